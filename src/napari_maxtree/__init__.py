@@ -1,0 +1,14 @@
+"""Exact, fast component trees for images and volumes. Only the names here are public."""
+
+from ._algorithms import ALGORITHM_TABLE as _ALGORITHM_TABLE
+from ._attributes.table import ATTRIBUTE_TABLE as _ATTRIBUTE_TABLE
+from ._build import build_tree
+from ._filtering.rules import RULE_TABLE as _RULE_TABLE
+from ._recipe import Recipe
+from ._tree import Tree
+
+ALGORITHMS = tuple(_ALGORITHM_TABLE)
+ATTRIBUTES = tuple(_ATTRIBUTE_TABLE)
+RULES = tuple(_RULE_TABLE)
+
+__all__ = ["ALGORITHMS", "ATTRIBUTES", "RULES", "Recipe", "Tree", "build_tree"]

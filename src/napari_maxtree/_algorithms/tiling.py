@@ -1,0 +1,88 @@
+"""A grid of tiles over an image, and the pixel pairs that join them."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from .neighbourhood import Shape, neighbour_steps, strides_of
+
+Box = tuple[slice, ...]
+
+
+@functools.lru_cache(maxsize=64)
+def row_starts(extent: Shape, shape: Shape) -> np.ndarray:
+    """Return the flat index of each row of a box at the origin of an array of ``shape``."""
+    starts = np.zeros(1, np.int64)
+    for side, stride in zip(extent[:-1], strides_of(shape), strict=False):
+        starts = (starts[:, None] + np.arange(side) * stride).reshape(-1)
+    return starts
+
+
+class Tiling:
+    """Near-cubic tiles of at most ``tile_size`` pixels, a little longer along rows."""
+
+    def __init__(self, shape: Shape, tile_size: int) -> None:
+        self.shape = shape
+        counts = [1] * len(shape)
+        sides = list(shape)
+        while math.prod(sides) > tile_size:
+            lengths = [*sides[:-1], sides[-1] / 2 + 0.5]
+            axis = lengths.index(max(lengths))
+            counts[axis] += 1
+            sides[axis] = -(-shape[axis] // counts[axis])
+        self._bounds = [
+            np.arange(count + 1) * side // count for side, count in zip(shape, counts, strict=True)
+        ]
+        self._tile_along = [np.repeat(np.arange(b.size - 1), np.diff(b)) for b in self._bounds]
+        self._counts = tuple(counts)
+        spans = [[slice(*pair) for pair in itertools.pairwise(b.tolist())] for b in self._bounds]
+        self.boxes: list[Box] = list(itertools.product(*spans))
+
+    def cuts(self) -> list[tuple[int, int]]:
+        """Return each plane between tiles, as its axis and the first index behind it."""
+        return [(axis, int(at)) for axis, b in enumerate(self._bounds) for at in b[1:-1]]
+
+    def rows(self, box: Box) -> np.ndarray:
+        corner = np.ravel_multi_index([span.start for span in box], self.shape)
+        return row_starts(tuple(span.stop - span.start for span in box), self.shape) + corner
+
+    def tile_of(self, points: np.ndarray) -> np.ndarray:
+        places = [along[at] for along, at in zip(self._tile_along, points, strict=True)]
+        return np.ravel_multi_index(places, self._counts)
+
+    def bridges(self, keys: np.ndarray, cut: tuple[int, int], connectivity: int) -> np.ndarray:
+        """Return enough pairs of neighbours across a cut, with shape (ndim, 2, pairs).
+
+        A pair joins its tiles up to its lower key. If the parallel pair next to it, in the
+        same two tiles, is as high, the tiles' own trees make it redundant. So only the
+        peaks along the cut are needed: a small share of all pairs.
+        """
+        axis, at = cut
+        pairs = []
+        for step in neighbour_steps(keys.ndim, connectivity):
+            if step[axis] != 1:
+                continue
+            near = [slice(max(0, -s), n - max(0, s)) for s, n in zip(step, self.shape, strict=True)]
+            near[axis] = slice(at - 1, at)
+            far = [slice(n.start + s, n.stop + s) for s, n in zip(step, near, strict=True)]
+            height = np.minimum(keys[tuple(near)], keys[tuple(far)])
+            peaks = np.flatnonzero(self._peaks(height, near, far))
+            points = np.array(np.unravel_index(peaks, height.shape))
+            corners = np.array([[n.start, f.start] for n, f in zip(near, far, strict=True)])
+            pairs.append(points[:, None, :] + corners[:, :, None])
+        return np.concatenate(pairs, axis=2)
+
+    def _peaks(self, height: np.ndarray, near: list[slice], far: list[slice]) -> np.ndarray:
+        needed = np.ones(height.shape, bool)
+        for axis, along in enumerate(self._tile_along):
+            if height.shape[axis] < 2:
+                continue
+            tiles = along[near[axis]] + along[far[axis]]
+            apart = tiles[1:] != tiles[:-1]
+            line, verdicts = height.swapaxes(axis, -1), needed.swapaxes(axis, -1)
+            rises = line[..., 1:] > line[..., :-1]
+            verdicts[..., 1:] &= rises | apart
+            verdicts[..., :-1] &= ~rises | apart
+        return needed

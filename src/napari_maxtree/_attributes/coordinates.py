@@ -1,0 +1,82 @@
+"""Tallies of pixel counts and coordinates. Every one is an exact integer."""
+
+import math
+
+import numpy as np
+
+from .._compile import kernel
+from .components import Components, Tally
+from .exact import add_to, new_sums, times
+from .folds import fold_counts, fold_maxima, fold_minima, fold_sums
+
+
+def _rows(components: Components) -> np.ndarray:
+    return components.tree.node_map.reshape(-1, components.tree.shape[-1])
+
+
+def _coordinate(components: Components, axis: int | None) -> tuple[np.ndarray, int]:
+    """Return a coordinate as ``starts[row] + slope * column``. With no axis, it is 1."""
+    leading = components.tree.shape[:-1]
+    if axis is None:
+        return np.ones(math.prod(leading), np.int64), 0
+    if axis == len(leading):
+        return np.full(math.prod(leading), components.origin[axis], np.int64), 1
+    along = np.indices(leading, np.int64, sparse=True)[axis] + components.origin[axis]
+    return np.broadcast_to(along, leading).flatten(), 0
+
+
+@kernel
+def _add_products(
+    rows: np.ndarray, a: np.ndarray, a_slope: int, b: np.ndarray, b_slope: int, sums: np.ndarray
+) -> None:
+    for row in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            first = np.float64(a[row] + a_slope * column)
+            second = np.float64(b[row] + b_slope * column)
+            add_to(sums, rows[row, column], times((first, 0.0), (second, 0.0)))
+
+
+@kernel
+def _lower_minima(rows: np.ndarray, starts: np.ndarray, slope: int, minima: np.ndarray) -> None:
+    for row in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            node = rows[row, column]
+            minima[node] = min(minima[node], starts[row] + slope * column)
+
+
+def _own_count(components: Components) -> np.ndarray:
+    return components.tree.own_count.astype(np.int64)
+
+
+def _own_moment(components: Components, first: int, second: int | None) -> np.ndarray:
+    shape = components.image_shape
+    largest = math.prod(shape) * shape[first] * (1 if second is None else shape[second])
+    sums = new_sums(components.tree.parent.size, largest)
+    factors = *_coordinate(components, first), *_coordinate(components, second)
+    _add_products(_rows(components), *factors, sums)
+    return sums
+
+
+def _own_extreme(components: Components, axis: int, sign: int) -> np.ndarray:
+    dtype = np.int32 if components.image_shape[axis] < 2**31 else np.int64
+    minima = np.full(components.tree.parent.size, np.iinfo(dtype).max, dtype)
+    starts, slope = _coordinate(components, axis)
+    _lower_minima(_rows(components), sign * starts, sign * slope, minima)
+    return minima if sign > 0 else np.negative(minima, out=minima)
+
+
+COUNT = Tally(_own_count, fold_counts)
+
+
+def moment(first: int, second: int | None = None) -> Tally:
+    """The sum of one coordinate, or of the product of two."""
+    return Tally(_own_moment, fold_sums, (first, second))
+
+
+def box_start(axis: int) -> Tally:
+    return Tally(_own_extreme, fold_minima, (axis, 1))
+
+
+def box_end(axis: int) -> Tally:
+    """The highest coordinate, which is inside the box."""
+    return Tally(_own_extreme, fold_maxima, (axis, -1))

@@ -1,0 +1,54 @@
+"""Combining values of nodes. ``fold(targets, values, totals)`` goes through the rows
+backwards and combines each into its target's total.
+
+With the parents as targets, and one array as both values and totals, that accumulates
+from the leaves to the root. A row whose target is `SKIP` takes no part.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._compile import kernel
+from .exact import add_to, read
+
+Fold = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
+SKIP = np.uint32(0xFFFFFFFF)
+
+
+@kernel
+def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+    for index in range(targets.size - 1, -1, -1):
+        row = np.uint32(index)
+        if targets[row] != SKIP:
+            totals[targets[row]] += values[row]
+
+
+@kernel
+def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+    for index in range(targets.size - 1, -1, -1):
+        row = np.uint32(index)
+        if targets[row] != SKIP:
+            add_to(totals, targets[row], read(values, row))
+
+
+@kernel
+def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+    for index in range(targets.size - 1, -1, -1):
+        row = np.uint32(index)
+        if targets[row] != SKIP:
+            totals[targets[row]] = min(totals[targets[row]], values[row])
+
+
+@kernel
+def fold_maxima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+    for index in range(targets.size - 1, -1, -1):
+        row = np.uint32(index)
+        if targets[row] != SKIP:
+            totals[targets[row]] = max(totals[targets[row]], values[row])
+
+
+def accumulate(fold: Fold, parent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Turn each node's own value into that of its whole component, in place."""
+    fold(parent[1:], values[1:], values)
+    return values

@@ -1,0 +1,61 @@
+"""One condition on one attribute."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from ._attributes.table import ATTRIBUTE_TABLE
+from ._forgiving import ForgivingModel, choice
+from ._tree import Tree
+
+
+class Criterion(ForgivingModel):
+    """Passes the nodes whose attribute lies from ``min`` to ``max``, or if inverted the rest."""
+
+    attribute: str
+    min: int | float | None = None
+    max: int | float | None = None
+    invert: bool = False
+
+    _check_attribute = choice("attribute", ATTRIBUTE_TABLE)
+
+    @field_validator("min", "max", mode="before")
+    @classmethod
+    def _check_bound(cls, bound: Any) -> Any:
+        bound = bound.item() if isinstance(bound, np.generic) else bound
+        if bound is not None and (not isinstance(bound, int | float) or math.isnan(bound)):
+            raise ValueError(f"must be a number such as 2.5, without quotes, not {bound!r}.")
+        return bound
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min ({self.min}) is above max ({self.max}).")
+        return self
+
+
+def criterion_values(tree: Tree, criterion: Criterion) -> np.ndarray:
+    return tree.attribute(criterion.attribute)
+
+
+def _meets(tree: Tree, criterion: Criterion) -> np.ndarray:
+    values = criterion_values(tree, criterion)
+    low, high = criterion.min, criterion.max
+    if values.dtype.kind in "iu":  # whole bounds keep the comparison exact, and faster
+        low = math.ceil(low) if low is not None and math.isfinite(low) else low
+        high = math.floor(high) if high is not None and math.isfinite(high) else high
+    with np.errstate(over="ignore"):  # a bound beyond float16 or float32 is as good as infinite
+        meets = np.ones(values.size, bool) if low is None else values >= low
+        if high is not None:
+            meets &= values <= high
+    return ~meets if criterion.invert else meets
+
+
+def passing(tree: Tree, criteria: tuple[Criterion, ...]) -> np.ndarray:
+    """Return which nodes meet all the criteria."""
+    passed = np.ones(tree.node_parent.size, bool)
+    for criterion in criteria:
+        passed &= _meets(tree, criterion)
+    return passed

@@ -1,0 +1,1 @@
+"""From one verdict per node to images."""

@@ -1,0 +1,57 @@
+"""Reading any array-like as plain pixels, and setting aside those outside the tree."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class SetAside(NamedTuple):
+    """Pixels that a node's level cannot reproduce, kept so that results can restore them."""
+
+    dtype: np.dtype  # the input's, byte order included
+    outside: np.ndarray | None = None  # NaN, or masked out
+    original: np.ndarray | None = None  # the input, if any pixel is outside
+    negative_zero: np.ndarray | None = None
+    hidden: np.ndarray | None = None  # the mask of a masked array
+
+    def restore(self, image: np.ndarray, region: Any = ..., removed: bool = False) -> None:
+        """Put the pixels back into ``image``, which shows ``region`` of a result."""
+        if self.negative_zero is not None and not removed:
+            image[self.negative_zero[region] & (image == 0)] = -0.0
+        if self.outside is None or self.original is None:
+            return
+        original = self.original[region]
+        if not removed:
+            np.copyto(image, original, where=self.outside[region])
+        elif original.dtype.kind == "f":  # no data stays no data
+            np.copyto(image, original, where=np.isnan(original))
+
+    def like_input(self, image: np.ndarray) -> np.ndarray:
+        """Give a whole result the input's byte order, and its mask if it had one."""
+        if not self.dtype.isnative:
+            image = image.astype(image.dtype.newbyteorder())
+        return image if self.hidden is None else np.ma.MaskedArray(image, self.hidden.copy())
+
+
+def native(array: Any) -> np.ndarray:
+    """Return C-ordered values in this machine's byte order, copying only if needed."""
+    values = np.asarray(array)
+    return np.require(values, values.dtype.newbyteorder("="), "CA")
+
+
+def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, SetAside]:
+    values = native(image)
+    hidden = np.ma.getmaskarray(image).copy() if np.ma.isMaskedArray(image) else None
+    reasons = [] if hidden is None else [hidden]
+    if mask is not None:
+        reasons.append(np.asarray(mask) == 0)
+    negative_zero = None
+    if values.dtype.kind == "f":
+        reasons.append(np.isnan(values))
+        negative_zero = values.view(f"i{values.itemsize}") == -(1 << (8 * values.itemsize - 1))
+        negative_zero = negative_zero if negative_zero.any() else None
+    reasons = [reason for reason in reasons if reason.any()]
+    if not reasons:
+        return values, SetAside(image.dtype, None, None, negative_zero, hidden)
+    outside = np.ascontiguousarray(np.logical_or.reduce(reasons))
+    return values, SetAside(image.dtype, outside, values.copy(), negative_zero, hidden)

@@ -1,0 +1,27 @@
+name: napari-maxtree
+display_name: Max-tree
+categories: ["Image Processing", "Segmentation", "Measurement"]
+contributions:
+  commands:
+    - id: napari-maxtree.explorer
+      title: Max-tree explorer
+      python_name: napari_maxtree._gui.explorer:Explorer
+    - id: napari-maxtree.sample_coins
+      title: Open the coins sample
+      python_name: napari_maxtree._samples:coins
+    - id: napari-maxtree.sample_vessels
+      title: Open the synthetic vessels sample
+      python_name: napari_maxtree._samples:vessels
+  widgets:
+    - command: napari-maxtree.explorer
+      display_name: Max-tree explorer
+  menus:
+    napari/layers/filter:
+      - command: napari-maxtree.explorer
+  sample_data:
+    - command: napari-maxtree.sample_coins
+      key: coins
+      display_name: Coins (2D photograph)
+    - command: napari-maxtree.sample_vessels
+      key: vessels
+      display_name: Vessels and blobs (3D, synthetic)

@@ -1,0 +1,111 @@
+import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from skimage import data
+
+import napari_maxtree as mt
+from napari_maxtree._algorithms import auto
+from oracles import (
+    DTYPES,
+    assert_matches_higra,
+    assert_valid_encodings,
+    higra_tree,
+    images,
+    thresholded_components,
+    tree_components,
+)
+
+kinds = st.sampled_from(["max", "min"])
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@given(data=st.data(), kind=kinds)
+def test_nodes_are_the_components_of_the_thresholds(dtype, data, kind):
+    image = data.draw(images(dtypes=[dtype], extreme=True))
+    connectivity = data.draw(st.integers(1, image.ndim))
+    tree = mt.build_tree(image, kind, connectivity=connectivity)
+    assert tree_components(tree) == thresholded_components(image, kind, connectivity)
+    assert_valid_encodings(tree, image, kind)
+
+
+@pytest.mark.parametrize("tile_size", [1, 2, 5, 16, 40])
+@given(image=images(dtypes=["u1", "f4"]), kind=kinds, data=st.data())
+def test_any_tiling_gives_the_same_components(tile_size, image, kind, data):
+    connectivity = data.draw(st.integers(1, image.ndim))
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("_DIRECT_TILE", "_RANKED_TILE", "_SMALLEST_TILE"):
+            patch.setattr(auto, name, tile_size)
+        tree = mt.build_tree(image, kind, connectivity=connectivity)
+    assert tree_components(tree) == thresholded_components(image, kind, connectivity)
+    assert_valid_encodings(tree, image, kind)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(
+    ("dtype", "shape", "connectivity"),
+    [
+        ("u1", (512, 512), 1),
+        ("u2", (512, 512), 2),
+        ("f4", (64,) * 3, 3),
+        ("f8", (8, 32, 32, 32), 2),
+    ],
+)
+def test_a_photograph_has_higras_tree(dtype, shape, connectivity, threads):
+    noisy = data.camera().reshape(shape) + np.random.default_rng(0).random(shape)
+    image = (noisy * (1 if dtype == "u1" else 256)).astype(dtype)
+    tree = mt.build_tree(image, connectivity=connectivity, threads=threads)
+    assert_matches_higra(tree, higra_tree(image, "max", connectivity)[0])
+    assert_valid_encodings(tree, image)
+
+
+def test_progress_rises_to_one_on_the_calling_thread():
+    seen = []
+    mt.build_tree(data.camera(), progress=lambda done: seen.append((done, threading.get_ident())))
+    fractions, threads = zip(*seen, strict=True)
+    assert list(fractions) == sorted(fractions)
+    assert (fractions[0], fractions[-1]) == (0, 1)
+    assert set(threads) == {threading.get_ident()}
+
+
+@pytest.mark.parametrize("algorithm", mt.ALGORITHMS)
+def test_an_exception_from_progress_cancels_and_leaves_no_thread(algorithm):
+    def cancel(done):
+        if done > 0:
+            raise KeyboardInterrupt
+
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        mt.build_tree(np.tile(data.camera(), (3, 3)), algorithm=algorithm, progress=cancel)
+    assert threading.active_count() == before
+
+
+def test_a_tree_is_immutable_and_independent_of_its_image():
+    image = data.coins()
+    original, tree = image.copy(), mt.build_tree(image)
+    image[:] = 0
+    np.testing.assert_array_equal(tree.filter(tree.attribute("area") > 0), original)
+    arrays = [tree.parent, tree.S, tree.node_map, tree.node_parent, tree.node_level]
+    for array in [*arrays, tree.attribute("area")]:
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 1
+
+
+def test_threads_can_share_a_tree():
+    def use(tree):
+        return tree.filter(tree.attribute("elongation") > 0.5), tree.parent
+
+    shared, expected = mt.build_tree(data.camera()), use(mt.build_tree(data.camera()))
+    with ThreadPoolExecutor(6) as pool:
+        for result in pool.map(use, [shared] * 6):
+            np.testing.assert_array_equal(result, expected)
+
+
+def test_a_tree_survives_pickling():
+    tree = mt.build_tree(data.coins())
+    keep = tree.attribute("area") > 50
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(tree)).filter(keep), tree.filter(keep))
