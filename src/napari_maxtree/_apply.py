@@ -11,7 +11,8 @@ from ._attributes.table import ATTRIBUTE_TABLE
 from ._build import build_tree
 from ._criteria import passing
 from ._filtering.images import node_output, paint
-from ._frames import frame_indices, tree_axes, tree_spacing
+from ._filtering.rules import RULE_TABLE
+from ._frames import frames_of, index_of, tree_axes, tree_spacing
 from ._tree import Tree
 
 if TYPE_CHECKING:
@@ -37,9 +38,15 @@ def build_for(recipe: "Recipe", frame: Any, **options: Any) -> Tree:
     )
 
 
-def output_values(recipe: "Recipe", tree: Tree, passed: np.ndarray) -> np.ndarray:
+def kept_nodes(recipe: "Recipe", tree: Tree) -> np.ndarray:
+    kept = RULE_TABLE[recipe.rule].select(tree._hierarchy.parent, passing(tree, recipe.criteria))
+    kept[0] = True
+    return kept
+
+
+def output_values(recipe: "Recipe", tree: Tree, kept: np.ndarray) -> np.ndarray:
     """Return what each node's own pixels become."""
-    return node_output(tree._hierarchy, passed, recipe.rule, recipe.output == "removed")
+    return node_output(tree._hierarchy, kept, recipe.rule, recipe.output == "removed")
 
 
 def output_image(recipe: "Recipe", tree: Tree, values: np.ndarray, region: Any = ...) -> np.ndarray:
@@ -48,7 +55,7 @@ def output_image(recipe: "Recipe", tree: Tree, values: np.ndarray, region: Any =
 
 def _apply_to_frame(recipe: "Recipe", frame: Any, **options: Any) -> np.ndarray:
     tree = build_for(recipe, frame, **options)
-    values = output_values(recipe, tree, passing(tree, recipe.criteria))
+    values = output_values(recipe, tree, kept_nodes(recipe, tree))
     return tree._hierarchy.aside.like_input(output_image(recipe, tree, values))
 
 
@@ -59,7 +66,7 @@ def _apply_to_frames(
         return _apply_to_frame(recipe, image, mask=mask, **options)
     empty = np.ma.empty if np.ma.isMaskedArray(image) else np.empty
     result = empty(image.shape, output_dtype(recipe, image.dtype))
-    for index in frame_indices(image.shape, axes):
+    for index in map(index_of, frames_of(image.shape, axes)):
         frame_mask = None if mask is None else mask[index]
         result[index] = _apply_to_frame(recipe, image[index], mask=frame_mask, **options)
     return result

@@ -95,7 +95,7 @@ def check_keep(keep: Any, nodes: int) -> np.ndarray:
         raise TypeError(
             f"keep must hold bools, not {verdicts.dtype}. Compare the attribute with a threshold."
         )
-    return np.require(verdicts, bool, "CW")
+    return np.require(verdicts, bool, ["C", "W"])
 
 
 def free_memory() -> int:

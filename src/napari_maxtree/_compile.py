@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.extending import intrinsic
 
 # Kernels never allocate, so they can do without numba's reference counting,
 # which would otherwise put atomic operations around every helper call.
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -20,4 +21,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a step of a kernel, to be inlined into it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a processor instruction callable from kernels."""
+    return intrinsic(definition)

@@ -1,5 +1,6 @@
 """Splitting an array into the frames that one tree each spans."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from ._checks import check_spacing
 
-FrameIndex = tuple[int | slice, ...]
+Frame = tuple[int | None, ...]  # a place on each looped axis, and None on the tree's axes
+
+_NOT_SPATIAL = {"t", "time", "frame", "frames", "c", "ch", "channel", "channels", "p", "position"}
 
 
 def tree_axes(axes: Sequence[int] | None, ndim: int) -> tuple[int, ...]:
@@ -32,6 +35,24 @@ def tree_spacing(spacing: Any, axes: tuple[int, ...], ndim: int) -> tuple[float,
     return check_spacing(spacing, len(axes))
 
 
-def frame_indices(shape: tuple[int, ...], axes: tuple[int, ...]) -> Iterator[FrameIndex]:
-    for place in np.ndindex(*(1 if axis in axes else side for axis, side in enumerate(shape))):
-        yield tuple(slice(None) if axis in axes else at for axis, at in enumerate(place))
+def frames_of(shape: tuple[int, ...], axes: tuple[int, ...]) -> Iterator[Frame]:
+    return itertools.product(*([None] if at in axes else range(n) for at, n in enumerate(shape)))
+
+
+def index_of(frame: Frame) -> tuple[int | slice, ...]:
+    return tuple(slice(None) if place is None else place for place in frame)
+
+
+def spatial_axes(labels: Sequence[str]) -> tuple[int, ...]:
+    """Return the axes whose labels do not say time, channel or position."""
+    names = [str(label).strip().lower() for label in labels]
+    spatial = tuple(axis for axis, name in enumerate(names) if name not in _NOT_SPATIAL)
+    return spatial or tuple(range(len(names)))
+
+
+def guess_axes(shape: tuple[int, ...], labels: Sequence[str]) -> tuple[int, ...]:
+    """Return the axes that a user most likely wants one tree to span."""
+    axes = spatial_axes(labels)
+    # An unnamed axis of a few planes is channels more often than depth.
+    deep = tuple(at for at in axes if shape[at] > 4 or str(labels[at]).lower() in ("x", "y", "z"))
+    return (deep if len(deep) >= 2 else axes)[-3:]

@@ -36,7 +36,7 @@ class SetAside(NamedTuple):
 def native(array: Any) -> np.ndarray:
     """Return C-ordered values in this machine's byte order, copying only if needed."""
     values = np.asarray(array)
-    return np.require(values, values.dtype.newbyteorder("="), "CA")
+    return np.require(values, values.dtype.newbyteorder("="), ["C", "A"])
 
 
 def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, SetAside]:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import field_validator
 
@@ -50,6 +50,10 @@ class Recipe(ForgivingModel):
     output: str = "filtered"
     units: str = "pixel"
     axes: tuple[int, ...] | None = None
+
+    if TYPE_CHECKING:  # criteria may be dicts, and axes a list
+
+        def __init__(self, **fields: Any) -> None: ...
 
     _check_kind = choice("kind", KINDS)
     _check_algorithm = choice("algorithm", ALGORITHM_TABLE)

@@ -77,6 +77,6 @@ class Tree:
             One of `RULES`: what happens to a node that passes inside one that fails.
         """
         tree = self._hierarchy
-        check_name("rule", rule, RULE_TABLE)
-        levels = node_output(tree, check_keep(keep, tree.parent.size), rule)
-        return tree.aside.like_input(paint(tree, levels))
+        select = RULE_TABLE[check_name("rule", rule, RULE_TABLE)].select
+        kept = select(tree.parent, check_keep(keep, tree.parent.size))
+        return tree.aside.like_input(paint(tree, node_output(tree, kept, rule)))

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from .._compile import helper
+from .._compile import helper, instruction
 
 _TIERS = 6  # enough for 2**32 levels
 _ONE, _SIX, _LAST = np.uint64(1), np.uint64(6), np.uint64(63)
@@ -25,7 +24,7 @@ def new_level_set(levels: int) -> np.ndarray:
     return words
 
 
-@intrinsic
+@instruction
 def _leading_zeros(_context: Any, _word: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.ctlz(arguments[0], context.get_constant(types.boolean, True))

@@ -30,8 +30,8 @@ def _extract_boundary(
 ) -> int:
     """Mark the ancestors too, list the marked nodes, and note each one's place in the list."""
     for index in range(parent.size - 1, 0, -1):
-        node = np.uint32(index)
-        on_boundary[parent[node]] |= on_boundary[node]
+        child = np.uint32(index)
+        on_boundary[parent[child]] |= on_boundary[child]
     count = 0
     for node in range(parent.size):
         places[node] = count
@@ -67,7 +67,9 @@ def _append_interior(
 class _Tile:
     """One tile's tree. Its pixels' nodes are in the shared map, in its own numbering."""
 
-    def __init__(self, keys: np.ndarray, connectivity: int, rows: np.ndarray, node_map: np.ndarray):
+    def __init__(
+        self, keys: np.ndarray, connectivity: int, rows: np.ndarray, node_map: np.ndarray
+    ) -> None:
         (cells, self.parent, self.key), numbers = flood_tile(keys, connectivity)
         self._rows, self._width, self._map = rows, keys.shape[-1], node_map.reshape(-1)
         inner_rows = row_starts(keys.shape, cells.shape) + sum(strides_of(cells.shape))

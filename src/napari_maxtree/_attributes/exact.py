@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from .._compile import helper, kernel
+from .._compile import helper, instruction, kernel
 
 Pair = tuple[float, float]
 
@@ -19,7 +18,7 @@ def new_sums(count: int, largest_integer: float = np.inf) -> np.ndarray:
     return np.zeros((count, 1 if largest_integer < 2**53 else 2))
 
 
-@intrinsic
+@instruction
 def _fused_multiply_add(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.fma(*arguments)

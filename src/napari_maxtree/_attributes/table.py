@@ -19,6 +19,16 @@ class Attribute(NamedTuple):
     def label_in(self, ndim: int) -> str:
         return self.label.replace("Area", "Volume") if ndim > 2 else self.label
 
+    def length_power(self, ndim: int) -> int:
+        return {"length": 1, "size": ndim, "grey size": ndim}.get(self.unit, 0)
+
+    def unit_in(self, ndim: int, length_unit: str) -> str:
+        power = self.length_power(ndim)
+        if not power:
+            return ""
+        unit = length_unit if length_unit == "px" else length_unit + ("", "²", "³", "⁴")[power - 1]
+        return f"grey·{unit}" if self.unit == "grey size" else unit
+
 
 ATTRIBUTE_TABLE = {
     "area": Attribute(
@@ -70,7 +80,7 @@ ATTRIBUTE_TABLE = {
         "Mean", "How bright the structure is.", "mean of its pixels", grey.mean, "grey"
     ),
     "std": Attribute(
-        "Standard deviation",
+        "Deviation",
         "How uneven the structure is.",
         "population standard deviation of its pixels",
         grey.std,

@@ -45,13 +45,10 @@ def absolute_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.maximum(first, second) - np.minimum(first, second)
 
 
-def node_output(
-    tree: Hierarchy, passed: np.ndarray, rule: str, removed: bool = False
-) -> np.ndarray:
+def node_output(tree: Hierarchy, kept: np.ndarray, rule: str, removed: bool = False) -> np.ndarray:
     """Return the value that each node's own pixels take in the result."""
-    chosen = RULE_TABLE[rule]
-    kept = chosen.select(tree.parent, passed)
-    levels = (shifted_levels if chosen.shifts else inherited)(tree.parent, kept, tree.level)
+    lower = shifted_levels if RULE_TABLE[rule].shifts else inherited
+    levels = lower(tree.parent, kept, tree.level)
     return absolute_difference(tree.level, levels) if removed else levels
 
 

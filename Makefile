@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo test lint wheel-check bench screenshots system
+
+demo: system $(VENV)/.all
+	@sh scripts/demo.sh $(BIN)
+
+test: system $(VENV)/.test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/npe2 validate src/napari_maxtree/napari.yaml
+
+wheel-check: system $(VENV)/.test
+	sh scripts/check_wheel.sh $(abspath $(BIN))
+
+bench: system $(VENV)/.bench
+	@sh scripts/system_packages.sh mricron-data
+	sh scripts/with_display.sh $(BIN)/python -m benchmarks $(SUITES)
+
+screenshots: system $(VENV)/.test
+	sh scripts/with_display.sh $(BIN)/python scripts/screenshots.py
+
+system:
+	@sh scripts/system_packages.sh
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed.")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh scripts/system_packages.sh python3-venv
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.all: pyproject.toml | $(BIN)/pip
+	@echo "Installing napari and the plugin into $(VENV). This takes a few minutes, once."
+	$(PIP) -e ".[all]"
+	@touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.all
+	$(PIP) -e ".[$*]"
+	@touch $@

@@ -1,0 +1,17 @@
+"""Run the suites named, or all. Each prints Markdown tables, from a process of its own."""
+
+import argparse
+import os
+import subprocess
+import sys
+
+SUITES = ("engine", "panel")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
+chosen = parser.parse_args().suites or SUITES
+if unknown := set(chosen) - set(SUITES):
+    parser.error(f"unknown suites {sorted(unknown)}; choose from {', '.join(SUITES)}")
+print(f"{os.cpu_count()} cores, Python {sys.version.split()[0]}", flush=True)
+for suite in chosen:
+    subprocess.run([sys.executable, "-m", f"benchmarks.{suite}"], check=True)

@@ -1,0 +1,99 @@
+"""The Max-tree explorer."""
+
+from typing import Any
+
+import napari
+from napari.layers import Image
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
+
+from .._recipe import Recipe
+from .._tree import Tree
+from .gl_guard import GlGuard
+from .links import unwrapped
+from .model import Model
+from .widgets.controls import column_in
+from .widgets.image_section import ImageSection
+from .widgets.inspect_section import InspectSection
+from .widgets.keep_section import KeepSection
+from .widgets.panel import Panel
+from .widgets.result_section import ResultSection
+
+
+class Explorer(Panel):
+    """The panel. Assigning to `source` or `recipe` acts as the matching controls would."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._model = model = Model(unwrapped(napari_viewer))
+        self._gl_guard = GlGuard(model.viewer.layers)
+        self._image = ImageSection(model)
+        self._keep = KeepSection(model)
+        self._result = ResultSection(model)
+        self._inspect = InspectSection(model)
+
+        content = QWidget()
+        sections = column_in(
+            content, self._image, self._keep, self._result, self._inspect, margin=8
+        )
+        sections.setSpacing(12)
+        sections.addStretch()
+        scroller = QScrollArea()
+        scroller.setWidgetResizable(True)
+        scroller.setFrameShape(QFrame.Shape.NoFrame)
+        scroller.setWidget(content)
+        column_in(self, scroller)
+        self.setMinimumWidth(380)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        model.start()
+
+    @property
+    def source(self) -> Image | None:
+        """The image layer that is being filtered."""
+        return self._model.settings.layer
+
+    @source.setter
+    def source(self, layer: Image | None) -> None:
+        self._model.choose_source(unwrapped(layer))
+
+    @property
+    def recipe(self) -> Recipe:
+        """All that the controls say."""
+        return self._model.settings.recipe
+
+    @recipe.setter
+    def recipe(self, recipe: Recipe) -> None:
+        if not isinstance(recipe, Recipe):
+            raise TypeError(f"recipe must be a napari_maxtree.Recipe, not {type(recipe).__name__}.")
+        self._model.settings.load(recipe)
+
+    @property
+    def busy(self) -> bool:
+        """Whether work is pending. Qt's event loop must run for it to finish."""
+        return self._model.busy
+
+    @property
+    def tree(self) -> Tree | None:
+        """The tree of the source, or of its frame in view, once it is built."""
+        outcome = self._model.runner.outcome
+        return None if outcome is None else outcome.tree
+
+    @property
+    def result(self) -> Any:
+        """The output layer, or None."""
+        return self._model.result.layer
+
+    def sizeHint(self) -> QSize:
+        return QSize(400, 640)
+
+    def showEvent(self, _event: QEvent) -> None:
+        self._model.selection.enabled = True
+        self._gl_guard.find_canvas(self)
+
+    def _on_hidden(self) -> None:
+        self._model.selection.enabled = False
+        self._model.runner.cancel()
+
+    def _on_closed(self) -> None:
+        self._model.close()
+        self._gl_guard.release()

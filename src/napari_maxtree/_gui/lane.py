@@ -1,0 +1,117 @@
+"""Background work in which the newest task wins, and nothing queues up."""
+
+import functools
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QObject, Qt, Signal
+
+_REPORT_SECONDS = 0.04
+_log = logging.getLogger("napari_maxtree")
+
+
+class CancelledError(Exception):
+    """Raised inside a task to unwind it."""
+
+
+class _Relay(QObject):
+    called = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.called.connect(self._on_called, Qt.ConnectionType.QueuedConnection)
+
+    def _on_called(self, calls: list[Callable[[], None]]) -> None:
+        calls.pop()()  # taken out, so that Qt holds on to no result
+
+
+@functools.cache
+def _relay() -> _Relay:
+    """One for all panels, so that a task that outlives its panel emits on no dead object."""
+    return _Relay()
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, ValueError | TypeError | MemoryError | OSError) and str(error):
+        return str(error)
+    _log.debug("A background task failed", exc_info=error)
+    return f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
+
+
+class Task:
+    """``work(task)`` runs on a thread. The three callbacks run on the GUI thread."""
+
+    def __init__(
+        self,
+        work: Callable[["Task"], Any],
+        on_done: Callable[[Any], None],
+        on_error: Callable[[str], None],
+        on_progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self.work, self.on_done, self.on_error = work, on_done, on_error
+        self.cancelled = False
+        self._on_progress = on_progress
+        self._reported = 0.0
+
+    def check(self) -> None:
+        if self.cancelled:
+            raise CancelledError
+
+    def progress(self, fraction: float) -> None:
+        """Report from the task's thread, or stop it if it was cancelled."""
+        self.check()
+        if time.monotonic() - self._reported > _REPORT_SECONDS:
+            self._reported = time.monotonic()
+            _relay().called.emit([lambda: self._show_progress(fraction)])
+
+    def _show_progress(self, fraction: float) -> None:
+        if self._on_progress is not None and not self.cancelled:
+            self._on_progress(fraction)
+
+
+class Lane:
+    """Runs one task at a time, with at most one waiting. Use it from the GUI thread only."""
+
+    def __init__(self) -> None:
+        self._relay = _relay()
+        self._running: Task | None = None
+        self._waiting: Task | None = None
+
+    @property
+    def busy(self) -> bool:
+        """Whether a thread still runs, even if only to notice that it was cancelled."""
+        return self._running is not None
+
+    def submit(self, task: Task, interrupt: bool = True) -> None:
+        if interrupt:
+            self.cancel()
+        self._waiting = task
+        self._start_next()
+
+    def cancel(self) -> None:
+        self._waiting = None
+        if self._running is not None:
+            self._running.cancelled = True
+
+    def _start_next(self) -> None:
+        if self._running is None and self._waiting is not None:
+            self._running, self._waiting = self._waiting, None
+            threading.Thread(target=self._run, name="maxtree-lane", daemon=True).start()
+
+    def _run(self) -> None:
+        task = self._running
+        assert task is not None
+        try:
+            ending = functools.partial(task.on_done, task.work(task))
+        except Exception as error:
+            ending = functools.partial(task.on_error, describe(error))
+        self._relay.called.emit([functools.partial(self._finish, task, ending)])
+
+    def _finish(self, task: Task, ending: Callable[[], None]) -> None:
+        self._running = None
+        self._start_next()  # first, so that it computes while the canvas repaints
+        if not task.cancelled:
+            ending()

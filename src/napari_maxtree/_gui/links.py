@@ -1,0 +1,26 @@
+"""Connections to napari's events that can be released all at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+
+class Links:
+    def __init__(self) -> None:
+        self._links: list[tuple[Any, Callable[..., Any]]] = []
+
+    def add(self, events: Any, names: str, callback: Callable[..., Any]) -> None:
+        """Connect to each of the space-separated ``names`` of an event group."""
+        for name in names.split():
+            emitter = getattr(events, name)
+            emitter.connect(callback)
+            self._links.append((emitter, callback))
+
+    def release(self) -> None:
+        while self._links:
+            emitter, callback = self._links.pop()
+            emitter.disconnect(callback)
+
+
+def unwrapped(value: Any) -> Any:
+    """Return the object behind napari's proxy, so that layers compare by identity."""
+    return getattr(value, "__wrapped__", value)

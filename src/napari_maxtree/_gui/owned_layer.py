@@ -1,0 +1,61 @@
+"""A layer that the panel adds and updates, and that the user may delete at any time."""
+
+from typing import Any
+
+import napari
+import numpy as np
+from napari.layers import Layer
+
+METADATA_KEY = "napari-maxtree"
+
+
+class OwnedLayer:
+    def __init__(self, viewer: napari.Viewer) -> None:
+        self._viewer = viewer
+        self._layer: Any = None
+        self._given_name = ""
+        viewer.layers.events.removed.connect(self._on_removed)
+
+    @property
+    def layer(self) -> Any:
+        return self._layer
+
+    def add(self, layer: Layer, select: bool) -> None:
+        self.remove()
+        layers = self._viewer.layers
+        selected = list(layers.selection)
+        self._layer = layer
+        layers.append(layer)
+        self._given_name = layer.name
+        if not select:
+            layers.selection = selected
+
+    def rename(self, name: str) -> None:
+        """Change the name, unless the user has."""
+        if self._layer is not None and self._layer.name == self._given_name != name:
+            self._layer.name = name
+            self._given_name = self._layer.name
+
+    def place(self, placement: dict[str, Any]) -> None:
+        if self._layer is None or self._layer.ndim != len(placement["scale"]):
+            return
+        for name, value in placement.items():
+            current = getattr(self._layer, name)
+            if not np.array_equal(getattr(current, "affine_matrix", current), value):
+                setattr(self._layer, name, value)
+
+    def remove(self) -> None:
+        layer, self._layer = self._layer, None
+        if layer is not None and layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
+
+    def give_away(self) -> None:
+        """Leave the layer in the viewer, as the user's."""
+        self._layer = None
+
+    def close(self) -> None:
+        self._viewer.layers.events.removed.disconnect(self._on_removed)
+
+    def _on_removed(self, event: Any) -> None:
+        if event.value is self._layer:
+            self._layer = None

@@ -1,0 +1,94 @@
+"""From a click on the canvas to the pixel that the user sees there."""
+
+from typing import Any
+
+import numpy as np
+from napari.components import Dims
+from napari.layers import Image
+
+from .._attributes.coordinates import COUNT
+from .._attributes.grey import distance
+from .pipeline import Outcome
+
+Pixel = tuple[int, ...]  # on the tree's axes
+
+_SAMPLES_PER_PIXEL = 3
+# An outline is crisp if the threshold must fall by this share of the pixel's height before
+# the structure grows by this factor, and if it holds no more than this share of the image.
+_CRISP_CONTRAST, _CRISP_GROWTH, _CRISP_SHARE = 0.12, 1.3, 0.05
+
+
+def _ray_points(start: np.ndarray, heading: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return points of a line, front to back, that cover its way through the array."""
+    axis = np.abs(heading).argmax()
+    places = np.arange(-0.5, shape[axis] - 0.5, 1 / _SAMPLES_PER_PIXEL) + 0.1
+    distances = np.sort((places - start[axis]) / heading[axis])
+    return start + distances[:, None] * heading
+
+
+def _most_visible(values: np.ndarray, layer: Any) -> int | None:
+    """Return which sample along a ray decides its colour, in the layer's rendering."""
+    values = values.astype(float)
+    if not isinstance(layer, Image) or layer.rendering == "iso":
+        solid = np.flatnonzero(values > (layer.iso_threshold if isinstance(layer, Image) else 0))
+        return int(solid[0]) if solid.size else None
+    if layer.rendering == "minip":
+        return int(np.nan_to_num(values, nan=np.inf).argmin())
+    low, high = layer.contrast_limits
+    with np.errstate(over="ignore"):
+        brightness = np.nan_to_num((values - low) / (high - low), nan=-np.inf).clip(-1e9, 1e9)
+    in_front = np.cumsum(brightness.clip(0, 1)) / _SAMPLES_PER_PIXEL
+    if layer.rendering == "attenuated_mip":
+        brightness *= np.exp(-layer.attenuation * in_front)
+    elif layer.rendering == "translucent":
+        brightness *= np.exp(-in_front)
+    return int(brightness.argmax())
+
+
+def pixel_under(
+    event: Any, dims: Dims, layer: Image, result: Any, outcome: Outcome
+) -> Pixel | None:
+    """``result`` is the layer that shows the outcome, or None if the source is in view."""
+    request = outcome.request
+    source = request.trees.source
+    points = source.from_world(layer, dims, event.position)[None]
+    hidden_dims = len(event.position) - layer.ndim
+    if event.view_direction is not None and len(event.dims_displayed) == 3:
+        ahead = source.from_world(layer, dims, np.add(event.position, event.view_direction))
+        heading = ahead - points[0]
+        if min(event.dims_displayed) >= hidden_dims:
+            points = _ray_points(points[0], heading, source.shape)
+        elif depth := event.view_direction[min(event.dims_displayed)]:  # a flat layer, at depth 0
+            points -= heading * event.position[min(event.dims_displayed)] / depth
+
+    pixels = np.floor(points + 0.5).astype(int)
+    usable = ((pixels >= 0) & (pixels < source.shape)).all(axis=1)
+    for axis, place in enumerate(request.frame):
+        usable &= place is None or pixels[:, axis] == place
+    pixels = pixels[usable][:, request.axes]
+    if len(pixels) <= 1:
+        return tuple(pixels[0].tolist()) if len(pixels) else None
+
+    nodes = outcome.tree.node_map[tuple(pixels.T)]
+    if result is None:
+        seen = _most_visible(outcome.tree.node_level[nodes], layer)
+    else:
+        seen = _most_visible(outcome.values[nodes], result)
+    return None if seen is None else tuple(pixels[seen].tolist())
+
+
+def step_in_view(branch: np.ndarray, outcome: Outcome) -> int:
+    """Return which node of a pixel's branch the user sees there.
+
+    That is the smallest kept one with a crisp outline, so a click on a coin takes the coin
+    and not a grain of its texture. Failing that, it is the smallest kept one.
+    """
+    kept = np.flatnonzero(outcome.kept[branch])
+    if outcome.recipe.output == "removed":
+        return max(int(kept[0]) - 1, 0)
+    sizes = outcome.tree._components.total(COUNT)[branch[kept]]
+    values = outcome.values[branch[kept]]
+    grown = np.searchsorted(sizes, _CRISP_GROWTH * sizes).clip(max=kept.size - 1)
+    crisp = distance(values, values[grown]) >= _CRISP_CONTRAST * distance(values[:1], values[-1:])
+    (found,) = np.nonzero(crisp & (sizes <= _CRISP_SHARE * sizes[-1]))
+    return int(kept[(found[0] + grown[found[0]] - 1) // 2 if found.size else 0])

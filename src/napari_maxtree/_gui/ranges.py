@@ -1,0 +1,94 @@
+"""An attribute's spread: the slider's scale, the histogram, and a threshold to start from."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._attributes.coordinates import COUNT
+from .._attributes.grey import distance, parent_level
+from .._attributes.table import ATTRIBUTE_TABLE
+from .._criteria import Criterion, criterion_values
+from .._tree import Tree
+
+_BINS = 72
+_MOST_SAMPLES = 300_000
+
+
+def _sample(values: np.ndarray) -> np.ndarray:
+    return values[:: values.size // _MOST_SAMPLES + 1].astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Range:
+    """Maps values to fractions from 0 to 1, so that their magnitude never reaches Qt."""
+
+    low: float
+    high: float
+    logarithmic: bool
+    whole: bool
+    counts: np.ndarray = field(default_factory=lambda: np.zeros(_BINS))
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Range":
+        finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
+        if not finite.size:
+            return cls(0, 1, False, False)
+        low, high, sample = float(finite.min()), float(finite.max()), _sample(finite)
+        positive = sample[sample > 0]
+        # Logarithmic if values span decades and crowd at the low end, unlike grey levels.
+        logarithmic = low >= 0 and positive.size > 0 and high > 20 * float(np.median(positive))
+        if logarithmic:
+            low = low or max(positive.min(), high * 1e-12) / 2
+        whole = values.dtype.kind != "f" or bool(high < 2**53 and (sample == sample.round()).all())
+        scale = cls(low, high, logarithmic, whole)
+        return replace(scale, counts=np.histogram(scale.fraction(sample), _BINS, (0, 1))[0])
+
+    def _warp(self, values: np.ndarray | float) -> np.ndarray:
+        clipped = np.clip(np.asarray(values, float), self.low, self.high)
+        return np.log(clipped) if self.logarithmic else clipped / 2  # halves cannot overflow
+
+    def fraction(self, values: np.ndarray | float) -> np.ndarray:
+        start, end = self._warp(self.low), self._warp(self.high)
+        if start == end:
+            return (np.sign(np.subtract(values, self.low)) + 1) / 2
+        return (self._warp(values) - start) / (end - start)
+
+    def exact_value(self, fraction: np.ndarray | float) -> np.ndarray:
+        warped = (1 - fraction) * self._warp(self.low) + fraction * self._warp(self.high)
+        return np.exp(warped) if self.logarithmic else 2 * warped
+
+    def value(self, fraction: float) -> float:
+        """Return the value there, with no more digits than a slider can tell apart."""
+        if self.low == self.high:  # let the slider still cross the one value
+            return self.low + (fraction - 0.5) * max(abs(self.low), 1)
+        value = float(self.exact_value(fraction))
+        step = value / 20 if self.logarithmic else self.high / 200 - self.low / 200
+        digits = -math.floor(math.log10(step)) if step > 0 else 323
+        return round(round(value, digits)) if self.whole else round(value, digits)
+
+
+def attribute_range(tree: Tree, criterion: Criterion) -> Range:
+    key = ("range", criterion.attribute)
+    return tree._components.memo.get(key, lambda: Range.of(criterion_values(tree, criterion)))
+
+
+def suggest(tree: Tree, criterion: Criterion) -> Criterion:
+    """Return a lower bound that visibly changes the image, and leaves some of it standing."""
+    components, spread = tree._components, attribute_range(tree, criterion)
+    values = criterion_values(tree, criterion)[1:]
+    if not values.size:
+        return criterion._replace(min=None, max=None)
+    step = distance(tree.node_level, parent_level(components))[1:]
+    # A node's share of the image's signal.
+    weights = np.nan_to_num(step, posinf=0)
+    weights *= components.total(COUNT)[1:] / components.tree.size
+    increasing = ATTRIBUTE_TABLE[criterion.attribute].increasing
+    signal, edges = np.histogram(spread.fraction(values), 200, (0, 1), weights=weights)
+    signal = np.cumsum(signal / (signal.max() or 1))
+    fraction = edges[np.searchsorted(signal, (0.04 if increasing else 0.75) * signal[-1]) + 1]
+    fraction = min(fraction, 0.6) if increasing else fraction  # leave the slider room both ways
+    bound, lowest, highest = spread.value(fraction), values.min().item(), values.max().item()
+    if bound <= lowest < highest:
+        bound = values[values > lowest].min().item()
+    return criterion._replace(min=min(bound, highest), max=None)

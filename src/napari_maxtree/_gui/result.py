@@ -1,0 +1,212 @@
+"""The result layer: one, updated in place, exactly over its source."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+from qtpy.QtCore import QTimer
+
+from .._apply import output_dtype
+from .._recipe import Recipe
+from .lane import Lane, Task
+from .links import Links
+from .live_array import LiveArray
+from .owned_layer import METADATA_KEY, OwnedLayer
+from .pipeline import Outcome, Request, frame_result
+from .runner import Runner
+from .tree_cache import TreeCache
+
+_REST_MILLISECONDS = 300
+
+
+def _live_array(request: Request, outcome: Outcome | None) -> LiveArray:
+    source, recipe = request.trees.source, request.recipe
+    return LiveArray(
+        source.shape,
+        output_dtype(recipe, source.dtype),
+        request.axes,
+        {} if outcome is None else {request.frame: outcome.paint},
+        functools.partial(frame_result, request.trees, recipe, request.spacing),
+    )
+
+
+def _contrast_limits(source: Image, recipe: Recipe) -> list[float]:
+    low, high = source.contrast_limits
+    return [0, high - low] if recipe.output == "removed" else [low, high]
+
+
+class ResultLayer:
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self._settings = runner, runner.settings
+        self._owned = OwnedLayer(runner.settings.viewer)
+        self._source_layer: Image | None = None
+        self._shown: Request | None = None
+        self._given_limits: list[float] = []
+        self._hidden_source: Image | None = None
+        self._links = Links()
+        self._links.add(self._settings.viewer.dims.events, "ndisplay", self._cover_source)
+        self._links.add(self._settings.viewer.layers.events, "removed", self._cover_source)
+        self._lane = Lane()
+        self._rest = QTimer()
+        self._rest.setSingleShot(True)
+        self._rest.setInterval(_REST_MILLISECONDS)
+        self._rest.timeout.connect(self._paint_whole_volume)
+        runner.requested.connect(self._on_requested)
+        runner.finished.connect(self._on_finished)
+        self._settings.moved.connect(self._on_moved)
+
+    @property
+    def layer(self) -> Any:
+        return self._owned.layer
+
+    @property
+    def busy(self) -> bool:
+        return self._rest.isActive() or self._lane.busy
+
+    def copy_to_new_layer(self) -> None:
+        if self.layer is None or self._shown is None:
+            return
+        data, state, kind = self.layer.as_layer_data_tuple()
+        if isinstance(data, LiveArray):
+            data = self._detached()
+        state.update(name=f"{self.layer.name} copy", metadata=dict(self.layer.metadata))
+        copy = type(self.layer).create(
+            data.copy() if isinstance(data, np.ndarray) else data, state, kind
+        )
+        self._settings.viewer.layers.append(copy)
+
+    def close(self) -> None:
+        self._give_away()
+        self._owned.close()
+        self._links.release()
+
+    def _cover_source(self) -> None:
+        """Hide the source while the result is shown in 3D, where black is see-through."""
+        covered = isinstance(self.layer, Image) and self.layer.visible
+        source = (
+            self._source_layer if covered and self._settings.viewer.dims.ndisplay == 3 else None
+        )
+        if self._hidden_source is not None and self._hidden_source is not source:
+            self._hidden_source.visible, self._hidden_source = True, None
+        if source is not None and source.visible and self._hidden_source is None:
+            self._hidden_source, source.visible = source, False
+
+    def _detached(self) -> Any:
+        """Return the layer's values in a form that needs neither the panel nor its trees."""
+        request = self._shown
+        assert request is not None
+        if len(request.axes) == len(request.frame):
+            return np.asarray(self.layer.data)
+        trees = TreeCache(request.trees.source, request.trees.structure, request.trees.threads)
+        trees.budget = 0
+        data = _live_array(
+            Request(trees, request.frame, request.recipe, request.spacing, None, True), None
+        )
+        data.canvas_waits = True
+        return data
+
+    def _give_away(self) -> None:
+        self._stop_painting()
+        if self.layer is not None and isinstance(self.layer.data, LiveArray):
+            self.layer.data = self._detached()
+        if self.layer is not None:
+            self.layer.events.visible.disconnect(self._cover_source)
+        self._owned.give_away()
+        self._remove()
+
+    def _remove(self) -> None:
+        self._owned.remove()
+        self._shown = self._source_layer = None
+        self._cover_source()
+
+    def _stop_painting(self) -> None:
+        self._rest.stop()
+        self._lane.cancel()
+
+    def _on_requested(self) -> None:
+        self._stop_painting()
+        request, shown = self._runner.request, self._shown
+        if request is None or shown is None or request.trees is shown.trees:
+            return
+        if self._settings.layer is not self._source_layer:
+            self._on_finished()
+        elif request.trees.source.shape != shown.trees.source.shape:
+            self._remove()
+        elif self.layer is not None and len(request.axes) < len(request.frame):
+            self._show(request, _live_array(request, None))  # no frame may keep an old result
+
+    def _on_finished(self) -> None:
+        outcome, source = self._runner.outcome, self._source_layer
+        self._stop_painting()
+        if outcome is None:
+            if source is not None and source not in self._settings.viewer.layers:
+                self._give_away()  # it may be all that the user has left of that image
+            self._remove()
+            return
+        request = outcome.request
+        whole = len(request.axes) == len(request.frame)
+        painted = whole and outcome.image is not None
+        self._show(request, outcome.image if painted else _live_array(request, outcome))
+        if whole and not painted:
+            self._rest.start()
+
+    def _paint_whole_volume(self) -> None:
+        outcome = self._runner.outcome
+        if outcome is None or outcome.request is not self._runner.request:
+            return
+
+        def show(image: np.ndarray) -> None:
+            if self.layer is not None:
+                self.layer.data = outcome.image = image
+
+        # If memory is short, the lazy array simply stays.
+        self._lane.submit(Task(lambda _: outcome.paint(), show, lambda _: None))
+
+    def _show(self, request: Request, data: Any) -> None:
+        source, recipe, shown = self._settings.layer, request.recipe, self._shown
+        assert source is not None
+        self._shown, self._source_layer = request, source
+        if self.layer is None:
+            layer = self._new_layer(request, data)
+            self._owned.add(layer, select=True)
+            layer.events.visible.connect(self._cover_source)
+            self._cover_source()
+            self._given_limits = list(layer.contrast_limits)
+        else:
+            self.layer.data = data
+            if shown is not None and shown.trees.source is not request.trees.source:
+                self._on_moved()
+            if shown is not None and shown.recipe.output != recipe.output:
+                self._owned.rename(self._name())
+                if list(self.layer.contrast_limits) == self._given_limits:  # not the user's
+                    self.layer.contrast_limits = _contrast_limits(source, recipe)
+                    self._given_limits = list(self.layer.contrast_limits)
+        self.layer.metadata[METADATA_KEY] = {"recipe": recipe}
+
+    def _name(self) -> str:
+        assert self._source_layer is not None
+        assert self._shown is not None
+        return f"{self._source_layer.name} {self._shown.recipe.output}"
+
+    def _new_layer(self, request: Request, data: Any) -> Image:
+        source = self._source_layer
+        assert source is not None
+        looks = ("colormap", "gamma", "rendering", "interpolation2d", "interpolation3d")
+        layer = Image(
+            data,
+            name=self._name(),
+            rgb=False,
+            multiscale=False,
+            contrast_limits=_contrast_limits(source, request.recipe),
+            **{look: getattr(source, look) for look in looks},
+            **request.trees.source.placement(source),
+        )
+        ends = [*source.contrast_limits_range, *layer.contrast_limits]
+        layer.contrast_limits_range = min(ends), max(ends)
+        return layer
+
+    def _on_moved(self) -> None:
+        if self._shown is not None and self._source_layer is not None:
+            self._owned.place(self._shown.trees.source.placement(self._source_layer))
+            self._owned.rename(self._name())

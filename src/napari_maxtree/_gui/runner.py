@@ -1,0 +1,160 @@
+"""Keeps the outcome in step with the settings, without ever making the GUI thread wait."""
+
+import functools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from psygnal import Signal
+
+from .._checks import check_axis_count, check_room, format_bytes, free_memory
+from .lane import Lane, Task
+from .links import Links
+from .pipeline import Outcome, Request, compute
+from .settings import Settings, builds_unasked
+from .tree_cache import TreeCache, structure_of
+
+
+class Status(NamedTuple):
+    phase: str  # "empty", "waiting", "building", "ready" or "failed"
+    text: str
+    fraction: float = 0.0
+
+
+_EMPTY = Status("empty", "Open an image (File → Open File, or File → Open Sample) to begin.")
+
+
+def _summary(outcome: Outcome) -> str:
+    nodes, seconds = outcome.kept.size, outcome.seconds
+    took = f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(seconds * 1000))} ms"
+    algorithm, method = outcome.recipe.algorithm, outcome.tree._hierarchy.method
+    return f"{nodes:,} node{'s' * (nodes != 1)} in {took} · {algorithm}: {method}"
+
+
+class Runner:
+    status_changed = Signal()
+    requested = Signal()
+    finished = Signal()  # the outcome is new, or gone
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.status = _EMPTY
+        self.request: Request | None = None
+        self.outcome: Outcome | None = None
+        self._trees: TreeCache | None = None
+        self._held = False  # until the user presses Build
+        self._lane = Lane()
+        self._links = Links()
+        self._links.add(settings.viewer.dims.events, "point", self._on_point)
+        settings.changed.connect(self.update, priority=1)  # work starts before widgets redraw
+
+    @property
+    def busy(self) -> bool:
+        return self._lane.busy
+
+    def update(self) -> None:
+        settings = self.settings
+        if settings.source is None:
+            self._trees = None
+            self._stop(_EMPTY)
+            return
+        wanted = settings.source, structure_of(settings.recipe, settings.axes), settings.threads
+        trees = self._trees
+        if trees is None or wanted != (trees.source, trees.structure, trees.threads):
+            self._trees = TreeCache(*wanted)
+            self._held = not builds_unasked(settings.needed_bytes)
+            if self._held:
+                self._stop(Status("waiting", self._estimate()))
+        if not self._held:
+            self._submit()
+
+    def build(self) -> None:
+        self._held = False
+        self.update()
+
+    def cancel(self) -> None:
+        if self.status.phase == "building":
+            self._held = True
+            self._stop(Status("waiting", "Cancelled."))
+
+    def close(self) -> None:
+        self._links.release()
+        self.settings.changed.disconnect(self.update)
+        self._trees = None
+        self._stop(_EMPTY)
+
+    def _estimate(self) -> str:
+        return (
+            f"This is a large image. Its tree needs about "
+            f"{format_bytes(self.settings.needed_bytes)}; {format_bytes(free_memory())} is free."
+        )
+
+    def _submit(self) -> None:
+        settings, previous = self.settings, self.request
+        assert self._trees is not None
+        request = Request(
+            self._trees,
+            settings.frame,
+            settings.recipe,
+            settings.spacing,
+            settings.adapt,
+            slice_view=settings.viewer.dims.ndisplay == 2,
+        )
+        same_tree = previous is not None and request.has_tree_of(previous)
+        if not same_tree and request.frame not in request.trees:
+            try:  # before a lazy layer is read
+                check_axis_count(settings.frame_shape)
+                check_room(math.prod(settings.frame_shape), settings.needed_bytes)
+            except ValueError as error:
+                self._stop(Status("failed", str(error)))
+                return
+            self._set_status(Status("building", "Building the tree…"))
+        self.request = request
+        task = Task(
+            functools.partial(compute, request),
+            self._on_done,
+            functools.partial(self._on_error, request),
+            self._on_progress,
+        )
+        self._lane.submit(task, interrupt=not same_tree)
+        if not same_tree:
+            self.outcome = None
+        self.requested.emit()
+
+    def _stop(self, status: Status) -> None:
+        self._lane.cancel()
+        self.request = self.outcome = None
+        self._set_status(status)
+        self.finished.emit()
+
+    def _set_status(self, status: Status) -> None:
+        if status != self.status:
+            self.status = status
+            self.status_changed.emit()
+
+    def _on_point(self) -> None:
+        layer, request = self.settings.layer, self.request
+        if layer is None or request is None or len(request.axes) == len(request.frame):
+            return
+        if layer.ndim == len(request.frame) and self.settings.frame != request.frame:
+            self.update()
+
+    def _on_progress(self, fraction: float) -> None:
+        if self.status.phase == "building":
+            self._set_status(self.status._replace(fraction=fraction))
+
+    def _on_done(self, outcome: Outcome) -> None:
+        if outcome.request is self.request:
+            self.settings.adopt(outcome.recipe)
+            self.request = outcome.request = replace(
+                self.request, recipe=outcome.recipe, adapt=None
+            )
+        elif self.outcome is None or outcome.request.adapt is not None:
+            return  # only the steps of a drag are worth showing late
+        self.outcome = outcome
+        self._set_status(Status("ready", _summary(outcome)))
+        self.finished.emit()
+
+    def _on_error(self, request: Request, message: str) -> None:
+        if request is self.request:
+            self._stop(Status("failed", message))

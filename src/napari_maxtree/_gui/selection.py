@@ -1,0 +1,155 @@
+"""The one picked structure, which the canvas and every view share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from psygnal import Signal
+
+from .._filtering.branches import branch_of, subtree_of
+from .._hierarchy import Hierarchy
+from .lane import Lane, Task
+from .picking import pixel_under, step_in_view
+from .result import ResultLayer
+from .runner import Runner
+
+_CLICK_SLACK = 4  # screen pixels that the mouse may move before a click becomes a drag
+_LARGEST_FULLY_READ_TREE = 5_000_000
+_CHEAP_READINGS = ("area", "level", "contrast")
+_OTHER_READINGS = ("mean", "std", "gray_volume", "diameter", "elongation")
+_HINT = "Click a structure in the image to measure it."
+
+
+class Selection:
+    changed = Signal()
+    read = Signal()  # the readings are new
+
+    def __init__(self, runner: Runner, result: ResultLayer) -> None:
+        self._runner, self._result, self._viewer = runner, result, runner.settings.viewer
+        self.enabled = True
+        self.branch = np.empty(0, np.uint32)  # from the clicked pixel's node to the root
+        self.step = 0
+        self.members = np.empty(0, bool)
+        self.readings: dict[str, Any] = {}
+        self.message = _HINT
+        self._tree: Hierarchy | None = None
+        self._read_for: Any = None
+        self._lane, self._reading_lane = Lane(), Lane()
+        self._viewer.mouse_drag_callbacks.append(self._on_mouse)
+        runner.requested.connect(self._on_outcome)
+        runner.finished.connect(self._on_outcome)
+
+    @property
+    def node(self) -> int | None:
+        return int(self.branch[self.step]) if self.branch.size else None
+
+    @property
+    def busy(self) -> bool:
+        return self._lane.busy or self._reading_lane.busy
+
+    def pick(self, leaf: int, as_shown: bool = False) -> None:
+        """Select a node, or with ``as_shown`` the ancestor that the result shows in its place."""
+        outcome = self._runner.outcome
+        if outcome is None:
+            return
+        tree = self._tree = outcome.tree._hierarchy
+
+        def work(_: Task) -> tuple[np.ndarray, int, np.ndarray]:
+            branch = branch_of(tree.parent, leaf)
+            step = step_in_view(branch, outcome) if as_shown else 0
+            return branch, step, subtree_of(tree.parent, branch[step])
+
+        def show(found: tuple[np.ndarray, int, np.ndarray]) -> None:
+            if found[0][found[1]] == 0:
+                self.clear("That is background. Click a structure that you can see.")
+            else:
+                self._show(*found)
+
+        self._lane.submit(Task(work, show, self.clear))
+
+    def walk(self, step: int) -> None:
+        tree, branch = self._tree, self.branch
+        if tree is not None and 0 <= step < branch.size:
+            task = Task(
+                lambda _: subtree_of(tree.parent, branch[step]),
+                lambda members: self._show(branch, step, members),
+                self.clear,
+            )
+            self._lane.submit(task, interrupt=False)
+
+    def clear(self, message: str = _HINT) -> None:
+        self._lane.cancel()
+        self._reading_lane.cancel()
+        self._tree, self._read_for, self.message, self.readings = None, None, message, {}
+        self.branch, self.members, self.step = self.branch[:0].copy(), np.empty(0, bool), 0
+        self.changed.emit()
+        self.read.emit()
+
+    def close(self) -> None:
+        self._viewer.mouse_drag_callbacks.remove(self._on_mouse)
+        self.clear()
+
+    def _show(self, branch: np.ndarray, step: int, members: np.ndarray) -> None:
+        self.branch, self.step, self.members = branch, step, members
+        self.changed.emit()
+        self._take_readings()
+
+    def _take_readings(self) -> None:
+        outcome, node = self._runner.outcome, self.node
+        if outcome is None or node is None:
+            return
+        tree = outcome.tree
+        names = [*_CHEAP_READINGS, *(row.attribute for row in outcome.recipe.criteria)]
+        if outcome.kept.size <= _LARGEST_FULLY_READ_TREE:
+            names += _OTHER_READINGS
+        if self._read_for == (tree, node, names):
+            return
+        self._read_for = tree, node, names
+
+        def work(task: Task) -> dict[str, Any]:
+            readings = {}
+            for name in names:
+                task.check()
+                readings[name] = tree.attribute(name)[node]
+            return readings
+
+        def show(readings: dict[str, Any]) -> None:
+            self.readings = readings
+            self.read.emit()
+
+        self._reading_lane.submit(Task(work, show, self.clear), interrupt=False)
+
+    def _on_outcome(self) -> None:
+        outcome = self._runner.outcome
+        if self._tree is not None and (
+            outcome is None or outcome.tree._hierarchy is not self._tree
+        ):
+            self.clear()
+        self._take_readings()
+
+    def _on_mouse(self, _viewer: Any, event: Any) -> Iterator[None]:
+        active = self._viewer.layers.selection.active
+        if event.button != 1 or (active is not None and active.mode != "pan_zoom"):
+            return
+        start, dragged = np.array(event.pos), False
+        yield
+        while event.type == "mouse_move":
+            dragged = dragged or np.abs(event.pos - start).max() > _CLICK_SLACK
+            yield
+        if not dragged and self.enabled:
+            self._on_click(event)
+
+    def _on_click(self, event: Any) -> None:
+        outcome, layer, result = (
+            self._runner.outcome,
+            self._runner.settings.layer,
+            self._result.layer,
+        )
+        if outcome is None or layer is None:
+            return
+        result = result if result is not None and result.visible else None
+        pixel = pixel_under(event, self._viewer.dims, layer, result, outcome)
+        if pixel is None:
+            self.clear()
+        else:
+            self.pick(int(outcome.tree.node_map[pixel]), as_shown=result is not None)

@@ -1,0 +1,97 @@
+"""What the panel reads from a layer, and where those pixels lie in the world."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.components import Dims
+from napari.layers import Image
+from napari.utils.transforms import CompositeAffine
+
+from .._colour import grey_of
+from .._frames import Frame, index_of
+
+TRANSFORM_EVENTS = "scale translate rotate shear affine units axis_labels"
+
+
+def _world_per_layer_unit(layer: Image, dims: Dims) -> np.ndarray:
+    """napari shows layers in one unit, which need not be this layer's."""
+    if dims.units is None or len(dims.units) < layer.ndim:
+        return np.ones(layer.ndim)
+    pairs = zip(layer.units, dims.units[-layer.ndim :], strict=True)
+    return np.array(
+        [1 if a == b or not a.is_compatible_with(b) else (1 * a).m_as(b) for a, b in pairs]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One level of a layer's data. It holds no layer, so worker threads may read it."""
+
+    data: Any
+    rgb: bool
+    level: int
+    factors: tuple[float, ...]  # the size of a pixel, in pixels of the finest level
+
+    @classmethod
+    def of(cls, layer: Image, level: int) -> "Source":
+        data = layer.data[level] if layer.multiscale else layer.data
+        return cls(data, layer.rgb, level, tuple(layer.downsample_factors[level].tolist()))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.data.shape[: len(self.factors)])
+
+    @property
+    def dtype(self) -> np.dtype:
+        dtype = self.data.dtype
+        return np.dtype(getattr(dtype, "numpy_dtype", dtype)).newbyteorder("=")
+
+    def read(self, frame: Frame, channel: str) -> np.ndarray:
+        pixels = np.asanyarray(self.data[index_of(frame)])
+        return grey_of(pixels, channel) if self.rgb else pixels
+
+    @property
+    def _origin(self) -> np.ndarray:
+        """The centre of the first pixel, in the layer's data coordinates."""
+        return (np.array(self.factors) - 1) / 2
+
+    def from_world(self, layer: Image, dims: Dims, position: Any) -> np.ndarray:
+        position = np.asarray(position, float)[-layer.ndim :]
+        position = position / _world_per_layer_unit(layer, dims)[-position.size :]
+        return (layer.world_to_data(position) - self._origin) / self.factors
+
+    def to_world(self, layer: Image, dims: Dims, point: Any) -> np.ndarray:
+        position = layer.data_to_world(np.multiply(point, self.factors) + self._origin)
+        return position * _world_per_layer_unit(layer, dims)
+
+    def placement(self, layer: Image) -> dict[str, Any]:
+        """Return the settings that lay a new layer of this shape exactly over ``layer``."""
+        turn = {"rotate": layer.rotate, "shear": layer.shear}
+        physical = CompositeAffine(layer.scale, layer.translate, ndim=layer.ndim, **turn)
+        return {
+            **turn,
+            "scale": np.multiply(layer.scale, self.factors),
+            "translate": np.array(physical(self._origin)),
+            "affine": layer.affine.affine_matrix,
+            "units": layer.units,
+            "axis_labels": layer.axis_labels,
+        }
+
+    def spacing(self, layer: Image, axes: tuple[int, ...]) -> tuple[float, ...]:
+        """Return the pixel's sides, in the unit of the last of ``axes``."""
+        unit = layer.units[axes[-1]]
+        sides = []
+        for axis in axes:
+            side = abs(layer.scale[axis]) * self.factors[axis] * layer.units[axis]
+            sides.append(float(side.m_as(unit) if side.is_compatible_with(unit) else side.m))
+        return tuple(sides)
+
+
+def length_unit(layer: Image, axes: tuple[int, ...]) -> str:
+    unit = layer.units[axes[-1]]
+    return "units" if str(unit) in ("pixel", "dimensionless") else f"{unit:~P}"
+
+
+def is_calibrated(layer: Image, axes: tuple[int, ...]) -> bool:
+    return length_unit(layer, axes) != "units" or any(layer.scale[axis] != 1 for axis in axes)

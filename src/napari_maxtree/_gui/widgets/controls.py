@@ -1,0 +1,154 @@
+"""Small controls that all sections share."""
+
+import html
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import PushButton
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+Option = tuple[Any, str, str]  # value, label, help
+
+
+def tooltip(text: str) -> str:
+    """Return text that Qt wraps, and never reads as markup."""
+    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+
+
+def format_number(value: Any) -> str:
+    number = value.item() if isinstance(value, np.generic) else value
+    if isinstance(number, int) or (1000 <= abs(number) < 1e12):
+        return f"{round(number):,}"
+    return f"{number:.4g}"
+
+
+def plain_label(text: str = "", wrap: bool = False) -> QLabel:
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(wrap)
+    return label
+
+
+def button(text: str, help_text: str, on_click: Callable[[], object]) -> QWidget:
+    made = PushButton(text=text, tooltip=tooltip(help_text))
+    made.native.clicked.connect(lambda: on_click())
+    return made.native
+
+
+class Choice(QComboBox):
+    """A list of values, each with a line of help. Only the user's choices are reported."""
+
+    def __init__(self, on_choose: Callable[[Any], object], options: Iterable[Option] = ()) -> None:
+        super().__init__()
+        self._options: list[Option] = []
+        self._on_choose = on_choose
+        # Long layer names must not widen the panel.
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.offer(options)
+        self.currentIndexChanged.connect(self._on_index)
+
+    def offer(self, options: Iterable[Option]) -> None:
+        options = list(options)
+        if options == self._options:
+            return
+        self._options = options
+        self.blockSignals(True)
+        self.clear()
+        for row, (_, label, help_text) in enumerate(options):
+            self.addItem(label)
+            self.setItemData(row, tooltip(help_text), Qt.ItemDataRole.ToolTipRole)
+        self.blockSignals(False)
+
+    def show_value(self, value: Any) -> None:
+        row = next((row for row, option in enumerate(self._options) if option[0] == value), -1)
+        self.blockSignals(True)
+        self.setCurrentIndex(row)
+        self.blockSignals(False)
+        self.setToolTip(tooltip(self._options[row][2]) if row >= 0 else "")
+
+    def wheelEvent(self, event: QEvent) -> None:
+        event.ignore()  # scrolling the panel must not change a setting
+
+    def _on_index(self, row: int) -> None:
+        if row >= 0:
+            self._on_choose(self._options[row][0])
+
+
+def row_of(*widgets: QWidget, stretch: tuple[int, ...] = ()) -> QWidget:
+    """Lay widgets side by side. Those at the ``stretch`` positions share the spare width."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(6)
+    for position, widget in enumerate(widgets):
+        layout.addWidget(widget, int(position in stretch))
+    return holder
+
+
+def column_in(holder: QWidget, *widgets: QWidget, margin: int = 0) -> QVBoxLayout:
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return layout
+
+
+class Form(QWidget):
+    """Labelled rows, whose labels line up across all forms."""
+
+    def __init__(self, rows: dict[str, QWidget]) -> None:
+        super().__init__()
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setVerticalSpacing(4)
+        self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        for text, field in rows.items():
+            label = plain_label(text)
+            label.setMinimumWidth(84)
+            field.setAccessibleName(text)
+            self._layout.addRow(label, field)
+
+    def show_row(self, field: QWidget, visible: bool) -> None:
+        if field.isHidden() == visible:
+            if hasattr(self._layout, "setRowVisible"):  # Qt 6.4: leaves no gap
+                self._layout.setRowVisible(field, visible)
+            field.setVisible(visible)
+            self._layout.labelForField(field).setVisible(visible)
+
+
+def fold(title: str, content: QWidget) -> QCollapsible:
+    folded = QCollapsible(title, expandedIcon="▼", collapsedIcon="▶")
+    folded.toggleButton().setStyleSheet("text-align: left; border: none; background: none;")
+    folded.setDuration(0)
+    folded.layout().setContentsMargins(0, 0, 0, 0)
+    folded.content().layout().setContentsMargins(0, 0, 0, 0)
+    folded.addWidget(content)
+    return folded
+
+
+class Section(QWidget):
+    """A titled part of the panel."""
+
+    def __init__(self, title: str, *beside_title: QWidget) -> None:
+        super().__init__()
+        heading = plain_label(title)
+        heading.setStyleSheet("font-weight: bold;")
+        self.column = column_in(self, row_of(heading, *beside_title, stretch=(0,)))
+
+    def add(self, *widgets: QWidget) -> None:
+        for widget in widgets:
+            self.column.addWidget(widget)

@@ -1,0 +1,138 @@
+"""One criterion: an attribute, a range slider over its histogram, and typed bounds."""
+
+import math
+import re
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLineEdit, QWidget
+from superqt import QRangeSlider
+
+from ..._attributes.table import ATTRIBUTE_TABLE
+from ..._criteria import Criterion
+from ..ranges import Range
+from ..settings import Settings
+from .controls import Choice, Option, column_in, plain_label, row_of
+from .histogram import Histogram
+
+_STEPS = 1000
+
+
+def attribute_options(settings: Settings) -> list[Option]:
+    return [
+        (name, entry.label_in(len(settings.axes)), f"{entry.help}\n{name} = {entry.formula}")
+        for name, entry in ATTRIBUTE_TABLE.items()
+    ]
+
+
+def parse_bound(text: str) -> float | None:
+    """Read a typed number. Nothing typed means no bound."""
+    text = text.strip().replace("−", "-").replace(" ", "")
+    if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text):  # as the panel prints numbers
+        text = text.replace(",", "")
+    if not text:
+        return None
+    if re.fullmatch(r"[+-]?\d+", text):
+        return int(text)
+    number = float(text.replace(",", "."))
+    if math.isnan(number):
+        raise ValueError(text)
+    return number
+
+
+class CriterionRow(QWidget):
+    def __init__(self, settings: Settings, row: int) -> None:
+        super().__init__()
+        self._settings, self._row = settings, row
+        self._range: Range | None = None
+        self._criterion = Criterion(attribute="area")
+        self._positions = (0, _STEPS)
+        self._sliding = False
+
+        self.attribute = Choice(lambda name: settings.choose_attribute(row, name))
+        self.low, self.high = self._bound_box("min"), self._bound_box("max")
+        self.unit = plain_label()
+        self.problem = plain_label(wrap=True)
+        self.problem.hide()
+        self.histogram = Histogram()
+        self.slider = QRangeSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, _STEPS)
+        self.slider.setValue(self._positions)
+        self.slider.valueChanged.connect(self._on_slide)
+        top = row_of(
+            self.attribute, self.low, plain_label("to"), self.high, self.unit, stretch=(0,)
+        )
+        column_in(self, top, self.problem, self.histogram, self.slider).setSpacing(1)
+
+    def _bound_box(self, end: str) -> QLineEdit:
+        box = QLineEdit()
+        box.setFixedWidth(70)
+        box.setPlaceholderText(f"no {end}")
+        box.setToolTip(f"The {end}imum that passes. Leave it empty for no limit.")
+        box.editingFinished.connect(lambda: self._on_typed(end, box))
+        return box
+
+    def show_criterion(self, criterion: Criterion, spread: Range | None) -> None:
+        settings = self._settings
+        self._criterion, self._range = criterion, spread
+        self.attribute.offer(attribute_options(settings))
+        self.attribute.show_value(criterion.attribute)
+        entry = ATTRIBUTE_TABLE[criterion.attribute]
+        self.unit.setText(entry.unit_in(len(settings.axes), settings.length_unit))
+        for box, bound in ((self.low, criterion.min), (self.high, criterion.max)):
+            text = "" if bound is None else f"{bound:.10g}" if bound % 1 else f"{bound:.16g}"
+            if not box.isModified() and box.text() != text:  # never overwrite typing
+                box.setText(text)
+                box.setCursorPosition(0)
+        low = 0.0 if criterion.min is None or spread is None else spread.fraction(criterion.min)
+        high = 1.0 if criterion.max is None or spread is None else spread.fraction(criterion.max)
+        self.histogram.show_range(spread, float(low), float(high), criterion.invert)
+        self.slider.setEnabled(spread is not None)
+        if not self._sliding and not self.slider.isSliderDown():
+            self._positions = round(float(low) * _STEPS), round(float(high) * _STEPS)
+            self.slider.blockSignals(True)
+            self.slider.setValue(self._positions)
+            self.slider.blockSignals(False)
+
+    def _on_slide(self, positions: tuple[int, int]) -> None:
+        if self._range is None:
+            return
+        bounds = {"min": self._criterion.min, "max": self._criterion.max}
+        # Only the handle that moved counts, so that a typed bound keeps all its digits.
+        for end, new, old, limit in zip(
+            bounds, positions, self._positions, (0, _STEPS), strict=True
+        ):
+            if new != old:
+                bounds[end] = None if new == limit else self._range.value(new / _STEPS)
+        self._positions = positions
+        if bounds["min"] is not None and bounds["max"] is not None:
+            bounds["min"] = min(bounds["min"], bounds["max"])
+        self.problem.hide()
+        if (bounds["min"], bounds["max"]) != (self._criterion.min, self._criterion.max):
+            self.low.setModified(False)
+            self.high.setModified(False)
+            self._sliding = True
+            try:
+                self._settings.edit_criterion(self._row, **bounds)
+            finally:
+                self._sliding = False
+
+    def _on_typed(self, end: str, box: QLineEdit) -> None:
+        if not box.isModified():
+            return
+        try:
+            bound = parse_bound(box.text())
+        except ValueError:
+            self._complain(f"“{box.text()}” is not a number.")
+            return
+        try:
+            self._criterion._replace(**{end: bound})
+        except ValueError:
+            self._complain("The minimum cannot be above the maximum.")
+            return
+        box.setModified(False)
+        self.problem.hide()
+        self._settings.edit_criterion(self._row, **{end: bound})
+
+    def _complain(self, text: str) -> None:
+        self.problem.setText(text)
+        self.problem.show()

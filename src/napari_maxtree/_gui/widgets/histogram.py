@@ -1,0 +1,56 @@
+"""The histogram behind a slider."""
+
+import numpy as np
+from qtpy.QtCore import QRectF, Qt
+from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPalette
+from qtpy.QtWidgets import QWidget
+
+from ..ranges import Range
+from .controls import format_number
+
+KEPT_COLOUR = "#2b9be6"
+_MARGIN = 8  # half a slider handle, so that bars line up with its positions
+
+
+class Histogram(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFixedHeight(44)
+        self.setToolTip("How many structures have each value. Blue ones pass.")
+        self._range: Range | None = None
+        self._chosen = (0.0, 1.0, False)
+
+    def show_range(self, spread: Range | None, low: float, high: float, invert: bool) -> None:
+        if (spread, (low, high, invert)) != (self._range, self._chosen):
+            self._range, self._chosen = spread, (low, high, invert)
+            self.update()
+
+    def paintEvent(self, _event: QPaintEvent) -> None:
+        spread, (low, high, invert) = self._range, self._chosen
+        if spread is None:
+            return
+        text = self.palette().color(QPalette.ColorRole.WindowText)
+        faint = QColor(text)
+        faint.setAlpha(70)
+        kept = QColor(KEPT_COLOUR)
+        heights = np.log1p(spread.counts) / max(np.log1p(spread.counts.max()), 1e-9)
+        area = QRectF(self.rect()).adjusted(_MARGIN, 0, -_MARGIN, 0)
+        width = area.width() / heights.size
+
+        painter = QPainter(self)
+        for position, height in enumerate((heights * (area.height() - 13)).tolist()):
+            passes = (low <= (position + 0.5) / heights.size <= high) != invert
+            bar = QRectF(
+                area.left() + position * width, area.bottom() - height, width - 0.6, height
+            )
+            painter.fillRect(bar, kept if passes else faint)
+        font = painter.font()
+        font.setPixelSize(10)
+        painter.setFont(font)
+        text.setAlpha(190)
+        painter.setPen(text)
+        painter.drawText(area, Qt.AlignmentFlag.AlignLeft, format_number(spread.low))
+        painter.drawText(area, Qt.AlignmentFlag.AlignRight, format_number(spread.high))
+        if spread.logarithmic:
+            painter.drawText(area, Qt.AlignmentFlag.AlignHCenter, "log scale")
+        painter.end()

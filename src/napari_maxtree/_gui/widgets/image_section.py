@@ -1,0 +1,103 @@
+"""Part 1: the layer, what to find in it, and the build."""
+
+from magicgui.widgets import SpinBox
+from qtpy.QtCore import QTimer
+
+from ..._algorithms import ALGORITHM_TABLE
+from ..._algorithms.neighbourhood import neighbour_steps
+from ..._job import available_cores
+from ..model import Model
+from .controls import Choice, Form, Option, Section, button, fold, plain_label, row_of
+from .progress import Progress
+
+_KINDS = [
+    ("max", "Bright structures", "Brighter than their surroundings: the max-tree."),
+    ("min", "Dark structures", "Darker than their surroundings: the min-tree."),
+]
+_QUICK_BUILD_MILLISECONDS = 200
+
+
+def _connectivities(ndim: int) -> list[Option]:
+    options = []
+    for connectivity in range(1, ndim + 1):
+        count = len(neighbour_steps(ndim, connectivity))
+        touch = (
+            "sides only"
+            if connectivity == 1
+            else "corners too"
+            if connectivity == ndim
+            else "edges too"
+        )
+        options.append((connectivity, f"{count} neighbours ({touch})", "Which pixels touch."))
+    return options
+
+
+class ImageSection(Section):
+    def __init__(self, model: Model) -> None:
+        super().__init__("Image")
+        self._model, settings, runner = model, model.settings, model.runner
+        self.layer = Choice(model.choose_source)
+        self.kind = Choice(lambda kind: settings.edit(kind=kind), _KINDS)
+        self.connectivity = Choice(lambda value: settings.edit(connectivity=value))
+        self.algorithm = Choice(
+            lambda name: settings.edit(algorithm=name),
+            [(name, name, algorithm.help) for name, algorithm in ALGORITHM_TABLE.items()],
+        )
+        self.threads = SpinBox(value=available_cores(), min=1, max=max(64, available_cores()))
+        self.threads.changed.connect(settings.set_threads)
+        self.note = plain_label(wrap=True)
+        self.status = plain_label(wrap=True)
+        self.build_button = button("Build", "Build the tree now.", runner.build)
+        self.progress = Progress(runner.cancel)
+        expert = {
+            "Connectivity": self.connectivity,
+            "Algorithm": self.algorithm,
+            "Threads": self.threads.native,
+        }
+        self.advanced = fold("Advanced", Form(expert))
+        self.add(Form({"Layer": self.layer, "Find": self.kind}), self.note, self.advanced)
+        self.add(row_of(self.status, self.build_button, stretch=(0,)), self.progress)
+
+        # A bar that flashed up for every quick build would make the panel jump.
+        self._patience = QTimer(self)
+        self._patience.setSingleShot(True)
+        self._patience.timeout.connect(self._on_status)
+        self._was_building = False
+
+        model.layers_changed.connect(self._on_settings)
+        settings.changed.connect(self._on_settings)
+        runner.status_changed.connect(self._on_status)
+        self._on_settings()
+        self._on_status()
+
+    def _on_settings(self) -> None:
+        settings = self._model.settings
+        self.layer.offer((layer, layer.name, layer.name) for layer in self._model.images[::-1])
+        self.layer.show_value(settings.layer)
+        self.kind.show_value(settings.recipe.kind)
+        self.connectivity.offer(_connectivities(len(settings.axes)))
+        self.connectivity.show_value(settings.recipe.connectivity)
+        self.algorithm.show_value(settings.recipe.algorithm)
+        self.note.setText(self._note())
+        self.note.setVisible(bool(self.note.text()))
+
+    def _note(self) -> str:
+        layer, source = self._model.settings.layer, self._model.settings.source
+        if layer is None or source is None:
+            return ""
+        notes = ["Colour is read as luminance."] if source.rgb else []
+        if layer.multiscale:
+            shape = " × ".join(map(str, source.shape))
+            notes.append(f"Using level {source.level} ({shape}), the finest that fits.")
+        return " ".join(notes)
+
+    def _on_status(self) -> None:
+        status = self._model.runner.status
+        building = status.phase == "building"
+        if building and not self._was_building:
+            self._patience.start(_QUICK_BUILD_MILLISECONDS)
+        self._was_building = building
+        slow = building and not self._patience.isActive()
+        self.progress.show_fraction(status.fraction if slow else None)
+        self.status.setText(status.text)
+        self.build_button.setVisible(status.phase in ("waiting", "failed"))

@@ -1,0 +1,73 @@
+"""Part 4: the picked structure."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
+
+from ..._attributes.table import ATTRIBUTE_TABLE
+from ..model import Model
+from .controls import Section, button, column_in, format_number, plain_label, row_of, tooltip
+
+
+class InspectSection(Section):
+    def __init__(self, model: Model) -> None:
+        selection = model.selection
+        self.clear_button = button("Clear", "Remove the highlight.", selection.clear)
+        super().__init__("Inspect", self.clear_button)
+        self._model = model
+        self.message = plain_label(wrap=True)
+        self.walk = QSlider(Qt.Orientation.Horizontal)
+        self.walk.setToolTip(
+            tooltip("Walk through the structures that contain the click, up to the whole image.")
+        )
+        self.walk.valueChanged.connect(selection.walk)
+        self.verdict = plain_label()
+        self.cells: list[tuple[QLabel, QLabel]] = []
+        readings = QWidget()
+        self._grid = QGridLayout(readings)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setVerticalSpacing(1)
+        self._grid.setHorizontalSpacing(10)
+        self._details = QWidget()
+        walker = row_of(plain_label("Smaller"), self.walk, plain_label("Larger"), stretch=(1,))
+        column_in(self._details, walker, self.verdict, readings)
+        self.add(self.message, self._details)
+        selection.changed.connect(self._on_selection)
+        selection.read.connect(self._on_readings)
+        model.runner.finished.connect(self._on_selection)
+        self._on_selection()
+
+    def _on_selection(self) -> None:
+        selection, outcome = self._model.selection, self._model.runner.outcome
+        node = selection.node
+        self.setEnabled(outcome is not None)
+        self.message.setText(selection.message)
+        self.message.setVisible(node is None)
+        self._details.setVisible(node is not None)
+        self.clear_button.setVisible(node is not None)
+        if node is None or outcome is None:
+            return
+        if not self.walk.isSliderDown():
+            self.walk.blockSignals(True)
+            self.walk.setRange(0, selection.branch.size - 1)
+            self.walk.setValue(selection.step)
+            self.walk.blockSignals(False)
+        fate = "The whole image" if node == 0 else "Kept" if outcome.kept[node] else "Removed"
+        self.verdict.setText(f"{fate} · step {selection.step + 1:,} of {selection.branch.size:,}")
+
+    def _on_readings(self) -> None:
+        settings, readings = self._model.settings, self._model.selection.readings
+        ndim = len(settings.axes)
+        while len(self.cells) < len(readings):
+            row, column = divmod(len(self.cells), 2)
+            self.cells.append((plain_label(), plain_label()))
+            self.cells[-1][1].setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            for offset, label in enumerate(self.cells[-1]):
+                self._grid.addWidget(label, row, 2 * column + offset)
+        for position, cell in enumerate(self.cells):
+            for label in cell:
+                label.setVisible(position < len(readings))
+        for (title, value), (name, reading) in zip(self.cells, readings.items(), strict=False):
+            entry = ATTRIBUTE_TABLE[name]
+            title.setText(entry.label_in(ndim))
+            title.setToolTip(tooltip(entry.help))
+            value.setText(f"{format_number(reading)} {entry.unit_in(ndim, settings.length_unit)}")

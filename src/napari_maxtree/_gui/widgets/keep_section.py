@@ -1,0 +1,52 @@
+"""Part 2: the criteria."""
+
+from qtpy.QtWidgets import QWidget
+
+from ..._criteria import Criterion
+from ..model import Model
+from ..ranges import Range
+from .controls import Choice, Section, column_in, plain_label
+from .criterion_row import CriterionRow
+
+_UNITS = [
+    ("pixel", "in pixels", "Every pixel counts as a square or cube of side 1."),
+    ("physical", "in the layer's units", "Sizes and shapes follow the layer's scale."),
+]
+
+
+class KeepSection(Section):
+    def __init__(self, model: Model) -> None:
+        self.units = Choice(model.settings.choose_units, _UNITS)
+        super().__init__("Keep structures whose…", self.units)
+        self.units.setMinimumWidth(160)
+        self._model = model
+        self.rows: list[CriterionRow] = []
+        holder = QWidget()
+        self._rows_layout = column_in(holder)
+        self.count = plain_label()
+        self.add(holder, self.count)
+        model.settings.changed.connect(self._on_change)
+        model.runner.finished.connect(self._on_change)
+        self._on_change()
+
+    def _range_of(self, criterion: Criterion) -> Range | None:
+        outcome = self._model.runner.outcome
+        if outcome is None or outcome.recipe.units != self._model.settings.recipe.units:
+            return None
+        known = zip(outcome.recipe.criteria, outcome.ranges, strict=True)
+        return next((spread for row, spread in known if row.attribute == criterion.attribute), None)
+
+    def _on_change(self) -> None:
+        settings, outcome = self._model.settings, self._model.runner.outcome
+        criteria = settings.recipe.criteria
+        while len(self.rows) < len(criteria):
+            self.rows.append(CriterionRow(settings, len(self.rows)))
+            self._rows_layout.addWidget(self.rows[-1])
+        while len(self.rows) > len(criteria):
+            self.rows[-1].hide()
+            self.rows.pop().deleteLater()
+        for row, criterion in zip(self.rows, criteria, strict=True):
+            row.show_criterion(criterion, self._range_of(criterion))
+        self.units.show_value(settings.recipe.units)
+        self.count.setText("" if outcome is None else outcome.tally)
+        self.setEnabled(settings.layer is not None)

@@ -1,0 +1,80 @@
+import gc
+import os
+import subprocess
+import sys
+import threading
+
+import napari
+import pytest
+
+from napari_maxtree._gui import tree_cache
+from napari_maxtree._gui.gl_guard import GlGuard
+from user import User
+
+
+@pytest.fixture(scope="session")
+def display():
+    """Use the screen if there is one, and otherwise a virtual one."""
+    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+        return
+    # With -terminate, Xvfb exits when this process lets go of it.
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1440x900x24", "-terminate"]
+    server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    os.environ["DISPLAY"] = f":{int(server.stdout.readline())}"
+
+
+@pytest.fixture(scope="session")
+def qapp_args(display):
+    return ["tests"]
+
+
+@pytest.fixture(scope="session")
+def window(qapp):
+    """One real window for all tests, as opening one takes a second."""
+    napari.settings.get_settings().application.save_window_geometry = False
+    viewer = napari.Viewer()
+    viewer.window.resize(1300, 850)
+    guard = GlGuard(viewer.layers)  # for the clean-up between tests, when no panel is open
+    guard.find_canvas(viewer.window._qt_window)
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def user(window, qtbot):
+    user = User(window, qtbot)
+    yield user
+    user.close_panel()
+    window.layers.clear()
+    window.dims.ndisplay = 2
+    window.scene.camera.angles = (0, 0, 0)
+    user.settle()
+    gc.collect()
+
+
+class Builds:
+    """Counts the panel's builds, and can hold them at their first report of progress."""
+
+    def __init__(self, build_for):
+        self._build_for = build_for
+        self.started = self.completed = 0
+        self.threads = set()
+        self.hold = False
+
+    def __call__(self, recipe, pixels, progress=None, **options):
+        self.started += 1
+        self.threads.add(threading.current_thread())
+        while self.hold and progress is not None:
+            progress(0.25)
+            threading.Event().wait(0.005)
+        tree = self._build_for(recipe, pixels, progress=progress, **options)
+        self.completed += 1
+        return tree
+
+
+@pytest.fixture
+def builds(monkeypatch):
+    spy = Builds(tree_cache.build_for)
+    monkeypatch.setattr(tree_cache, "build_for", spy)
+    yield spy
+    spy.hold = False
