@@ -4,6 +4,7 @@ from ._algorithms import ALGORITHM_TABLE as _ALGORITHM_TABLE
 from ._attributes.table import ATTRIBUTE_TABLE as _ATTRIBUTE_TABLE
 from ._build import build_tree
 from ._filtering.rules import RULE_TABLE as _RULE_TABLE
+from ._graph import build_graph_tree
 from ._recipe import Recipe
 from ._tree import Tree
 
@@ -11,4 +12,4 @@ ALGORITHMS = tuple(_ALGORITHM_TABLE)
 ATTRIBUTES = tuple(_ATTRIBUTE_TABLE)
 RULES = tuple(_RULE_TABLE)
 
-__all__ = ["ALGORITHMS", "ATTRIBUTES", "RULES", "Recipe", "Tree", "build_tree"]
+__all__ = ["ALGORITHMS", "ATTRIBUTES", "RULES", "Recipe", "Tree", "build_graph_tree", "build_tree"]

@@ -16,10 +16,13 @@ from ._tree import Tree
 
 KINDS = ("max", "min")
 
+_BYTES_PER_PIXEL = {1: 20, 2: 28, 4: 48, 8: 64}  # by the dtype's size, measured on noise
+
 
 def estimate_bytes(shape: tuple[int, ...], dtype: np.dtype, algorithm: str) -> int:
     """Return the peak memory of a build, one attribute and one filter."""
-    return ALGORITHM_TABLE[algorithm].estimate_bytes(shape, dtype)
+    per_pixel = _BYTES_PER_PIXEL[dtype.itemsize] + ALGORITHM_TABLE[algorithm].extra_bytes
+    return math.prod(shape) * per_pixel
 
 
 def sunken_keys(values: np.ndarray, outside: np.ndarray | None, kind: str) -> np.ndarray:

@@ -29,7 +29,9 @@ class Hierarchy:
         aside: SetAside,
         threads: int = 1,
         method: str = "",
+        on_grid: bool = True,
     ) -> None:
+        self.on_grid = on_grid  # false for a graph, whose vertices have no positions
         self.shape, self.kind, self.aside, self.method = shape, kind, aside, method
         self.dtype = aside.dtype.newbyteorder("=")
         self.size = math.prod(shape)

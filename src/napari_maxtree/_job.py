@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._compile import helper
+from ._compile import helper, kernel
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -33,6 +33,11 @@ def interrupted(pulse: np.ndarray, done: int) -> bool:
     return pulse[_STOP] != 0
 
 
+@kernel
+def stopped(pulse: np.ndarray) -> bool:
+    return pulse[_STOP] != 0
+
+
 def new_pulse() -> np.ndarray:
     return np.zeros(2, np.int64)
 
@@ -46,10 +51,12 @@ class Job:
     def __init__(self, threads: int = 1, progress: Progress | None = None) -> None:
         self.threads = threads
         self._progress = progress
+        self._reached = 0.0
 
     def report(self, fraction: float) -> None:
         if self._progress is not None:
-            self._progress(min(fraction, 1.0))
+            self._reached = min(max(fraction, self._reached), 1.0)
+            self._progress(self._reached)
 
     def part(self, start: float, end: float) -> "Job":
         """Return a job whose progress fills this one's from ``start`` to ``end``."""

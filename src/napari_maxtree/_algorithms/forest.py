@@ -12,9 +12,8 @@ import numpy as np
 from .._compile import helper, kernel
 from .._encodings import Nodes
 from .._job import Job, interrupted
+from .grid import NONE
 from .sorting import sort_keys
-
-NONE = np.uint32(0xFFFFFFFF)
 
 
 @helper

@@ -7,6 +7,7 @@ import numpy as np
 from .._compile import kernel
 
 _LOW_WORD = 0 if sys.byteorder == "little" else 1
+_MOST_COUNTED_LEVELS = 1 << 18
 
 
 @kernel
@@ -52,6 +53,16 @@ def sort_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     words[:, 1 - _LOW_WORD] = keys
     words.view(np.uint64).reshape(-1).sort()
     return words[:, _LOW_WORD].copy(), words[:, 1 - _LOW_WORD].copy()
+
+
+def sort_levels(level: np.ndarray) -> np.ndarray:
+    """Return the indices of flat uint32 levels in increasing order. Few take linear time."""
+    count = int(level.max()) + 1
+    if count > _MOST_COUNTED_LEVELS:
+        return sort_keys(level)[0]
+    order = np.empty(level.size, np.uint32)
+    scatter_by_value(level, bucket_starts(histogram(level, count)), order)
+    return order
 
 
 @kernel

@@ -21,7 +21,7 @@ from .sorting import rank_keys
 
 _SEEN = np.uint32(1 << 31)
 _PAYLOAD = np.uint32((1 << 31) - 1)
-_MOST_BUCKETS = 1 << 17
+MOST_BUCKETS = 1 << 17
 _MOST_UNROLLED = 8
 
 
@@ -136,7 +136,7 @@ def flood_tile(keys: np.ndarray, connectivity: int) -> tuple[Nodes, np.ndarray]:
     lowest = keys.min()
     span = int(keys.max() - lowest) + 1
     distinct = None
-    if span <= _MOST_BUCKETS:
+    if span <= MOST_BUCKETS:
         np.subtract(keys, lowest, out=inner, casting="unsafe")
     else:
         inner[...], distinct = rank_keys(keys)

@@ -122,8 +122,7 @@ def _join_boundaries(tiles: list[_Tile], bridges: _Bridges, job: Job) -> tuple[N
     return join_forest(parent, keys, edges.reshape(2, -1), job.part(0.2, 1)), starts
 
 
-def build_tiled(keys: np.ndarray, connectivity: int, tile_size: int, job: Job) -> Nodes:
-    tiling = Tiling(keys.shape, tile_size)
+def build_tiled(keys: np.ndarray, connectivity: int, tiling: Tiling, job: Job) -> Nodes:
     node_map = np.empty(keys.shape, np.uint32)
 
     def flood(box: Box) -> _Tile:

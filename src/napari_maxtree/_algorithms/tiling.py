@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,18 @@ def row_starts(extent: Shape, shape: Shape) -> np.ndarray:
     for side, stride in zip(extent[:-1], strides_of(shape), strict=False):
         starts = (starts[:, None] + np.arange(side) * stride).reshape(-1)
     return starts
+
+
+def drop_redundant(needed: np.ndarray, height: np.ndarray, axis: int, apart: Any = False) -> None:
+    """Of the pairs of pixels across a cut, keep only the peaks along one axis of the cut.
+
+    A pair joins its blocks up to its ``height``, the lower of its keys. If the parallel pair
+    next to it is as high, and not ``apart`` in other blocks, the blocks' own trees imply it.
+    """
+    line, verdicts = height.swapaxes(axis, -1), needed.swapaxes(axis, -1)
+    rises = line[..., 1:] > line[..., :-1]
+    verdicts[..., 1:] &= rises | apart
+    verdicts[..., :-1] &= ~rises | apart
 
 
 class Tiling:
@@ -53,12 +66,7 @@ class Tiling:
         return np.ravel_multi_index(places, self._counts)
 
     def bridges(self, keys: np.ndarray, cut: tuple[int, int], connectivity: int) -> np.ndarray:
-        """Return enough pairs of neighbours across a cut, with shape (ndim, 2, pairs).
-
-        A pair joins its tiles up to its lower key. If the parallel pair next to it, in the
-        same two tiles, is as high, the tiles' own trees make it redundant. So only the
-        peaks along the cut are needed: a small share of all pairs.
-        """
+        """Return enough pairs of neighbours across a cut, with shape (ndim, 2, pairs)."""
         axis, at = cut
         pairs = []
         for step in neighbour_steps(keys.ndim, connectivity):
@@ -77,12 +85,7 @@ class Tiling:
     def _peaks(self, height: np.ndarray, near: list[slice], far: list[slice]) -> np.ndarray:
         needed = np.ones(height.shape, bool)
         for axis, along in enumerate(self._tile_along):
-            if height.shape[axis] < 2:
-                continue
-            tiles = along[near[axis]] + along[far[axis]]
-            apart = tiles[1:] != tiles[:-1]
-            line, verdicts = height.swapaxes(axis, -1), needed.swapaxes(axis, -1)
-            rises = line[..., 1:] > line[..., :-1]
-            verdicts[..., 1:] &= rises | apart
-            verdicts[..., :-1] &= ~rises | apart
+            if height.shape[axis] > 1:
+                tiles = along[near[axis]] + along[far[axis]]
+                drop_redundant(needed, height, axis, apart=tiles[1:] != tiles[:-1])
         return needed

@@ -15,6 +15,7 @@ class Attribute(NamedTuple):
     compute: Callable[..., np.ndarray]
     unit: str = ""  # "length", "size", "grey", "grey size", or none
     increasing: bool = False  # never larger than the parent's value
+    needs_grid: bool = False
 
     def label_in(self, ndim: int) -> str:
         return self.label.replace("Area", "Volume") if ndim > 2 else self.label
@@ -69,12 +70,14 @@ ATTRIBUTE_TABLE = {
         geometry.diameter,
         "length",
         increasing=True,
+        needs_grid=True,
     ),
     "elongation": Attribute(
         "Elongation",
         "Low for balls (about 0.2), high for vessels and fibres, at any size.",
         "I / area^((d+2)/d), with I the trace of the inertia tensor",
         geometry.elongation,
+        needs_grid=True,
     ),
     "mean": Attribute(
         "Mean", "How bright the structure is.", "mean of its pixels", grey.mean, "grey"
