@@ -5,6 +5,8 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy import ndimage as ndi
 
+import napari_maxtree as mt
+
 DTYPES = ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
 
 
@@ -119,3 +121,7 @@ def ancestors(parent, node):
     while node:
         yield node
         node = parent[node]
+
+
+def at_least(bound, attribute="area", **fields):
+    return mt.Recipe(criteria=[{"attribute": attribute, "min": bound}], **fields)

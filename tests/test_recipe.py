@@ -1,9 +1,10 @@
 import json
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
 import pytest
-from skimage import morphology
+from skimage import data, morphology
 
 import napari_maxtree as mt
 
@@ -111,3 +112,47 @@ def test_a_bad_file_is_explained(tmp_path, text, message):
     (tmp_path / "bad.json").write_text(text)
     with pytest.raises(ValueError, match=f"bad.json.*{message}"):
         mt.Recipe.load(tmp_path / "bad.json")
+
+
+def test_a_format_1_file_opens_whole():
+    """The file stays as it is for good: it stands for what users have stored."""
+    path = Path(__file__).parent / "data" / "recipe-format-1.json"
+    stored, recipe = json.loads(path.read_text()), mt.Recipe.load(path)
+    del stored["format"]
+    loaded = recipe.model_dump(mode="json")
+    assert {key: loaded[key] for key in stored} == stored
+    picture = np.full((2, 5, 9, 3), 200, "u1")
+    picture[:, 1, 1, 1] = picture[1, 3, 3:7, 1] = picture[0, 3, 7, 0] = 0
+    labels = recipe.apply(picture, (1, 1), rgb=True)
+    assert np.argwhere(labels).tolist() == [[0, 1, 1], [1, 1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("output", "expected"),
+    [("filtered", [0, 5, 6, 5, 0, 0, 0, 0, 0]), ("labels", [0, 1, 1, 1, 0, 0, 0, 0, 0])],
+)
+def test_forced_nodes_take_all_inside_them_along(output, expected):
+    stack = np.array([[0, 5, 6, 5, 0, 7, 7, 8, 8]] * 2)
+    recipe = mt.Recipe(criteria=area(min=4), output=output, axes=[1])
+    result = recipe.apply(stack, forced={(1, 1): True, (1, 5): False})
+    assert result.tolist() == [recipe.apply(stack)[0].tolist(), expected]
+    with pytest.raises(ValueError, match="forced must have pixels"):
+        recipe.apply(stack, forced={(2, 0): True})
+
+
+def test_a_criterion_may_measure_another_image():
+    recipe = mt.Recipe(criteria=[{"attribute": "intensity_max", "max": 4}])
+    assert set(recipe.apply(LINE, intensity=np.arange(10))) == {0, 5, 6}
+    with pytest.raises(ValueError, match="Give it as `intensity`"):
+        recipe.apply(LINE)
+
+
+@pytest.mark.parametrize("options", [{}, {"connectivity": 2}])
+@pytest.mark.parametrize(
+    "name", ["area_opening", "area_closing", "diameter_opening", "diameter_closing"]
+)
+def test_one_call_functions_are_those_of_scikit_image(name, options):
+    image, ours, theirs = data.coins()[:120, :120], getattr(mt, name), getattr(morphology, name)
+    np.testing.assert_array_equal(ours(image, **options), theirs(image, **options))
+    options = {"image": image, f"{name.split('_')[0]}_threshold": 20}
+    np.testing.assert_array_equal(ours(**options), theirs(**options))

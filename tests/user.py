@@ -5,13 +5,7 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
-import napari_maxtree as mt
-
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-
-
-def at_least(bound, attribute="area", **fields):
-    return mt.Recipe(criteria=[{"attribute": attribute, "min": bound}], **fields)
 
 
 class User:

@@ -1,101 +1,105 @@
-"""Running a recipe. The panel, scripts and the command line all come through here."""
+"""Running a recipe on an array in memory, frame by frame."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from . import _checks as checks
-from ._algorithms.keys import unsigned_like
-from ._attributes.table import ATTRIBUTE_TABLE
-from ._build import build_tree
-from ._criteria import passing
-from ._filtering.images import node_output, paint
-from ._filtering.rules import RULE_TABLE
-from ._frames import frames_of, index_of, tree_axes, tree_spacing
-from ._tree import Tree
+from ._frames import Frame, frames_of, index_of, tree_axes, tree_spacing
+from ._outputs import (
+    Forced,
+    build_for,
+    judge,
+    needs_intensity,
+    needs_spacing,
+    output_dtype,
+    whole_output,
+)
 
 if TYPE_CHECKING:
     from ._recipe import Recipe
 
-OUTPUTS = ("filtered", "removed")
+
+class Inputs(NamedTuple):
+    """Arrays of one shape."""
+
+    image: Any
+    mask: Any = None
+    intensity: Any = None
+
+    def part(self, index: Any) -> "Inputs":
+        return Inputs(*(None if array is None else array[index] for array in self))
 
 
-def output_dtype(recipe: "Recipe", dtype: np.dtype) -> np.dtype:
-    if recipe.output == "removed" and dtype.kind == "i":
-        return unsigned_like(dtype).newbyteorder(dtype.byteorder)
-    return dtype
+class Plan(NamedTuple):
+    """A recipe, checked against an image."""
+
+    recipe: "Recipe"
+    axes: tuple[int, ...]
+    spacing: tuple[float, ...] | None
+    forced: Forced
+    threads: int | None = None
 
 
-def needs_spacing(recipe: "Recipe") -> bool:
-    units = [ATTRIBUTE_TABLE[criterion.attribute].unit for criterion in recipe.criteria]
-    return recipe.units == "physical" and any(unit not in ("", "grey") for unit in units)
+def check_forced(forced: Any, shape: tuple[int, ...]) -> Forced:
+    checked = {}
+    for pixel, inside in dict(forced or {}).items():
+        place = np.atleast_1d(pixel)
+        fits = place.shape == (len(shape),) and place.dtype.kind in "iu"
+        if not fits or not ((place >= 0) & (place < shape)).all():
+            raise ValueError(
+                f"forced must have pixels of the shape {shape} as keys, not {pixel!r}."
+            )
+        checked[tuple(place.tolist())] = bool(inside)
+    return checked
 
 
-def build_for(recipe: "Recipe", frame: Any, **options: Any) -> Tree:
-    return build_tree(
-        frame, recipe.kind, connectivity=recipe.connectivity, algorithm=recipe.algorithm, **options
-    )
+def forced_in(forced: Forced, frame: Frame) -> Forced:
+    """Return the entries that lie in a frame, with pixels on the tree's axes."""
+    return {
+        tuple(at for at, place in zip(pixel, frame, strict=True) if place is None): inside
+        for pixel, inside in forced.items()
+        if all(place in (None, at) for at, place in zip(pixel, frame, strict=True))
+    }
 
 
-def kept_nodes(recipe: "Recipe", tree: Tree) -> np.ndarray:
-    kept = RULE_TABLE[recipe.rule].select(tree._hierarchy.parent, passing(tree, recipe.criteria))
-    kept[0] = True
-    return kept
-
-
-def output_values(recipe: "Recipe", tree: Tree, kept: np.ndarray) -> np.ndarray:
-    """Return what each node's own pixels become."""
-    return node_output(tree._hierarchy, kept, recipe.rule, recipe.output == "removed")
-
-
-def output_image(recipe: "Recipe", tree: Tree, values: np.ndarray, region: Any = ...) -> np.ndarray:
-    return paint(tree._hierarchy, values, recipe.output == "removed", region)
-
-
-def _apply_to_frame(recipe: "Recipe", frame: Any, **options: Any) -> np.ndarray:
-    tree = build_for(recipe, frame, **options)
-    values = output_values(recipe, tree, kept_nodes(recipe, tree))
-    return tree._hierarchy.aside.like_input(output_image(recipe, tree, values))
-
-
-def _apply_to_frames(
-    image: Any, mask: Any, recipe: "Recipe", axes: tuple[int, ...], **options: Any
-) -> np.ndarray:
-    if len(axes) == len(image.shape):
-        return _apply_to_frame(recipe, image, mask=mask, **options)
-    empty = np.ma.empty if np.ma.isMaskedArray(image) else np.empty
-    result = empty(image.shape, output_dtype(recipe, image.dtype))
-    for index in map(index_of, frames_of(image.shape, axes)):
-        frame_mask = None if mask is None else mask[index]
-        result[index] = _apply_to_frame(recipe, image[index], mask=frame_mask, **options)
-    return result
-
-
-def is_dask(image: Any) -> bool:
-    return type(image).__module__.startswith("dask.")
-
-
-def apply_recipe(recipe: "Recipe", image: Any, spacing: Any, mask: Any) -> Any:
-    image = checks.check_image(image)
-    ndim = len(image.shape)
-    axes = tree_axes(recipe.axes, ndim)
+def make_plan(recipe: "Recipe", inputs: Inputs, spacing: Any, forced: Any = None) -> Plan:
+    shape = tuple(inputs.image.shape)
+    axes = tree_axes(recipe.axes, len(shape))
     checks.check_axis_count(axes)
     checks.check_integer("connectivity", recipe.connectivity, 1, len(axes))
-    spacing = tree_spacing(spacing, axes, ndim)
+    spacing = tree_spacing(spacing, axes, len(shape))
     if recipe.units == "pixel":
         spacing = None
     elif spacing is None and needs_spacing(recipe):
         message = "The recipe is in physical units but got no spacing; pixels count as 1 unit."
         warnings.warn(message, stacklevel=3)
-    if mask is not None:
-        mask = checks.check_shape("mask", mask, image.shape)
-    if not is_dask(image):
-        return _apply_to_frames(image, mask, recipe, axes, spacing=spacing)
+    if needs_intensity(recipe) and inputs.intensity is None:
+        raise ValueError(
+            "The recipe measures a second image. Give it as `intensity` to Recipe.apply."
+        )
+    return Plan(recipe, axes, spacing, check_forced(forced, shape))
 
-    import dask.array as da
 
-    frames = image.rechunk({axis: -1 if axis in axes else 1 for axis in range(ndim)})
-    masks = None if mask is None else da.asarray(mask).rechunk(frames.chunks)
-    meta = np.empty((0,) * ndim, output_dtype(recipe, image.dtype))
-    return da.map_blocks(_apply_to_frames, frames, masks, recipe, axes, spacing=spacing, meta=meta)
+def apply_to_frame(plan: Plan, inputs: Inputs, frame: Frame) -> np.ndarray:
+    """``inputs`` are the frame's own pixels."""
+    tree = build_for(
+        plan.recipe, inputs.image, mask=inputs.mask, spacing=plan.spacing, threads=plan.threads
+    )._measuring(inputs.intensity)
+    verdict = judge(plan.recipe, tree, forced_in(plan.forced, frame))
+    return whole_output(plan.recipe, tree, verdict.values)
+
+
+def apply_in_memory(plan: Plan, inputs: Inputs) -> np.ndarray:
+    image = inputs.image
+    frames = frames_of(image.shape, plan.axes)
+    if len(plan.axes) == len(image.shape):
+        return apply_to_frame(plan, inputs, next(frames))
+    masked = np.ma.isMaskedArray(image) and plan.recipe.output != "labels"
+    result = (np.ma.empty if masked else np.empty)(
+        image.shape, output_dtype(plan.recipe, image.dtype)
+    )
+    for frame in frames:
+        result[index_of(frame)] = apply_to_frame(plan, inputs.part(index_of(frame)), frame)
+    return result

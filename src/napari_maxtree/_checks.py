@@ -14,6 +14,10 @@ from ._job import available_cores
 
 MOST_AXES = 4
 MOST_CELLS = 2**31 - 1
+_ADVICE = (
+    "Crop or downsample it, filter it slice by slice with a Recipe's `axes`, "
+    "or apply the Recipe to a Dask array, chunk by chunk."
+)
 
 
 def check_name(argument: str, name: object, allowed: Iterable[str]) -> str:
@@ -118,8 +122,7 @@ class TooLargeError(MemoryError, ValueError):
     """The tree would not fit in memory, or in the index type."""
 
 
-def check_room(cells: int, needed: int) -> None:
-    advice = "Crop or downsample the image, or filter it slice by slice with a Recipe's `axes`."
+def check_room(cells: int, needed: int, advice: str = _ADVICE) -> None:
     if cells > MOST_CELLS:
         raise TooLargeError(
             f"image needs {cells:,} cells and about {format_bytes(needed)} of memory, "
@@ -130,3 +133,7 @@ def check_room(cells: int, needed: int) -> None:
             f"image needs about {format_bytes(needed)} of memory for its tree, "
             f"but only {format_bytes(free)} is free. {advice}"
         )
+
+
+def is_dask(image: Any) -> bool:
+    return type(image).__module__.startswith("dask.")

@@ -1,9 +1,15 @@
 """The ``napari-maxtree`` command."""
 
 import argparse
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+from ._checks import check_integer
+from ._outputs import needs_intensity
+from ._recipe import Recipe
 
 
 def _view(arguments: argparse.Namespace) -> int:
@@ -13,21 +19,107 @@ def _view(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _print_summary(report: Any, folder: Path) -> None:
+    for path, remark in report.remarks:
+        print(f"Note: {path}: {remark}")
+    for path, problem in report.failures:
+        print(f"Failed: {path}: {problem}")
+    print(
+        f"{report.written} written to {folder}, {report.skipped} skipped, "
+        f"{len(report.failures)} failed."
+    )
+
+
+def _apply(arguments: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from ._batch.run import Batch
+    from ._batch.scheduling import scheduler_at
+
+    recipe, folder = Recipe.load(arguments.recipe), arguments.output
+    if needs_intensity(recipe):
+        raise ValueError("This recipe measures a second image, so it needs Recipe.apply in Python.")
+    if arguments.workers is not None:
+        check_integer("--workers", arguments.workers, 1)
+    if folder.is_file():
+        raise ValueError(f"-o must name a folder, but {folder} is a file.")
+    batch = Batch(recipe, folder, arguments.existing, arguments.spacing)
+    if jobs := list(batch.plan(arguments.inputs)):
+        folder.mkdir(parents=True, exist_ok=True)
+        layout = "{percentage:3.0f}% |{bar}| {n:.0f} of {total} files, {elapsed} + {remaining}"
+        with (
+            scheduler_at(arguments.scheduler, arguments.workers, arguments.memory) as scheduler,
+            tqdm(total=len(jobs), bar_format=layout) as bar,
+        ):
+            batch.run(jobs, scheduler, lambda done: bar.update(min(done, len(jobs)) - bar.n))
+    _print_summary(batch.report, folder)
+    return int(bool(batch.report.failures))
+
+
+def _size(text: str) -> int:
+    from dask.utils import parse_bytes
+
+    try:
+        if text[-1:].isalpha() and (size := parse_bytes(text)) > 0:
+            return size
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 8GB or 500MiB")
+
+
+def _spacing(text: str) -> list[float]:
+    try:
+        return [float(size) for size in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 2,0.5,0.5") from None
+
+
+def _add_apply(commands: Any) -> None:
+    apply = commands.add_parser("apply", help="run a recipe on files, with no display")
+    apply.set_defaults(run=_apply, existing="refuse")
+    add = apply.add_argument
+    add("recipe", type=Path, metavar="RECIPE", help="a recipe saved from the panel or from Python")
+    add("inputs", type=Path, nargs="+", metavar="INPUT", help="images, or folders of images")
+    add("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for results")
+    existing = apply.add_mutually_exclusive_group()
+    for flag, action, text in (
+        ("--overwrite", "overwrite", "replace results that exist"),
+        ("--skip-existing", "skip", "leave results that exist, to resume a run"),
+    ):
+        existing.add_argument(flag, dest="existing", action="store_const", const=action, help=text)
+    add("--spacing", type=_spacing, metavar="Z,Y,X", help="pixel size, in place of the files' own")
+    add(
+        "--memory", type=_size, metavar="SIZE", help="such as 8GB; by default, most of what is free"
+    )
+    add("--workers", type=int, metavar="N", help="cores to use here; by default, all")
+    add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="napari-maxtree", description="Filter images by size, shape and contrast."
+        prog="napari-maxtree",
+        description="Filter images by size, shape and contrast.",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     view = commands.add_parser("view", help="open napari with the explorer ready")
     view.add_argument("file", nargs="?", type=Path, help="an image; by default, a 3D sample")
     view.set_defaults(run=_view)
+    _add_apply(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):  # a file's name must never break the summary
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    if argv is None and arguments.run is _apply:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up, as after Ctrl-C
     try:
         return arguments.run(arguments)
     except (OSError, ValueError, ImportError) as error:
         print(f"napari-maxtree: {error}", file=sys.stderr)
         return 2
+    except KeyboardInterrupt:
+        print("napari-maxtree: interrupted. Resume with --skip-existing.", file=sys.stderr)
+        return 130

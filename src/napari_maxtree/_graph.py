@@ -6,6 +6,7 @@ import numpy as np
 
 from . import _checks as checks
 from ._algorithms.forest import join_forest
+from ._attributes.components import Components
 from ._build import sunken_keys
 from ._hierarchy import Hierarchy
 from ._job import Job, available_cores
@@ -70,4 +71,5 @@ def build_graph_tree(values: Any, adjacency: Any, kind: str = "max") -> Tree:
     keys = sunken_keys(plain, aside.outside, kind).flatten()
     vertices = np.arange(keys.size, dtype=np.uint32)  # each starts as a tree of its own
     nodes = join_forest(vertices, keys, edges, Job(available_cores()))
-    return Tree(Hierarchy(nodes, plain.shape, kind, aside, available_cores(), on_grid=False))
+    tree = Hierarchy(nodes, plain.shape, kind, aside, available_cores(), on_grid=False)
+    return Tree(Components(tree, None))

@@ -26,6 +26,9 @@ class Memo:
                 self._values[key] = compute()
             return self._values[key]
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._values
+
     def __reduce__(self) -> tuple[type, tuple[dict[Hashable, Any]]]:
         return Memo, (dict(self._values),)  # locks cannot be pickled
 

@@ -55,3 +55,8 @@ def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, SetAside]:
         return values, SetAside(image.dtype, None, None, negative_zero, hidden)
     outside = np.ascontiguousarray(np.logical_or.reduce(reasons))
     return values, SetAside(image.dtype, outside, values.copy(), negative_zero, hidden)
+
+
+def read_intensity(image: Any) -> np.ndarray:
+    """Return plain pixels, in which those that a masked array hides are NaN."""
+    return native(image.astype(float).filled(np.nan) if np.ma.is_masked(image) else image)

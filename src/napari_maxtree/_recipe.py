@@ -5,16 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from ._algorithms import ALGORITHM_TABLE
-from ._apply import OUTPUTS, apply_recipe
+from ._apply import Inputs, apply_in_memory, make_plan
+from ._attributes import check_meaning
 from ._build import KINDS
-from ._checks import MOST_AXES, check_integer
+from ._checks import MOST_AXES, check_image, check_integer, check_shape, is_dask
+from ._colour import CHANNELS, grey_of
 from ._criteria import Criterion
+from ._filtering.objects import WHICH
 from ._filtering.rules import RULE_TABLE
 from ._forgiving import ForgivingModel, choice
+from ._outputs import OUTPUTS, Forced
 from ._recipe_file import read_fields, write_fields
+from ._shapes import SADDLES
 
 
 class Recipe(ForgivingModel):
@@ -22,19 +27,24 @@ class Recipe(ForgivingModel):
 
     Parameters
     ----------
-    kind, connectivity, algorithm
+    kind, connectivity, algorithm, saddles
         As in `build_tree`.
     criteria : list of dict
         Each has an ``attribute``, and may have ``min``, ``max`` (both inclusive) and
-        ``invert``. A node passes when it meets them all.
+        ``invert``; also ``local_minima``, and for stability ``delta``.
+        A node passes when it meets them all.
     rule : str
         As in `Tree.filter`.
-    output : {"filtered", "removed"}
-        The filtered image, or its absolute difference from the input.
+    output : {"filtered", "removed", "labels"}
+        The filtered image, its absolute difference from the input, or numbered objects.
+    which : {"outermost", "innermost"}
+        As in `Tree.labels`.
     units : {"pixel", "physical"}
         Whether the bounds are in pixels, or in the units of the image's spacing.
     axes : list of int, optional
         The axes that one tree spans; the others are looped over. By default, all.
+    channel : {"luminance", "red", "green", "blue"}
+        What to take from a colour image.
 
     Examples
     --------
@@ -45,11 +55,14 @@ class Recipe(ForgivingModel):
     kind: str = "max"
     connectivity: int = 1
     algorithm: str = "auto"
+    saddles: str = "neutral"
     criteria: tuple[Criterion, ...] = ()
     rule: str = "direct"
     output: str = "filtered"
+    which: str = "outermost"
     units: str = "pixel"
     axes: tuple[int, ...] | None = None
+    channel: str = "luminance"
 
     if TYPE_CHECKING:  # criteria may be dicts, and axes a list
 
@@ -57,8 +70,11 @@ class Recipe(ForgivingModel):
 
     _check_kind = choice("kind", KINDS)
     _check_algorithm = choice("algorithm", ALGORITHM_TABLE)
+    _check_saddles = choice("saddles", SADDLES)
     _check_rule = choice("rule", RULE_TABLE)
     _check_output = choice("output", OUTPUTS)
+    _check_which = choice("which", WHICH)
+    _check_channel = choice("channel", CHANNELS)
     _check_units = choice("units", ("pixel", "physical"))
 
     @field_validator("connectivity", mode="before")
@@ -73,8 +89,21 @@ class Recipe(ForgivingModel):
             raise ValueError(f"must be 1 to {MOST_AXES} different axes, not {list(axes)}.")
         return axes
 
+    @model_validator(mode="after")
+    def _check_attributes(self) -> Self:
+        for criterion in self.criteria:
+            check_meaning(criterion.attribute, self.kind)
+        return self
+
     def apply(
-        self, image: Any, spacing: Sequence[float] | float | None = None, *, mask: Any = None
+        self,
+        image: Any,
+        spacing: Sequence[float] | float | None = None,
+        *,
+        mask: Any = None,
+        intensity: Any = None,
+        forced: Forced | None = None,
+        rgb: bool = False,
     ) -> Any:
         """Return the recipe's output for an image.
 
@@ -87,8 +116,26 @@ class Recipe(ForgivingModel):
             It counts only if ``units`` is ``"physical"``.
         mask : array_like of bool, optional
             As in `build_tree`, in the image's shape.
+        intensity : array_like, optional
+            The image that the ``intensity_`` criteria measure, in the image's shape.
+        forced : dict, optional
+            From a pixel's index to True or False: the smallest node that holds the pixel
+            is kept or removed with all inside it, whatever the criteria say.
+        rgb : bool
+            Whether the last axis holds colours. All other arguments then leave that axis out.
         """
-        return apply_recipe(self, image, spacing, mask)
+        image = grey_of(check_image(image), self.channel) if rgb else check_image(image)
+        inputs = Inputs(
+            image,
+            None if mask is None else check_shape("mask", mask, image.shape),
+            None if intensity is None else check_shape("intensity", intensity, image.shape),
+        )
+        plan = make_plan(self, inputs, spacing, forced)
+        if not is_dask(image):
+            return apply_in_memory(plan, inputs)
+        from ._chunked import apply_lazily  # Dask is slow to import
+
+        return apply_lazily(plan, inputs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON."""

@@ -10,7 +10,7 @@ from skimage import color, data
 
 import napari_maxtree as mt
 from napari_maxtree._gui import pipeline, settings
-from user import at_least
+from oracles import at_least
 
 COINS = data.coins()
 VOLUME = np.random.default_rng(0).integers(0, 200, (12, 20, 24), dtype=np.uint8)

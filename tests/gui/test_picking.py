@@ -3,7 +3,7 @@ import pytest
 from qtpy.QtCore import QPoint
 from skimage import data
 
-from user import at_least
+from oracles import at_least
 
 equal = np.testing.assert_array_equal
 

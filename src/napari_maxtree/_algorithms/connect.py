@@ -81,7 +81,7 @@ def _connect_pairs(
                 waiting = heap_push(heap, waiting, level[below], pair)
 
 
-def _pairs_across(levels: np.ndarray, connectivity: int, axis: int, cuts: range) -> np.ndarray:
+def pairs_across(levels: np.ndarray, connectivity: int, axis: int, cuts: range) -> np.ndarray:
     """Return rows of first pixels, second pixels, and the cut that they cross, by cut."""
     shape, strides, found = levels.shape, strides_of(levels.shape), []
     for step in neighbour_steps(levels.ndim, connectivity):
@@ -112,6 +112,6 @@ class Merger:
 
     def merge(self, axis: int, cuts: range, pulse: np.ndarray) -> None:
         """Join the blocks that meet just before each cut. They must span all later axes."""
-        pairs = _pairs_across(self._levels, self._connectivity, axis, cuts)
+        pairs = pairs_across(self._levels, self._connectivity, axis, cuts)
         level, heap = self._levels.reshape(-1), np.empty(pairs.shape[1] + 1, np.uint64)
         _connect_pairs(level, self._parent, self._shortcut, pairs, heap, pulse)

@@ -60,3 +60,45 @@ def drop_highest(words: np.ndarray, level: Any) -> int:
                 position = (position << _SIX) | (_LAST - _leading_zeros(word))
             return np.int64(position)  # type: ignore[return-value]
     return -1
+
+
+@instruction
+def _trailing_zeros(_context: Any, _word: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
+
+    return types.uint64(types.uint64), generate
+
+
+@helper
+def drop_level(words: np.ndarray, level: Any) -> None:
+    position = np.uint64(level)
+    for tier in range(_TIERS):
+        index = words[tier] + (position >> _SIX)
+        words[index] &= ~(_ONE << (position & _LAST))
+        if words[index]:
+            return
+        position >>= _SIX
+
+
+@helper
+def _nearest_bit(word: Any, upwards: bool) -> Any:
+    return _trailing_zeros(word) if upwards else _LAST - _leading_zeros(word)
+
+
+@helper
+def next_level(words: np.ndarray, level: Any, upwards: bool) -> int:
+    """Return the nearest level above or below ``level``, or -1."""
+    position = np.uint64(level)
+    for tier in range(_TIERS):
+        bit = _ONE << (position & _LAST)
+        beyond = ~(bit | (bit - _ONE)) if upwards else bit - _ONE
+        position >>= _SIX
+        word = words[words[tier] + position] & beyond
+        if word:
+            position = (position << _SIX) | _nearest_bit(word, upwards)
+            for below in range(tier - 1, -1, -1):
+                word = words[words[np.uint64(below)] + position]
+                position = (position << _SIX) | _nearest_bit(word, upwards)
+            return np.int64(position)  # type: ignore[return-value]
+    return -1

@@ -65,7 +65,20 @@ def _own_extreme(components: Components, axis: int, sign: int) -> np.ndarray:
     return minima if sign > 0 else np.negative(minima, out=minima)
 
 
+@kernel
+def _note_first_pixels(node_map: np.ndarray, first: np.ndarray) -> None:
+    for index in range(node_map.size - 1, -1, -1):
+        first[node_map[np.uint32(index)]] = index
+
+
+def own_first_pixel(components: Components) -> np.ndarray:
+    first = np.empty_like(components.tree.parent)
+    _note_first_pixels(components.tree.nodes.map.reshape(-1), first)
+    return first
+
+
 COUNT = Tally(_own_count, fold_counts)
+FIRST_PIXEL = Tally(own_first_pixel, fold_minima)
 
 
 def moment(first: int, second: int | None = None) -> Tally:

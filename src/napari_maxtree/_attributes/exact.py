@@ -113,3 +113,24 @@ def excesses(count: np.ndarray, sums: np.ndarray, base: np.ndarray) -> np.ndarra
     out = np.empty(count.size)
     _excesses(count, sums, base, out)
     return out
+
+
+@kernel
+def _two_sided_excesses(whole: Any, dark: Any, base: np.ndarray, out: np.ndarray) -> None:
+    for row in range(out.size):
+        floor = times(read(base, row), (np.float64(2 * dark[0][row] - whole[0][row]), 0.0))
+        balance = plus(read(whole[1], row), times(read(dark[1], row), (-2.0, 0.0)))
+        out[row] = plus(balance, floor)[0]
+
+
+def two_sided_excesses(
+    count: np.ndarray,
+    sums: np.ndarray,
+    dark_count: np.ndarray,
+    dark_sums: np.ndarray,
+    base: np.ndarray,
+) -> np.ndarray:
+    """Return the sum of ``|term - base|``, given also the terms that are below the base."""
+    out = np.empty(count.size)
+    _two_sided_excesses((count, sums), (dark_count, dark_sums), base, out)
+    return out

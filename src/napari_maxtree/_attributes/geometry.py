@@ -1,10 +1,15 @@
-"""Attributes of size and shape. A pixel is a solid box whose sides are the spacing."""
+"""Attributes of size and place. A pixel is a solid box whose sides are the spacing.
+
+Axes count from the end. One that the tree lacks has a single pixel of side 1.
+"""
+
+import functools
 
 import numpy as np
 
 from .components import Components
 from .coordinates import COUNT, box_end, box_start, moment
-from .exact import covariances
+from .exact import quotients
 
 
 def area(components: Components) -> np.ndarray:
@@ -12,31 +17,39 @@ def area(components: Components) -> np.ndarray:
     return count * components.pixel_size if components.physical else count
 
 
-def _box_side(components: Components, axis: int) -> np.ndarray:
+def _pixels_along(components: Components, axis: int) -> np.ndarray:
     start, end = components.totals(box_start(axis), box_end(axis))
-    return (end - start + 1) * components.spacing[axis]
+    return end - start + 1
+
+
+def box_side(components: Components, axis: int) -> np.ndarray:
+    if -axis > components.ndim:
+        return np.ones(components.level.size)
+    return _pixels_along(components, axis % components.ndim) * components.spacing[axis]
 
 
 def diameter(components: Components) -> np.ndarray:
-    longest = _box_side(components, 0)
-    for axis in range(1, components.ndim):
-        np.maximum(longest, _box_side(components, axis), out=longest)
-    return longest
+    sides = (box_side(components, axis) for axis in range(-components.ndim, 0))
+    return functools.reduce(np.maximum, sides)
 
 
-def _covariance(components: Components, first: int, second: int) -> np.ndarray:
-    """Return one entry of the solid component's covariance matrix."""
-    sums = components.totals(moment(first, second), moment(first), moment(second), COUNT)
-    entry = covariances(sums[3], sums[1], sums[2], sums[0])
-    if first == second:
-        entry += 1 / 12  # the variance within one pixel
-    entry *= components.spacing[first] * components.spacing[second]
-    return entry
+def fill_ratio(components: Components) -> np.ndarray:
+    box = np.ones(components.level.size)
+    for axis in range(components.ndim):
+        box *= _pixels_along(components, axis)
+    return components.total(COUNT) / box
 
 
-def elongation(components: Components) -> np.ndarray:
-    """I / area^((d+2)/d), where I is area times the trace of the covariance."""
-    trace = _covariance(components, 0, 0)
-    for axis in range(1, components.ndim):
-        trace += _covariance(components, axis, axis)
-    return trace / area(components) ** (2 / components.ndim)
+def centroid(components: Components, axis: int) -> np.ndarray:
+    if -axis > components.ndim:
+        return np.zeros(components.level.size)
+    sums = components.totals(COUNT, moment(axis % components.ndim))
+    return quotients(*sums) * components.spacing[axis]
+
+
+def touches_border(components: Components) -> np.ndarray:
+    touches = np.zeros(components.level.size, bool)
+    for axis, side in enumerate(components.image_shape):
+        start, end = components.totals(box_start(axis), box_end(axis))
+        touches |= (start == 0) | (end == side - 1)
+    return touches

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from .._algorithms.keys import order_keys, values_of
-from .._filtering.images import absolute_difference, look_up
+from .._filtering.images import absolute_difference
 from .components import Components, Tally
 from .coordinates import COUNT
-from .exact import add_powers, covariances, excesses, new_sums, quotients
+from .exact import add_powers, covariances, excesses, new_sums, quotients, two_sided_excesses
 from .folds import fold_maxima, fold_minima, fold_sums
 from .grey_scale import GreyScale
+from .range_sums import sums_below_parent
 
 
 def _own_keys(components: Components) -> np.ndarray:
@@ -30,23 +31,23 @@ _SQUARE_SUM = Tally(_own_power, fold_sums, (2,))
 
 
 def level(components: Components) -> np.ndarray:
-    return components.tree.level
+    return components.level
 
 
-def parent_level(components: Components) -> np.ndarray:
-    tree = components.tree
-    return look_up(tree.parent, tree.level, tree.job)
+def polarity(components: Components) -> np.ndarray:
+    own, base = components.level, components.parent_level
+    return (own > base).view(np.int8) - (own < base).view(np.int8)
 
 
 def _darkest(components: Components) -> np.ndarray:
     if components.tree.kind == "max":
-        return components.tree.level
+        return components.level
     return values_of(components.total(Tally(_own_keys, fold_minima)), components.tree.dtype)
 
 
 def _brightest(components: Components) -> np.ndarray:
     if components.tree.kind == "min":
-        return components.tree.level
+        return components.level
     return values_of(components.total(Tally(_own_keys, fold_maxima)), components.tree.dtype)
 
 
@@ -58,26 +59,40 @@ def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def contrast(components: Components) -> np.ndarray:
-    base = parent_level(components)
-    if components.tree.kind == "max":
-        return distance(_brightest(components), base)
-    return distance(_darkest(components), base)
+    base, kind = components.parent_level, components.tree.kind
+    if kind == "shapes":
+        return np.maximum(
+            distance(_brightest(components), base), distance(_darkest(components), base)
+        )
+    return distance(_brightest(components) if kind == "max" else _darkest(components), base)
 
 
-def _has_infinities(components: Components) -> bool:
-    # The root's extremes, as its own level is not one of them in every kind of tree.
-    tree = components.tree
-    return tree.dtype.kind == "f" and bool(
-        np.isinf(_darkest(components)[0]) or np.isinf(_brightest(components)[0])
+def _two_sided_volume(components: Components) -> np.ndarray:
+    """A shape holds pixels on both sides of its parent's level, which must not cancel."""
+    tree, base = components.tree, components.parent_level
+    mixed = np.flatnonzero((_darkest(components) < base) & (base < _brightest(components)))
+    count, sums = components.totals(COUNT, _LEVEL_SUM)
+    dark_count, dark_sums = sums_below_parent(tree, components.own(_LEVEL_SUM), mixed)
+    terms = components.grey_scale.terms(base)
+    volume = excesses(count, sums, terms)
+    volume[mixed] = two_sided_excesses(
+        count[mixed], sums[mixed], dark_count, dark_sums, terms[mixed]
     )
+    return volume
 
 
 def gray_volume(components: Components) -> np.ndarray:
     scale = components.grey_scale
-    count, sums = components.totals(COUNT, _LEVEL_SUM)
-    volume = scale.unscale(excesses(count, sums, scale.terms(parent_level(components))))
-    if _has_infinities(components):
-        volume[np.isinf(contrast(components))] = np.inf
+    if components.tree.kind == "shapes":
+        volume = components.from_whole_tree(
+            lambda whole: whole.tree.memo.get("two-sided volume", lambda: _two_sided_volume(whole))
+        )
+    else:
+        count, sums = components.totals(COUNT, _LEVEL_SUM)
+        volume = excesses(count, sums, scale.terms(components.parent_level))
+    volume = scale.unscale(volume)
+    if scale.has_infinities:
+        volume = np.where(np.isinf(contrast(components)), np.inf, volume)
     return volume * components.pixel_size if components.physical else volume
 
 
@@ -96,7 +111,7 @@ def with_infinities(means: np.ndarray, darkest: np.ndarray, brightest: np.ndarra
 def mean(components: Components) -> np.ndarray:
     count, sums = components.totals(COUNT, _LEVEL_SUM)
     means = mean_from_sums(count, sums, components.grey_scale)
-    if _has_infinities(components):
+    if components.grey_scale.has_infinities:
         return with_infinities(means, _darkest(components), _brightest(components))
     return means
 

@@ -16,6 +16,7 @@ class GreyScale(NamedTuple):
     offset: int = 0
     exponent: int = 0
     largest_integer: float = math.inf  # bounds the terms, if they are all integers
+    has_infinities: bool = False
 
     @classmethod
     def of(cls, levels: np.ndarray) -> "GreyScale":
@@ -25,10 +26,11 @@ class GreyScale(NamedTuple):
             lowest, highest = int(levels.min()), int(levels.max())
             offset = lowest if max(-lowest, highest) > 2**32 else 0
             return cls(offset, 0, float(max(highest - offset, offset - lowest)))
+        infinite = bool(np.isinf(levels).any())
         if levels.itemsize < 8:
-            return cls()
+            return cls(has_infinities=infinite)
         largest = np.max(np.abs(levels), initial=0, where=np.isfinite(levels))
-        return cls(exponent=_ROOMY_EXPONENT - math.frexp(largest)[1])
+        return cls(exponent=_ROOMY_EXPONENT - math.frexp(largest)[1], has_infinities=infinite)
 
     def terms(self, levels: np.ndarray) -> np.ndarray:
         """Return the levels as rows of exact sums. Infinities count as 0."""

@@ -1,35 +1,14 @@
 """The table of attributes, which the API, the panel and the command line all read."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
 
-import numpy as np
+from . import geometry, grey, inertia, intensity, outline, topology
+from .entry import Attribute
 
-from . import geometry, grey
-
-
-class Attribute(NamedTuple):
-    label: str
-    help: str
-    formula: str
-    compute: Callable[..., np.ndarray]
-    unit: str = ""  # "length", "size", "grey", "grey size", or none
-    increasing: bool = False  # never larger than the parent's value
-    needs_grid: bool = False
-
-    def label_in(self, ndim: int) -> str:
-        return self.label.replace("Area", "Volume") if ndim > 2 else self.label
-
-    def length_power(self, ndim: int) -> int:
-        return {"length": 1, "size": ndim, "grey size": ndim}.get(self.unit, 0)
-
-    def unit_in(self, ndim: int, length_unit: str) -> str:
-        power = self.length_power(ndim)
-        if not power:
-            return ""
-        unit = length_unit if length_unit == "px" else length_unit + ("", "²", "³", "⁴")[power - 1]
-        return f"grey·{unit}" if self.unit == "grey size" else unit
-
+_Geometric = partial(Attribute, needs_grid=True)
+_Topological = partial(Attribute, whole_tree=True)
+_Intensity = partial(Attribute, unit="grey", of_intensity=True)
+_AXES = {"x": "last", "y": "second last", "z": "third last", "t": "fourth last"}
 
 ATTRIBUTE_TABLE = {
     "area": Attribute(
@@ -63,21 +42,19 @@ ATTRIBUTE_TABLE = {
         "grey size",
         increasing=True,
     ),
-    "diameter": Attribute(
+    "diameter": _Geometric(
         "Diameter",
         "How far the structure reaches along any axis.",
         "longest side of the bounding box",
         geometry.diameter,
         "length",
         increasing=True,
-        needs_grid=True,
     ),
-    "elongation": Attribute(
+    "elongation": _Geometric(
         "Elongation",
         "Low for balls (about 0.2), high for vessels and fibres, at any size.",
         "I / area^((d+2)/d), with I the trace of the inertia tensor",
-        geometry.elongation,
-        needs_grid=True,
+        inertia.elongation,
     ),
     "mean": Attribute(
         "Mean", "How bright the structure is.", "mean of its pixels", grey.mean, "grey"
@@ -88,5 +65,170 @@ ATTRIBUTE_TABLE = {
         "population standard deviation of its pixels",
         grey.std,
         "grey",
+    ),
+    "polarity": Attribute(
+        "Polarity",
+        "+1 for a bright structure, −1 for a dark one.",
+        "sign of the level minus the parent's level",
+        grey.polarity,
+        kinds=("shapes",),
+    ),
+    "perimeter": _Geometric(
+        "Perimeter",
+        "How long the outline is, or in 3D how large the surface.",
+        "total size of the exposed pixel faces",
+        outline.perimeter,
+        "surface",
+    ),
+    "compactness": _Geometric(
+        "Compactness",
+        "1 for a square, 0.79 for a disc, 0.52 for a ball; near 0 if thin or ragged.",
+        "(2d)^d × area^(d−1) / perimeter^d",
+        outline.compactness,
+    ),
+    "eccentricity": _Geometric(
+        "Eccentricity",
+        "0 for a disc or a ball, near 1 for a line or a sheet.",
+        "√(1 − (minor axis / major axis)²)",
+        inertia.eccentricity,
+    ),
+    "flatness": _Geometric(
+        "Flatness",
+        "1 for a ball or a tube, high for a sheet. In 2D, length over width.",
+        "second shortest axis / shortest axis",
+        inertia.flatness,
+    ),
+    "sparseness": _Geometric(
+        "Sparseness",
+        "1 for a solid ellipse or ellipsoid, high if hollow, curved or branched.",
+        "size of the ellipsoid with the same moments / area",
+        inertia.sparseness,
+    ),
+    "fill_ratio": _Geometric(
+        "Fill ratio",
+        "How much of its bounding box the structure fills, up to 1.",
+        "area / size of the bounding box",
+        geometry.fill_ratio,
+    ),
+    "axis_major_length": _Geometric(
+        "Major axis",
+        "How long the structure is, in whichever direction.",
+        "2 √((d+2) λ), with λ the largest eigenvalue of the covariance",
+        inertia.major_axis,
+        "length",
+    ),
+    "axis_middle_length": _Geometric(
+        "Middle axis",
+        "How wide the structure is, across its length.",
+        "2 √((d+2) λ), with λ the second largest eigenvalue",
+        inertia.middle_axis,
+        "length",
+        least_ndim=3,
+    ),
+    "axis_minor_length": _Geometric(
+        "Minor axis",
+        "How thick the structure is, in whichever direction.",
+        "2 √((d+2) λ), with λ the smallest eigenvalue",
+        inertia.minor_axis,
+        "length",
+    ),
+    **{
+        f"box_{name}": _Geometric(
+            f"Box side {name}",
+            f"How far the structure reaches along the {place} axis.",
+            "side of the bounding box",
+            partial(geometry.box_side, axis=-count),
+            "length",
+            increasing=True,
+            least_ndim=count,
+        )
+        for count, (name, place) in enumerate(_AXES.items(), 1)
+    },
+    **{
+        f"centroid_{name}": _Geometric(
+            f"Centroid {name}",
+            f"Where the structure's centre is on the {place} axis.",
+            "mean index of its pixels × spacing",
+            partial(geometry.centroid, axis=-count),
+            "length",
+            least_ndim=count,
+        )
+        for count, (name, place) in enumerate(_AXES.items(), 1)
+    },
+    "touches_border": _Geometric(
+        "Touches border",
+        "1 if the image's edge may have cut the structure, and 0 if not.",
+        "whether a pixel is first or last on some axis",
+        geometry.touches_border,
+    ),
+    "dynamics": _Topological(
+        "Dynamics",
+        "How far a peak rises above the pass to a higher one: its prominence.",
+        "contrast of the last node of its branch, with branches following contrast",
+        partial(topology.extinction, attribute=grey.contrast),
+        "grey",
+        increasing=True,
+    ),
+    "peak_rank": _Topological(
+        "Peak rank",
+        "1 for the most prominent peak, 2 for the next. A maximum of N keeps N peaks.",
+        "place of its branch in order of falling dynamics",
+        topology.peak_rank,
+    ),
+    "area_extinction": _Topological(
+        "Area extinction",
+        "How large a peak grows before it joins a larger one.",
+        "area of the last node of its branch, with branches following area",
+        partial(topology.extinction, attribute=geometry.area),
+        "size",
+        increasing=True,
+    ),
+    "volume_extinction": _Topological(
+        "Grey volume extinction",
+        "How much signal a peak gathers before it joins a stronger one.",
+        "gray_volume of the last node of its branch, with branches following gray_volume",
+        partial(topology.extinction, attribute=grey.gray_volume),
+        "grey size",
+        increasing=True,
+    ),
+    "stability": _Topological(
+        "Stability (MSER)",
+        "Near 0 for a crisp outline, which hardly moves when the threshold does.",
+        "(area of the component at a threshold delta nearer the root − area) / area",
+        topology.stability,
+        not_for_shapes="it follows one moving threshold, and levels go up and down along a branch",
+    ),
+    "depth": _Topological(
+        "Depth", "How many structures enclose this one.", "number of ancestors", topology.depth
+    ),
+    "child_count": _Topological(
+        "Child count",
+        "Into how many parts the structure splits at the next level.",
+        "number of children",
+        topology.child_count,
+    ),
+    "intensity_mean": _Intensity(
+        "Intensity mean", "How bright it is in another image.", "mean there", intensity.mean
+    ),
+    "intensity_std": _Intensity(
+        "Intensity deviation",
+        "How uneven it is in another image.",
+        "population standard deviation there",
+        intensity.std,
+    ),
+    "intensity_min": _Intensity(
+        "Intensity minimum",
+        "Its darkest pixel in another image.",
+        "minimum there",
+        intensity.minimum,
+    ),
+    "intensity_max": _Intensity(
+        "Intensity maximum",
+        "Its brightest pixel in another image.",
+        "maximum there",
+        intensity.maximum,
+    ),
+    "intensity_sum": _Intensity(
+        "Intensity sum", "Its total signal in another image.", "sum there", intensity.total
     ),
 }

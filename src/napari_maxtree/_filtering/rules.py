@@ -9,7 +9,7 @@ from .._compile import kernel
 
 
 @kernel
-def _require_ancestors(parent: np.ndarray, kept: np.ndarray) -> None:
+def require_ancestors(parent: np.ndarray, kept: np.ndarray) -> None:
     for node in range(parent.size):
         kept[node] &= kept[parent[node]]
 
@@ -36,7 +36,7 @@ def _as_passed(_parent: np.ndarray, passed: np.ndarray) -> np.ndarray:
 def _min(parent: np.ndarray, passed: np.ndarray) -> np.ndarray:
     kept = passed.copy()
     kept[0] = True
-    _require_ancestors(parent, kept.view(np.uint8))
+    require_ancestors(parent, kept.view(np.uint8))
     return kept
 
 
@@ -56,6 +56,10 @@ class Rule(NamedTuple):
     help: str
     select: Callable[[np.ndarray, np.ndarray], np.ndarray]  # says nothing of the root
     shifts: bool = False
+    # The same choice in steps that chunks can take apart:
+    scores: tuple[int, int] | None = None  # for a fail and a pass, to add up as gains
+    least_gain: int = 0
+    needs_ancestors: bool = False
 
 
 RULE_TABLE = {
@@ -66,7 +70,16 @@ RULE_TABLE = {
         _as_passed,
         shifts=True,
     ),
-    "min": Rule("A structure that fails takes everything inside it along.", _min),
-    "max": Rule("A structure stays if anything inside it passes.", _max),
-    "viterbi": Rule("Cuts each branch where that overturns the fewest verdicts.", _viterbi),
+    "min": Rule(
+        "A structure that fails takes everything inside it along.", _min, needs_ancestors=True
+    ),
+    "max": Rule(
+        "A structure stays if anything inside it passes.", _max, scores=(0, 1), least_gain=1
+    ),
+    "viterbi": Rule(
+        "Cuts each branch where that overturns the fewest verdicts.",
+        _viterbi,
+        scores=(-1, 1),
+        needs_ancestors=True,
+    ),
 }

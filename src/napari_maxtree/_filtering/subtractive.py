@@ -5,6 +5,8 @@ import numpy as np
 from .._algorithms.keys import order_keys, values_of
 from .._compile import kernel
 
+_LARGEST = float(np.finfo(float).max)
+
 
 @kernel
 def _shift_integers(
@@ -35,26 +37,40 @@ def _shift_floats(parent: np.ndarray, kept: np.ndarray, level: np.ndarray, out: 
             value = base + (end - start)
             if np.isinf(value):  # the step alone may overflow
                 value = 2 * (base / 2 + (end / 2 - start / 2))
+                if np.isfinite(end):
+                    value = min(max(value, -_LARGEST), _LARGEST)
             # Rounding must not carry a node past its own level.
             value = min(value, end) if base < start else max(value, end)
         out[node] = value
 
 
-def shifted_levels(parent: np.ndarray, kept: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """Return the output level of each node, saturated at the dtype's limits."""
+def widened(level: np.ndarray) -> np.ndarray:
+    """Return a copy of the levels in the form that `shift` works on."""
+    return level.astype(float) if level.dtype.kind == "f" else order_keys(level).astype(np.uint64)
+
+
+def shift(parent: np.ndarray, kept: np.ndarray, level: np.ndarray, wide: np.ndarray) -> None:
+    """Work ``wide`` out from its values at node 0 and at removed nodes that have no parent."""
     if level.dtype.kind == "f":
-        wide = level.astype(np.float64, copy=False)
-        out = np.full(parent.size, wide[0])
-        _shift_floats(parent, kept, wide, out)
-        if np.isfinite(wide).all():
-            out.clip(np.finfo(level.dtype).min, np.finfo(level.dtype).max, out=out)
-        with np.errstate(over="ignore"):
-            return out.astype(level.dtype, copy=False)
-    key = order_keys(level)
-    low, carry = np.full(parent.size, key[0], np.uint64), np.zeros(parent.size, np.int32)
-    _shift_integers(parent, kept, key, low, carry)
-    top = np.uint64(1 if level.dtype == bool else np.iinfo(key.dtype).max)
-    np.minimum(low, top, out=low)
+        _shift_floats(parent, kept, level.astype(float, copy=False), wide)
+        return
+    carry = np.zeros(parent.size, np.int32)
+    _shift_integers(parent, kept, order_keys(level), wide, carry)
     if carry.any():
-        low[carry < 0], low[carry > 0] = 0, top
-    return values_of(low, level.dtype)
+        wide[carry < 0], wide[carry > 0] = 0, np.iinfo(np.uint64).max
+
+
+def narrowed(wide: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Return shifted levels in the dtype of ``level``, saturated at its limits."""
+    if level.dtype.kind != "f":
+        top = np.uint64(1 if level.dtype == bool else 256**level.itemsize - 1)
+        return values_of(np.minimum(wide, top, out=wide), level.dtype)
+    limits = np.finfo(level.dtype)
+    np.clip(wide, limits.min, limits.max, out=wide, where=np.isfinite(wide))
+    return wide.astype(level.dtype, copy=False)
+
+
+def shifted_levels(parent: np.ndarray, kept: np.ndarray, level: np.ndarray) -> np.ndarray:
+    wide = widened(level)
+    shift(parent, kept, level, wide)
+    return narrowed(wide, level)

@@ -1,7 +1,6 @@
 """Background work in which the newest task wins, and nothing queues up."""
 
 import functools
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -9,8 +8,9 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Qt, Signal
 
+from .._errors import describe
+
 _REPORT_SECONDS = 0.04
-_log = logging.getLogger("napari_maxtree")
 
 
 class CancelledError(Exception):
@@ -32,13 +32,6 @@ class _Relay(QObject):
 def _relay() -> _Relay:
     """One for all panels, so that a task that outlives its panel emits on no dead object."""
     return _Relay()
-
-
-def describe(error: BaseException) -> str:
-    if isinstance(error, ValueError | TypeError | MemoryError | OSError) and str(error):
-        return str(error)
-    _log.debug("A background task failed", exc_info=error)
-    return f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
 
 
 class Task:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._attributes.coordinates import COUNT
-from .._attributes.grey import distance, parent_level
+from .._attributes.grey import distance
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._criteria import Criterion, criterion_values
 from .._tree import Tree
@@ -79,7 +79,7 @@ def suggest(tree: Tree, criterion: Criterion) -> Criterion:
     values = criterion_values(tree, criterion)[1:]
     if not values.size:
         return criterion._replace(min=None, max=None)
-    step = distance(tree.node_level, parent_level(components))[1:]
+    step = distance(tree.node_level, components.parent_level)[1:]
     # A node's share of the image's signal.
     weights = np.nan_to_num(step, posinf=0)
     weights *= components.total(COUNT)[1:] / components.tree.size

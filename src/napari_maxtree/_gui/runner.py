@@ -1,7 +1,6 @@
 """Keeps the outcome in step with the settings, without ever making the GUI thread wait."""
 
 import functools
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -62,7 +61,7 @@ class Runner:
         trees = self._trees
         if trees is None or wanted != (trees.source, trees.structure, trees.threads):
             self._trees = TreeCache(*wanted)
-            self._held = not builds_unasked(settings.needed_bytes)
+            self._held = not builds_unasked(settings.needs.bytes)
             if self._held:
                 self._stop(Status("waiting", self._estimate()))
         if not self._held:
@@ -86,7 +85,7 @@ class Runner:
     def _estimate(self) -> str:
         return (
             f"This is a large image. Its tree needs about "
-            f"{format_bytes(self.settings.needed_bytes)}; {format_bytes(free_memory())} is free."
+            f"{format_bytes(self.settings.needs.bytes)}; {format_bytes(free_memory())} is free."
         )
 
     def _submit(self) -> None:
@@ -104,7 +103,7 @@ class Runner:
         if not same_tree and request.frame not in request.trees:
             try:  # before a lazy layer is read
                 check_axis_count(settings.frame_shape)
-                check_room(math.prod(settings.frame_shape), settings.needed_bytes)
+                check_room(*settings.needs)
             except ValueError as error:
                 self._stop(Status("failed", str(error)))
                 return

@@ -8,8 +8,9 @@ import numpy as np
 from napari.layers import Image
 from psygnal import Signal
 
+from .._apply import needs_for
 from .._attributes.table import ATTRIBUTE_TABLE
-from .._build import estimate_bytes
+from .._build import Needs
 from .._checks import MOST_AXES, free_memory
 from .._criteria import Criterion
 from .._frames import Frame, guess_axes, spatial_axes, tree_axes
@@ -55,9 +56,9 @@ class Settings:
         return tuple(self.source.shape[axis] for axis in self.axes)
 
     @property
-    def needed_bytes(self) -> int:
+    def needs(self) -> Needs:
         assert self.source is not None
-        return estimate_bytes(self.frame_shape, self.source.dtype, self.recipe.algorithm)
+        return needs_for(self.recipe, self.frame_shape, self.source.dtype)
 
     @property
     def spacing(self) -> tuple[float, ...] | None:
@@ -191,7 +192,7 @@ class Settings:
         self.recipe = self.recipe._replace(**fields)
         for level in range(len(layer.level_shapes)):  # the finest that needs no asking
             self.source = Source.of(layer, level)
-            if builds_unasked(self.needed_bytes):
+            if builds_unasked(self.needs.bytes):
                 break
 
     def _on_data(self) -> None:

@@ -4,7 +4,8 @@ import threading
 import time
 from dataclasses import dataclass
 
-from .._apply import build_for
+from .._apply import TREE_FIELDS, build_for
+from .._attributes.components import Components
 from .._checks import free_memory
 from .._frames import Frame
 from .._hierarchy import Hierarchy
@@ -32,7 +33,7 @@ class _Entry:
 
 def structure_of(recipe: Recipe, axes: tuple[int, ...]) -> Recipe:
     """Return the part of a recipe that decides the tree."""
-    return Recipe(axes=axes, **recipe.model_dump(include={"kind", "connectivity", "algorithm"}))
+    return Recipe(axes=axes, **recipe.model_dump(include=TREE_FIELDS))
 
 
 class TreeCache:
@@ -54,7 +55,10 @@ class TreeCache:
         entry = self._entries.get(frame) or self._build(frame, progress)
         with self._lock:
             if entry.spacing != spacing:
-                entry.tree, entry.spacing = Tree(entry.tree._hierarchy, spacing), spacing
+                entry.tree, entry.spacing = (
+                    Tree(Components(entry.tree._hierarchy, spacing)),
+                    spacing,
+                )
             self._entries.pop(frame, None)
             self._entries[frame] = entry
             self._trim()

@@ -1,0 +1,93 @@
+"""Statistics of a second image over the tree's components. Its NaNs do not count."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._algorithms.keys import order_keys, values_of
+from .components import Components, Tally
+from .exact import add_powers, new_sums
+from .folds import SKIP, fold_counts, fold_maxima, fold_minima, fold_sums
+from .grey import mean_from_sums, std_from_sums, with_infinities
+
+_PIXELS_PER_STEP = 1 << 18
+
+
+def _dtype(components: Components) -> np.dtype:
+    return components.tree.dtype if components.intensity is None else components.intensity.dtype
+
+
+def _steps(components: Components) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the pixels' nodes and intensities. With no second image, they are the tree's."""
+    node_map = components.tree.nodes.map.reshape(-1)
+    for start in range(0, node_map.size, _PIXELS_PER_STEP):
+        nodes = node_map[start : start + _PIXELS_PER_STEP]
+        if components.intensity is None:
+            yield nodes, components.tree.level[nodes]
+        else:
+            values = components.intensity.reshape(-1)[start : start + nodes.size]
+            yield np.where(values == values, nodes, SKIP), values
+
+
+def _own_count(components: Components) -> np.ndarray:
+    count = np.zeros(components.tree.parent.size, np.int64)
+    for nodes, _ in _steps(components):
+        fold_counts(nodes, np.ones(nodes.size, np.int64), count)
+    return count
+
+
+def _own_power(components: Components, power: int) -> np.ndarray:
+    scale = components.intensity_scale
+    largest = math.prod(components.image_shape) * scale.largest_integer**power
+    sums = new_sums(components.tree.parent.size, largest)
+    for nodes, values in _steps(components):
+        terms = new_sums(nodes.size, largest)
+        add_powers(np.ones_like(nodes), scale.terms(values), power == 2, terms)
+        fold_sums(nodes, terms, sums)
+    return sums
+
+
+def _own_extreme(components: Components, highest: bool) -> np.ndarray:
+    keys = np.zeros(components.tree.parent.size, f"u{_dtype(components).itemsize}")
+    keys = keys if highest else ~keys
+    for nodes, values in _steps(components):
+        (fold_maxima if highest else fold_minima)(nodes, order_keys(values).copy(), keys)
+    return keys
+
+
+_COUNT = Tally(_own_count, fold_counts, of_intensity=True)
+_SUM = Tally(_own_power, fold_sums, (1,), of_intensity=True)
+_SQUARES = Tally(_own_power, fold_sums, (2,), of_intensity=True)
+_LOWEST = Tally(_own_extreme, fold_minima, (False,), of_intensity=True)
+_HIGHEST = Tally(_own_extreme, fold_maxima, (True,), of_intensity=True)
+
+
+def minimum(components: Components) -> np.ndarray:
+    """With no pixel that counts, the untouched key reads as NaN."""
+    return values_of(components.total(_LOWEST), _dtype(components))
+
+
+def maximum(components: Components) -> np.ndarray:
+    return values_of(components.total(_HIGHEST), _dtype(components))
+
+
+def mean(components: Components) -> np.ndarray:
+    count, sums = components.totals(_COUNT, _SUM)
+    means = mean_from_sums(count, sums, components.intensity_scale)
+    if components.intensity_scale.has_infinities:
+        return with_infinities(means, minimum(components), maximum(components))
+    return means
+
+
+def std(components: Components) -> np.ndarray:
+    sums, scale = components.totals(_COUNT, _SUM, _SQUARES), components.intensity_scale
+    return std_from_sums(sums, scale, minimum(components), maximum(components))
+
+
+def total(components: Components) -> np.ndarray:
+    (count, sums), scale = components.totals(_COUNT, _SUM), components.intensity_scale
+    totals = scale.unscale(sums.sum(axis=1)) + count * float(scale.offset)
+    if scale.has_infinities:
+        return with_infinities(totals, minimum(components), maximum(components))
+    return totals

@@ -1,0 +1,69 @@
+"""Attributes of the outline: the faces of a component's pixels that it does not cover itself.
+
+Two adjacent pixels cover a face each, in the smallest node that holds them both and in all
+its ancestors. So each pair is counted once, at that node.
+"""
+
+import math
+
+import numpy as np
+
+from .._compile import kernel
+from .components import Components, Tally
+from .coordinates import COUNT
+from .folds import fold_counts
+from .geometry import area
+from .topology import feet_by_area
+
+
+@kernel
+def _count_nested_pairs(planes: np.ndarray, stride: int, pairs: np.ndarray) -> None:
+    """In a max-tree, one neighbour's node holds the other's, and has the lower number."""
+    for plane in planes:
+        for pixel in range(plane.size - stride):
+            pairs[min(plane[pixel], plane[np.uint32(pixel + stride)])] += 1
+
+
+@kernel
+def _count_any_pairs(
+    planes: np.ndarray, stride: int, parent: np.ndarray, foot: np.ndarray, pairs: np.ndarray
+) -> None:
+    """Sibling shapes can touch. Hopping from branch to branch finds their ancestor quickly."""
+    for plane in planes:
+        for pixel in range(plane.size - stride):
+            first, second = plane[pixel], plane[np.uint32(pixel + stride)]
+            while foot[first] != foot[second]:
+                if foot[first] > foot[second]:
+                    first = parent[foot[first]]
+                else:
+                    second = parent[foot[second]]
+            pairs[min(first, second)] += 1
+
+
+def _own_pairs(components: Components, axis: int) -> np.ndarray:
+    tree = components.tree
+    planes = tree.node_map.reshape(math.prod(tree.shape[:axis]), -1)
+    stride, pairs = math.prod(tree.shape[axis + 1 :]), np.zeros(tree.parent.size, np.int64)
+    if tree.kind == "shapes":
+        _count_any_pairs(planes, stride, tree.parent, feet_by_area(components), pairs)
+    else:
+        _count_nested_pairs(planes, stride, pairs)
+    return pairs
+
+
+def pairs_along(axis: int) -> Tally:
+    return Tally(_own_pairs, fold_counts, (axis,))
+
+
+def perimeter(components: Components) -> np.ndarray:
+    count, *pairs = components.totals(COUNT, *map(pairs_along, range(components.ndim)))
+    total = np.zeros(count.size)
+    for side, covered in zip(components.spacing, pairs, strict=True):
+        total += (count - covered) * (2 * components.pixel_size / side)
+    return total
+
+
+def compactness(components: Components) -> np.ndarray:
+    ndim, size = components.ndim, area(components)
+    # In this order no power of a tiny or huge unit overflows.
+    return np.minimum((2 * ndim * size / perimeter(components)) ** ndim / size, 1)

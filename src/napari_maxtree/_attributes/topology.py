@@ -1,0 +1,110 @@
+"""Attributes of a node's place in the tree. They need the whole tree at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._algorithms.sorting import histogram
+from .._compile import kernel
+from .._filtering.branches import feet_of, heirs_of
+from .._filtering.images import look_up
+from . import grey
+from .components import Components
+from .coordinates import COUNT, FIRST_PIXEL
+
+
+@kernel
+def _count_ancestors(parent: np.ndarray, depths: np.ndarray) -> None:
+    for node in range(1, parent.size):
+        depths[node] = depths[parent[node]] + 1
+
+
+def depth(components: Components) -> np.ndarray:
+    depths = np.zeros(components.tree.parent.size, np.int32)
+    _count_ancestors(components.tree.parent, depths)
+    return depths
+
+
+def child_count(components: Components) -> np.ndarray:
+    parent = components.tree.parent
+    return histogram(parent[1:], parent.size).view(np.int32)
+
+
+def _heirs_by(components: Components, weight: np.ndarray) -> np.ndarray:
+    return heirs_of(components.tree.parent, weight, components.total(FIRST_PIXEL))
+
+
+def feet_by_area(components: Components) -> np.ndarray:
+    tree = components.tree
+    return tree.memo.get("feet by area", lambda: feet_of(tree.parent, heirs_by_area(components)))
+
+
+def heirs_by_area(components: Components) -> np.ndarray:
+    return components.tree.memo.get(
+        "heirs by area", lambda: _heirs_by(components, components.total(COUNT))
+    )
+
+
+def _branches_by(
+    components: Components, attribute: Callable[[Components], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return an attribute, and the feet of the branches that it makes."""
+    tree = components.tree
+    weight, _ = tree.job.together(
+        lambda: attribute(components), lambda: components.total(FIRST_PIXEL), size=tree.size
+    )
+    return weight, feet_of(tree.parent, _heirs_by(components, weight))
+
+
+def extinction(components: Components, attribute: Callable[[Components], np.ndarray]) -> np.ndarray:
+    weight, foot = _branches_by(components, attribute)
+    return look_up(foot, weight, components.tree.job)
+
+
+def peak_rank(components: Components) -> np.ndarray:
+    contrast, foot = _branches_by(components, grey.contrast)
+    feet = np.flatnonzero(foot == np.arange(foot.size))
+    ranked = feet[np.lexsort([components.total(FIRST_PIXEL)[feet], -contrast[feet]])]
+    rank = np.empty(foot.size, np.int32)
+    rank[ranked] = np.arange(1, feet.size + 1)
+    return look_up(foot, rank, components.tree.job)
+
+
+def local_minima(components: Components, values: np.ndarray) -> np.ndarray:
+    """Return the nodes that neither their parent nor their largest child undercuts."""
+    parent, heir = components.tree.parent, heirs_by_area(components)
+    minima = ((parent == 0) | (values <= values[parent])) & ((heir == 0) | (values <= values[heir]))
+    minima[0] = False  # the root is no structure, and no rival
+    return minima
+
+
+@kernel
+def _ancestors_within(
+    parent: np.ndarray,
+    depths: np.ndarray,
+    height: np.ndarray,
+    delta: float,
+    jump: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Jumps of skew-binary lengths reach any ancestor in logarithmic time."""
+    for node in range(1, parent.size):
+        below = parent[node]
+        once, twice = jump[below], jump[jump[below]]
+        even = depths[below] - depths[once] == depths[once] - depths[twice]
+        jump[node] = twice if even else below
+        ancestor, lowest = np.uint32(node), height[node] - delta
+        while ancestor and height[parent[ancestor]] >= lowest:
+            ancestor = jump[ancestor] if height[jump[ancestor]] >= lowest else parent[ancestor]
+        found[node] = ancestor
+
+
+def stability(components: Components, delta: float) -> np.ndarray:
+    tree, count = components.tree, components.total(COUNT)
+    if tree.dtype.kind == "f":
+        height = tree.level.astype(float) * (1 if tree.kind == "max" else -1)
+    else:
+        height = grey.distance(tree.level, tree.level[:1])
+    jump, grown = np.zeros_like(tree.parent), np.zeros_like(tree.parent)
+    _ancestors_within(tree.parent, depth(components), height, float(delta), jump, grown)
+    return (count[grown] - count) / count

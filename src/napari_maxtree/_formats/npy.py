@@ -1,0 +1,28 @@
+"""NumPy's own format."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .header import Format, Header
+
+
+def _mapped(path: Path) -> np.ndarray:
+    return np.lib.format.open_memmap(path, "r")
+
+
+def _read_header(path: Path) -> Header:
+    array = _mapped(path)
+    return Header(array.shape, array.dtype)
+
+
+def _write(path: Path, image: Any, _header: Header) -> None:
+    fields = {"descr": image.dtype.str, "fortran_order": False, "shape": tuple(image.shape)}
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, fields)
+        for index in np.ndindex(image.shape[:-2]):
+            file.write(np.ascontiguousarray(image[index], image.dtype).data)
+
+
+NPY = Format(_read_header, lambda path, index: np.array(_mapped(path)[index]), _write)
