@@ -1,9 +1,11 @@
 """Drives the panel through Qt events, as a user's mouse and keyboard would."""
 
+from unittest import mock
+
 import numpy as np
-from qtpy.QtCore import QPoint, Qt
+from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -98,3 +100,40 @@ class User:
         self.qtbot.wait(30)
         QTest.mouseClick(self.canvas, LEFT, PLAIN, self.canvas.rect().center())
         self.settle()
+
+    def answer(self, monkeypatch, path):
+        """Choose ``path`` in the next file dialogs."""
+        for dialog in ("getSaveFileName", "getOpenFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+
+    @property
+    def message(self):
+        return self.panel._result.message.text()
+
+    def view(self, title):
+        """Open the second dock on one of its tabs."""
+        self.press(self.panel._result.views_button)
+        views = self.panel._views
+        views.tabs.setCurrentWidget(getattr(views, title.lower()))
+        self.qtbot.wait(30)
+        self.settle()
+        return views.tabs.currentWidget()
+
+    def point_in(self, view, x, y):
+        return view.plot.mapFromScene(view.plot.box.mapViewToScene(QPointF(x, y)))
+
+    def click_in(self, view, x, y):
+        QTest.mouseClick(view.plot.viewport(), LEFT, PLAIN, self.point_in(view, x, y))
+        self.settle()
+
+    def click_row(self, table, row):
+        cell = table.view.visualRect(table.rows.index(row, 0))
+        QTest.mouseClick(table.view.viewport(), LEFT, PLAIN, cell.center())
+        self.settle()
+
+    def run_script(self):
+        self.press(self.panel._result.script_button)
+        names = {}
+        with mock.patch("napari.current_viewer", lambda: self.viewer):
+            exec(QApplication.clipboard().text(), names)
+        return names["result"]

@@ -6,6 +6,9 @@ contributions:
     - id: napari-maxtree.explorer
       title: Max-tree explorer
       python_name: napari_maxtree._gui.explorer:Explorer
+    - id: napari-maxtree.compare
+      title: Compare algorithms
+      python_name: napari_maxtree._gui.compare:Compare
     - id: napari-maxtree.sample_coins
       title: Open the coins sample
       python_name: napari_maxtree._samples:coins
@@ -15,6 +18,8 @@ contributions:
   widgets:
     - command: napari-maxtree.explorer
       display_name: Max-tree explorer
+    - command: napari-maxtree.compare
+      display_name: Compare algorithms
   menus:
     napari/layers/filter:
       - command: napari-maxtree.explorer

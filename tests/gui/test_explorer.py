@@ -56,8 +56,8 @@ def test_the_newest_value_wins_and_the_view_stays(user, monkeypatch):
     user.panel.result.contrast_limits = (10, 90)
     user.viewer.dims.set_point(0, 2)
     user.viewer.scene.camera.zoom = 7
-    filtered, kept_nodes = [], pipeline.kept_nodes
-    monkeypatch.setattr(pipeline, "kept_nodes", lambda *a: filtered.append(1) or kept_nodes(*a))
+    filtered, judge = [], pipeline.judge
+    monkeypatch.setattr(pipeline, "judge", lambda *a: filtered.append(1) or judge(*a))
     for bound in range(2, 40):
         user.panel.recipe = at_least(bound, output="removed")
     user.settle()
@@ -261,7 +261,7 @@ def test_lazy_data_is_read_off_the_gui_thread(user):
 def test_an_error_is_one_message_and_the_panel_goes_on(user, monkeypatch):
     user.open(COINS)
     with monkeypatch.context() as patch:
-        patch.setattr(pipeline, "kept_nodes", lambda *_: 1 / 0)
+        patch.setattr(pipeline, "judge", lambda *_: 1 / 0)
         user.type(user.row.low, "7")
     assert user.status == "ZeroDivisionError: division by zero"
     user.type(user.row.low, "8")

@@ -87,3 +87,18 @@ def feet_of(parent: np.ndarray, heir: np.ndarray) -> np.ndarray:
     foot = np.zeros_like(parent)
     _follow_heirs(parent, heir, foot)
     return foot
+
+
+@kernel
+def tip_of(heir: np.ndarray, node: int) -> int:
+    while heir[node]:
+        node = heir[node]
+    return node
+
+
+@kernel
+def first_pixel_of(node_map: np.ndarray, node: int) -> int:
+    pixel = 0
+    while node_map[pixel] != node:
+        pixel += 1
+    return pixel

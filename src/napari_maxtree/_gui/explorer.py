@@ -27,16 +27,17 @@ class Explorer(Panel):
         super().__init__()
         self._model = model = Model(unwrapped(napari_viewer))
         self._gl_guard = GlGuard(model.viewer.layers)
+        self._views: Any = None
         self._image = ImageSection(model)
         self._keep = KeepSection(model)
-        self._result = ResultSection(model)
+        self._result = ResultSection(model, self._open_views)
         self._inspect = InspectSection(model)
 
         content = QWidget()
         sections = column_in(
             content, self._image, self._keep, self._result, self._inspect, margin=8
         )
-        sections.setSpacing(12)
+        sections.setSpacing(10)
         sections.addStretch()
         scroller = QScrollArea()
         scroller.setWidgetResizable(True)
@@ -90,10 +91,19 @@ class Explorer(Panel):
         self._model.selection.enabled = True
         self._gl_guard.find_canvas(self)
 
+    def _open_views(self) -> None:
+        from .views.dock import Views  # pyqtgraph is slow to import
+
+        if self._views is None or self._views.closed:
+            self._views = Views(self._model)
+        self._views.open()
+
     def _on_hidden(self) -> None:
         self._model.selection.enabled = False
         self._model.runner.cancel()
 
     def _on_closed(self) -> None:
+        if self._views is not None:
+            self._views.dismiss()
         self._model.close()
         self._gl_guard.release()

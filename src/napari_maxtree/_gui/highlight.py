@@ -9,7 +9,7 @@ from qtpy.QtCore import QTimer
 
 from .._filtering.images import look_up
 from .live_array import LiveArray
-from .owned_layer import OwnedLayer
+from .owned_layer import METADATA_KEY, OwnedLayer
 from .runner import Runner
 from .selection import Selection
 
@@ -58,6 +58,7 @@ class Highlight:
             opacity=0.6,
             blending="translucent_no_depth",
             multiscale=False,
+            metadata={METADATA_KEY: {"live": True}},
             **source.placement(source_layer),
         )
         layer.editable = False

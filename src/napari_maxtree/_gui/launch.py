@@ -7,6 +7,9 @@ from typing import Any
 
 import napari
 
+from .._formats import format_of
+from .calibration import layer_from
+
 PLUGIN = "napari-maxtree"
 
 
@@ -24,12 +27,15 @@ def open_explorer(file: Path | None) -> tuple[napari.Viewer, Any]:
     if file is not None and not file.exists():
         raise FileNotFoundError(f"There is no file {file}.")
     _check_can_open_a_window()
+    layer = layer_from(file) if file is not None and format_of(file) else None
     viewer = napari.Viewer()
     if file is None:
         viewer.open_sample(PLUGIN, "vessels")
         viewer.dims.ndisplay = 3
+    elif layer is None:
+        viewer.open(file)  # some plugin may know its format
     else:
-        viewer.open(file)
+        viewer.add_layer(layer)
     _, explorer = viewer.window.add_plugin_dock_widget(PLUGIN, "Max-tree explorer")
     return viewer, explorer
 

@@ -1,22 +1,32 @@
 """The explorer without its widgets."""
 
+from pathlib import Path
 from typing import Any
 
 import napari
 from napari.layers import Image
 from psygnal import Signal
 
+from .._recipe import Recipe
+from .companions import matching_level
+from .criteria_editor import CriteriaEditor
+from .derived_layers import DerivedLayers
 from .highlight import Highlight
+from .level_lines import LevelLines
 from .links import Links
+from .measurements import Measurements
 from .owned_layer import METADATA_KEY
 from .result import ResultLayer
 from .runner import Runner
+from .script import script_for
 from .selection import Selection
 from .settings import Settings
+from .whole_volume import WholeVolume
 
 
 class Model:
     layers_changed = Signal()
+    told = Signal(str)  # what came of something that the user asked for
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self.viewer = viewer
@@ -25,6 +35,16 @@ class Model:
         self.result = ResultLayer(self.runner)
         self.selection = Selection(self.runner, self.result)
         self._highlight = Highlight(self.runner, self.selection)
+        self.criteria = CriteriaEditor(self.settings)
+        self.measurements = Measurements(self.runner, self.result, self.tell)
+        self.derived = DerivedLayers(self.runner, self.tell)
+        self.level_lines = LevelLines(self.runner, self.tell)
+        self.whole_volume = WholeVolume(self.settings, self.tell)
+        self.result.filler.failed.connect(self.tell)
+        self.workers: list[Any] = [  # all that can be busy; the views add theirs
+            *(self.runner, self.result, self.selection, self.settings.region, self.derived.lane),
+            *(self.measurements.follower, self.level_lines.follower, self.whole_volume.lane),
+        ]
         self._links = Links()
         self._links.add(viewer.layers.events, "inserted removed", self._on_layers)
         self._links.add(viewer.layers.events, "reordered renamed", self._on_list)
@@ -32,13 +52,45 @@ class Model:
 
     @property
     def busy(self) -> bool:
-        return self.runner.busy or self.result.busy or self.selection.busy
+        return any(worker.busy for worker in self.workers)
 
     @property
     def images(self) -> list[Image]:
         """The layers that can be the source."""
         layers = self.viewer.layers
         return [x for x in layers if isinstance(x, Image) and x is not self.result.layer]
+
+    @property
+    def intensity_images(self) -> list[Image]:
+        """The other layers that have the source's shape."""
+        source = self.settings.source
+        others = [x for x in self.images if x is not self.settings.layer and source is not None]
+        return [x for x in others if source and matching_level(x, source) is not None]
+
+    def tell(self, message: str) -> None:
+        self.told.emit(message)
+
+    def save_recipe(self, path: Path) -> None:
+        self.settings.recipe.save(path)
+        message = f"Saved {path.name}."
+        if count := len(self.runner.pins.forced):
+            message += (
+                f" It leaves out the {count} hand-picked structure{'s' * (count > 1)} that you "
+                "forced in or out: they belong to this image."
+            )
+        if self.settings.region.layer is not None:
+            message += " It leaves out the region, which belongs to this image."
+        self.tell(message)
+
+    def load_recipe(self, path: Path) -> None:
+        self.settings.load(Recipe.load(path))
+        self.tell(f"Loaded {path.name}.")
+
+    def script(self) -> str:
+        settings = self.settings
+        if self.runner.request is None or settings.layer is None:
+            raise ValueError("There is no result yet.")
+        return script_for(self.runner.request, settings.layer, settings.intensity.layer)
 
     def choose_source(self, layer: Any) -> None:
         if layer is not None and layer not in self.images:
@@ -61,6 +113,9 @@ class Model:
             return
         self.closed = True
         self._links.release()
+        self.whole_volume.cancel()
+        self.derived.lane.cancel()
+        self.level_lines.close()
         self.result.close()
         self._highlight.close()
         self.selection.close()
@@ -71,6 +126,11 @@ class Model:
         if self.settings.layer not in self.images:
             self.settings.choose_layer(None)
             self.start()
+        settings, present = self.settings, [None, *self.viewer.layers]
+        if settings.region.layer not in present:
+            settings.choose_region(None)
+        if settings.intensity.layer not in present:
+            settings.choose_intensity(None)
         self.layers_changed.emit()
 
     def _on_list(self) -> None:

@@ -8,6 +8,7 @@ from napari.layers import Image
 
 from .._attributes.coordinates import COUNT
 from .._attributes.grey import distance
+from .._filtering.images import look_up
 from .pipeline import Outcome
 
 Pixel = tuple[int, ...]  # on the tree's axes
@@ -74,6 +75,8 @@ def pixel_under(
         seen = _most_visible(outcome.tree.node_level[nodes], layer)
     else:
         seen = _most_visible(outcome.values[nodes], result)
+        if seen is None and layer.visible:  # no label on the way, so the source is in view
+            seen = _most_visible(outcome.tree.node_level[nodes], layer)
     return None if seen is None else tuple(pixels[seen].tolist())
 
 
@@ -83,12 +86,26 @@ def step_in_view(branch: np.ndarray, outcome: Outcome) -> int:
     That is the smallest kept one with a crisp outline, so a click on a coin takes the coin
     and not a grain of its texture. Failing that, it is the smallest kept one.
     """
-    kept = np.flatnonzero(outcome.kept[branch])
+    kept, values = np.flatnonzero(outcome.kept[branch]), outcome.values[branch]
     if outcome.recipe.output == "removed":
         return max(int(kept[0]) - 1, 0)
-    sizes = outcome.tree._components.total(COUNT)[branch[kept]]
-    values = outcome.values[branch[kept]]
+    if outcome.recipe.output == "labels":
+        if values[0]:
+            return int(np.count_nonzero(values)) - 1
+        kept, values = np.arange(branch.size), outcome.tree.node_level[branch]  # the source shows
+    sizes, values = outcome.tree._components.total(COUNT)[branch[kept]], values[kept]
     grown = np.searchsorted(sizes, _CRISP_GROWTH * sizes).clip(max=kept.size - 1)
     crisp = distance(values, values[grown]) >= _CRISP_CONTRAST * distance(values[:1], values[-1:])
     (found,) = np.nonzero(crisp & (sizes <= _CRISP_SHARE * sizes[-1]))
     return int(kept[(found[0] + grown[found[0]] - 1) // 2 if found.size else 0])
+
+
+def fullest_slice(outcome: Outcome, members: np.ndarray, hidden: list[int]) -> dict[int, int]:
+    """Return where on each hidden axis of the source most of a structure is."""
+    tree, axes = outcome.tree._hierarchy, outcome.request.axes
+    mask, places = look_up(tree.node_map, members, tree.job), {}
+    for axis in set(hidden) & set(axes):
+        others = tuple(at for at, other in enumerate(axes) if other != axis)
+        places[axis] = int(np.count_nonzero(mask, axis=others).argmax())
+        mask = mask.take([places[axis]], axes.index(axis))
+    return places

@@ -13,6 +13,14 @@ from .._tree import Tree
 
 _BINS = 72
 _MOST_SAMPLES = 300_000
+_USUAL_BOUNDS: dict[str, dict[str, float]] = {  # of attributes where less is more
+    "peak_rank": {"max": 20},
+    "stability": {"max": 0.25},
+    "touches_border": {"max": 0},
+    "eccentricity": {"max": 0.7},
+    "sparseness": {"max": 1.3},
+    "polarity": {"min": 1},
+}
 
 
 def _sample(values: np.ndarray) -> np.ndarray:
@@ -69,16 +77,29 @@ class Range:
 
 
 def attribute_range(tree: Tree, criterion: Criterion) -> Range:
-    key = ("range", criterion.attribute)
+    key = ("range", criterion.attribute, criterion.delta)
     return tree._components.memo.get(key, lambda: Range.of(criterion_values(tree, criterion)))
+
+
+def share_of_range(tree: Tree, share: float) -> float:
+    """Return a round number of grey levels."""
+    spread = attribute_range(tree, Criterion(attribute="level"))
+    levels = float(f"{spread.high * share - spread.low * share:.2g}")
+    return max(round(levels), 1) if spread.whole else levels or 1
 
 
 def suggest(tree: Tree, criterion: Criterion) -> Criterion:
     """Return a lower bound that visibly changes the image, and leaves some of it standing."""
+    if criterion.attribute == "stability" and criterion.delta is None:
+        criterion = criterion._replace(delta=share_of_range(tree, 0.02), local_minima=True)
     components, spread = tree._components, attribute_range(tree, criterion)
     values = criterion_values(tree, criterion)[1:]
     if not values.size:
         return criterion._replace(min=None, max=None)
+    if criterion.attribute in _USUAL_BOUNDS:
+        return criterion._replace(
+            **{"min": None, "max": None, **_USUAL_BOUNDS[criterion.attribute]}
+        )
     step = distance(tree.node_level, components.parent_level)[1:]
     # A node's share of the image's signal.
     weights = np.nan_to_num(step, posinf=0)
@@ -88,6 +109,9 @@ def suggest(tree: Tree, criterion: Criterion) -> Criterion:
     signal = np.cumsum(signal / (signal.max() or 1))
     fraction = edges[np.searchsorted(signal, (0.04 if increasing else 0.75) * signal[-1]) + 1]
     fraction = min(fraction, 0.6) if increasing else fraction  # leave the slider room both ways
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return criterion._replace(min=None, max=None)
     bound, lowest, highest = spread.value(fraction), values.min().item(), values.max().item()
     if bound <= lowest < highest:
         bound = values[values > lowest].min().item()

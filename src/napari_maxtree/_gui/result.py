@@ -1,20 +1,21 @@
 """The result layer: one, updated in place, exactly over its source."""
 
-import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels
 from qtpy.QtCore import QTimer
 
-from .._apply import output_dtype
-from .._recipe import Recipe
+from .._outputs import output_dtype
 from .lane import Lane, Task
 from .links import Links
 from .live_array import LiveArray
+from .looks import contrast_limits, result_layer
 from .owned_layer import METADATA_KEY, OwnedLayer
-from .pipeline import Outcome, Request, frame_result
+from .pipeline import Outcome, Request
 from .runner import Runner
+from .stack_filler import StackFiller
 from .tree_cache import TreeCache
 
 _REST_MILLISECONDS = 300
@@ -27,13 +28,8 @@ def _live_array(request: Request, outcome: Outcome | None) -> LiveArray:
         output_dtype(recipe, source.dtype),
         request.axes,
         {} if outcome is None else {request.frame: outcome.paint},
-        functools.partial(frame_result, request.trees, recipe, request.spacing),
+        request.frame_result,
     )
-
-
-def _contrast_limits(source: Image, recipe: Recipe) -> list[float]:
-    low, high = source.contrast_limits
-    return [0, high - low] if recipe.output == "removed" else [low, high]
 
 
 class ResultLayer:
@@ -47,6 +43,9 @@ class ResultLayer:
         self._links = Links()
         self._links.add(self._settings.viewer.dims.events, "ndisplay", self._cover_source)
         self._links.add(self._settings.viewer.layers.events, "removed", self._cover_source)
+        self.filler = StackFiller(runner)
+        self.filler.filled.connect(self._on_finished)
+        self._links.add(self._settings.viewer.dims.events, "ndisplay order", self._on_view)
         self._lane = Lane()
         self._rest = QTimer()
         self._rest.setSingleShot(True)
@@ -62,7 +61,7 @@ class ResultLayer:
 
     @property
     def busy(self) -> bool:
-        return self._rest.isActive() or self._lane.busy
+        return self._rest.isActive() or self._lane.busy or self.filler.busy
 
     def copy_to_new_layer(self) -> None:
         if self.layer is None or self._shown is None:
@@ -70,16 +69,24 @@ class ResultLayer:
         data, state, kind = self.layer.as_layer_data_tuple()
         if isinstance(data, LiveArray):
             data = self._detached()
-        state.update(name=f"{self.layer.name} copy", metadata=dict(self.layer.metadata))
+        state.update(name=f"{self.layer.name} copy", metadata=self._metadata(live=False))
         copy = type(self.layer).create(
             data.copy() if isinstance(data, np.ndarray) else data, state, kind
         )
         self._settings.viewer.layers.append(copy)
 
     def close(self) -> None:
+        self.filler.cancel()
         self._give_away()
         self._owned.close()
         self._links.release()
+
+    def _metadata(self, live: bool) -> dict[str, Any]:
+        assert self._shown is not None
+        return {METADATA_KEY: {"recipe": self._shown.recipe, "live": live}}
+
+    def _on_view(self) -> None:
+        self.filler.fill_if_in_view()
 
     def _cover_source(self) -> None:
         """Hide the source while the result is shown in 3D, where black is see-through."""
@@ -96,13 +103,11 @@ class ResultLayer:
         """Return the layer's values in a form that needs neither the panel nor its trees."""
         request = self._shown
         assert request is not None
-        if len(request.axes) == len(request.frame):
+        if not request.is_stack:
             return np.asarray(self.layer.data)
         trees = TreeCache(request.trees.source, request.trees.structure, request.trees.threads)
         trees.budget = 0
-        data = _live_array(
-            Request(trees, request.frame, request.recipe, request.spacing, None, True), None
-        )
+        data = _live_array(replace(request, trees=trees), None)
         data.canvas_waits = True
         return data
 
@@ -112,6 +117,8 @@ class ResultLayer:
             self.layer.data = self._detached()
         if self.layer is not None:
             self.layer.events.visible.disconnect(self._cover_source)
+            self.layer.metadata.update(self._metadata(live=False))
+            self.layer.editable = not isinstance(self.layer.data, LiveArray)
         self._owned.give_away()
         self._remove()
 
@@ -127,14 +134,24 @@ class ResultLayer:
     def _on_requested(self) -> None:
         self._stop_painting()
         request, shown = self._runner.request, self._shown
-        if request is None or shown is None or request.trees is shown.trees:
+        if request is None or shown is None:
             return
         if self._settings.layer is not self._source_layer:
             self._on_finished()
         elif request.trees.source.shape != shown.trees.source.shape:
             self._remove()
-        elif self.layer is not None and len(request.axes) < len(request.frame):
-            self._show(request, _live_array(request, None))  # no frame may keep an old result
+        elif self.layer is not None and request.is_stack and not request.has_result_of(shown):
+            self._forget_other_frames(request)
+
+    def _forget_other_frames(self, request: Request) -> None:
+        """Only the frame in view may show an old result, and only until the new one is there."""
+        outcome = self._runner.outcome
+        if outcome is None or outcome.recipe.output != request.recipe.output:
+            self._show(request, _live_array(request, None))
+        elif isinstance(self.layer.data, LiveArray):
+            self.layer.data.compute_frame = request.frame_result
+        else:
+            self._show(outcome.request, _live_array(request, outcome))
 
     def _on_finished(self) -> None:
         outcome, source = self._runner.outcome, self._source_layer
@@ -145,10 +162,13 @@ class ResultLayer:
             self._remove()
             return
         request = outcome.request
-        whole = len(request.axes) == len(request.frame)
-        painted = whole and outcome.image is not None
-        self._show(request, outcome.image if painted else _live_array(request, outcome))
-        if whole and not painted:
+        if request.is_stack:
+            stack = self.filler.stack_for(request)
+            self._show(request, _live_array(request, outcome) if stack is None else stack)
+        elif outcome.image is not None:
+            self._show(request, outcome.image)
+        else:
+            self._show(request, _live_array(request, outcome))
             self._rest.start()
 
     def _paint_whole_volume(self) -> None:
@@ -167,44 +187,29 @@ class ResultLayer:
         source, recipe, shown = self._settings.layer, request.recipe, self._shown
         assert source is not None
         self._shown, self._source_layer = request, source
-        if self.layer is None:
-            layer = self._new_layer(request, data)
-            self._owned.add(layer, select=True)
+        if self.layer is None or isinstance(self.layer, Labels) != (recipe.output == "labels"):
+            layer = result_layer(source, request, data, self._name(), self._metadata(live=True))
+            drawing = self._settings.viewer.layers.selection.active is self._settings.region.layer
+            self._owned.add(layer, select=not drawing or self._settings.region.layer is None)
             layer.events.visible.connect(self._cover_source)
             self._cover_source()
             self._given_limits = list(layer.contrast_limits)
-        else:
+            return
+        if self.layer.data is not data:
             self.layer.data = data
-            if shown is not None and shown.trees.source is not request.trees.source:
-                self._on_moved()
-            if shown is not None and shown.recipe.output != recipe.output:
-                self._owned.rename(self._name())
-                if list(self.layer.contrast_limits) == self._given_limits:  # not the user's
-                    self.layer.contrast_limits = _contrast_limits(source, recipe)
-                    self._given_limits = list(self.layer.contrast_limits)
-        self.layer.metadata[METADATA_KEY] = {"recipe": recipe}
+        self.layer.metadata.update(self._metadata(live=True))
+        if shown is not None and shown.trees.source is not request.trees.source:
+            self._on_moved()
+        if shown is not None and shown.recipe.output != recipe.output:
+            self._owned.rename(self._name())
+            if list(self.layer.contrast_limits) == self._given_limits:  # not the user's
+                self.layer.contrast_limits = contrast_limits(source, recipe)
+                self._given_limits = list(self.layer.contrast_limits)
 
     def _name(self) -> str:
         assert self._source_layer is not None
         assert self._shown is not None
         return f"{self._source_layer.name} {self._shown.recipe.output}"
-
-    def _new_layer(self, request: Request, data: Any) -> Image:
-        source = self._source_layer
-        assert source is not None
-        looks = ("colormap", "gamma", "rendering", "interpolation2d", "interpolation3d")
-        layer = Image(
-            data,
-            name=self._name(),
-            rgb=False,
-            multiscale=False,
-            contrast_limits=_contrast_limits(source, request.recipe),
-            **{look: getattr(source, look) for look in looks},
-            **request.trees.source.placement(source),
-        )
-        ends = [*source.contrast_limits_range, *layer.contrast_limits]
-        layer.contrast_limits_range = min(ends), max(ends)
-        return layer
 
     def _on_moved(self) -> None:
         if self._shown is not None and self._source_layer is not None:

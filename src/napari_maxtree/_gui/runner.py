@@ -7,8 +7,10 @@ from typing import NamedTuple
 from psygnal import Signal
 
 from .._checks import check_axis_count, check_room, format_bytes, free_memory
+from .._outputs import needs_intensity
 from .lane import Lane, Task
 from .links import Links
+from .pins import Pins
 from .pipeline import Outcome, Request, compute
 from .settings import Settings, builds_unasked
 from .tree_cache import TreeCache, structure_of
@@ -21,6 +23,8 @@ class Status(NamedTuple):
 
 
 _EMPTY = Status("empty", "Open an image (File → Open File, or File → Open Sample) to begin.")
+_NO_INTENSITY = "A criterion measures another image. Choose it under Intensity, or remove the row."
+_TOO_LARGE = "Draw a region in a Shapes layer, tune the filter there, then apply it to the whole."
 
 
 def _summary(outcome: Outcome) -> str:
@@ -42,6 +46,8 @@ class Runner:
         self.outcome: Outcome | None = None
         self._trees: TreeCache | None = None
         self._held = False  # until the user presses Build
+        self.pins = Pins()
+        self.pins.changed.connect(self._on_pins)
         self._lane = Lane()
         self._links = Links()
         self._links.add(settings.viewer.dims.events, "point", self._on_point)
@@ -53,13 +59,23 @@ class Runner:
 
     def update(self) -> None:
         settings = self.settings
-        if settings.source is None:
+        if settings.source is None or settings.region.problem:
             self._trees = None
-            self._stop(_EMPTY)
+            self._stop(
+                _EMPTY if settings.source is None else Status("empty", settings.region.problem)
+            )
+            self.pins.clear()
             return
-        wanted = settings.source, structure_of(settings.recipe, settings.axes), settings.threads
-        trees = self._trees
+        structure = structure_of(settings.recipe, settings.axes)
+        wanted, trees = (settings.source, structure, settings.threads), self._trees
         if trees is None or wanted != (trees.source, trees.structure, trees.threads):
+            same_nodes = trees is not None and (trees.source, trees.structure) == (
+                settings.source,
+                structure._replace(algorithm=trees.structure.algorithm),
+            )
+            self._trees = None  # so that losing the pins asks for no result
+            if not same_nodes:
+                self.pins.clear()
             self._trees = TreeCache(*wanted)
             self._held = not builds_unasked(settings.needs.bytes)
             if self._held:
@@ -95,15 +111,19 @@ class Runner:
             self._trees,
             settings.frame,
             settings.recipe,
-            settings.spacing,
+            settings.view,
+            self.pins.forced,
             settings.adapt,
             slice_view=settings.viewer.dims.ndisplay == 2,
         )
+        if needs_intensity(request.recipe) and request.view.intensity is None:
+            self._stop(Status("empty", _NO_INTENSITY))
+            return
         same_tree = previous is not None and request.has_tree_of(previous)
         if not same_tree and request.frame not in request.trees:
             try:  # before a lazy layer is read
                 check_axis_count(settings.frame_shape)
-                check_room(*settings.needs)
+                check_room(*settings.needs, advice=_TOO_LARGE)
             except ValueError as error:
                 self._stop(Status("failed", str(error)))
                 return
@@ -131,9 +151,13 @@ class Runner:
             self.status = status
             self.status_changed.emit()
 
+    def _on_pins(self) -> None:
+        if self._trees is not None and self.request and self.request.forced != self.pins.forced:
+            self.update()
+
     def _on_point(self) -> None:
         layer, request = self.settings.layer, self.request
-        if layer is None or request is None or len(request.axes) == len(request.frame):
+        if layer is None or request is None or not request.is_stack:
             return
         if layer.ndim == len(request.frame) and self.settings.frame != request.frame:
             self.update()

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from .._filtering.branches import branch_of, subtree_of
+from .._attributes import attribute_values
+from .._attributes.topology import heirs_by_area
+from .._filtering.branches import branch_of, first_pixel_of, subtree_of, tip_of
 from .._hierarchy import Hierarchy
 from .lane import Lane, Task
-from .picking import pixel_under, step_in_view
+from .picking import fullest_slice, pixel_under, step_in_view
 from .result import ResultLayer
 from .runner import Runner
+from .source import displayed_axes
 
 _CLICK_SLACK = 4  # screen pixels that the mouse may move before a click becomes a drag
 _LARGEST_FULLY_READ_TREE = 5_000_000
@@ -67,6 +70,39 @@ class Selection:
 
         self._lane.submit(Task(work, show, self.clear))
 
+    def reveal(self, node: int) -> None:
+        """Select a node from another view, and move the viewer to its slice."""
+        outcome, layer, dims = self._runner.outcome, self._runner.settings.layer, self._viewer.dims
+        if outcome is None or layer is None:
+            return
+        tree = self._tree = outcome.tree._hierarchy
+        hidden = [axis for axis in range(layer.ndim) if axis not in displayed_axes(layer, dims)]
+
+        def work(_: Task) -> tuple[Any, ...]:
+            branch = branch_of(
+                tree.parent, tip_of(heirs_by_area(outcome.tree._components), int(node))
+            )
+            members = subtree_of(tree.parent, node)
+            places = fullest_slice(outcome, members, hidden) if hidden else {}
+            return places, branch, int(np.argmax(branch == node)), members
+
+        def show(found: tuple[Any, ...]) -> None:
+            point = [found[0].get(axis, at) for axis, at in enumerate(self._runner.settings.place)]
+            world = outcome.request.trees.source.to_world(layer, dims, point)
+            for axis in found[0]:
+                dims.set_point(axis - layer.ndim, world[axis])
+            self._show(*found[1:])
+
+        self._lane.submit(Task(work, show, self.clear))
+
+    def own_pixel(self) -> tuple[int, ...]:
+        """Return a pixel of the source that names the selected node."""
+        assert self._runner.outcome is not None
+        assert self._tree is not None
+        first = first_pixel_of(self._tree.nodes.map.reshape(-1), self.node)
+        point = np.array([np.unravel_index(first, self._tree.shape)])
+        return tuple(self._runner.outcome.request.in_source(point)[0].tolist())
+
     def walk(self, step: int) -> None:
         tree, branch = self._tree, self.branch
         if tree is not None and 0 <= step < branch.size:
@@ -99,18 +135,19 @@ class Selection:
         if outcome is None or node is None:
             return
         tree = outcome.tree
-        names = [*_CHEAP_READINGS, *(row.attribute for row in outcome.recipe.criteria)]
+        deltas: dict[str, Any] = dict.fromkeys(_CHEAP_READINGS)
+        deltas |= {row.attribute: row.delta for row in outcome.recipe.criteria}
         if outcome.kept.size <= _LARGEST_FULLY_READ_TREE:
-            names += _OTHER_READINGS
-        if self._read_for == (tree, node, names):
+            deltas |= dict.fromkeys(_OTHER_READINGS)
+        if self._read_for == (tree, node, deltas):
             return
-        self._read_for = tree, node, names
+        self._read_for = tree, node, deltas
 
         def work(task: Task) -> dict[str, Any]:
             readings = {}
-            for name in names:
+            for name, delta in deltas.items():
                 task.check()
-                readings[name] = tree.attribute(name)[node]
+                readings[name] = attribute_values(tree._components, name, delta)[node]
             return readings
 
         def show(readings: dict[str, Any]) -> None:

@@ -1,6 +1,5 @@
 """The user's choices: a layer and a recipe, kept consistent with each other."""
 
-import math
 from typing import Any
 
 import napari
@@ -8,18 +7,20 @@ import numpy as np
 from napari.layers import Image
 from psygnal import Signal
 
-from .._apply import needs_for
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._build import Needs
 from .._checks import MOST_AXES, free_memory
 from .._criteria import Criterion
 from .._frames import Frame, guess_axes, spatial_axes, tree_axes
+from .._outputs import needs_for
 from .._recipe import Recipe
 from .._tree import Tree
+from .companions import Intensity, Region
 from .links import Links
 from .pipeline import Adapt
 from .ranges import suggest
 from .source import TRANSFORM_EVENTS, Source, is_calibrated, length_unit
+from .tree_cache import View
 
 _LARGEST_UNASKED_BUILD = 1 << 30
 
@@ -43,6 +44,10 @@ class Settings:
         self.recipe = Recipe(criteria=[{"attribute": "area"}])
         self.threads: int | None = None
         self.adapt: Adapt | None = None  # to run on the next tree
+        self.preset: Adapt | None = None  # to run on each new image, while the bounds are ours
+        self.region = Region(viewer, self._on_region_edit)
+        self.intensity = Intensity(self.changed.emit)
+        self._level: int | None = None  # the user's choice
         self._bounds_from = "panel"  # or "user", or "recipe"
         self._links = Links()
 
@@ -67,27 +72,46 @@ class Settings:
         return self.source.spacing(self.layer, self.axes)
 
     @property
+    def view(self) -> View:
+        return View(self.spacing, self.intensity.beside(self.source))
+
+    @property
+    def attributes(self) -> list[str]:
+        """Those that say something about this tree."""
+        kind, ndim, measured = self.recipe.kind, len(self.axes), self.view.intensity is not None
+        return [
+            name
+            for name, entry in ATTRIBUTE_TABLE.items()
+            if entry.is_useful(kind, ndim) and (measured or not entry.of_intensity)
+        ]
+
+    @property
     def length_unit(self) -> str:
         if self.layer is None or self.recipe.units == "pixel":
             return "px"
         return length_unit(self.layer, self.axes)
 
     @property
-    def frame(self) -> Frame:
-        """The frame that the viewer's sliders are on."""
+    def place(self) -> list[int]:
+        """The source's pixel that the viewer's sliders are on."""
         assert self.layer is not None
         assert self.source is not None
         dims = self.viewer.dims
         point = self.source.from_world(self.layer, dims, dims.point).round()
-        places = np.clip(point, 0, np.subtract(self.source.shape, 1)).astype(int).tolist()
-        return tuple(None if axis in self.axes else place for axis, place in enumerate(places))
+        return np.clip(point, 0, np.subtract(self.source.shape, 1)).astype(int).tolist()
+
+    @property
+    def frame(self) -> Frame:
+        return tuple(None if axis in self.axes else at for axis, at in enumerate(self.place))
 
     def choose_layer(self, layer: Image | None) -> None:
         if layer is self.layer:
             return
         context = self._context()
         self._links.release()
-        self.layer, self.source = layer, None
+        self.layer, self.source, self._level = layer, None, None
+        self.region.follow(None)
+        self.intensity.follow(None)
         if layer is not None:
             self._links.add(layer.events, "data", self._on_data)
             self._links.add(layer.events, f"{TRANSFORM_EVENTS} name", self._on_moved)
@@ -102,46 +126,63 @@ class Settings:
                 raise ValueError(
                     f"connectivity must be from 1 to {count} here, not {recipe.connectivity}."
                 )
+        axes = self.axes
         self.recipe, self.adapt, self._bounds_from = recipe, None, "recipe"
+        if self.axes != axes and self.region.layer is not None:
+            self._find_source()
         self.changed.emit()
 
     def edit(self, **fields: Any) -> None:
+        if "kind" in fields:
+            criteria = self.recipe.criteria
+            useful = [
+                c for c in criteria if ATTRIBUTE_TABLE[c.attribute].is_useful(fields["kind"], 4)
+            ]
+            fields["criteria"] = useful or [Criterion(attribute="area")] * bool(criteria)
+            self.adapt = None if useful else _suggest_all
+            self._refit_bounds()
         self.recipe = self.recipe._replace(**fields)
-        if self._bounds_from == "panel" and "kind" in fields:
-            self.adapt = _suggest_all
         self.changed.emit()
+
+    def start_from(self, preset: Adapt, **fields: Any) -> None:
+        self.adapt, self.preset, self._bounds_from = preset, preset, "panel"
+        self.recipe = self.recipe._replace(criteria=[Criterion(attribute="area")], **fields)
+        self.changed.emit()
+
+    def set_criteria(self, criteria: list[Criterion]) -> None:
+        """Take bounds that the user chose, which the panel then leaves alone."""
+        self.adapt = self.preset = None
+        self._bounds_from = "user" if self._bounds_from == "panel" else self._bounds_from
+        self.edit(criteria=criteria)
 
     def set_threads(self, threads: int | None) -> None:
         self.threads = threads
         self.changed.emit()
 
-    def edit_criterion(self, row: int, **fields: Any) -> None:
-        self.adapt = None
-        self._bounds_from = "user" if self._bounds_from == "panel" else self._bounds_from
-        self.edit(
-            criteria=_with_row(self.recipe, row, self.recipe.criteria[row]._replace(**fields))
+    def choose_axes(self, axes: tuple[int, ...]) -> None:
+        assert self.layer is not None
+        self.recipe = self.recipe._replace(
+            axes=[axis - self.layer.ndim for axis in axes],
+            connectivity=min(self.recipe.connectivity, len(axes)),
         )
+        self._on_region_edit()
 
-    def choose_attribute(self, row: int, name: str) -> None:
-        """Set a row's attribute, or add a row, with a bound that suits the image."""
-        earlier = self.adapt
+    def choose_level(self, level: int) -> None:
+        self._level = level
+        self._on_region_edit()
 
-        def adapt(recipe: Recipe, tree: Tree) -> Recipe:
-            recipe = recipe if earlier is None else earlier(recipe, tree)
-            criterion = suggest(tree, Criterion(attribute=name))
-            return recipe._replace(criteria=_with_row(recipe, row, criterion))
+    def choose_region(self, layer: Any) -> None:
+        self.region.follow(layer)
+        self._on_region_edit()
 
-        self.adapt = adapt
-        self.edit(criteria=_with_row(self.recipe, row, Criterion(attribute=name)))
+    def choose_intensity(self, layer: Image | None) -> None:
+        self.intensity.follow(layer)
+        self.changed.emit()
 
-    def choose_units(self, units: str) -> None:
-        """Switch units, converting the bounds so that the result stays much the same."""
-        side = 1.0
-        if self.layer is not None and self.source is not None and units != self.recipe.units:
-            side = math.prod(self.source.spacing(self.layer, self.axes)) ** (1 / len(self.axes))
-            side = side if units == "physical" else 1 / side
-        criteria = [_rescaled(row, side, len(self.axes)) for row in self.recipe.criteria]
-        self.edit(units=units, criteria=criteria)
+    def refit(self) -> None:
+        """Guess again, as for a new layer."""
+        self._fit_to_layer(None)
+        self.changed.emit()
 
     def adopt(self, adapted: Recipe) -> None:
         """Take the bounds that `adapt` found. Their result is ready, so nothing is emitted."""
@@ -187,13 +228,34 @@ class Settings:
             self._bounds_from = "panel"
         if self._bounds_from == "panel" and not (same_layer and alike):
             fields["units"] = "physical" if is_calibrated(layer, self.axes) else "pixel"
-        if self._bounds_from == "panel":
-            self.adapt = _suggest_all
+        self._refit_bounds()
         self.recipe = self.recipe._replace(**fields)
-        for level in range(len(layer.level_shapes)):  # the finest that needs no asking
-            self.source = Source.of(layer, level)
-            if builds_unasked(self.needs.bytes):
-                break
+        self._find_source()
+
+    def _refit_bounds(self) -> None:
+        if self._bounds_from == "panel":
+            self.adapt = self.preset or _suggest_all
+
+    def _find_source(self) -> None:
+        layer = self.layer
+        assert layer is not None
+        levels = range(len(layer.level_shapes))
+        for level in [self._level] if self._level in levels else levels:
+            self.source = Source.of(layer, level or 0)
+            if self.region.layer is not None or builds_unasked(self.needs.bytes):
+                break  # the finest that needs no asking
+        if self.region.layer is not None and self.source is not None:
+            self.region.crop(layer, self.source, self.axes, self._on_cropped)
+
+    def _on_region_edit(self) -> None:
+        if self.layer is not None:
+            self._refit_bounds()
+            self._find_source()
+        self.changed.emit()
+
+    def _on_cropped(self, source: Source) -> None:
+        self.source = source
+        self.changed.emit()
 
     def _on_data(self) -> None:
         self._fit_to_layer(self._context(), same_layer=True)
@@ -204,21 +266,3 @@ class Settings:
         if self.layer is not None and self.source and self.layer.ndim == len(self.source.shape):
             self.moved.emit()
             self.changed.emit()
-
-
-def _with_row(recipe: Recipe, row: int, criterion: Criterion) -> list[Criterion]:
-    return [*recipe.criteria[:row], criterion, *recipe.criteria[row + 1 :]]
-
-
-def _rescaled(criterion: Criterion, side: float, ndim: int) -> Criterion:
-    factor = side ** ATTRIBUTE_TABLE[criterion.attribute].length_power(ndim)
-    if factor == 1:
-        return criterion
-    bounds = {"min": criterion.min, "max": criterion.max}
-    return criterion._replace(
-        **{
-            end: float(f"{bound * factor:.6g}")
-            for end, bound in bounds.items()
-            if bound is not None
-        }
-    )

@@ -3,13 +3,14 @@
 import threading
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from .._apply import TREE_FIELDS, build_for
 from .._attributes.components import Components
 from .._checks import free_memory
 from .._frames import Frame
 from .._hierarchy import Hierarchy
 from .._job import Progress
+from .._outputs import TREE_FIELDS, build_for
 from .._recipe import Recipe
 from .._tree import Tree
 from .source import Source
@@ -17,23 +18,34 @@ from .source import Source
 _MOST_BYTES = 2 << 30
 
 
+class View(NamedTuple):
+    """What changes a tree's attributes, but not its nodes."""
+
+    spacing: tuple[float, ...] | None = None
+    intensity: Source | None = None
+
+
 @dataclass
 class _Entry:
     tree: Tree
-    spacing: tuple[float, ...] | None
+    view: View
     seconds: float
 
     @property
     def nbytes(self) -> int:
         hierarchy: Hierarchy = self.tree._hierarchy
         arrays = [*hierarchy.memo.arrays(), *self.tree._components.memo.arrays()]
-        arrays += [array for array in hierarchy.aside[1:] if array is not None]
+        arrays += [
+            array
+            for array in (*hierarchy.aside[1:], self.tree._components.intensity)
+            if array is not None
+        ]
         return sum({id(array): array.nbytes for array in arrays}.values())
 
 
 def structure_of(recipe: Recipe, axes: tuple[int, ...]) -> Recipe:
     """Return the part of a recipe that decides the tree."""
-    return Recipe(axes=axes, **recipe.model_dump(include=TREE_FIELDS))
+    return Recipe(axes=axes, channel=recipe.channel, **recipe.model_dump(include=TREE_FIELDS))
 
 
 class TreeCache:
@@ -48,28 +60,25 @@ class TreeCache:
     def __contains__(self, frame: Frame) -> bool:
         return frame in self._entries
 
-    def get(
-        self, frame: Frame, spacing: tuple[float, ...] | None, progress: Progress | None = None
-    ) -> tuple[Tree, float]:
+    def get(self, frame: Frame, view: View, progress: Progress | None = None) -> tuple[Tree, float]:
         """Return a frame's tree, and the seconds that its build took."""
         entry = self._entries.get(frame) or self._build(frame, progress)
+        if entry.view != view:
+            tree = Tree(Components(entry.tree._hierarchy, view.spacing))
+            if view.intensity is not None:
+                tree = tree._measuring(view.intensity.read(frame, "luminance"))
+            entry = _Entry(tree, view, entry.seconds)
         with self._lock:
-            if entry.spacing != spacing:
-                entry.tree, entry.spacing = (
-                    Tree(Components(entry.tree._hierarchy, spacing)),
-                    spacing,
-                )
             self._entries.pop(frame, None)
             self._entries[frame] = entry
             self._trim()
-            return entry.tree, entry.seconds
+        return entry.tree, entry.seconds
 
     def _build(self, frame: Frame, progress: Progress | None) -> _Entry:
-        pixels = self.source.read(frame, "luminance")
-        pixels = pixels.astype(self.source.dtype, copy=False)
+        pixels, mask = self.source.read(frame, self.structure.channel), self.source.read_mask(frame)
         started = time.perf_counter()
-        tree = build_for(self.structure, pixels, threads=self.threads, progress=progress)
-        return _Entry(tree, None, time.perf_counter() - started)
+        tree = build_for(self.structure, pixels, mask=mask, threads=self.threads, progress=progress)
+        return _Entry(tree, View(), time.perf_counter() - started)
 
     def _trim(self) -> None:
         total = sum(entry.nbytes for entry in self._entries.values())

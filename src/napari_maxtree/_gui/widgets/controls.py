@@ -1,14 +1,18 @@
 """Small controls that all sections share."""
 
 import html
+import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import PushButton
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import (
+    QCheckBox,
     QComboBox,
+    QFileDialog,
     QFormLayout,
     QHBoxLayout,
     QLabel,
@@ -17,6 +21,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 from superqt import QCollapsible
+
+from ..._errors import describe
 
 Option = tuple[Any, str, str]  # value, label, help
 
@@ -46,6 +52,38 @@ def button(text: str, help_text: str, on_click: Callable[[], object]) -> QWidget
     return made.native
 
 
+def toggle(text: str, help_text: str, on_toggle: Callable[[bool], object]) -> QCheckBox:
+    """Only the user's clicks are reported."""
+    box = QCheckBox(text)
+    box.setToolTip(tooltip(help_text))
+    box.clicked.connect(lambda: on_toggle(box.isChecked()))
+    return box
+
+
+def ask_for_path(parent: QWidget, title: str, name: str, kinds: str, suffix: str) -> Path | None:
+    """Ask where to save. The dialog asks before replacing, but not if we add the suffix."""
+    chosen, _ = QFileDialog.getSaveFileName(
+        parent, title, re.sub(r"[^\w .-]", "_", name) + suffix, kinds
+    )
+    if not chosen or chosen.lower().endswith(suffix):
+        return Path(chosen) if chosen else None
+    if (path := Path(chosen + suffix)).exists():
+        raise FileExistsError(f"{path.name} exists. To replace it, choose it by its full name.")
+    return path
+
+
+def reporting(tell: Callable[[str], object], action: Callable[[], object]) -> Callable[[], None]:
+    """Return an action whose failure is one plain message."""
+
+    def act() -> None:
+        try:
+            action()
+        except (OSError, ValueError) as error:
+            tell(describe(error))
+
+    return act
+
+
 class Choice(QComboBox):
     """A list of values, each with a line of help. Only the user's choices are reported."""
 
@@ -57,6 +95,7 @@ class Choice(QComboBox):
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setMaxVisibleItems(24)
         self.offer(options)
         self.currentIndexChanged.connect(self._on_index)
 

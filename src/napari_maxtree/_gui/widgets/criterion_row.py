@@ -7,20 +7,23 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLineEdit, QWidget
 from superqt import QRangeSlider
 
+from ..._attributes import DEFAULT_DELTA
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._criteria import Criterion
+from ..criteria_editor import CriteriaEditor
 from ..ranges import Range
 from ..settings import Settings
-from .controls import Choice, Option, column_in, plain_label, row_of
+from .controls import Choice, Option, button, column_in, plain_label, row_of, toggle
 from .histogram import Histogram
 
 _STEPS = 1000
 
 
-def attribute_options(settings: Settings) -> list[Option]:
+def attribute_options(settings: Settings, *in_use: str) -> list[Option]:
+    entries = {name: ATTRIBUTE_TABLE[name] for name in (*settings.attributes, *in_use)}
     return [
         (name, entry.label_in(len(settings.axes)), f"{entry.help}\n{name} = {entry.formula}")
-        for name, entry in ATTRIBUTE_TABLE.items()
+        for name, entry in entries.items()
     ]
 
 
@@ -40,15 +43,15 @@ def parse_bound(text: str) -> float | None:
 
 
 class CriterionRow(QWidget):
-    def __init__(self, settings: Settings, row: int) -> None:
+    def __init__(self, editor: CriteriaEditor, row: int) -> None:
         super().__init__()
-        self._settings, self._row = settings, row
+        self._editor, self._row = editor, row
         self._range: Range | None = None
         self._criterion = Criterion(attribute="area")
         self._positions = (0, _STEPS)
         self._sliding = False
 
-        self.attribute = Choice(lambda name: settings.choose_attribute(row, name))
+        self.attribute = Choice(lambda name: editor.choose_attribute(row, name))
         self.low, self.high = self._bound_box("min"), self._bound_box("max")
         self.unit = plain_label()
         self.problem = plain_label(wrap=True)
@@ -58,27 +61,49 @@ class CriterionRow(QWidget):
         self.slider.setRange(0, _STEPS)
         self.slider.setValue(self._positions)
         self.slider.valueChanged.connect(self._on_slide)
-        top = row_of(
-            self.attribute, self.low, plain_label("to"), self.high, self.unit, stretch=(0,)
+        self.invert = toggle(
+            "Invert", "Pass what is outside the range.", lambda on: editor.edit(row, invert=on)
         )
-        column_in(self, top, self.problem, self.histogram, self.slider).setSpacing(1)
+        self.minima = toggle(
+            "Minima",
+            "Pass only local minima of this attribute along a branch. "
+            "With stability, these are the maximally stable regions.",
+            lambda on: editor.edit(row, local_minima=on),
+        )
+        self.delta = self._bound_box("delta")
+        self.delta.setPlaceholderText(str(DEFAULT_DELTA))
+        self.delta.setToolTip("How far the threshold moves, in grey levels.")
+        self._delta_row = row_of(plain_label("Delta"), self.delta, QWidget(), stretch=(2,))
+        self.remove_button = button("✕", "Remove this criterion.", lambda: editor.remove(row))
+        self.remove_button.setFixedWidth(24)
+        bounds = self.low, plain_label("to"), self.high, self.unit
+        top = row_of(self.attribute, *bounds, self.remove_button, stretch=(0,))
+        scale, options = QWidget(), QWidget()
+        column_in(scale, self.histogram, self.slider).setSpacing(0)
+        column_in(options, self.invert, self.minima)
+        below = row_of(scale, options, stretch=(0,))
+        column_in(self, top, self._delta_row, self.problem, below).setSpacing(1)
 
     def _bound_box(self, end: str) -> QLineEdit:
         box = QLineEdit()
-        box.setFixedWidth(70)
+        box.setFixedWidth(62)
         box.setPlaceholderText(f"no {end}")
         box.setToolTip(f"The {end}imum that passes. Leave it empty for no limit.")
         box.editingFinished.connect(lambda: self._on_typed(end, box))
         return box
 
     def show_criterion(self, criterion: Criterion, spread: Range | None) -> None:
-        settings = self._settings
+        settings = self._editor.settings
         self._criterion, self._range = criterion, spread
-        self.attribute.offer(attribute_options(settings))
+        self.attribute.offer(attribute_options(settings, criterion.attribute))
         self.attribute.show_value(criterion.attribute)
         entry = ATTRIBUTE_TABLE[criterion.attribute]
         self.unit.setText(entry.unit_in(len(settings.axes), settings.length_unit))
-        for box, bound in ((self.low, criterion.min), (self.high, criterion.max)):
+        self.invert.setChecked(criterion.invert)
+        self.minima.setChecked(criterion.local_minima)
+        self._delta_row.setVisible(criterion.attribute == "stability")
+        boxes = {self.low: criterion.min, self.high: criterion.max, self.delta: criterion.delta}
+        for box, bound in boxes.items():
             text = "" if bound is None else f"{bound:.10g}" if bound % 1 else f"{bound:.16g}"
             if not box.isModified() and box.text() != text:  # never overwrite typing
                 box.setText(text)
@@ -112,7 +137,7 @@ class CriterionRow(QWidget):
             self.high.setModified(False)
             self._sliding = True
             try:
-                self._settings.edit_criterion(self._row, **bounds)
+                self._editor.edit(self._row, **bounds)
             finally:
                 self._sliding = False
 
@@ -127,11 +152,15 @@ class CriterionRow(QWidget):
         try:
             self._criterion._replace(**{end: bound})
         except ValueError:
-            self._complain("The minimum cannot be above the maximum.")
+            self._complain(
+                "Delta must be above 0."
+                if end == "delta"
+                else "The minimum cannot be above the maximum."
+            )
             return
         box.setModified(False)
         self.problem.hide()
-        self._settings.edit_criterion(self._row, **{end: bound})
+        self._editor.edit(self._row, **{end: bound})
 
     def _complain(self, text: str) -> None:
         self.problem.setText(text)

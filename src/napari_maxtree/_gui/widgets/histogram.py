@@ -15,7 +15,7 @@ _MARGIN = 8  # half a slider handle, so that bars line up with its positions
 class Histogram(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.setFixedHeight(44)
+        self.setFixedHeight(36)
         self.setToolTip("How many structures have each value. Blue ones pass.")
         self._range: Range | None = None
         self._chosen = (0.0, 1.0, False)

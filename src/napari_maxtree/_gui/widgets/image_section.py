@@ -8,11 +8,18 @@ from ..._algorithms.neighbourhood import neighbour_steps
 from ..._job import available_cores
 from ..model import Model
 from .controls import Choice, Form, Option, Section, button, fold, plain_label, row_of
+from .data_form import DataForm
 from .progress import Progress
 
-_KINDS = [
+KINDS = [
     ("max", "Bright structures", "Brighter than their surroundings: the max-tree."),
     ("min", "Dark structures", "Darker than their surroundings: the min-tree."),
+    ("shapes", "Bright and dark", "Both at once: the tree of shapes. It needs more memory."),
+]
+_SADDLES = [
+    ("neutral", "Neither touch", "Treats bright and dark exactly alike."),
+    ("bright", "Bright pixels touch", "Bright pixels are connected across corners."),
+    ("dark", "Dark pixels touch", "Dark pixels are connected across corners."),
 ]
 _QUICK_BUILD_MILLISECONDS = 200
 
@@ -37,7 +44,7 @@ class ImageSection(Section):
         super().__init__("Image")
         self._model, settings, runner = model, model.settings, model.runner
         self.layer = Choice(model.choose_source)
-        self.kind = Choice(lambda kind: settings.edit(kind=kind), _KINDS)
+        self.kind = Choice(lambda kind: settings.edit(kind=kind), KINDS)
         self.connectivity = Choice(lambda value: settings.edit(connectivity=value))
         self.algorithm = Choice(
             lambda name: settings.edit(algorithm=name),
@@ -45,17 +52,22 @@ class ImageSection(Section):
         )
         self.threads = SpinBox(value=available_cores(), min=1, max=max(64, available_cores()))
         self.threads.changed.connect(settings.set_threads)
-        self.note = plain_label(wrap=True)
+        self.saddles = Choice(lambda saddles: settings.edit(saddles=saddles), _SADDLES)
+        self.data = DataForm(model)
+        self.algorithm_help = plain_label(wrap=True)
         self.status = plain_label(wrap=True)
         self.build_button = button("Build", "Build the tree now.", runner.build)
         self.progress = Progress(runner.cancel)
         expert = {
             "Connectivity": self.connectivity,
+            "At corners": self.saddles,
             "Algorithm": self.algorithm,
+            "": self.algorithm_help,
             "Threads": self.threads.native,
         }
-        self.advanced = fold("Advanced", Form(expert))
-        self.add(Form({"Layer": self.layer, "Find": self.kind}), self.note, self.advanced)
+        self._expert = Form(expert)
+        self.advanced = fold("Advanced", self._expert)
+        self.add(Form({"Layer": self.layer, "Find": self.kind}), self.data, self.advanced)
         self.add(row_of(self.status, self.build_button, stretch=(0,)), self.progress)
 
         # A bar that flashed up for every quick build would make the panel jump.
@@ -78,18 +90,10 @@ class ImageSection(Section):
         self.connectivity.offer(_connectivities(len(settings.axes)))
         self.connectivity.show_value(settings.recipe.connectivity)
         self.algorithm.show_value(settings.recipe.algorithm)
-        self.note.setText(self._note())
-        self.note.setVisible(bool(self.note.text()))
-
-    def _note(self) -> str:
-        layer, source = self._model.settings.layer, self._model.settings.source
-        if layer is None or source is None:
-            return ""
-        notes = ["Colour is read as luminance."] if source.rgb else []
-        if layer.multiscale:
-            shape = " × ".join(map(str, source.shape))
-            notes.append(f"Using level {source.level} ({shape}), the finest that fits.")
-        return " ".join(notes)
+        self.algorithm_help.setText(ALGORITHM_TABLE[settings.recipe.algorithm].help)
+        self.saddles.show_value(settings.recipe.saddles)
+        self._expert.show_row(self.saddles, settings.recipe.kind == "shapes")
+        self._expert.show_row(self.connectivity, settings.recipe.kind != "shapes")
 
     def _on_status(self) -> None:
         status = self._model.runner.status

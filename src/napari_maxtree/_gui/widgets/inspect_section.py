@@ -6,6 +6,7 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..model import Model
 from .controls import Section, button, column_in, format_number, plain_label, row_of, tooltip
+from .pin_controls import PinControls
 
 
 class InspectSection(Section):
@@ -30,7 +31,8 @@ class InspectSection(Section):
         self._details = QWidget()
         walker = row_of(plain_label("Smaller"), self.walk, plain_label("Larger"), stretch=(1,))
         column_in(self._details, walker, self.verdict, readings)
-        self.add(self.message, self._details)
+        self.pins = PinControls(model)
+        self.add(self.message, self._details, self.pins)
         selection.changed.connect(self._on_selection)
         selection.read.connect(self._on_readings)
         model.runner.finished.connect(self._on_selection)
@@ -44,7 +46,7 @@ class InspectSection(Section):
         self.message.setVisible(node is None)
         self._details.setVisible(node is not None)
         self.clear_button.setVisible(node is not None)
-        if node is None or outcome is None:
+        if node is None or outcome is None or node >= outcome.kept.size:
             return
         if not self.walk.isSliderDown():
             self.walk.blockSignals(True)

@@ -4,10 +4,12 @@ from qtpy.QtWidgets import QWidget
 
 from ..._criteria import Criterion
 from ..model import Model
+from ..presets import PRESETS, Preset
 from ..ranges import Range
-from .controls import Choice, Section, column_in, plain_label
+from .controls import Choice, Section, button, column_in, plain_label, row_of
 from .criterion_row import CriterionRow
 
+_NO_PRESET = (None, "Start from a preset…", "Sets all controls for a common job.")
 _UNITS = [
     ("pixel", "in pixels", "Every pixel counts as a square or cube of side 1."),
     ("physical", "in the layer's units", "Sizes and shapes follow the layer's scale."),
@@ -16,18 +18,29 @@ _UNITS = [
 
 class KeepSection(Section):
     def __init__(self, model: Model) -> None:
-        self.units = Choice(model.settings.choose_units, _UNITS)
-        super().__init__("Keep structures whose…", self.units)
-        self.units.setMinimumWidth(160)
+        self.units = Choice(model.criteria.choose_units, _UNITS)
+        self.presets = Choice(
+            self._on_preset, [_NO_PRESET, *((each, each.label, each.help) for each in PRESETS)]
+        )
+        super().__init__("Keep structures whose…", self.presets)
+        self.presets.setMinimumWidth(160)
         self._model = model
         self.rows: list[CriterionRow] = []
         holder = QWidget()
         self._rows_layout = column_in(holder)
-        self.count = plain_label()
-        self.add(holder, self.count)
+        self.count = plain_label(wrap=True)
+        self.add_button = button(
+            "Add criterion", "A structure must meet them all.", model.criteria.add
+        )
+        self.add(holder, row_of(self.add_button, self.units, stretch=(0, 1)), self.count)
         model.settings.changed.connect(self._on_change)
         model.runner.finished.connect(self._on_change)
         self._on_change()
+
+    def _on_preset(self, preset: Preset | None) -> None:
+        self.presets.show_value(None)
+        if preset is not None:
+            self._model.criteria.use_preset(preset)
 
     def _range_of(self, criterion: Criterion) -> Range | None:
         outcome = self._model.runner.outcome
@@ -40,7 +53,7 @@ class KeepSection(Section):
         settings, outcome = self._model.settings, self._model.runner.outcome
         criteria = settings.recipe.criteria
         while len(self.rows) < len(criteria):
-            self.rows.append(CriterionRow(settings, len(self.rows)))
+            self.rows.append(CriterionRow(self._model.criteria, len(self.rows)))
             self._rows_layout.addWidget(self.rows[-1])
         while len(self.rows) > len(criteria):
             self.rows[-1].hide()

@@ -1,38 +1,143 @@
-"""Part 3: the rule and the output."""
+"""Part 3: the rule, the output, and what to do with them."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from ..._filtering.rules import RULE_TABLE
 from ..model import Model
-from .controls import Choice, Form, Section, button
+from .controls import (
+    Choice,
+    Form,
+    Section,
+    ask_for_path,
+    button,
+    plain_label,
+    reporting,
+    row_of,
+    toggle,
+)
+from .progress import Progress
 
 _OUTPUTS = [
-    ("filtered", "Filtered image", "The image without the structures that fail."),
-    ("removed", "What was removed", "The difference from the input: the top-hat."),
+    (("filtered", None), "Filtered image", "The image without the structures that fail."),
+    (("removed", None), "What was removed", "The difference from the input: the top-hat."),
+    (("labels", "outermost"), "Labels, outermost", "The largest kept structures, as objects."),
+    (("labels", "innermost"), "Labels, innermost", "The smallest kept structures, as objects."),
 ]
+_RECIPE_FILES = "Recipes (*.json)"
 
 
 class ResultSection(Section):
-    def __init__(self, model: Model) -> None:
-        super().__init__("Result")
+    def __init__(self, model: Model, open_views: Callable[[], None]) -> None:
+        self.views_button = button(
+            "Table and plots…", "Measure the objects, and see the tree.", open_views
+        )
+        super().__init__("Result", self.views_button)
         self._model, settings = model, model.settings
         self.rule = Choice(
             lambda rule: settings.edit(rule=rule),
             [(name, name.capitalize(), rule.help) for name, rule in RULE_TABLE.items()],
         )
-        self.output = Choice(lambda output: settings.edit(output=output), _OUTPUTS)
-        self.copy_button = button(
+        self.output = Choice(self._on_output, _OUTPUTS)
+        self.lines = toggle(
+            "Level lines",
+            "Outline the kept shapes in a 2D view: bright ones in red.",
+            model.level_lines.enable,
+        )
+        self._form = Form({"Rule": self.rule, "Show": self.output, "": self.lines})
+        self._add_buttons()
+        self.warning, self.message = plain_label(wrap=True), plain_label(wrap=True)
+        self.stack_progress = Progress(model.result.filler.cancel)
+        self.volume_progress = Progress(model.whole_volume.cancel)
+        self.add(self.warning, self.stack_progress, self.volume_progress, self.message)
+
+        model.told.connect(self._tell)
+        settings.changed.connect(self._forget_message)
+        for changed in (settings.changed, model.runner.finished, model.layers_changed):
+            changed.connect(self._on_change)
+        for worker in (model.result.filler, model.whole_volume):
+            worker.progressed.connect(self._on_change)
+        self._forget_message()
+        self._on_change()
+
+    def _add_buttons(self) -> None:
+        model = self._model
+
+        def action(text: str, help_text: str, act: Callable[[], None]) -> QWidget:
+            return button(text, help_text, reporting(model.tell, act))
+
+        self.copy_button = action(
             "Copy to a new layer",
             "Keep this result in a layer that the panel will not change.",
             model.result.copy_to_new_layer,
         )
-        self.add(Form({"Rule": self.rule, "Show": self.output}), self.copy_button)
-        settings.changed.connect(self._on_change)
-        model.runner.finished.connect(self._on_change)
-        model.layers_changed.connect(self._on_change)
-        self._on_change()
+        self.all_button = action(
+            "Apply to all", "Filter every frame now.", model.result.filler.start
+        )
+        self.volume_button = action(
+            "Apply to the whole volume…",
+            "Filter all of the layer at full resolution, into a Zarr store on disk.",
+            self._apply_to_volume,
+        )
+        self.save_button = action("Save recipe…", "Store these settings in a file.", self._save)
+        self.load_button = action("Load recipe…", "Take the settings from a file.", self._load)
+        self.script_button = action(
+            "Copy as Python", "Copy a script that gives this result.", self._copy_script
+        )
+        copies = row_of(self.copy_button, self.all_button)
+        recipes = row_of(self.save_button, self.load_button, self.script_button)
+        self.add(self._form, copies, self.volume_button, recipes)
+
+    def _on_output(self, choice: tuple[str, str | None]) -> None:
+        self._model.settings.edit(output=choice[0], which=choice[1] or "outermost")
+
+    def _save(self) -> None:
+        if path := ask_for_path(self, "Save the recipe", "recipe", _RECIPE_FILES, ".json"):
+            self._model.save_recipe(path)
+
+    def _load(self) -> None:
+        chosen, _ = QFileDialog.getOpenFileName(
+            self, "Load a recipe", "", f"{_RECIPE_FILES};;All (*)"
+        )
+        if chosen:
+            self._model.load_recipe(Path(chosen))
+
+    def _copy_script(self) -> None:
+        QApplication.clipboard().setText(self._model.script())
+        self._tell("Copied. Paste it into napari's console, or into a script.")
+
+    def _apply_to_volume(self) -> None:
+        settings = self._model.settings
+        assert settings.layer is not None
+        name = f"{settings.layer.name} {settings.recipe.output}"
+        if path := ask_for_path(self, "Write the whole result", name, "Zarr (*.zarr)", ".zarr"):
+            self._model.whole_volume.start(path)
+
+    def _tell(self, message: str) -> None:
+        self.message.setText(message)
+        self.message.setVisible(bool(message))
+
+    def _forget_message(self) -> None:
+        self._tell("")
 
     def _on_change(self) -> None:
-        settings = self._model.settings
-        self.rule.show_value(settings.recipe.rule)
-        self.output.show_value(settings.recipe.output)
-        self.copy_button.setEnabled(self._model.result.layer is not None)
-        self.setEnabled(settings.layer is not None)
+        model, recipe = self._model, self._model.settings.recipe
+        outcome, volume = model.runner.outcome, model.whole_volume
+        self.rule.show_value(recipe.rule)
+        self.output.show_value((recipe.output, recipe.which if recipe.output == "labels" else None))
+        self._form.show_row(self.lines, recipe.kind == "shapes")
+        self.copy_button.setEnabled(model.result.layer is not None)
+        self.script_button.setEnabled(outcome is not None)
+        source = model.settings.source
+        self.all_button.setVisible(
+            source is not None and len(model.settings.axes) < len(source.shape)
+        )
+        self.all_button.setEnabled(outcome is not None and model.result.filler.fraction is None)
+        self.volume_button.setVisible(volume.is_needed)
+        self.volume_button.setEnabled(volume.fraction is None)
+        self.warning.setText(volume.warning)
+        self.warning.setVisible(bool(volume.warning))
+        self.stack_progress.show_fraction(model.result.filler.fraction)
+        self.volume_progress.show_fraction(volume.fraction)

@@ -1,0 +1,96 @@
+"""The two other layers that may go with the source: a region, and an image to measure."""
+
+from collections.abc import Callable
+from typing import Any
+
+import napari
+from napari.layers import Image, Labels, Shapes
+from qtpy.QtCore import QTimer
+
+from .lane import Lane, Task
+from .links import Links
+from .owned_layer import METADATA_KEY
+from .region import region_reader
+from .source import TRANSFORM_EVENTS, Source
+
+_DRAWING_PAUSE_MILLISECONDS = 250
+
+
+class Region:
+    """Follows a layer, and crops the source to it in the background."""
+
+    def __init__(self, viewer: napari.Viewer, on_edit: Callable[[], None]) -> None:
+        self.layer: Labels | Shapes | None = None
+        self.problem = ""  # why there is no cropped source yet
+        self._viewer, self._links, self._lane = viewer, Links(), Lane()
+        self._pause = QTimer()
+        self._pause.setSingleShot(True)
+        self._pause.setInterval(_DRAWING_PAUSE_MILLISECONDS)
+        self._pause.timeout.connect(on_edit)
+
+    @property
+    def busy(self) -> bool:
+        return self._lane.busy or self._pause.isActive()
+
+    @property
+    def candidates(self) -> list[Any]:
+        drawn = [layer for layer in self._viewer.layers if isinstance(layer, Labels | Shapes)]
+        return [layer for layer in drawn if not layer.metadata.get(METADATA_KEY, {}).get("live")]
+
+    def follow(self, layer: Any) -> None:
+        self._links.release()
+        self._lane.cancel()
+        self._pause.stop()
+        self.layer, self.problem = layer, ""
+        if layer is not None:
+            edits = "data paint" if isinstance(layer, Labels) else "data"
+            self._links.add(layer.events, f"{edits} {TRANSFORM_EVENTS}", self._on_edit)
+
+    def crop(
+        self, image: Image, source: Source, axes: tuple[int, ...], then: Callable[[Source], None]
+    ) -> None:
+        def finish(cropped: Source, problem: str = "") -> None:
+            self.problem = problem
+            then(cropped)
+
+        assert self.layer is not None
+        self.problem = "Reading the region…"
+        read = region_reader(self.layer, image, source, axes, self._viewer.dims)
+        self._lane.submit(Task(lambda _: read(), finish, lambda problem: finish(source, problem)))
+
+    def _on_edit(self) -> None:
+        self._pause.start()
+
+
+def matching_level(other: Image, source: Source) -> int | None:
+    shapes = [tuple(shape) for shape in other.level_shapes]
+    return shapes.index(source.full_shape) if source.full_shape in shapes else None
+
+
+class Intensity:
+    """Follows the layer that the ``intensity_`` attributes measure."""
+
+    def __init__(self, on_edit: Callable[[], None]) -> None:
+        self.layer: Image | None = None
+        self._on_edit, self._links = on_edit, Links()
+        self._matched: tuple[Source, Source | None] | None = None
+
+    def follow(self, layer: Image | None) -> None:
+        self._links.release()
+        self.layer, self._matched = layer, None
+        if layer is not None:
+            self._links.add(layer.events, "data", self._on_data)
+
+    def beside(self, source: Source | None) -> Source | None:
+        """Return the same pixels of this layer, as the same object while nothing changes."""
+        if self.layer is None or source is None:
+            return None
+        if self._matched is None or self._matched[0] is not source:
+            level = matching_level(self.layer, source)
+            found = None if level is None else Source.of(self.layer, level).within(source.box)
+            self._matched = source, found
+        return self._matched[1]
+
+    def _on_data(self) -> None:
+        self._matched = None
+        self._on_edit()

@@ -1,0 +1,138 @@
+"""The widget "Compare algorithms"."""
+
+from typing import Any
+
+import napari
+import numpy as np
+from magicgui.widgets import SpinBox
+from napari.layers import Image
+from qtpy.QtCore import QSize
+
+from .._checks import check_room
+from .._job import available_cores
+from .._measure import write_csv
+from .comparison import compare
+from .lane import Lane, Task
+from .links import Links, unwrapped
+from .settings import Settings
+from .views.frame_table import FrameModel, frame_view
+from .views.plot import Plot, pg
+from .widgets.controls import (
+    Choice,
+    Form,
+    ask_for_path,
+    button,
+    column_in,
+    plain_label,
+    reporting,
+    row_of,
+)
+from .widgets.histogram import KEPT_COLOUR
+from .widgets.image_section import KINDS
+from .widgets.panel import Panel
+from .widgets.progress import Progress
+
+_INVITATION = "Times each algorithm on this layer, up to the complete parent image and order."
+
+
+class Compare(Panel):
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._viewer = viewer = unwrapped(napari_viewer)
+        self._settings, self._lane, self._links = Settings(viewer), Lane(), Links()
+        self._table: Any = None
+        self._layer = Choice(self._settings.choose_layer)
+        self._kind = Choice(lambda kind: self._settings.edit(kind=kind), KINDS)
+        self._threads = SpinBox(value=available_cores(), min=1, max=max(64, available_cores()))
+        self._status = plain_label(_INVITATION, wrap=True)
+        self._run_button = button("Run", _INVITATION, reporting(self._finish, self._run))
+        self._save_button = button(
+            "Save CSV…", "Save the table.", reporting(self._finish, self._save)
+        )
+        self._progress = Progress(self._on_hidden)
+        self._plot, self._rows = Plot(viewer), FrameModel()
+        self._bars = self._plot.add(
+            pg.BarGraphItem(x0=0, y=[0], height=0.7, width=0, brush=KEPT_COLOUR, pen=None)
+        )
+        self._plot.invertY()
+        self._plot.setMouseEnabled(False, False)
+        self._plot.label_axis("bottom", "Time (ms)")
+        self._view = frame_view(self._rows)
+        form = Form({"Layer": self._layer, "Find": self._kind, "Threads": self._threads.native})
+        buttons = row_of(self._run_button, self._save_button)
+        column_in(
+            self, form, buttons, self._progress, self._status, self._plot, self._view, margin=8
+        )
+        self._links.add(viewer.layers.events, "inserted removed reordered renamed", self._on_layers)
+        self._settings.changed.connect(self._on_hidden)
+        self._on_layers()
+        self._finish(self._status.text())
+
+    @property
+    def busy(self) -> bool:
+        """Whether a comparison is running."""
+        return self._lane.busy
+
+    def sizeHint(self) -> QSize:
+        return QSize(400, 640)
+
+    def _on_layers(self) -> None:
+        images = [layer for layer in self._viewer.layers if isinstance(layer, Image)]
+        if self._settings.layer not in images:
+            self._settings.choose_layer(images[0] if images else None)
+            self._finish(_INVITATION if images else "Open an image to compare the algorithms on.")
+        self._layer.offer((layer, layer.name, layer.name) for layer in images[::-1])
+        self._layer.show_value(self._settings.layer)
+
+    def _run(self) -> None:
+        settings, source = self._settings, self._settings.source
+        assert source is not None
+        check_room(*settings.needs, advice="Compare them on a crop.")
+        frame, options = (
+            settings.frame,
+            {"kind": settings.recipe.kind, "threads": self._threads.value},
+        )
+
+        def work(task: Task) -> Any:
+            return compare(source.read(frame, "luminance"), task.progress, **options)
+
+        self._lane.submit(Task(work, self._on_done, self._finish, self._progress.show_fraction))
+        self._status.setText(f"Timing on {' × '.join(map(str, settings.frame_shape))} pixels…")
+        self._run_button.setEnabled(False)
+        self._progress.show_fraction(0)
+
+    def _on_done(self, table: Any) -> None:
+        self._table = table = table.sort_values("time (ms)", ignore_index=True)
+        self._bars.setOpts(y=np.arange(len(table)), width=table["time (ms)"].fillna(0).to_numpy())
+        self._plot.getAxis("left").setTicks([list(enumerate(table["algorithm"])), []])
+        self._plot.autoRange()
+        self._rows.show_table(table, [(name, "") for name in table])
+        self._view.sortByColumn(1, self._view.horizontalHeader().sortIndicatorOrder())
+        self._view.resizeColumnsToContents()
+        others = ", ".join(table["algorithm"][table["agrees"] == "NO"])
+        self._finish(
+            f"These give another tree, which is a bug: {others}."
+            if others
+            else "All give the same tree."
+        )
+
+    def _finish(self, message: str) -> None:
+        self._status.setText(message)
+        self._progress.show_fraction(None)
+        self._run_button.setEnabled(self._settings.layer is not None)
+        self._save_button.setEnabled(self._table is not None)
+
+    def _save(self) -> None:
+        if path := ask_for_path(self, "Save the times", "algorithms", "CSV (*.csv)", ".csv"):
+            write_csv(self._table, path)
+
+    def _on_hidden(self) -> None:
+        if self._lane.busy:
+            self._lane.cancel()
+            self._finish("Cancelled.")
+
+    def _on_closed(self) -> None:
+        self._lane.cancel()
+        self._links.release()
+        self._plot.release()
+        self._settings.choose_layer(None)

@@ -1,0 +1,108 @@
+"""Layers made once from the frame in view: points, an attribute map, the pinned structures."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from .._apply import forced_in
+from .._attributes import attribute_values
+from .._attributes.components import SomeComponents
+from .._attributes.coordinates import COUNT, moment, own_first_pixel
+from .._attributes.exact import quotients
+from .._attributes.grey import distance
+from .._filtering.images import inherited, look_up
+from .._filtering.objects import node_labels
+from .._measure import measure_nodes
+from .lane import Lane, Task
+from .measurements import objects_in
+from .owned_layer import METADATA_KEY
+from .pipeline import Outcome
+from .runner import Runner
+
+LayerData = tuple[np.ndarray, dict[str, Any], str]  # on the tree's axes
+
+
+def _centroids(outcome: Outcome, objects: np.ndarray) -> np.ndarray:
+    some = SomeComponents(outcome.tree._components, objects)
+    return np.stack([quotients(*some.totals(COUNT, moment(at))) for at in range(some.ndim)], 1)
+
+
+def _peaks(outcome: Outcome, objects: np.ndarray) -> np.ndarray:
+    """Return each object's first pixel among those farthest from its surroundings' level."""
+    tree = outcome.tree._hierarchy
+    labels = node_labels(tree.parent, objects)
+    nodes = np.flatnonzero(labels)
+    labels, first = labels[nodes], own_first_pixel(outcome.tree._components)[nodes]
+    height = distance(tree.level[nodes], tree.level[tree.parent[objects]][labels - 1])
+    order = np.lexsort([first, -height, labels])
+    best = first[order[np.unique(labels[order], return_index=True)[1]]]
+    return np.stack(np.unravel_index(best, tree.shape), 1).astype(float)
+
+
+def points(outcome: Outcome, which: str) -> LayerData:
+    objects = objects_in(outcome)
+    places = (_peaks if which == "peaks" else _centroids)(outcome, objects)
+    settings = {
+        "features": measure_nodes(outcome.tree._components, objects),
+        "size": max(3, max(outcome.tree.node_map.shape) / 70),
+        "face_color": "#ff3d7f",
+        "border_color": "white",
+    }
+    return places, settings, "points"
+
+
+def attribute_map(outcome: Outcome, name: str) -> LayerData:
+    """Colour each pixel by its smallest kept node, or by its object. The rest is see-through."""
+    tree, shown = outcome.tree._hierarchy, outcome.kept.copy()
+    if outcome.objects is not None:
+        shown[1:] = False
+        shown[outcome.objects] = True
+    values = attribute_values(outcome.tree._components, name).astype(float)
+    values[0] = np.nan
+    seen = values[shown & np.isfinite(values)]
+    low, high = np.percentile(seen, [1, 99]) if seen.size else (0, 1)
+    limits = (low, high if high > low else low + max(abs(low), 1))
+    image = look_up(tree.node_map, inherited(tree.parent, shown, values), tree.job)
+    return image, {"colormap": "viridis", "contrast_limits": limits, "rgb": False}, "image"
+
+
+def pinned_labels(outcome: Outcome, pins: dict[tuple[int, ...], Any]) -> LayerData:
+    tree = outcome.tree._hierarchy
+    pixels = forced_in(pins, outcome.request.frame)
+    nodes = np.array([tree.node_map[pixel] for pixel in pixels], np.uint32)
+    table = measure_nodes(outcome.tree._components, nodes)
+    labels = look_up(tree.node_map, node_labels(tree.parent, nodes), tree.job)
+    return labels, {"features": table.assign(index=table["label"])}, "labels"
+
+
+class DerivedLayers:
+    def __init__(self, runner: Runner, on_error: Callable[[str], None]) -> None:
+        self._runner, self._on_error = runner, on_error
+        self.lane = Lane()
+
+    def add(self, title: str, make: Callable[..., LayerData], *arguments: Any) -> None:
+        outcome, settings = self._runner.outcome, self._runner.settings
+        if outcome is None or settings.layer is None:
+            return
+        request, source = (
+            outcome.request,
+            outcome.request.trees.source.at_frame(outcome.request.frame),
+        )
+        state = source.placement(settings.layer) | {
+            "name": f"{settings.layer.name} {title}",
+            "metadata": {METADATA_KEY: {"recipe": outcome.recipe}},
+        }
+
+        def show(made: LayerData) -> None:
+            data, looks, kind = made
+            if kind == "points":
+                data, places = np.zeros((len(data), len(request.frame))), data
+                data[:, request.axes] = places
+            else:
+                data = data.reshape(source.shape)
+            settings.viewer.add_layer(Layer.create(data, state | looks, kind))
+
+        task = Task(lambda _: make(outcome, *arguments), show, self._on_error)
+        self.lane.submit(task, interrupt=False)

@@ -1,0 +1,74 @@
+"""The objects of the result and their table, for the Labels layer and the Table view."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Labels
+from psygnal import Signal
+
+from .._measure import measure_nodes
+from .follower import Follower
+from .lane import Task
+from .pipeline import Outcome
+from .result import ResultLayer
+from .runner import Runner
+
+
+class Measured(NamedTuple):
+    outcome: Outcome
+    objects: np.ndarray
+    table: Any
+
+
+def objects_in(outcome: Outcome) -> np.ndarray:
+    if outcome.objects is not None:
+        return outcome.objects
+    return outcome.tree._objects(outcome.kept, outcome.recipe.which)
+
+
+def _measure(outcome: Outcome, task: Task) -> Measured:
+    objects = objects_in(outcome)
+    table = measure_nodes(outcome.tree._components, objects, between=task.check)
+    return Measured(outcome, objects, table)
+
+
+class Measurements:
+    changed = Signal()
+
+    def __init__(
+        self, runner: Runner, result: ResultLayer, on_error: Callable[[str], None]
+    ) -> None:
+        self._runner, self._result = runner, result
+        self.current: Measured | None = None
+        self._in_view = False
+        self.follower = Follower(self._prepare, self._on_done, on_error)
+        runner.requested.connect(self.follower.stop)
+        runner.finished.connect(self._on_outcome)
+
+    def set_in_view(self, in_view: bool) -> None:
+        self._in_view = in_view
+        if self.current is None:
+            self._on_outcome()
+
+    def _on_outcome(self) -> None:
+        outcome, layer = self._runner.outcome, self._result.layer
+        if self.current is not None:
+            self.current = None
+            if isinstance(layer, Labels):  # its labels are no longer the table's
+                layer.features = {}
+        self.changed.emit()
+        if outcome is not None and (self._in_view or outcome.objects is not None):
+            self.follower.wake()
+        else:
+            self.follower.stop()
+
+    def _prepare(self) -> Callable[[Task], Measured] | None:
+        outcome = self._runner.outcome
+        return None if outcome is None else lambda task: _measure(outcome, task)
+
+    def _on_done(self, measured: Measured) -> None:
+        self.current, layer = measured, self._result.layer
+        if isinstance(layer, Labels):  # napari finds a label's row by the column "index"
+            layer.features = measured.table.assign(index=measured.table["label"])
+        self.changed.emit()

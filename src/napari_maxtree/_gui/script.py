@@ -1,0 +1,69 @@
+"""The result as a script. Users' text goes in through `repr`, so it stays text."""
+
+import base64
+import zlib
+
+import numpy as np
+from napari.layers import Image
+
+from .._outputs import needs_intensity
+from .._recipe import Recipe
+from .pipeline import Request
+from .source import Source
+
+
+def _recipe_code(recipe: Recipe) -> str:
+    lines = []
+    for name, value in recipe.model_dump(exclude_defaults=True).items():
+        if name == "criteria":
+            rows = "".join(f"        {row!r},\n" for row in value)
+            rows = rows.replace(": inf", ': float("inf")').replace(": -inf", ': float("-inf")')
+            lines.append(f"    criteria=[\n{rows}    ],\n")
+        else:
+            lines.append(f"    {name}={value!r},\n")
+    return f"mt.Recipe(\n{''.join(lines)})"
+
+
+def _pixels_code(layer: Image, source: Source) -> str:
+    code = f"viewer.layers[{layer.name!r}].data" + f"[{source.level}]" * layer.multiscale
+    if source.shape != source.full_shape:
+        code += f"[{', '.join(f'{span.start}:{span.stop}' for span in source.box)}]"
+    return code
+
+
+def _mask_lines(source: Source, mask: np.ndarray) -> list[str]:
+    packed = base64.b64encode(zlib.compress(np.packbits(mask).tobytes(), 9)).decode()
+    return [
+        f"packed = zlib.decompress(base64.b64decode({packed!r}))  # the region",
+        f"mask = np.unpackbits(np.frombuffer(packed, np.uint8), count={mask.size})",
+        f"mask = np.broadcast_to(mask.reshape({mask.shape}), {source.shape})",
+    ]
+
+
+def script_for(request: Request, layer: Image, intensity_layer: Image | None) -> str:
+    source, (spacing, intensity) = request.trees.source, request.view
+    imports = ["import napari", "import napari_maxtree as mt"]
+    lines = [f"image = {_pixels_code(layer, source)}"]
+    arguments = ["image", *[f"spacing={spacing!r}"] * bool(spacing), *["rgb=True"] * source.rgb]
+    if source.mask is not None:
+        imports = ["import base64", "import zlib", "", "import numpy as np", *imports]
+        lines += _mask_lines(source, source.mask)
+        arguments.append("mask=mask")
+    if needs_intensity(request.recipe) and intensity is not None and intensity_layer is not None:
+        lines.append(f"intensity = {_pixels_code(intensity_layer, intensity)}")
+        if intensity.rgb:
+            lines.append("intensity = mt.Recipe(axes=[-1]).apply(intensity, rgb=True)  # luminance")
+        arguments.append("intensity=intensity")
+    if request.forced:
+        arguments.append(f"forced={dict(request.forced)!r}")
+    return "\n".join(
+        [
+            *imports,
+            "",
+            f"recipe = {_recipe_code(request.recipe)}",
+            "viewer = napari.current_viewer()",
+            *lines,
+            f"result = recipe.apply({', '.join(arguments)})",
+            "",
+        ]
+    )

@@ -1,0 +1,103 @@
+"""Apply to all: every frame's result, in one plain array."""
+
+import math
+
+import numpy as np
+from psygnal import Signal
+
+from .._checks import format_bytes, free_memory
+from .._frames import frames_of, index_of
+from .._job import Job
+from .._outputs import output_dtype
+from .lane import Lane, Task
+from .pipeline import Request
+from .runner import Runner
+from .settings import builds_unasked
+from .source import displayed_axes
+
+
+def _result_bytes(request: Request) -> int:
+    source = request.trees.source
+    return math.prod(source.shape) * output_dtype(request.recipe, source.dtype).itemsize
+
+
+def _fill(request: Request, task: Task) -> np.ndarray:
+    source = request.trees.source
+    if (needed := _result_bytes(request)) > free_memory():
+        raise MemoryError(
+            f"The whole result needs {format_bytes(needed)}, but {format_bytes(free_memory())} is "
+            "free. Use “Apply to the whole volume…”, which writes it to disk."
+        )
+    stack = np.empty(source.shape, output_dtype(request.recipe, source.dtype))
+    frames, job = list(frames_of(source.shape, request.axes)), Job(1, task.progress)
+    for done, frame in enumerate(frames):
+        part = job.part(done / len(frames), (done + 1) / len(frames))
+        part.report(0)
+        stack[index_of(frame)] = request.frame_result(frame, part.report)
+    return stack
+
+
+class StackFiller:
+    filled = Signal()
+    progressed = Signal()
+    failed = Signal(str)
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self._lane = runner, Lane()
+        self._request: Request | None = None
+        self._stack: np.ndarray | None = None
+        self.fraction: float | None = None  # None unless it is at work
+        runner.requested.connect(self._drop_if_outdated, priority=1)
+        runner.finished.connect(self._drop_if_outdated, priority=1)
+        runner.finished.connect(self.fill_if_in_view)
+
+    @property
+    def busy(self) -> bool:
+        return self._lane.busy
+
+    def stack_for(self, request: Request) -> np.ndarray | None:
+        current = self._request is not None and request.has_result_of(self._request)
+        return self._stack if current else None
+
+    def start(self) -> None:
+        request = self._runner.request
+        if request is None or request.adapt is not None or self._request is not None:
+            return
+        self._request = request
+        task = Task(lambda task: _fill(request, task), self._on_done, self._on_error, self._show)
+        self._lane.submit(task)
+        self._show(0.0)
+
+    def cancel(self) -> None:
+        self._lane.cancel()
+        self._request = self._stack = None
+        self._show(None)
+
+    def fill_if_in_view(self) -> None:
+        """A view across the frames, as in 3D, needs them all."""
+        outcome, settings = self._runner.outcome, self._runner.settings
+        if outcome is None or settings.layer is None or outcome.request is not self._runner.request:
+            return
+        shown = displayed_axes(settings.layer, settings.viewer.dims)
+        if set(shown) - set(outcome.request.axes) and builds_unasked(
+            4 * _result_bytes(outcome.request)
+        ):
+            self.start()
+
+    def _drop_if_outdated(self) -> None:
+        request = self._runner.request
+        if self._request and (request is None or not request.has_result_of(self._request)):
+            self.cancel()
+
+    def _show(self, fraction: float | None) -> None:
+        self.fraction = fraction
+        self.progressed.emit()
+
+    def _on_done(self, stack: np.ndarray) -> None:
+        self._stack = stack
+        self._show(None)
+        self.filled.emit()
+
+    def _on_error(self, message: str) -> None:
+        self.cancel()
+        self.failed.emit(message)

@@ -1,0 +1,118 @@
+"""What the plots share: they work only while in view, and never on the GUI thread."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QWidget
+
+from ..._attributes.grey import distance
+from ..._attributes.table import ATTRIBUTE_TABLE
+from ..._compile import kernel
+from ..._tree import Tree
+from ..follower import Follower
+from ..lane import Task
+from ..model import Model
+from ..pipeline import Outcome
+from ..widgets.controls import column_in, plain_label, row_of
+from .plot import Plot
+
+
+@kernel
+def _add_ancestors(parent: np.ndarray, steps: np.ndarray) -> None:
+    for node in range(1, parent.size):
+        steps[node] += steps[parent[node]]
+
+
+def heights_of(tree: Tree) -> np.ndarray:
+    """Return the levels, or as a shape's go up and down, the sum of their steps."""
+
+    def compute() -> np.ndarray:
+        level = tree.node_level.astype(float)
+        finite = level[np.isfinite(level)]
+        level = level.clip(finite.min(), finite.max()) if finite.size else np.sign(level)
+        if tree._hierarchy.kind != "shapes":
+            return level
+        steps = distance(level, level[tree.node_parent])
+        _add_ancestors(tree._hierarchy.parent, steps)
+        return steps
+
+    return tree._hierarchy.memo.get("heights", compute)
+
+
+def height_title(tree: Tree) -> str:
+    return "Level steps from the root" if tree._hierarchy.kind == "shapes" else "Level"
+
+
+class PlotView(QWidget):
+    """`_plan` gives the work for a thread, `_draw` shows it, and `_mark` follows the selection."""
+
+    def __init__(self, model: Model, hint: str, *controls: QWidget) -> None:
+        super().__init__()
+        self._model, self.plot = model, Plot(model.viewer)
+        self.hint = plain_label(hint, wrap=True)
+        self._drawn: Any = None
+        self._follower = Follower(self._prepare, self._on_done, model.tell, 120)
+        model.workers.append(self._follower)
+        column_in(self, row_of(*controls, self.hint, stretch=(len(controls),)), self.plot, margin=4)
+        model.runner.requested.connect(self._on_request)
+        model.runner.finished.connect(self._refresh)
+        model.selection.changed.connect(self._on_selection)
+
+    def release(self) -> None:
+        model, self._drawn = self._model, None
+        self._follower.stop()
+        self.plot.release()
+        model.workers.remove(self._follower)
+        model.runner.requested.disconnect(self._on_request)
+        model.runner.finished.disconnect(self._refresh)
+        model.selection.changed.disconnect(self._on_selection)
+
+    def showEvent(self, _event: QEvent) -> None:
+        self._refresh()
+
+    def _title_of(self, name: str) -> str:
+        entry, settings = ATTRIBUTE_TABLE[name], self._model.settings
+        unit = entry.unit_in(len(settings.axes), settings.length_unit)
+        return entry.label_in(len(settings.axes)) + f" ({unit})" * bool(unit)
+
+    def _plan(self, outcome: Outcome) -> Callable[[Task], Any] | None:
+        raise NotImplementedError
+
+    def _draw(self, outcome: Outcome) -> None:
+        raise NotImplementedError
+
+    def _mark(self, outcome: Outcome) -> None:
+        raise NotImplementedError
+
+    def _on_request(self) -> None:
+        if self._model.runner.outcome is None:
+            self._on_done(None)
+
+    def _refresh(self) -> None:
+        if self._model.runner.outcome is None or not self.isVisible():
+            self._follower.stop()
+            self._on_done(None)
+        else:
+            self._follower.wake()
+
+    def _prepare(self) -> Callable[[Task], Any] | None:
+        outcome = self._model.runner.outcome
+        work = None if outcome is None else self._plan(outcome)
+        if work is None:
+            self._on_done(None)
+        return work
+
+    def _on_done(self, drawn: Any) -> None:
+        outcome = self._model.runner.outcome
+        self._drawn = None if outcome is None else drawn
+        self.plot.box.childGroup.setVisible(self._drawn is not None)
+        if outcome is not None and drawn is not None:
+            self._draw(outcome)
+            self._mark(outcome)
+
+    def _on_selection(self) -> None:
+        outcome = self._model.runner.outcome
+        if outcome is not None and self._drawn is not None:
+            self._mark(outcome)

@@ -1,0 +1,106 @@
+"""An attribute along the picked structure's branch, with its bounds drawn in."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from qtpy.QtCore import Qt
+
+from ..._criteria import Criterion, criterion_values
+from ..lane import Task
+from ..model import Model
+from ..pipeline import Outcome
+from ..ranges import Range
+from ..widgets.controls import Choice
+from ..widgets.criterion_row import attribute_options
+from ..widgets.histogram import KEPT_COLOUR
+from .base import PlotView, height_title, heights_of
+from .plot import REMOVED_COLOUR, pg
+
+_MOST_DOTS = 600
+
+
+class Curve(NamedTuple):
+    branch: np.ndarray
+    criterion: Criterion
+    spread: Range
+    x: np.ndarray
+    y: np.ndarray  # as fractions of the spread
+
+
+def criterion_on(outcome: Outcome, name: str) -> Criterion:
+    rows = (row for row in outcome.recipe.criteria if row.attribute == name)
+    return next(rows, Criterion(attribute=name))
+
+
+def _trace(outcome: Outcome, branch: np.ndarray, criterion: Criterion) -> Curve:
+    values = criterion_values(outcome.tree, criterion)[branch].astype(float)
+    bounds = [bound for bound in (criterion.min, criterion.max) if bound is not None]
+    spread = Range.of(np.r_[values, bounds])
+    return Curve(
+        branch, criterion, spread, heights_of(outcome.tree)[branch], spread.fraction(values)
+    )
+
+
+class BranchView(PlotView):
+    def __init__(self, model: Model) -> None:
+        self._name: str | None = None  # until the user chooses, the first criterion's
+        self.attribute = Choice(self._on_attribute)
+        self.attribute.setMinimumWidth(160)
+        hint = "The picked structure and all that contain it. Blue is kept; dashes are bounds."
+        super().__init__(model, hint, self.attribute)
+        self._line = self.plot.add(pg.PlotCurveItem(pen=pg.mkPen(REMOVED_COLOUR)))
+        self._dots = [
+            self.plot.add(pg.ScatterPlotItem(size=6, pen=None, brush=colour))
+            for colour in (REMOVED_COLOUR, KEPT_COLOUR)
+        ]
+        dashes = pg.mkPen(KEPT_COLOUR, style=Qt.PenStyle.DashLine)
+        self.bounds = [self.plot.add(pg.InfiniteLine(angle=0, pen=dashes)) for _ in range(2)]
+        self.marker = self.plot.add_marker()
+        self.plot.box.on_click = self._on_click
+
+    def _on_attribute(self, name: str) -> None:
+        self._name = name
+        self._refresh()
+
+    def _on_selection(self) -> None:
+        if self._drawn is not None and self._drawn.branch is self._model.selection.branch:
+            super()._on_selection()
+        else:
+            self._refresh()
+
+    def _plan(self, outcome: Outcome) -> Callable[[Task], Any] | None:
+        settings, branch = self._model.settings, self._model.selection.branch
+        first = next((row.attribute for row in outcome.recipe.criteria), "area")
+        name = self._name if self._name and self._name in settings.attributes else first
+        self.attribute.offer(attribute_options(settings, name))
+        self.attribute.show_value(name)
+        return (
+            (lambda _: _trace(outcome, branch, criterion_on(outcome, name)))
+            if branch.size
+            else None
+        )
+
+    def _draw(self, outcome: Outcome) -> None:
+        curve = self._drawn
+        some = slice(None, None, curve.branch.size // _MOST_DOTS + 1)
+        x, y, kept = curve.x[some], curve.y[some], outcome.kept[curve.branch[some]]
+        self._line.setData(x, y, connect="finite")
+        for dots, chosen in zip(self._dots, (~kept, kept), strict=True):
+            dots.setData(x[chosen], y[chosen])
+        for line, bound in zip(
+            self.bounds, (curve.criterion.min, curve.criterion.max), strict=True
+        ):
+            line.setVisible(bound is not None)
+            line.setValue(float(curve.spread.fraction(bound or 0)))
+        self.plot.label_axis("left", self._title_of(curve.criterion.attribute), curve.spread)
+        self.plot.label_axis("bottom", height_title(outcome.tree))
+        self.plot.setYRange(0, 1, padding=0.06)
+
+    def _mark(self, _outcome: Outcome) -> None:
+        step = slice(self._model.selection.step, self._model.selection.step + 1)
+        self.marker.setData(self._drawn.x[step], self._drawn.y[step])
+
+    def _on_click(self, x: float, _y: float) -> None:
+        if self._drawn is not None:
+            self._model.selection.walk(int(np.abs(self._drawn.x - x).argmin()))

@@ -1,0 +1,107 @@
+"""The tree, simplified to its most prominent branches."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._tree import Tree
+from ..lane import Task
+from ..model import Model
+from ..pipeline import Outcome
+from ..widgets.controls import Choice
+from ..widgets.histogram import KEPT_COLOUR
+from .base import PlotView, height_title, heights_of
+from .plot import REMOVED_COLOUR, pg
+
+_MOST_STEPS = 150  # drawn per branch
+
+
+class Layout(NamedTuple):
+    nodes: np.ndarray  # one per line
+    lines: np.ndarray  # (x, y) of each line's two ends; the second is at its node
+    column: np.ndarray  # by peak rank; NaN for a branch that is not drawn
+    rank: np.ndarray
+    height: np.ndarray
+
+
+def _left_to_right(rank: int, sides: dict[int, list[int]]) -> list[int]:
+    """Side branches alternate, and later ones go outside, so that no lines cross."""
+    order = [rank]
+    for count, side in enumerate(sides[rank]):
+        beside = _left_to_right(side, sides)
+        order = beside + order if count % 2 else order + beside
+    return order
+
+
+def lay_out(tree: Tree, count: int) -> Layout:
+    rank, height, parent = tree.attribute("peak_rank"), heights_of(tree), tree.node_parent
+    shown = np.flatnonzero((rank <= count) | (rank == rank[0]))
+    shown = shown[np.argsort(rank[shown], kind="stable")]
+    ranks, starts = np.unique(rank[shown], return_index=True)
+    branches = dict(zip(ranks.tolist(), np.split(shown, starts[1:]), strict=True))
+    sides: dict[int, list[int]] = {number: [] for number in branches}
+    # Along a branch, node numbers rise towards its tip.
+    for number, nodes in sorted(branches.items(), key=lambda item: -parent[item[1][0]]):
+        if nodes[0] and (trunk := int(rank[parent[nodes[0]]])) in sides:
+            sides[trunk].append(number)
+    order = _left_to_right(int(rank[0]), sides)
+    column = np.full(ranks.max() + 2, np.nan)
+    column[order] = np.arange(len(order))
+
+    owners, lines = [], []
+    for x, number in enumerate(order):
+        nodes = branches[number]
+        nodes = nodes[np.unique(np.linspace(0, nodes.size - 1, _MOST_STEPS).astype(int))]
+        fork = parent[nodes[0]]
+        ys = np.r_[height[fork], height[fork], height[nodes]]
+        path = np.stack([np.r_[column[rank[fork]], np.full(nodes.size + 1, x)], ys], 1)
+        owners.append(np.r_[nodes[0], nodes])
+        lines.append(np.stack([path[:-1], path[1:]], 1))
+    return Layout(np.concatenate(owners), np.concatenate(lines), column, rank, height)
+
+
+class DendrogramView(PlotView):
+    def __init__(self, model: Model) -> None:
+        self._count = 40
+        help_text = "The branches of the most prominent peaks."
+        self.count = Choice(
+            self._on_count, [(n, f"{n} branches", help_text) for n in (10, 40, 150, 400)]
+        )
+        self.count.show_value(self._count)
+        self.count.setMinimumWidth(130)
+        super().__init__(model, "Blue is kept and grey is removed. Click a branch.", self.count)
+        self._removed = self.plot.add(pg.PlotCurveItem(pen=pg.mkPen(REMOVED_COLOUR, width=1)))
+        self._kept = self.plot.add(pg.PlotCurveItem(pen=pg.mkPen(KEPT_COLOUR, width=2)))
+        self.marker = self.plot.add_marker()
+        self.plot.hideAxis("bottom")
+        self.plot.box.on_click = self._on_click
+
+    def _on_count(self, count: int) -> None:
+        self._count = count
+        self._refresh()
+
+    def _plan(self, outcome: Outcome) -> Callable[[Task], Any]:
+        tree, count = outcome.tree, self._count
+        return lambda _: tree._components.memo.get(("layout", count), lambda: lay_out(tree, count))
+
+    def _draw(self, outcome: Outcome) -> None:
+        kept = outcome.kept[self._drawn.nodes]
+        for curve, chosen in ((self._kept, kept), (self._removed, ~kept)):
+            curve.setData(*self._drawn.lines[chosen].reshape(-1, 2).T, connect="pairs")
+        self.plot.label_axis("left", height_title(outcome.tree))
+
+    def _mark(self, _outcome: Outcome) -> None:
+        """A node off the drawn branches is marked where its own branch joins them."""
+        selection, layout = self._model.selection, self._drawn
+        nodes = selection.branch[selection.step :]
+        xs = layout.column.take(layout.rank[nodes], mode="clip")
+        first = np.flatnonzero(~np.isnan(xs))[:1]
+        self.marker.setData(xs[first], layout.height[nodes[first]])
+
+    def _on_click(self, x: float, y: float) -> None:
+        if (layout := self._drawn) is not None:
+            pixel = self.plot.box.viewPixelSize()
+            nearest = np.clip((x, y), layout.lines.min(axis=1), layout.lines.max(axis=1))
+            gaps = np.hypot(*((nearest - (x, y)) / pixel).T)
+            self._model.selection.reveal(int(layout.nodes[gaps.argmin()]))

@@ -1,0 +1,56 @@
+"""The dock that holds the views."""
+
+import contextlib
+from typing import Any
+
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QTabWidget
+
+from ..model import Model
+from ..widgets.controls import column_in
+from ..widgets.panel import Panel
+from .branch import BranchView
+from .dendrogram import DendrogramView
+from .spectrum import SpectrumView
+from .table import TableView
+
+
+class Views(Panel):
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self._model, self._dock, self.closed = model, None, False
+        self.table, self.tree = TableView(model), DendrogramView(model)
+        self.branch, self.spectrum = BranchView(model), SpectrumView(model)
+        self._tabs: dict[str, Any] = {
+            "Table": self.table,
+            "Tree": self.tree,
+            "Branch": self.branch,
+            "Spectrum": self.spectrum,
+        }
+        self.tabs = QTabWidget()
+        for title, view in self._tabs.items():
+            self.tabs.addTab(view, title)
+        column_in(self, self.tabs, margin=2)
+        self.setMinimumHeight(230)
+
+    def open(self) -> None:
+        if self._dock is None:
+            add = self._model.viewer.window.add_dock_widget
+            self._dock = add(self, name="Max-tree table and plots", area="bottom")
+        if self._dock is not None:
+            self._dock.show()
+
+    def dismiss(self) -> None:
+        if not self.closed:
+            self._on_closed()
+            with contextlib.suppress(LookupError, RuntimeError):  # the window is already gone
+                self._model.viewer.window.remove_dock_widget(self._dock)
+
+    def sizeHint(self) -> QSize:
+        return QSize(700, 270)
+
+    def _on_closed(self) -> None:
+        if not self.closed:
+            self.closed = True
+            for view in self._tabs.values():
+                view.release()

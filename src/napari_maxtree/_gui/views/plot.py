@@ -1,0 +1,86 @@
+"""A pyqtgraph plot in napari's theme, which reports clicks and drags."""
+
+import html
+from collections.abc import Callable
+from typing import Any
+
+import napari
+import numpy as np
+import qtpy  # noqa: F401 - first, so that pyqtgraph takes the same binding
+
+# isort: split
+import pyqtgraph as pg
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QRectF, Qt
+
+from ..highlight import PICK_COLOUR
+from ..ranges import Range
+from ..widgets.controls import format_number
+
+REMOVED_COLOUR = "#8a8f98"
+
+
+class _Box(pg.ViewBox):
+    on_click: Callable[[float, float], None] | None = None
+    on_drag: Callable[[QRectF, bool], None] | None = None
+
+    def mouseClickEvent(self, event: Any) -> None:
+        if event.button() == Qt.MouseButton.LeftButton and self.on_click is not None:
+            event.accept()
+            point = self.mapSceneToView(event.scenePos())
+            self.on_click(point.x(), point.y())
+
+    def mouseDragEvent(self, event: Any, axis: Any = None) -> None:
+        if self.on_drag is None or axis is not None:
+            super().mouseDragEvent(event, axis)
+            return
+        event.accept()
+        ends = map(self.mapSceneToView, (event.buttonDownScenePos(), event.scenePos()))
+        self.on_drag(QRectF(*ends).normalized(), event.isFinish())
+
+
+class Plot(pg.PlotWidget):
+    def __init__(self, viewer: napari.Viewer) -> None:
+        box = _Box(enableMenu=False)
+        super().__init__(viewBox=box, enableMenu=False)
+        self.box = box
+        self._theme_changed = viewer.events.theme
+        self._theme_changed.connect(self._on_theme)
+        self._use_theme(viewer.theme)
+
+    def release(self) -> None:
+        self._theme_changed.disconnect(self._on_theme)
+        self.box.on_click = self.box.on_drag = None
+
+    def add(self, item: Any) -> Any:
+        self.addItem(item)
+        return item
+
+    def add_marker(self) -> Any:
+        marker = pg.ScatterPlotItem(size=12, brush=PICK_COLOUR, pen=pg.mkPen("k"))
+        marker.setZValue(10)
+        return self.add(marker)
+
+    def label_axis(self, side: str, title: str, spread: Range | None = None) -> None:
+        """With ``spread``, the axis runs from 0 to 1, as the slider of that attribute does."""
+        axis = self.getAxis(side)
+        axis.enableAutoSIPrefix(False)
+        axis.setLabel(html.escape(title))
+        if spread is None:
+            axis.setTicks(None)
+            return
+        values = {spread.value(at) for at in np.linspace(0.03, 0.97, 5)}
+        if spread.logarithmic and spread.high > 300 * spread.low:
+            powers = np.arange(np.ceil(np.log10(spread.low)), np.log10(spread.high))
+            values = set(10 ** powers[:: powers.size // 7 + 1])
+        axis.setTicks([[(float(spread.fraction(at)), format_number(at)) for at in values], []])
+
+    def _on_theme(self, event: Any) -> None:
+        self._use_theme(event.value)
+
+    def _use_theme(self, name: str) -> None:
+        theme = get_theme(name)
+        self.setBackground(theme.background.as_hex())
+        for side in ("left", "bottom"):
+            self.getAxis(side).setPen(theme.secondary.as_hex())
+            self.getAxis(side).setTextPen(theme.text.as_hex())

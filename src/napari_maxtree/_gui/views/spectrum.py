@@ -1,0 +1,144 @@
+"""The pattern spectrum in one or two attributes. A dragged box becomes their criteria."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from qtpy.QtCore import QRectF
+from qtpy.QtWidgets import QGraphicsRectItem
+
+from ..._criteria import Criterion, criterion_values
+from ..._spectrum import node_signal, pattern_spectrum
+from ..._tree import Tree
+from ..lane import Task
+from ..model import Model
+from ..pipeline import Outcome
+from ..ranges import Range, attribute_range
+from ..widgets.controls import Choice, plain_label
+from ..widgets.criterion_row import attribute_options
+from ..widgets.histogram import KEPT_COLOUR
+from .base import PlotView
+from .branch import criterion_on
+from .plot import REMOVED_COLOUR, pg
+
+_BINS = 48
+
+
+class Spectrum(NamedTuple):
+    names: list[str]
+    spreads: list[Range]
+    values: list[np.ndarray]
+    sums: np.ndarray
+    strongest: np.ndarray  # per bin, the node with the most signal, or 0
+
+
+def _spectrum(tree: Tree, criteria: list[Criterion]) -> Spectrum:
+    spreads = [attribute_range(tree, criterion) for criterion in criteria]
+    values = [criterion_values(tree, criterion) for criterion in criteria]
+    places = [spread.fraction(each) for spread, each in zip(spreads, values, strict=True)]
+    sums, _ = pattern_spectrum(tree, places, [np.linspace(0, 1, _BINS + 1)] * len(places))
+    bins = [(np.nan_to_num(place) * _BINS).astype(int) for place in places]
+    bins, signal = np.ravel_multi_index(bins, sums.shape, "clip"), node_signal(tree._components)
+    most, strongest = np.zeros(sums.size), np.zeros(sums.size, int)
+    np.maximum.at(most, bins, signal)
+    winners = np.flatnonzero(signal == most[bins])
+    strongest[bins[winners]] = winners
+    sums[np.isinf(sums)] = sums.max(initial=1, where=np.isfinite(sums))
+    names = [criterion.attribute for criterion in criteria]
+    return Spectrum(names, spreads, values, sums, strongest.reshape(sums.shape))
+
+
+class SpectrumView(PlotView):
+    def __init__(self, model: Model) -> None:
+        self._names: list[str | None] = ["area", "elongation"]
+        self.across, self.up = (Choice(partial(self._on_name, at)) for at in (0, 1))
+        for choice in (self.across, self.up):
+            choice.setMinimumWidth(130)
+        hint = "Where the signal is. Drag a box to keep what is in it; click to pick."
+        super().__init__(model, hint, self.across, plain_label("by"), self.up)
+        self._image = self.plot.add(pg.ImageItem(colorMap=pg.colormap.get("viridis")))
+        centres = (np.arange(_BINS) + 0.5) / _BINS
+        bars = pg.BarGraphItem(
+            x=centres, height=0, width=0.9 / _BINS, brush=REMOVED_COLOUR, pen=None
+        )
+        self._bars = self.plot.add(bars)
+        self._frame = QGraphicsRectItem()
+        self._frame.setPen(pg.mkPen(KEPT_COLOUR, width=2))
+        self._frame.setBrush(pg.mkBrush(KEPT_COLOUR + "28"))
+        self.plot.add(self._frame)
+        self.marker = self.plot.add_marker()
+        self.plot.setRange(QRectF(0, 0, 1, 1), padding=0.03)
+        self.plot.setMouseEnabled(False, False)
+        self.plot.hideButtons()
+        self.plot.box.on_click, self.plot.box.on_drag = self._on_click, self._on_drag
+
+    def _on_name(self, axis: int, name: str | None) -> None:
+        self._names[axis] = name
+        self._refresh()
+
+    def _plan(self, outcome: Outcome) -> Callable[[Task], Any]:
+        settings, tree = self._model.settings, outcome.tree
+        first = self._names[0] if self._names[0] in settings.attributes else "area"
+        second = self._names[1] if self._names[1] in set(settings.attributes) - {first} else None
+        self.across.offer(attribute_options(settings))
+        self.up.offer([(None, "nothing else", "One attribute only."), *attribute_options(settings)])
+        self.across.show_value(first)
+        self.up.show_value(second)
+        criteria = [criterion_on(outcome, name) for name in (first, second) if name]
+        key = ("spectrum", *((row.attribute, row.delta) for row in criteria))
+        return lambda _: tree._components.memo.get(key, lambda: _spectrum(tree, criteria))
+
+    def _draw(self, outcome: Outcome) -> None:
+        names, spreads, _, sums, _ = self._drawn
+        self._image.setVisible(sums.ndim == 2)
+        self._bars.setVisible(sums.ndim == 1)
+        self.plot.label_axis("bottom", self._title_of(names[0]), spreads[0])
+        shares = sums / (sums.max() or 1)
+        if sums.ndim == 1:
+            self._bars.setOpts(height=shares)
+            self.plot.label_axis("left", "Grey volume", Range(0, sums.max() or 1, False, False))
+        else:
+            shades = np.log10(shares, out=np.full(sums.shape, np.nan), where=shares > 0)
+            self._image.setImage(
+                shades, levels=(-4, 0), rect=QRectF(0, 0, 1, 1), axisOrder="col-major"
+            )
+            self.plot.label_axis("left", self._title_of(names[1]), spreads[1])
+        ends = [[0.0, 1.0], [0.0, 1.0]]
+        for span, name, spread in zip(ends, names, spreads, strict=False):
+            row = criterion_on(outcome, name)
+            for end, bound in enumerate((row.min, row.max)):
+                if bound is not None and not row.invert:
+                    span[end] = float(spread.fraction(bound))
+        (left, right), (bottom, top) = ends
+        self._frame.setRect(left, bottom, right - left, top - bottom)
+
+    def _mark(self, _outcome: Outcome) -> None:
+        selection, spectrum = self._model.selection, self._drawn
+        node = selection.branch[selection.step : selection.step + 1]
+        pairs = zip(spectrum.spreads, spectrum.values, strict=True)
+        places = [spread.fraction(values[node]) for spread, values in pairs]
+        self.marker.setData(*[*places, np.zeros(node.size)][:2])
+
+    def _on_click(self, *place: float) -> None:
+        if self._drawn is not None and (bins := np.argwhere(self._drawn.strongest)).size:
+            gaps = np.abs((bins + 0.5) / _BINS - place[: bins.shape[1]]).sum(axis=1)
+            self._model.selection.reveal(int(self._drawn.strongest[tuple(bins[gaps.argmin()])]))
+
+    def _on_drag(self, box: QRectF, finished: bool) -> None:
+        if (spectrum := self._drawn) is None:
+            return
+        self._frame.setRect(box if len(spectrum.names) == 2 else QRectF(box.x(), 0, box.width(), 1))
+        if finished:
+            spans = (box.left(), box.right()), (box.top(), box.bottom())
+            self._model.criteria.set_ranges(
+                {
+                    name: (
+                        spread.value(min(low, 1)) if low > 0 else None,
+                        spread.value(max(high, 0)) if high < 1 else None,
+                    )
+                    for name, spread, (low, high) in zip(
+                        spectrum.names, spectrum.spreads, spans, strict=False
+                    )
+                }
+            )

@@ -1,0 +1,136 @@
+"""Running the recipe on all of a layer at full resolution, into a Zarr store."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+from psygnal import Signal
+
+from .._apply import Inputs, Plan, make_plan
+from .._attributes.table import ATTRIBUTE_TABLE
+from .._checks import free_memory
+from .._colour import grey_of
+from .._files import replacing
+from .._outputs import needs_intensity, output_dtype
+from .companions import matching_level
+from .lane import Lane, Task
+from .looks import contrast_limits
+from .owned_layer import METADATA_KEY
+from .settings import Settings
+from .source import Source, is_calibrated
+
+_MOST_BYTES = 8 << 30  # for the work, so that the viewer stays usable
+
+
+def _write(path: Path, plan: Plan, sources: list[Source], geometry: Any, task: Task) -> Any:
+    import dask.array as da  # these are slow to import, and few users need them
+
+    from .._batch.scheduling import LocalScheduler
+    from .._batch.volumes import as_dask, filter_into, plan_blocks
+    from .._formats.header import Header
+    from .._formats.zarr_store import create_store
+
+    source, scheduler = sources[0], LocalScheduler(memory=min(_MOST_BYTES, free_memory() // 2))
+    chunks = getattr(source.data, "chunksize", None) or getattr(source.data, "chunks", None)
+    blocks = plan_blocks(plan, source, scheduler.memory, chunks and chunks[: len(source.shape)])
+    arrays = [as_dask(each.data, blocks.filtered) for each in sources]
+    channels = zip(arrays, sources, (plan.recipe.channel, "luminance"), strict=False)
+    image, *other = (grey_of(array, name) if each.rgb else array for array, each, name in channels)
+    dtype = output_dtype(plan.recipe, source.dtype)
+    with replacing(path) as partial:
+        store = create_store(partial, Header(source.shape, dtype, *geometry), dtype, blocks.stored)
+        filter_into(store, plan, Inputs(image, None, *other), blocks.need, scheduler, task.progress)
+        task.check()
+    return da.from_zarr(str(path))
+
+
+def _is_read_from(layer: Layer, path: Path) -> bool:
+    data = layer.data[0] if getattr(layer, "multiscale", False) else layer.data
+    places = [layer.source.path, getattr(getattr(data, "store", None), "root", None)]
+    return any(place and Path(place).resolve().is_relative_to(path.resolve()) for place in places)
+
+
+class WholeVolume:
+    progressed = Signal()
+
+    def __init__(self, settings: Settings, tell: Callable[[str], None]) -> None:
+        self._settings, self._tell = settings, tell
+        self.lane = Lane()
+        self.fraction: float | None = None  # None unless it is at work
+
+    @property
+    def is_needed(self) -> bool:
+        """Whether the result layer may show less than all, or cannot hold it."""
+        source = self._settings.source
+        if source is None:
+            return False
+        return (
+            not isinstance(source.data, np.ndarray)
+            or self._is_partial(source)
+            or source.data.size > 2**26
+        )
+
+    def _is_partial(self, source: Source) -> bool:
+        return source.level > 0 or self._settings.region.layer is not None
+
+    @property
+    def warning(self) -> str:
+        source, recipe = self._settings.source, self._settings.recipe
+        sized = any(ATTRIBUTE_TABLE[row.attribute].length_power(2) for row in recipe.criteria)
+        if source is None or not source.level or recipe.units != "pixel" or not sized:
+            return ""
+        return (
+            f"These bounds are in pixels of level {source.level}, which are "
+            f"{max(source.factors):.3g} times as wide as at full resolution. "
+            "Switch to the layer's units, or tune on a region at level 0."
+        )
+
+    def start(self, path: Path) -> None:
+        settings, layer, recipe = self._settings, self._settings.layer, self._settings.recipe
+        assert layer is not None
+        if any(_is_read_from(each, path) for each in settings.viewer.layers):
+            raise ValueError(f"{path} is open in the viewer. Choose another name.")
+        sources, other = [Source.of(layer, 0)], settings.intensity.layer
+        if needs_intensity(recipe):
+            if other is None or (level := matching_level(other, sources[0])) is None:
+                raise ValueError("A criterion needs an Intensity layer at full resolution.")
+            sources.append(Source.of(other, level))
+        spacing = sources[0].spacing(layer, settings.axes)
+        plan = make_plan(recipe, Inputs(sources[0], None, other), spacing)
+        geometry: tuple[Any, ...] = (tuple(map(str, layer.axis_labels)),)
+        if is_calibrated(layer, settings.axes):
+            geometry += tuple(map(float, layer.scale)), tuple(map(str, layer.units))
+        on_done = functools.partial(self._on_done, path, self._state(layer, sources[0], path))
+        work = functools.partial(_write, path, plan, sources, geometry)
+        self.lane.submit(Task(work, on_done, self._on_error, self._show))
+        self._show(0.0)
+
+    def cancel(self) -> None:
+        self.lane.cancel()
+        self._show(None)
+
+    def _state(self, layer: Image, source: Source, path: Path) -> dict[str, Any]:
+        recipe = self._settings.recipe
+        state = source.placement(layer) | {"name": path.stem, "multiscale": False}
+        state["metadata"] = {METADATA_KEY: {"recipe": recipe}}
+        if recipe.output == "labels":
+            return state
+        limits = contrast_limits(layer, recipe)
+        return state | {"rgb": False, "colormap": layer.colormap, "contrast_limits": limits}
+
+    def _show(self, fraction: float | None) -> None:
+        self.fraction = fraction
+        self.progressed.emit()
+
+    def _on_done(self, path: Path, state: dict[str, Any], data: Any) -> None:
+        self._show(None)
+        kind = "image" if "colormap" in state else "labels"
+        self._settings.viewer.add_layer(Layer.create(data, state, kind))
+        self._tell(f"Wrote {path}.")
+
+    def _on_error(self, message: str) -> None:
+        self._show(None)
+        self._tell(message)

@@ -1,0 +1,123 @@
+"""Which pixels a tree is built on. Each row shows only where there is a choice."""
+
+import itertools
+from typing import Any
+
+from napari.layers import Image
+from qtpy.QtWidgets import QWidget
+
+from ..._checks import MOST_AXES
+from ..._colour import CHANNELS
+from ..lane import Lane, Task
+from ..model import Model
+from ..source import is_calibrated
+from .controls import Choice, Form, Option, button, column_in
+
+
+def _axes_options(layer: Image, current: tuple[int, ...]) -> list[Option]:
+    ndim, named = layer.ndim, all(str(label)[:1].isalpha() for label in layer.axis_labels)
+    names = [str(name) for name in (layer.axis_labels if named else layer.level_shapes[0])]
+    choices = {
+        (*more, ndim - 2, ndim - 1)
+        for count in range(MOST_AXES - 1)
+        for more in itertools.combinations(range(ndim - 2), count)
+    }
+    choices |= {current, *(itertools.combinations(range(3), 2) if ndim == 3 else ())}
+    options = []
+    for axes in sorted(choices, key=lambda axes: (len(axes), [-axis for axis in axes])):
+        looped = [name for axis, name in enumerate(names) if axis not in axes]
+        text = " × ".join(names[axis] for axis in axes)
+        if looped:
+            text += f", for each {', '.join(looped)}" if named else f", {' × '.join(looped)} times"
+        options.append((axes, text, "Structures are connected along these axes only."))
+    return options
+
+
+def _layer_options(none: str, help_text: str, layers: list[Any]) -> list[Option]:
+    return [(None, none, help_text), *((layer, layer.name, help_text) for layer in layers[::-1])]
+
+
+def _read_geometry(path: str, shape: tuple[int, ...]) -> dict[str, Any]:
+    from ..calibration import unused_geometry  # the file formats are slow to import
+
+    return unused_geometry(path, shape)
+
+
+class DataForm(QWidget):
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self._model, settings = model, model.settings
+        self.axes, self.level = Choice(settings.choose_axes), Choice(settings.choose_level)
+        self.channel = Choice(
+            lambda channel: settings.edit(channel=channel),
+            [(name, name.capitalize(), "What to take from the colours.") for name in CHANNELS],
+        )
+        self.region, self.intensity = (
+            Choice(settings.choose_region),
+            Choice(settings.choose_intensity),
+        )
+        self.calibrate_button = button(
+            "Use the file's axes and pixel size", "napari opened it without them.", self._calibrate
+        )
+        rows = {"Tree spans": self.axes, "Colour": self.channel, "Resolution": self.level}
+        self._form = Form({**rows, "Region": self.region, "Intensity": self.intensity})
+        column_in(self, self._form, self.calibrate_button)
+        self._geometry: dict[str, Any] = {}
+        self._looked_at = 0
+        self._lane = Lane()
+        model.workers.append(self._lane)
+        model.layers_changed.connect(self._on_settings)
+        settings.changed.connect(self._on_settings)
+        self._on_settings()
+
+    def _offer(self, choice: Choice, options: list[Option], value: Any) -> None:
+        choice.offer(options)
+        choice.show_value(value)
+        self._form.show_row(choice, len(options) > 1)
+
+    def _on_settings(self) -> None:
+        settings = self._model.settings
+        layer, source = settings.layer, settings.source
+        self._look_at_file(layer)
+        self.setVisible(layer is not None)
+        if layer is None or source is None:
+            self.region.offer([])
+            self.intensity.offer([])
+            return
+        self._offer(self.axes, _axes_options(layer, settings.axes), settings.axes)
+        self.channel.show_value(settings.recipe.channel)
+        self._form.show_row(self.channel, source.rgb)
+        levels = [
+            (level, f"Level {level}: {' × '.join(map(str, shape))}", "Level 0 is the finest.")
+            for level, shape in enumerate(layer.level_shapes)
+        ]
+        self._offer(self.level, levels, source.level)
+        text = "Filter only what a Shapes or Labels layer marks."
+        regions = _layer_options("The whole image", text, settings.region.candidates)
+        self._offer(self.region, regions, settings.region.layer)
+        text = "Measure another layer within the structures."
+        others = _layer_options("No other layer", text, self._model.intensity_images)
+        self._offer(self.intensity, others, settings.intensity.layer)
+
+    def _look_at_file(self, layer: Image | None) -> None:
+        if id(layer) == self._looked_at:
+            return
+        self._looked_at = id(layer)
+        self._lane.cancel()
+        self._on_geometry({})
+        if layer is not None and layer.source.path and not is_calibrated(layer, (-1,)):
+            path, shape = layer.source.path, tuple(layer.level_shapes[0])
+            read = Task(lambda _: _read_geometry(path, shape), self._on_geometry, lambda _: None)
+            self._lane.submit(read)  # a file that only another reader knows offers nothing
+
+    def _on_geometry(self, geometry: dict[str, Any]) -> None:
+        self._geometry = geometry
+        self.calibrate_button.setVisible(bool(geometry))
+
+    def _calibrate(self) -> None:
+        settings = self._model.settings
+        for name, value in self._geometry.items():
+            setattr(settings.layer, name, value)
+        self._on_geometry({})
+        settings.refit()
+        settings.viewer.reset_view()

@@ -1,0 +1,77 @@
+"""Pinning the picked structure, forcing it in or out, and the list of pins."""
+
+from qtpy.QtWidgets import QWidget
+
+from ..._apply import forced_in
+from ..derived_layers import pinned_labels
+from ..model import Model
+from ..pins import Pixel
+from .controls import Choice, button, column_in, row_of
+
+_FATES = {None: "", True: ", forced in", False: ", forced out"}
+
+
+class PinControls(QWidget):
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self._model, self._pins = model, model.runner.pins
+        self.pin_button = button("Pin", "Remember this structure, or let it go.", self._toggle)
+        self.in_button = button(
+            "Force in", "Keep it, whatever the criteria say.", lambda: self._force(True)
+        )
+        self.out_button = button(
+            "Force out", "Remove it, whatever the criteria say.", lambda: self._force(False)
+        )
+        self.pinned = Choice(self._on_choose)
+        self.labels_button = button(
+            "To labels", "Put this frame's pins in a Labels layer.", self._send
+        )
+        self.clear_button = button(
+            "Unpin all", "Forget the pins, and force nothing.", self._pins.clear
+        )
+        self._actions = row_of(self.pin_button, self.in_button, self.out_button)
+        self._list = row_of(self.pinned, self.labels_button, self.clear_button, stretch=(0,))
+        column_in(self, self._actions, self._list)
+        for changed in (self._pins.changed, model.selection.changed, model.runner.finished):
+            changed.connect(self._on_change)
+        self._on_change()
+
+    def _nodes_in_view(self) -> dict[Pixel, int]:
+        outcome = self._model.runner.outcome
+        if outcome is None:
+            return {}
+        return {
+            pixel: int(outcome.tree.node_map[own])
+            for pixel in self._pins.fates
+            for own in forced_in({pixel: True}, outcome.request.frame)
+        }
+
+    def _selected_pin(self) -> Pixel | None:
+        node = self._model.selection.node
+        return next((pixel for pixel, own in self._nodes_in_view().items() if own == node), None)
+
+    def _toggle(self) -> None:
+        if (pixel := self._selected_pin()) is None:
+            self._force(None)
+        else:
+            self._pins.remove(pixel)
+
+    def _force(self, fate: bool | None) -> None:
+        self._pins.set(self._model.selection.own_pixel(), fate)
+
+    def _on_choose(self, pixel: Pixel | None) -> None:
+        if pixel is not None:
+            self._model.selection.reveal(self._nodes_in_view()[pixel])
+
+    def _send(self) -> None:
+        self._model.derived.add("pinned", pinned_labels, dict(self._pins.fates))
+
+    def _on_change(self) -> None:
+        fates, selected, in_view = self._pins.fates, self._selected_pin(), self._nodes_in_view()
+        self._actions.setVisible(bool(self._model.selection.node))
+        self._list.setVisible(bool(fates))
+        self.pin_button.setText("Pin" if selected is None else "Unpin")
+        self.labels_button.setEnabled(bool(in_view))
+        pins = [(at, f"Pin {n}{_FATES[fates[at]]}", f"At {at}") for n, at in enumerate(in_view, 1)]
+        self.pinned.offer([(None, f"{len(in_view)} pinned here", "Choose one to see it."), *pins])
+        self.pinned.show_value(selected)
