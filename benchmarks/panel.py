@@ -9,11 +9,15 @@ from typing import Any
 
 import napari
 import numpy as np
-from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtCore import QEventLoop, QPoint, Qt, QTimer
+from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
+import napari_maxtree as mt
+from napari_maxtree._outputs import judge
+
 from . import images
-from .measure import in_fresh_process, ms, ratio, table
+from .measure import in_fresh_process, ms, ratio, seconds, table
 
 
 def wait_until(done: Callable[[], bool]) -> None:
@@ -25,7 +29,7 @@ def wait_until(done: Callable[[], bool]) -> None:
 
 
 class Window:
-    def __init__(self, image: np.ndarray) -> None:
+    def __init__(self, image: np.ndarray, recipe: mt.Recipe | None = None) -> None:
         self.viewer = napari.Viewer()
         self.viewer.window.resize(1400, 880)
         self.viewer.add_image(image)
@@ -37,6 +41,9 @@ class Window:
         self.canvas = dock.parent().findChild(QOpenGLWidget)
         self._frames = 0
         self.canvas.frameSwapped.connect(self._on_frame)
+        if recipe is not None:
+            self.explorer.recipe = recipe
+            self.explorer._image.build_button.click()
 
     def _on_frame(self) -> None:
         self._frames += 1
@@ -49,7 +56,7 @@ class Window:
         wait_until(lambda: not self.explorer.busy)
         self.rest()
 
-    def time_to_screen(self, layer: Any, action: Callable[[int], object], count: int = 30) -> float:
+    def time_to_screen(self, layer: Any, action: Callable[[int], object], count: int = 20) -> float:
         """Return the median time from an action to the first frame with the layer's new data."""
         times, sliced_at = [], []
 
@@ -73,6 +80,16 @@ class Window:
         arrays = [np.array(layer.data) for _ in range(2)]
         return self.time_to_screen(layer, lambda step: setattr(layer, "data", arrays[step % 2]))
 
+    def pick(self) -> float:
+        def click(step: int) -> None:
+            place = self.canvas.rect().center() + QPoint(6 * step - 60, 40 - 4 * step)
+            QTest.mouseClick(self.canvas, Qt.MouseButton.LeftButton, pos=place)
+
+        self.settle()
+        click(-1)
+        self.settle()
+        return self.time_to_screen(self.viewer.layers["picked structure"], click)
+
     def slider_move(self) -> float:
         self.settle()
         slider, explorer = self.explorer._keep.rows[0].slider, self.explorer
@@ -85,9 +102,37 @@ class Window:
         return taken
 
 
-def slider_times(name: str) -> list[float]:
-    window = Window(images.photo() if name == "camera" else images.brain()[1])
-    return [window.slider_move(), window.ready_array()]
+def at_least(*bounds: tuple[str, float], **fields: Any) -> mt.Recipe:
+    return mt.Recipe(criteria=[{"attribute": name, "min": low} for name, low in bounds], **fields)
+
+
+def slider_times(case: str) -> list[float]:
+    """Return our time, napari's for a ready array, and the nodes of the tree."""
+    recipe = at_least(("area", 100), kind="shapes" if "shapes" in case else "max")
+    if "three criteria" in case:
+        recipe = at_least(("area", 100), ("contrast", 5), ("elongation", 0.17))
+    image = images.photo("hubble_deep_field" if "hubble" in case else "camera")
+    window = Window(images.brain()[1] if "brain" in case else image, recipe)
+    if "open" in case:
+        window.settle()
+        window.explorer._result.views_button.click()
+        views = window.explorer._views
+        views.tabs.setCurrentWidget(getattr(views, case.split()[-2].lower()))
+    return [window.slider_move(), window.ready_array(), window.explorer.tree.node_parent.size]
+
+
+def pick_times() -> list[float]:
+    window = Window(images.ch2())
+    return [window.pick(), window.ready_array(), window.explorer.tree.node_parent.size]
+
+
+def large_volume_times() -> list[float]:
+    """The pass over the nodes is left out of our time, and given last."""
+    volume = images.deepened(images.tiled(images.ch2(), (512,) * 3), 12)
+    window = Window(volume, at_least(("area", 100)))
+    ours, tree = window.slider_move(), window.explorer.tree
+    (node_pass,) = seconds(lambda: judge(window.explorer.recipe, tree))
+    return [ours - node_pass, window.ready_array(), tree.node_parent.size, node_pass]
 
 
 def first_result() -> list[float]:
@@ -99,9 +144,14 @@ def first_result() -> list[float]:
 
 
 def slider_rows() -> Iterator[list[str]]:
-    for name in ("camera", images.brain()[0]):
-        ours, ready = in_fresh_process("panel", f"slider_times({name!r})")
-        yield [f"slider move, {name}", ms(ours), ms(ready), ratio(ours, ready)]
+    cases = ["camera", "brain", "hubble", "camera, shapes"]
+    cases += [f"hubble, three criteria, {view} open" for view in ("Table", "Tree", "Spectrum")]
+    calls = {f"slider, {case}": f"slider_times({case!r})" for case in cases}
+    calls |= {"pick, ch2": "pick_times()", "slider, 12-bit 512³": "large_volume_times()"}
+    for title, call in calls.items():
+        ours, ready, nodes, *node_pass = in_fresh_process("panel", call)
+        taken = " + ".join(map(ms, [ours, *node_pass]))
+        yield [title, f"{nodes:,.0f}", taken, ms(ready), ratio(ours, ready)]
 
 
 def start_rows() -> Iterator[list[str]]:
@@ -114,7 +164,9 @@ def start_rows() -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     table(
-        "To the repainted canvas", ["action", "ours, ms", "ready array, ms", "cost"], slider_rows()
+        "To the repainted canvas",
+        ["action", "nodes", "ours, ms", "ready array, ms", "cost"],
+        slider_rows(),
     )
     header = ["compile cache", "first result, s", "longest pause of the window, ms"]
     table("From opening the panel", header, start_rows())

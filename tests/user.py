@@ -134,6 +134,6 @@ class User:
     def run_script(self):
         self.press(self.panel._result.script_button)
         names = {}
-        with mock.patch("napari.current_viewer", lambda: self.viewer):
+        with mock.patch("napari.current_viewer", return_value=self.viewer):
             exec(QApplication.clipboard().text(), names)
         return names["result"]

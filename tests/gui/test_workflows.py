@@ -70,7 +70,7 @@ def test_the_cache_of_frames_is_bounded(user, monkeypatch):
     for z in range(12):
         user.viewer.dims.set_current_step(0, z)
         user.settle()
-    assert 1 <= len(user.panel._model.runner.request.trees._entries) <= 3
+    assert 1 <= len(user.panel._model.runner.request.trees._entries) <= 100_000 // (4 * 64 * 64)
 
 
 def test_slice_by_slice_fills_a_3d_view_and_can_be_cancelled(user, builds):

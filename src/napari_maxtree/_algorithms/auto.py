@@ -25,8 +25,8 @@ def build(keys: np.ndarray, connectivity: int, job: Job) -> tuple[Nodes, str]:
     """Return the max-tree, and a few words on how it was built."""
     ranked = keys.itemsize > 2 and int(keys.max() - keys.min()) >= MOST_BUCKETS
     tiling = Tiling(keys.shape, _tile_size(keys.size, ranked, job.threads))
-    tiles, threads = len(tiling.boxes), min(job.threads, len(tiling.boxes))
+    tiles = len(tiling.boxes)
     method = "ranked flooding" if ranked else "flooding"
     if tiles > 1:
-        method += f", {tiles:,} tiles on {threads} thread{'s' * (threads > 1)}"
+        method += f", {tiles:,} tiles"
     return build_tiled(keys, connectivity, tiling, job), method

@@ -8,6 +8,7 @@ from magicgui.widgets import SpinBox
 from napari.layers import Image
 from qtpy.QtCore import QSize
 
+from .._algorithms import ALGORITHM_TABLE
 from .._checks import check_room
 from .._job import available_cores
 from .._measure import write_csv
@@ -58,6 +59,7 @@ class Compare(Panel):
         self._plot.setMouseEnabled(False, False)
         self._plot.label_axis("bottom", "Time (ms)")
         self._view = frame_view(self._rows)
+        self._view.setFixedHeight(22 * len(ALGORITHM_TABLE) + 34)
         form = Form({"Layer": self._layer, "Find": self._kind, "Threads": self._threads.native})
         buttons = row_of(self._run_button, self._save_button)
         column_in(

@@ -56,11 +56,11 @@ def compare(pixels: np.ndarray, progress: Progress, **options: Any) -> pd.DataFr
         except TooLargeError:
             if reference is None:
                 raise
-            rows.append((name, np.nan, 0, "too large"))
+            rows.append((name, np.nan, "too large"))
             continue
         reference = reference or tree
         agrees = "yes" if same_tree(reference, tree) else "NO"
-        rows.append((name, 1000 * seconds, tree.node_parent.size, agrees))
-    table = pd.DataFrame(rows, columns=["algorithm", "time (ms)", "nodes", "agrees"])
+        rows.append((name, 1000 * seconds, agrees))
+    table = pd.DataFrame(rows, columns=["algorithm", "time (ms)", "agrees"])
     table.insert(2, "× fastest", (table["time (ms)"] / table["time (ms)"].min()).round(2))
     return table

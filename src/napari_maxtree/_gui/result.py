@@ -193,7 +193,7 @@ class ResultLayer:
             self._owned.add(layer, select=not drawing or self._settings.region.layer is None)
             layer.events.visible.connect(self._cover_source)
             self._cover_source()
-            self._given_limits = list(layer.contrast_limits)
+            self._given_limits = list(getattr(layer, "contrast_limits", ()))
             return
         if self.layer.data is not data:
             self.layer.data = data

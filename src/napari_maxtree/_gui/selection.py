@@ -19,7 +19,7 @@ from .source import displayed_axes
 _CLICK_SLACK = 4  # screen pixels that the mouse may move before a click becomes a drag
 _LARGEST_FULLY_READ_TREE = 5_000_000
 _CHEAP_READINGS = ("area", "level", "contrast")
-_OTHER_READINGS = ("mean", "std", "gray_volume", "diameter", "elongation")
+_OTHER_READINGS = ("mean", "std", "diameter", "elongation")
 _HINT = "Click a structure in the image to measure it."
 
 

@@ -1,9 +1,11 @@
 """The dock that holds the views."""
 
 import contextlib
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QSize
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QTabWidget
 
 from ..model import Model
@@ -14,11 +16,18 @@ from .dendrogram import DendrogramView
 from .spectrum import SpectrumView
 from .table import TableView
 
+_CORNERS = {
+    Qt.Corner.BottomLeftCorner: Qt.DockWidgetArea.LeftDockWidgetArea,
+    Qt.Corner.BottomRightCorner: Qt.DockWidgetArea.RightDockWidgetArea,
+}
+
 
 class Views(Panel):
     def __init__(self, model: Model) -> None:
         super().__init__()
-        self._model, self._dock, self.closed = model, None, False
+        self._model, self.closed = model, False
+        self._dock: Any = None
+        self._undo: list[Callable[[], None]] = []
         self.table, self.tree = TableView(model), DendrogramView(model)
         self.branch, self.spectrum = BranchView(model), SpectrumView(model)
         self._tabs: dict[str, Any] = {
@@ -37,8 +46,14 @@ class Views(Panel):
         if self._dock is None:
             add = self._model.viewer.window.add_dock_widget
             self._dock = add(self, name="Max-tree table and plots", area="bottom")
-        if self._dock is not None:
-            self._dock.show()
+            self._stay_between_the_side_docks(self._dock.parent())
+        self._dock.show()
+
+    def _stay_between_the_side_docks(self, window: Any) -> None:
+        """The panel and the layer list need their whole height."""
+        for corner, side in _CORNERS.items():
+            self._undo.append(partial(window.setCorner, corner, window.corner(corner)))
+            window.setCorner(corner, side)
 
     def dismiss(self) -> None:
         if not self.closed:
@@ -54,3 +69,6 @@ class Views(Panel):
             self.closed = True
             for view in self._tabs.values():
                 view.release()
+            with contextlib.suppress(RuntimeError):  # the window is already gone
+                while self._undo:
+                    self._undo.pop()()

@@ -20,6 +20,23 @@ from ..widgets.controls import format_number
 REMOVED_COLOUR = "#8a8f98"
 
 
+def _ticks(spread: Range) -> np.ndarray:
+    """Return a few round values."""
+    low, high = spread.low, spread.high
+    if spread.logarithmic:
+        decades = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+        with np.errstate(over="ignore"):
+            many = decades.size > 2
+            values = decades[:: decades.size // 7 + 1] if many else np.outer(decades, [1, 2, 5])
+    elif (rough := high / 6 - low / 6) > 1e-300:
+        steps = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
+        step = steps[steps >= rough][0]
+        values = (np.ceil(low / step) + np.arange(7)) * step
+    else:
+        values = np.array([low])
+    return values[(low <= values) & (values <= high)]
+
+
 class _Box(pg.ViewBox):
     on_click: Callable[[float, float], None] | None = None
     on_drag: Callable[[QRectF, bool], None] | None = None
@@ -69,11 +86,9 @@ class Plot(pg.PlotWidget):
         if spread is None:
             axis.setTicks(None)
             return
-        values = {spread.value(at) for at in np.linspace(0.03, 0.97, 5)}
-        if spread.logarithmic and spread.high > 300 * spread.low:
-            powers = np.arange(np.ceil(np.log10(spread.low)), np.log10(spread.high))
-            values = set(10 ** powers[:: powers.size // 7 + 1])
-        axis.setTicks([[(float(spread.fraction(at)), format_number(at)) for at in values], []])
+        axis.setTicks(
+            [[(float(spread.fraction(at)), format_number(at)) for at in _ticks(spread)], []]
+        )
 
     def _on_theme(self, event: Any) -> None:
         self._use_theme(event.value)

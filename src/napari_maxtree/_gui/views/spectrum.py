@@ -101,7 +101,10 @@ class SpectrumView(PlotView):
         else:
             shades = np.log10(shares, out=np.full(sums.shape, np.nan), where=shares > 0)
             self._image.setImage(
-                shades, levels=(-4, 0), rect=QRectF(0, 0, 1, 1), axisOrder="col-major"
+                shades,
+                levels=(min(np.nanpercentile(np.r_[shades.flat, 0], 5), -1), 0),
+                rect=QRectF(0, 0, 1, 1),
+                axisOrder="col-major",
             )
             self.plot.label_axis("left", self._title_of(names[1]), spreads[1])
         ends = [[0.0, 1.0], [0.0, 1.0]]

@@ -45,7 +45,7 @@ class TableView(QWidget):
             for which in ("centroids", "peaks")
         )
         self.map = Choice(self._on_map)
-        self.map.setMinimumWidth(140)
+        self.map.setMinimumWidth(155)
         self._actions = row_of(self.save_button, self.centroids_button, self.peaks_button, self.map)
         column_in(self, row_of(self.count, self._actions, stretch=(0,)), self.view, margin=4)
         model.measurements.changed.connect(self._on_measurements)

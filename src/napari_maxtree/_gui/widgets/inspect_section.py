@@ -27,7 +27,7 @@ class InspectSection(Section):
         self._grid = QGridLayout(readings)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(1)
-        self._grid.setHorizontalSpacing(10)
+        self._grid.setHorizontalSpacing(4)
         self._details = QWidget()
         walker = row_of(plain_label("Smaller"), self.walk, plain_label("Larger"), stretch=(1,))
         column_in(self._details, walker, self.verdict, readings)
@@ -61,7 +61,7 @@ class InspectSection(Section):
         ndim = len(settings.axes)
         while len(self.cells) < len(readings):
             row, column = divmod(len(self.cells), 2)
-            self.cells.append((plain_label(), plain_label()))
+            self.cells.append((plain_label(wrap=True), plain_label(wrap=True)))
             self.cells[-1][1].setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             for offset, label in enumerate(self.cells[-1]):
                 self._grid.addWidget(label, row, 2 * column + offset)

@@ -9,7 +9,7 @@ from ..ranges import Range
 from .controls import Choice, Section, button, column_in, plain_label, row_of
 from .criterion_row import CriterionRow
 
-_NO_PRESET = (None, "Start from a preset…", "Sets all controls for a common job.")
+_NO_PRESET = (None, "Presets…", "Sets all controls for a common job.")
 _UNITS = [
     ("pixel", "in pixels", "Every pixel counts as a square or cube of side 1."),
     ("physical", "in the layer's units", "Sizes and shapes follow the layer's scale."),
@@ -23,7 +23,7 @@ class KeepSection(Section):
             self._on_preset, [_NO_PRESET, *((each, each.label, each.help) for each in PRESETS)]
         )
         super().__init__("Keep structures whose…", self.presets)
-        self.presets.setMinimumWidth(160)
+        self.presets.setMinimumWidth(150)
         self._model = model
         self.rows: list[CriterionRow] = []
         holder = QWidget()

@@ -1,0 +1,77 @@
+"""Each attribute that Higra also has, from a fresh tree with nothing cached."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import higra as hg
+import numpy as np
+
+import napari_maxtree as mt
+
+from . import images
+from .measure import ms, ratio, table
+
+IMAGE = images.photo()
+PIXELS = IMAGE.astype(float)
+GRAPH = hg.get_4_adjacency_graph(IMAGE.shape)
+
+
+def _compactness(tree: Any, _levels: np.ndarray) -> np.ndarray:
+    return 16 * hg.attribute_compactness(tree, normalize=False)
+
+
+def _extinction(attribute: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    return lambda tree, levels: hg.attribute_extinction_value(
+        tree, levels, attribute(tree, levels), False
+    )
+
+
+HIGRA: dict[str, Callable[..., np.ndarray]] = {
+    "area": lambda tree, _: hg.attribute_area(tree),
+    "contrast": lambda tree, levels: hg.attribute_height(tree, levels, False),
+    "gray_volume": hg.attribute_volume,
+    "mean": lambda tree, _: hg.attribute_mean_vertex_weights(tree, PIXELS),
+    "std": lambda tree, _: np.sqrt(
+        abs(hg.attribute_gaussian_region_weights_model(tree, PIXELS)[1])
+    ),
+    "elongation": lambda tree, _: hg.attribute_moment_of_inertia(tree),
+    "perimeter": lambda tree, _: hg.attribute_contour_length(tree),
+    "compactness": _compactness,
+    "depth": lambda tree, _: hg.attribute_depth(tree),
+    "dynamics": lambda tree, levels: hg.attribute_dynamics(tree, levels, False),
+    "area_extinction": _extinction(lambda tree, _: hg.attribute_area(tree)),
+    "volume_extinction": _extinction(hg.attribute_volume),
+}
+
+
+def timed(work: Callable[..., np.ndarray], *arguments: Any) -> tuple[float, np.ndarray]:
+    started = time.perf_counter()
+    values = work(*arguments)
+    return time.perf_counter() - started, values
+
+
+def row(name: str, peer: Any, levels: np.ndarray) -> list[str]:
+    ours, theirs = [], []
+    for _ in range(4):
+        tree = mt.build_tree(IMAGE)
+        ours.append(timed(tree.attribute, name))
+        hg.clear_auto_cache()
+        theirs.append(timed(HIGRA[name], peer, levels))
+    found, expected = ours[0][1], theirs[0][1].reshape(-1)
+    if name == "elongation":  # Higra's pixels are points
+        found = found - 1 / (6 * tree.attribute("area"))
+    if name == "dynamics" or name.endswith("extinction"):  # it breaks ties in another way
+        peaks, their_peaks = tree.attribute("child_count") == 0, hg.attribute_extrema(peer, levels)
+        np.testing.assert_allclose(np.sort(found[peaks]), np.sort(expected[their_peaks]))
+    else:
+        nodes = peer.parents()[: IMAGE.size]
+        np.testing.assert_allclose(found[tree.node_map.ravel()], expected[nodes], 1e-6, 1e-4)
+    best, their_best = (min(taken for taken, _ in runs) for runs in (ours, theirs))
+    return [name, ms(best), ms(their_best), ratio(their_best, best)]
+
+
+if __name__ == "__main__":
+    built = hg.component_tree_max_tree(GRAPH, PIXELS)
+    header = ["attribute", "ours, ms", "Higra, ms", "speed"]
+    table("Attributes of camera, 2048×2048", header, (row(name, *built) for name in HIGRA))
