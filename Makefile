@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint wheel-check bench screenshots system
+.PHONY: demo test test-pyside lint wheel-check bench screenshots system
 
 demo: system $(VENV)/.all
 	@sh scripts/demo.sh $(BIN)
 
 test: system $(VENV)/.test
 	$(BIN)/python -m pytest
+
+test-pyside: system $(VENV)/.test $(VENV)/pyside/PySide6
+	PYTHONPATH=$(abspath $(VENV))/pyside QT_API=pyside6 PYTEST_QT_API=pyside6 \
+		$(BIN)/python -m pytest tests/gui
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -43,3 +47,7 @@ $(VENV)/.all: pyproject.toml | $(BIN)/pip
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.all
 	$(PIP) -e ".[$*]"
 	@touch $@
+
+# In a folder of its own, as two Qt bindings in one environment confuse their users.
+$(VENV)/pyside/PySide6: | $(BIN)/pip
+	$(PIP) --target $(VENV)/pyside PySide6-Essentials
