@@ -61,6 +61,17 @@ def draw(found: dict[str, tuple[str, dict[float, list[float]]]]) -> None:
     figure.savefig(PLOT, dpi=100)
 
 
+def node_rows() -> Iterator[list[str]]:
+    """Filters need the node arrays, which `auto` makes first and the others derive."""
+    image, rivals = images.as_float(images.photo()), ("auto", "union_by_rank")
+    for threads in (1, 2):
+        builds = [
+            lambda name=name, n=threads: mt.build_tree(image, algorithm=name, threads=n).node_map
+            for name in rivals
+        ]
+        yield [str(threads), *map(ms, seconds(*builds))]
+
+
 def thread_rows() -> Iterator[list[str]]:
     """What the threads gain after the build."""
     volume = images.deepened(images.ch2(), 12)
@@ -83,6 +94,7 @@ if __name__ == "__main__":
             [across, *mt.ALGORITHMS],
             ([f"{x:.3g}", *map(ms, row)] for x, row in points.items()),
         )
+    table("To the node arrays, float32, ms", ["threads", "auto", "union_by_rank"], node_rows())
     table(
         "After the build, 12-bit ch2", ["step", "one thread, ms", "two, ms", "gain"], thread_rows()
     )

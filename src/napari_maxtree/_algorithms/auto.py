@@ -11,10 +11,13 @@ from .tiling import Tiling
 # Ranking a tile adds a sort and two arrays, so fewer of its pixels fit in the cache.
 _DIRECT_TILE, _RANKED_TILE, _SMALLEST_TILE = 1 << 19, 1 << 17, 1 << 15
 _TILES_PER_THREAD = 2
+_LARGE_IMAGE = 1 << 24
 
 
 def _tile_size(pixels: int, ranked: bool, threads: int) -> int:
     tile_size = _RANKED_TILE if ranked else _DIRECT_TILE
+    if ranked and pixels > _LARGE_IMAGE:  # the join is serial, and outgrows the cache
+        tile_size *= 2
     if threads == 1 or pixels <= 4 * _SMALLEST_TILE:  # joining would cost more than it saves
         return tile_size
     fair_share = pixels // (_TILES_PER_THREAD * threads)

@@ -96,11 +96,13 @@ class FileJob:
             if direct := format_of(self.path) is ZARR:
                 partial = stack.enter_context(replacing(path))
                 store = create_store(partial, header, self.dtype, blocks.stored)
-            else:  # the file is then written plane by plane
-                planes = (*[1] * len(header.shape[:-2]), *blocks.stored[-2:])
+            else:
+                chunks = blocks.stored
+                if min(blocks.filtered[-2:]) > 1:  # files are written plane by plane
+                    chunks = (*[1] * len(header.shape[:-2]), *blocks.filtered[-2:])
                 scratch = stack.enter_context(scratch_beside(path))
                 bare = Header(header.shape, self.dtype)
-                store = create_store(scratch, bare, self.dtype, planes, compressors=None)
+                store = create_store(scratch, bare, self.dtype, chunks, compressors=None)
             if blocks.need < self.frame_need:
                 inputs = Inputs(self._grey(as_dask(self.file, blocks.filtered)))
                 filter_into(store, self.plan, inputs, blocks.need, scheduler, progress)

@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, Qt, Signal
 
 from .._errors import describe
 
-_REPORT_SECONDS = 0.04
+_REPORT_SECONDS, _LINGER_SECONDS = 0.04, 0.015
 
 
 class CancelledError(Exception):
@@ -72,6 +72,8 @@ class Lane:
         self._relay = _relay()
         self._running: Task | None = None
         self._waiting: Task | None = None
+        self._thread: threading.Thread | None = None
+        self._last_seconds = 0.0
 
     @property
     def busy(self) -> bool:
@@ -84,6 +86,11 @@ class Lane:
         self._waiting = task
         self._start_next()
 
+    def linger(self) -> None:
+        """If tasks here are that quick, wait a moment: the result then makes the next repaint."""
+        if self._thread is not None and self._last_seconds < _LINGER_SECONDS:
+            self._thread.join(_LINGER_SECONDS)
+
     def cancel(self) -> None:
         self._waiting = None
         if self._running is not None:
@@ -92,15 +99,17 @@ class Lane:
     def _start_next(self) -> None:
         if self._running is None and self._waiting is not None:
             self._running, self._waiting = self._waiting, None
-            threading.Thread(target=self._run, name="maxtree-lane", daemon=True).start()
+            self._thread = threading.Thread(target=self._run, name="maxtree-lane", daemon=True)
+            self._thread.start()
 
     def _run(self) -> None:
-        task = self._running
+        task, started = self._running, time.thread_time()
         assert task is not None
         try:
             ending = functools.partial(task.on_done, task.work(task))
         except Exception as error:
             ending = functools.partial(task.on_error, describe(error))
+        self._last_seconds = time.thread_time() - started
         self._relay.called.emit([functools.partial(self._finish, task, ending)])
 
     def _finish(self, task: Task, ending: Callable[[], None]) -> None:

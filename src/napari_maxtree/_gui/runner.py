@@ -138,6 +138,8 @@ class Runner:
         self._lane.submit(task, interrupt=not same_tree)
         if not same_tree:
             self.outcome = None
+        elif self.outcome is not None:
+            self._lane.linger()
         self.requested.emit()
 
     def _stop(self, status: Status) -> None:

@@ -69,6 +69,7 @@ class Selection:
                 self._show(*found)
 
         self._lane.submit(Task(work, show, self.clear))
+        self._lane.linger()
 
     def reveal(self, node: int) -> None:
         """Select a node from another view, and move the viewer to its slice."""
