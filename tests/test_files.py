@@ -196,3 +196,13 @@ def test_truncated_files_are_named_and_the_others_finish(batch, share):
     assert batch.written == ["sound.npy"]
     assert all(f"Failed: {path}: Cannot read" in batch.printed for path in damaged)
     assert f"1 written to {batch.outputs}, 0 skipped, 7 failed." in batch.printed
+
+
+def test_a_plain_tiff_keeps_its_resolution_tags(batch):
+    tags = {"resolution": (4, 2), "resolutionunit": "CENTIMETER", "metadata": None}
+    tifffile.imwrite(batch.inputs / "a.tif", VOLUME, **tags)
+    assert batch.run(PHYSICAL) == 0
+    assert "no common unit; pixels count as (1.0, 0.5, 0.25)" in batch.printed
+    with tifffile.TiffFile(batch.outputs / "a.tif") as file:
+        assert (file.pages[0].resolution, file.pages[0].resolutionunit) == ((4, 2), 3)
+        equal(file.asarray(), at_least(48).apply(VOLUME))

@@ -97,6 +97,19 @@ def test_a_large_volume_is_painted_late_but_reads_complete(user, monkeypatch):
     assert isinstance(user.panel.result.data, np.ndarray)
 
 
+@pytest.mark.parametrize("output", ["filtered", "labels"])
+def test_saving_a_stack_saves_every_frame(user, tmp_path, output):
+    recipe = at_least(3000, "level", output=output, axes=[1, 2])
+    user.open(STACK[0, :, 0], recipe)
+    user.panel.result.save(str(tmp_path / "saved.tif"))
+    saved = tifffile.imread(tmp_path / "saved.tif")
+    equal(saved, recipe.apply(STACK[0, :, 0]))
+    user.press(user.panel._result.copy_button)
+    user.close_panel()
+    for layer in user.viewer.layers[1:]:
+        equal(np.asarray(layer.data), saved)
+
+
 def test_a_channel_and_a_level_are_chosen(user):
     levels = [data.astronaut()[::step, ::step] for step in (2, 4)]
     user.open(levels, at_least(20), multiscale=True, name='it\'s "<b>"\n')

@@ -123,7 +123,7 @@ def join_forest(parent: np.ndarray, keys: np.ndarray, edges: np.ndarray, job: Jo
     links = np.empty((size + lower_ends.size, 2), np.uint32)
 
     (order, ordered), strands = job.part(0, 0.4).together(
-        lambda: sort_keys(keys),
+        lambda: sort_keys(keys, Job(job.threads)),
         lambda: _trace_strands(parent, lower_ends, upper_ends, strand, first_link, links),
         size=size,
     )

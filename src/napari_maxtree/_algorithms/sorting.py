@@ -5,9 +5,11 @@ import sys
 import numpy as np
 
 from .._compile import kernel
+from .._job import Job
 
 _LOW_WORD = 0 if sys.byteorder == "little" else 1
 _MOST_COUNTED_LEVELS = 1 << 18
+_FEWEST_TO_SHARE = 1 << 18
 
 
 @kernel
@@ -36,7 +38,15 @@ def histogram(values: np.ndarray, size: int) -> np.ndarray:
     return counts
 
 
-def sort_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sort_in_place(words: np.ndarray, job: Job | None) -> None:
+    if job is None or job.threads == 1 or words.size < _FEWEST_TO_SHARE:
+        words.sort()
+        return
+    words.partition(words.size // 2)
+    job.map(np.ndarray.sort, np.split(words, [words.size // 2]))
+
+
+def sort_keys(keys: np.ndarray, job: Job | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Return the indices of flat ``keys`` in increasing order, and the sorted keys."""
     if keys.itemsize == 8:
         order = np.argsort(keys).astype(np.uint32)
@@ -51,7 +61,7 @@ def sort_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     words = np.empty((keys.size, 2), np.uint32)
     words[:, _LOW_WORD] = np.arange(keys.size, dtype=np.uint32)
     words[:, 1 - _LOW_WORD] = keys
-    words.view(np.uint64).reshape(-1).sort()
+    _sort_in_place(words.view(np.uint64).reshape(-1), job)
     return words[:, _LOW_WORD].copy(), words[:, 1 - _LOW_WORD].copy()
 
 

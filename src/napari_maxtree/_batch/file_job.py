@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._apply import Inputs, make_plan
-from .._checks import check_image
+from .._checks import check_axis_count, check_image
 from .._colour import grey_of
 from .._files import replacing, scratch_beside
 from .._formats import ZARR, Header, ImageFile, format_of, output_suffix, split_name, write_image
@@ -34,6 +34,7 @@ class FileJob:
         header = self.file.header
         self.remarks = [header.remark] if header.remark else []
         if recipe.axes is None:
+            check_axis_count(spatial_axes(header.labels))
             recipe = recipe._replace(axes=spatial_axes(header.labels))
         scale = spacing or header.scale
         if scale is None and needs_spacing(recipe):
@@ -45,6 +46,11 @@ class FileJob:
         named = [header.labels[axis] for axis in self.plan.axes]
         if not set(self.plan.axes) <= set(spatial_axes(header.labels)):
             self.remarks.append(f"the recipe's axes are {', '.join(named)} here; is that meant?")
+        units = {header.units[axis] for axis in self.plan.axes} if header.units else set()
+        if self.plan.spacing is not None and not spacing and len(units) > 1:
+            self.remarks.append(
+                f"its axes have no common unit; pixels count as {self.plan.spacing}"
+            )
         self.length_unit = "px"
         if self.plan.spacing is not None:
             self.length_unit = (not spacing and header.units[self.plan.axes[-1]]) or "units"

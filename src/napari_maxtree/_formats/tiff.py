@@ -94,6 +94,7 @@ def _read_header(path: Path) -> Header:
             extras={
                 "flavour": "ome" if file.is_ome else "imagej" if file.is_imagej else "",
                 "compressed": page.compression != 1,
+                "resolution": (page.resolution, page.resolutionunit),
             },
         ).calibrated({axes.index(axis): size for axis, size in sizes.items() if axis in axes})
 
@@ -155,7 +156,7 @@ def _metadata(header: Header, flavour: str) -> dict[str, Any]:
     if "X" in sizes:
         notes["unit"] = sizes["X"][1].replace("µ", "u") or "pixel"
     for axis in sizes.keys() & {"Z", "Q"}:
-        notes["spacing"] = sizes[axis][0]
+        notes |= {} if sizes[axis] == (1, "") else {"spacing": sizes[axis][0]}
     return notes
 
 
@@ -166,6 +167,9 @@ def _write(path: Path, image: Any, header: Header) -> None:
     options: dict[str, Any] = {}
     if width and height:
         options = {"resolution": (1 / width[0], 1 / height[0]), "resolutionunit": "NONE"}
+    tags, tag_unit = header.extras.get("resolution", (None, 1))
+    if not flavour and tag_unit != 1:  # these are all that most programs read of a plain file
+        options = {"resolution": tags, "resolutionunit": tag_unit}
     if header.extras.get("compressed") and flavour != "imagej":  # ImageJ maps its stacks whole
         options["compression"] = "zlib"
     planes = (np.asarray(image[index], dtype) for index in np.ndindex(shape[:-2]))
