@@ -113,6 +113,16 @@ def test_the_coins_are_counted_and_measured(user, tmp_path, monkeypatch):
     equal(user.viewer.layers[-1].data, np.r_[np.nan, [r.area for r in regions]][user.result])
 
 
+def test_a_changed_preset_is_left_alone(user):
+    user.open(COINS)
+    user.choose(user.panel._keep.presets, "Find round blobs")
+    user.choose(user.panel._keep.rows[2].attribute, "Stability (MSER)")
+    recipe = user.panel.recipe
+    for find in ("Dark structures", "Bright structures"):
+        user.choose(user.panel._image.kind, find)
+    assert (user.panel.recipe, user.result.max()) == (recipe, 24)
+
+
 def test_pinned_structures_are_forced_and_labelled(user, tmp_path, monkeypatch):
     layer, pins = user.open(SQUARES, at_least(100, output="labels")), user.panel._inspect.pins
     user.click_on(layer, (41, 9))

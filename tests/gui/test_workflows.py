@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from qtpy.QtGui import QCursor
 from skimage import data
 
 import napari_maxtree as mt
@@ -108,6 +109,7 @@ def test_saving_a_stack_saves_every_frame(user, tmp_path, output):
     user.close_panel()
     for layer in user.viewer.layers[1:]:
         equal(np.asarray(layer.data), saved)
+        assert output != "labels" or layer.features.empty  # one frame's would mislead
 
 
 def test_a_channel_and_a_level_are_chosen(user):
@@ -132,6 +134,19 @@ def test_a_labels_layer_marks_a_region(user):
     equal(user.result, at_least(30).apply(COINS[box], mask=marks[box]))
     equal(user.run_script(), user.result)
     assert user.panel.result.data_to_world((0, 0)) == pytest.approx(layer.data_to_world((20, 30)))
+    region.paint((200, 300), 1)
+    user.settle()
+    assert user.result.shape[0] > 150
+    region.undo()
+    user.settle()
+    tree = user.panel.tree
+    assert user.result.shape == (70, 100)
+    region.refresh()
+    user.settle()
+    assert user.panel.tree is tree
+    layer.translate = (30, 0)
+    user.settle()
+    equal(user.result, at_least(30).apply(COINS[10:80, 30:130], mask=marks[box]))
     region.data = marks * 0
     user.settle()
     assert "marks no pixel" in user.status
@@ -176,7 +191,7 @@ def test_tuned_on_a_region_and_applied_to_the_whole_volume(user, tmp_path, monke
     section = user.panel._result
     user.answer(monkeypatch, tmp_path / "in.zarr")
     user.press(section.volume_button)
-    assert "is open in the viewer" in user.message
+    assert "is never replaced" in user.message
 
     user.answer(monkeypatch, tmp_path / "out.zarr")
     section.volume_button.click()
@@ -240,6 +255,11 @@ def test_a_soak_of_random_actions(user):
             panel.tree and panel._model.selection.reveal(rng.integers(panel.tree.node_parent.size))
         ),
     ]
+    # With the pointer over the canvas, napari's status line fails on any Labels layer
+    # with features if the view turns 3D and the pointer has not moved since.
+    QCursor.setPos(0, 0)
+    user.qtbot.wait(50)
+    viewer.mouse_over_canvas = False
     gc.collect()
     trees_before = sum(isinstance(each, Hierarchy) for each in gc.get_objects())
     for _ in range(500):

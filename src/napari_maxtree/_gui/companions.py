@@ -1,9 +1,11 @@
 """The two other layers that may go with the source: a region, and an image to measure."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import napari
+import numpy as np
 from napari.layers import Image, Labels, Shapes
 from qtpy.QtCore import QTimer
 
@@ -44,19 +46,23 @@ class Region:
         self.layer, self.problem = layer, ""
         if layer is not None:
             edits = "data paint" if isinstance(layer, Labels) else "data"
+            if isinstance(layer.data, np.ndarray):
+                edits += " set_data"  # all that an undo emits
             self._links.add(layer.events, f"{edits} {TRANSFORM_EVENTS}", self._on_edit)
 
     def crop(
-        self, image: Image, source: Source, axes: tuple[int, ...], then: Callable[[Source], None]
+        self,
+        image: Image,
+        source: Source,
+        axes: tuple[int, ...],
+        then: Callable[[Source, str], None],
     ) -> None:
-        def finish(cropped: Source, problem: str = "") -> None:
-            self.problem = problem
-            then(cropped)
-
+        """``then`` gets the cropped source, or the whole one and what went wrong."""
         assert self.layer is not None
-        self.problem = "Reading the region…"
         read = region_reader(self.layer, image, source, axes, self._viewer.dims)
-        self._lane.submit(Task(lambda _: read(), finish, lambda problem: finish(source, problem)))
+        self._lane.submit(
+            Task(lambda _: (read(), ""), lambda done: then(*done), partial(then, source))
+        )
 
     def _on_edit(self) -> None:
         self._pause.start()

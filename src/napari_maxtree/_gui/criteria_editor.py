@@ -51,7 +51,9 @@ class CriteriaEditor:
             recipe = recipe if earlier is None else earlier(recipe, tree)
             return recipe._replace(criteria=_with_row(recipe, row, suggest(tree, criterion)))
 
-        settings.adapt, settings.preset = adapt, None
+        if row or settings.preset or len(settings.recipe.criteria) > 1:
+            settings.keep_bounds()  # together they mean something that no new guess would keep
+        settings.adapt = adapt
         settings.edit(criteria=_with_row(settings.recipe, row, criterion))
 
     def set_ranges(self, ranges: dict[str, tuple[float | None, float | None]]) -> None:

@@ -45,6 +45,7 @@ class Measurements:
         self.follower = Follower(self._prepare, self._on_done, on_error)
         runner.requested.connect(self.follower.stop)
         runner.finished.connect(self._on_outcome)
+        result.filler.filled.connect(self._on_outcome)  # which may have made the layer anew
 
     def set_in_view(self, in_view: bool) -> None:
         self._in_view = in_view

@@ -32,6 +32,12 @@ def _live_array(request: Request, outcome: Outcome | None) -> LiveArray:
     )
 
 
+def _is_reshaped(request: Request, shown: Request) -> bool:
+    """Whether the layer is of no more use. A new region of the same image can take it over."""
+    new, old = request.trees.source, shown.trees.source
+    return new.shape != old.shape and (request.is_stack or new.data is not old.data)
+
+
 class ResultLayer:
     def __init__(self, runner: Runner) -> None:
         self._runner, self._settings = runner, runner.settings
@@ -70,6 +76,8 @@ class ResultLayer:
         if isinstance(data, LiveArray):
             data = self._detached()
         state.update(name=f"{self.layer.name} copy", metadata=self._metadata(live=False))
+        if self._shown.is_stack:
+            state.pop("features", None)  # they are those of one frame
         copy = type(self.layer).create(
             data.copy() if isinstance(data, np.ndarray) else data, state, kind
         )
@@ -118,6 +126,8 @@ class ResultLayer:
         if self.layer is not None:
             self.layer.events.visible.disconnect(self._cover_source)
             self.layer.metadata.update(self._metadata(live=False))
+            if isinstance(self.layer, Labels) and self._shown and self._shown.is_stack:
+                self.layer.features = {}  # they no longer follow the frame
             self.layer.editable = not isinstance(self.layer.data, LiveArray)
         self._owned.give_away()
         self._remove()
@@ -138,7 +148,7 @@ class ResultLayer:
             return
         if self._settings.layer is not self._source_layer:
             self._on_finished()
-        elif request.trees.source.shape != shown.trees.source.shape:
+        elif _is_reshaped(request, shown):
             self._remove()
         elif self.layer is not None and request.is_stack and not request.has_result_of(shown):
             self._forget_other_frames(request)

@@ -45,7 +45,7 @@ class Settings:
         self.threads: int | None = None
         self.adapt: Adapt | None = None  # to run on the next tree
         self.preset: Adapt | None = None  # to run on each new image, while the bounds are ours
-        self.region = Region(viewer, self._on_region_edit)
+        self.region = Region(viewer, self._crop)
         self.intensity = Intensity(self.changed.emit)
         self._level: int | None = None  # the user's choice
         self._bounds_from = "panel"  # or "user", or "recipe"
@@ -149,10 +149,14 @@ class Settings:
         self.recipe = self.recipe._replace(criteria=[Criterion(attribute="area")], **fields)
         self.changed.emit()
 
-    def set_criteria(self, criteria: list[Criterion]) -> None:
-        """Take bounds that the user chose, which the panel then leaves alone."""
-        self.adapt = self.preset = None
+    def keep_bounds(self) -> None:
+        """Make the bounds the user's, which the panel then leaves alone."""
+        self.preset = None
         self._bounds_from = "user" if self._bounds_from == "panel" else self._bounds_from
+
+    def set_criteria(self, criteria: list[Criterion]) -> None:
+        self.adapt = None
+        self.keep_bounds()
         self.edit(criteria=criteria)
 
     def set_threads(self, threads: int | None) -> None:
@@ -165,15 +169,15 @@ class Settings:
             axes=[axis - self.layer.ndim for axis in axes],
             connectivity=min(self.recipe.connectivity, len(axes)),
         )
-        self._on_region_edit()
+        self._on_other_pixels()
 
     def choose_level(self, level: int) -> None:
         self._level = level
-        self._on_region_edit()
+        self._on_other_pixels()
 
     def choose_region(self, layer: Any) -> None:
         self.region.follow(layer)
-        self._on_region_edit()
+        self._on_other_pixels()
 
     def choose_intensity(self, layer: Image | None) -> None:
         self.intensity.follow(layer)
@@ -244,18 +248,27 @@ class Settings:
             self.source = Source.of(layer, level or 0)
             if self.region.layer is not None or builds_unasked(self.needs.bytes):
                 break  # the finest that needs no asking
-        if self.region.layer is not None and self.source is not None:
-            self.region.crop(layer, self.source, self.axes, self._on_cropped)
+        if self.region.layer is not None:
+            self.region.problem = "Reading the region…"
+            self._crop()
 
-    def _on_region_edit(self) -> None:
+    def _crop(self) -> None:
+        layer, source = self.layer, self.source
+        if layer is not None and source is not None and self.region.layer is not None:
+            self.region.crop(layer, Source.of(layer, source.level), self.axes, self._on_cropped)
+
+    def _on_other_pixels(self) -> None:
         if self.layer is not None:
             self._refit_bounds()
             self._find_source()
         self.changed.emit()
 
-    def _on_cropped(self, source: Source) -> None:
-        self.source = source
-        self.changed.emit()
+    def _on_cropped(self, source: Source, problem: str) -> None:
+        same = self.source is not None and self.source.marks_the_same_as(source)
+        if not same or problem != self.region.problem:  # else the tree and its pins can stay
+            self.source, self.region.problem = source, problem
+            self._refit_bounds()
+            self.changed.emit()
 
     def _on_data(self) -> None:
         self._fit_to_layer(self._context(), same_layer=True)
@@ -264,5 +277,6 @@ class Settings:
     def _on_moved(self) -> None:
         # With another number of axes, new data is about to be announced.
         if self.layer is not None and self.source and self.layer.ndim == len(self.source.shape):
+            self._crop()
             self.moved.emit()
             self.changed.emit()

@@ -41,6 +41,11 @@ class Source:
         factors = tuple(layer.downsample_factors[level].tolist())
         return cls(data, layer.rgb, level, factors, tuple(map(range, data.shape[: len(factors)])))
 
+    def marks_the_same_as(self, other: "Source") -> bool:
+        if self.mask is None or other.mask is None:
+            return self.box == other.box and self.mask is other.mask
+        return self.box == other.box and np.array_equal(self.mask, other.mask)
+
     def within(self, box: tuple[range, ...], mask: np.ndarray | None = None) -> "Source":
         return replace(self, box=box, mask=mask)
 

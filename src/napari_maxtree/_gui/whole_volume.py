@@ -47,12 +47,6 @@ def _write(path: Path, plan: Plan, sources: list[Source], geometry: Any, task: T
     return da.from_zarr(str(path))
 
 
-def _is_read_from(layer: Layer, path: Path) -> bool:
-    data = layer.data[0] if getattr(layer, "multiscale", False) else layer.data
-    places = [layer.source.path, getattr(getattr(data, "store", None), "root", None)]
-    return any(place and Path(place).resolve().is_relative_to(path.resolve()) for place in places)
-
-
 class WholeVolume:
     progressed = Signal()
 
@@ -88,11 +82,12 @@ class WholeVolume:
             "Switch to the layer's units, or tune on a region at level 0."
         )
 
-    def start(self, path: Path) -> None:
+    def start(self, path: Path, forced: int = 0) -> None:
+        """``forced`` is how many hand-picked structures the preview has."""
         settings, layer, recipe = self._settings, self._settings.layer, self._settings.recipe
         assert layer is not None
-        if any(_is_read_from(each, path) for each in settings.viewer.layers):
-            raise ValueError(f"{path} is open in the viewer. Choose another name.")
+        if path.exists():  # some lazy layer may be reading it, and we cannot always tell
+            raise FileExistsError(f"{path} exists, and is never replaced. Choose another name.")
         sources, other = [Source.of(layer, 0)], settings.intensity.layer
         if needs_intensity(recipe):
             if other is None or (level := matching_level(other, sources[0])) is None:
@@ -103,7 +98,8 @@ class WholeVolume:
         geometry: tuple[Any, ...] = (tuple(map(str, layer.axis_labels)),)
         if is_calibrated(layer, settings.axes):
             geometry += tuple(map(float, layer.scale)), tuple(map(str, layer.units))
-        on_done = functools.partial(self._on_done, path, self._state(layer, sources[0], path))
+        message = f"Wrote {path}." + " It leaves out the structures that you forced." * bool(forced)
+        on_done = functools.partial(self._on_done, message, self._state(layer, sources[0], path))
         work = functools.partial(_write, path, plan, sources, geometry)
         self.lane.submit(Task(work, on_done, self._on_error, self._show))
         self._show(0.0)
@@ -125,11 +121,11 @@ class WholeVolume:
         self.fraction = fraction
         self.progressed.emit()
 
-    def _on_done(self, path: Path, state: dict[str, Any], data: Any) -> None:
+    def _on_done(self, message: str, state: dict[str, Any], data: Any) -> None:
         self._show(None)
         kind = "image" if "colormap" in state else "labels"
         self._settings.viewer.add_layer(Layer.create(data, state, kind))
-        self._tell(f"Wrote {path}.")
+        self._tell(message)
 
     def _on_error(self, message: str) -> None:
         self._show(None)

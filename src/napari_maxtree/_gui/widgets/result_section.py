@@ -113,7 +113,7 @@ class ResultSection(Section):
         assert settings.layer is not None
         name = f"{settings.layer.name} {settings.recipe.output}"
         if path := ask_for_path(self, "Write the whole result", name, "Zarr (*.zarr)", ".zarr"):
-            self._model.whole_volume.start(path)
+            self._model.whole_volume.start(path, len(self._model.runner.pins.forced))
 
     def _tell(self, message: str) -> None:
         self.message.setText(message)
