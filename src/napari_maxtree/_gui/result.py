@@ -77,7 +77,8 @@ class ResultLayer:
             data = self._detached()
         state.update(name=f"{self.layer.name} copy", metadata=self._metadata(live=False))
         if self._shown.is_stack:
-            state.pop("features", None)  # they are those of one frame
+            for measurements in ("features", "properties"):  # they are those of one frame
+                state.pop(measurements, None)
         copy = type(self.layer).create(
             data.copy() if isinstance(data, np.ndarray) else data, state, kind
         )

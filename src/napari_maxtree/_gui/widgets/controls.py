@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import PushButton
 from qtpy.QtCore import QEvent, Qt
-from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -172,7 +171,7 @@ class Form(QWidget):
 
 def fold(title: str, content: QWidget) -> QCollapsible:
     # The arrow is part of the text, as an icon would not follow the theme.
-    folded = QCollapsible(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    folded = QCollapsible(f"▸ {title}", expandedIcon=" ", collapsedIcon=" ")
     folded.toggled.connect(lambda shown: folded.setText(f"{'▾' if shown else '▸'} {title}"))
     folded.toggleButton().setStyleSheet("text-align: left; border: none; background: none;")
     folded.setDuration(0)
