@@ -57,7 +57,7 @@ class Model:
     @property
     def images(self) -> list[Image]:
         """The layers that can be the source."""
-        layers = self.viewer.layers
+        layers = [] if self.closed else self.viewer.layers
         return [x for x in layers if isinstance(x, Image) and x is not self.result.layer]
 
     @property
@@ -121,6 +121,7 @@ class Model:
         self.selection.close()
         self.runner.close()
         self.settings.choose_layer(None)
+        self.layers_changed.emit()  # PySide keeps closed widgets, so their lists must let go
 
     def _on_layers(self) -> None:
         if self.settings.layer not in self.images:
