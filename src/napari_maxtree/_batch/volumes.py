@@ -8,8 +8,8 @@ import dask.array as da
 import numpy as np
 
 from .._apply import Inputs, Plan
-from .._checks import MOST_CELLS, TooLargeError, format_bytes
-from .._chunked import CHUNK_PIXELS, apply_lazily, why_not_by_chunks
+from .._checks import MOST_CELLS, format_bytes
+from .._chunked import CHUNK_PIXELS, apply_lazily, refusal, why_not_by_chunks
 from .._job import Progress
 from .._outputs import needs_for
 from .scheduling import LocalScheduler
@@ -45,10 +45,10 @@ def plan_blocks(plan: Plan, image: Any, memory: int, chunks: tuple[int, ...] | N
     if need <= memory and cells <= MOST_CELLS:
         return Blocks(frame, _cube(shape, plan.axes, _STORED_PIXELS), need)
     if reason := why_not_by_chunks(recipe, plan.forced):
-        raise TooLargeError(
-            f"Chunks cannot give {reason}, and in one piece the image needs {cells:,} cells and "
-            f"about {format_bytes(need)}, of {format_bytes(memory)} that may be used. "
-            "Do without, crop the image, or filter it slice by slice with `axes`."
+        raise refusal(
+            reason,
+            f"image needs {cells:,} cells and about {format_bytes(need)}, "
+            f"of {format_bytes(memory)} that may be used.",
         )
     per_pixel = need // cells
     pixels = max(_SMALLEST_CHUNK, min(CHUNK_PIXELS, memory // (4 * per_pixel)))

@@ -33,14 +33,19 @@ def why_not_by_chunks(recipe: "Recipe", forced: Any = None) -> str:
     return " and ".join(reasons)
 
 
-def check_fits(recipe: "Recipe", shape: tuple[int, ...], dtype: np.dtype, reason: str) -> None:
+def refusal(reason: str, too_large: str) -> TooLargeError:
+    """``too_large`` is a sentence that starts with "image needs"."""
+    return TooLargeError(
+        f"Chunks cannot give {reason}, and in one piece the {too_large.strip()} "
+        "Do without, crop the image, or filter it slice by slice with `axes`."
+    )
+
+
+def _check_fits(recipe: "Recipe", shape: tuple[int, ...], dtype: np.dtype, reason: str) -> None:
     try:
         check_room(*needs_for(recipe, shape, dtype), advice="")
     except TooLargeError as error:
-        raise TooLargeError(
-            f"Chunks cannot give {reason}, and in one piece the {error}"
-            "Do without, crop the image, or filter it slice by slice with `axes`."
-        ) from None
+        raise refusal(reason, str(error)) from None
 
 
 def _with_chunks(inputs: Inputs, chunks: Any) -> Inputs:
@@ -81,7 +86,7 @@ def apply_lazily(plan: Plan, inputs: Inputs) -> da.Array:
         (0,) * image.ndim, output_dtype(recipe, image.dtype)
     )
     if reason := why_not_by_chunks(recipe, plan.forced):
-        check_fits(recipe, shape, image.dtype, reason)
+        _check_fits(recipe, shape, image.dtype, reason)
     uncut = all(image.chunksize[axis] == image.shape[axis] for axis in plan.axes)
     if reason or uncut or (len(shape) < image.ndim and math.prod(shape) <= _SMALL_FRAME):
         return _by_frames(plan, inputs, meta)
