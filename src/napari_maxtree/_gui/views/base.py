@@ -103,7 +103,7 @@ class PlotView(QWidget):
     def _on_done(self, drawn: Any) -> None:
         outcome = self._model.runner.outcome
         self._drawn = None if outcome is None else drawn
-        self.plot.box.childGroup.setVisible(self._drawn is not None)
+        self.plot.set_blank(self._drawn is None)
         if outcome is not None and drawn is not None:
             self._draw(outcome)
             self._mark(outcome)

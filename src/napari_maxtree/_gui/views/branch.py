@@ -18,6 +18,8 @@ from .base import PlotView, height_title, heights_of
 from .plot import REMOVED_COLOUR, pg
 
 _MOST_DOTS = 600
+_HINT = "The picked structure and all that contain it. Blue is kept; dashes are bounds."
+_INVITATION = "Click a structure in the image to see its branch."
 
 
 class Curve(NamedTuple):
@@ -47,8 +49,7 @@ class BranchView(PlotView):
         self._name: str | None = None  # until the user chooses, the first criterion's
         self.attribute = AttributeChoice(self._on_attribute)
         self.attribute.setMinimumWidth(160)
-        hint = "The picked structure and all that contain it. Blue is kept; dashes are bounds."
-        super().__init__(model, hint, self.attribute)
+        super().__init__(model, _INVITATION, self.attribute)
         self._line = self.plot.add(pg.PlotCurveItem(pen=pg.mkPen(REMOVED_COLOUR)))
         self._dots = [
             self.plot.add(pg.ScatterPlotItem(size=6, pen=None, brush=colour))
@@ -75,6 +76,7 @@ class BranchView(PlotView):
         name = self._name if self._name and self._name in settings.attributes else first
         self.attribute.offer(attribute_options(settings, name))
         self.attribute.show_value(name)
+        self.hint.setText(_HINT if branch.size else _INVITATION)
         return (
             (lambda _: _trace(outcome, branch, criterion_on(outcome, name)))
             if branch.size

@@ -61,6 +61,7 @@ class Plot(pg.PlotWidget):
         box = _Box(enableMenu=False)
         super().__init__(viewBox=box, enableMenu=False)
         self.box = box
+        self.plotItem.setContentsMargins(0, 4, 0, 4)  # or the edges cut the axes' text
         self._theme_changed = viewer.events.theme
         self._theme_changed.connect(self._on_theme)
         self._use_theme(viewer.theme)
@@ -68,6 +69,10 @@ class Plot(pg.PlotWidget):
     def release(self) -> None:
         self._theme_changed.disconnect(self._on_theme)
         self.box.on_click = self.box.on_drag = None
+
+    def set_blank(self, blank: bool) -> None:
+        """With nothing to show, the axes would only mislead."""
+        self.plotItem.setVisible(not blank)
 
     def add(self, item: Any) -> Any:
         self.addItem(item)

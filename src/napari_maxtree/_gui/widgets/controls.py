@@ -178,7 +178,7 @@ class Form(QWidget):
         self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for text, field in rows.items():
             label = plain_label(text)
-            label.setMinimumWidth(84)
+            label.setMinimumWidth(98)
             field.setAccessibleName(text)
             self._layout.addRow(label, field)
 
@@ -207,6 +207,9 @@ class Foldout(QCollapsible):
     def set_title(self, title: str) -> None:
         self._title = title
         self.setText(f"{'▾' if self.isExpanded() else '▸'} {title}")
+
+    def eventFilter(self, _content: QObject, _event: QEvent) -> bool:
+        return False  # on a resize, superqt would cap the height before new rows are laid out
 
     def _on_toggled(self, shown: bool) -> None:
         self.set_title(self._title)

@@ -25,10 +25,12 @@ class KeepSection(Section):
         )
         super().__init__("Keep structures whose…", self.presets)
         self.presets.setMinimumWidth(150)
+        self.presets.parentWidget().layout().setStretchFactor(self.presets, 9)  # all spare width
         self._model = model
         self.rows: list[CriterionRow] = []
         holder = QWidget()
         self._rows_layout = column_in(holder)
+        self._rows_layout.setSpacing(10)
         self.count = plain_label(wrap=True)
         self.add_button = button(
             "Add criterion", "A structure must meet them all.", model.criteria.add

@@ -37,6 +37,7 @@ class StepsSection(QWidget):
                 *references,
             ],
         )
+        self.threshold.native.setFixedWidth(110)  # or it asks for room for its maximum
         threshold = row_of(self.threshold.native, self.threshold_unit, stretch=(1,))
         after = Section("After the criteria")
         after.add(Form({"Threshold": threshold, "Best by": self.best}))
@@ -64,7 +65,9 @@ class StepsSection(QWidget):
 
     def _on_settings(self, *_: Any) -> None:
         settings, recipe = self._model.settings, self._model.settings.recipe
-        count = len((*recipe.prepare, *recipe.thresholds, *recipe.refine)) + bool(recipe.best)
+        has_objects = output_of(recipe).has_objects
+        refine = recipe.refine if has_objects else ()
+        count = len((*recipe.prepare, *recipe.thresholds, *refine)) + bool(recipe.best)
         self.fold.set_title("More steps" + f" ({count} in use)" * bool(count))
         self.setEnabled(settings.layer is not None)
         if not self.fold.isExpanded():  # a slider move then costs nothing here
@@ -72,7 +75,7 @@ class StepsSection(QWidget):
         self.padding.setChecked(recipe.mask_padding)
         self.prepare.refresh()
         self.refine.refresh()
-        self.refine.setVisible(output_of(recipe).has_objects)
+        self.refine.setVisible(has_objects)
         none = (
             None,
             "nothing: keep all",
