@@ -145,7 +145,8 @@ def test_one_unreadable_frame_spoils_no_other(user):
     for time in (21, 22, 21, 3):
         user.viewer.dims.set_current_step(0, time)
         user.settle()
-        assert (user.status == "Frame 21 is damaged.") == (time == 21) == (not result.visible)
+        failed = user.status == "No result. Frame 21 is damaged."
+        assert failed == (time == 21) == (not result.visible)
     assert user.panel.result is result
     equal(result._slice.image.raw, PER_FRAME.apply(MOVIE)[3])
 

@@ -157,3 +157,12 @@ def test_the_stability_map_has_its_rows_delta(user):
         user.viewer.layers[-1].data[inside],
         tree.attribute("stability", delta=20)[tree.node_map][inside],
     )
+
+
+def test_a_closed_table_holds_no_layer(user):
+    user.open(COINS, at_least(200, output="labels"))
+    user.viewer.add_labels(np.ones(COINS.shape, "u1"))
+    table = user.view("Table")
+    assert table.labels.count() == 2
+    user.close_panel()
+    assert table.labels.count() == 0

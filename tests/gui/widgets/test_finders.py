@@ -207,3 +207,13 @@ def test_a_bound_becomes_relative_and_keeps_its_result(user, attribute, bound, u
         user.settle()
         assert user.row.unit.text() == text
         equal(user.result, recipe.apply(NUCLEI))
+
+
+def test_the_steps_of_a_second_finder_get_their_full_height(user):
+    user.open(NUCLEI, mt.Recipe.preset("blobs"))
+    fold = user.panel._steps.fold
+    user.unfold(user.panel._details, fold, fold)
+    user.find("spots")
+    user.unfold(fold)
+    user.qtbot.wait(100)
+    assert fold.content().height() >= fold.content().minimumSizeHint().height()

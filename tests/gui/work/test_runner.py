@@ -93,6 +93,6 @@ def test_an_error_is_one_message_and_the_panel_goes_on(user, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(pipeline, "judge", lambda *_: 1 / 0)
         user.type(user.row.low, "7")
-    assert user.status == "ZeroDivisionError: division by zero"
+    assert user.status == "No result. ZeroDivisionError: division by zero"
     user.type(user.row.low, "8")
     equal(user.result, at_least(8).apply(COINS))

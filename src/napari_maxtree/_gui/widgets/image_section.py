@@ -108,7 +108,7 @@ class ImageSection(Section):
         self._was_building = building
         slow = building and not self._patience.isActive()
         self.progress.show_fraction(status.fraction if slow else None)
-        self.status.setText(status.text)
+        self.status.setText("No result. " * (status.phase == "failed") + status.text)
         finds = self._model.settings.recipe.finds  # then the count says that all is ready
         self.status.setVisible(status.phase != "ready" or not finds or self.advanced.isExpanded())
         self.build_button.setVisible(status.phase in ("waiting", "failed"))

@@ -22,8 +22,8 @@ from .runner import Runner
 def measure_labels(outcome: Outcome, data: Any, task: Task) -> Measured:
     """Each keeps its number, even if it lies in several pieces."""
     labels = np.array(data[index_of(outcome.request.frame)])
-    numbers = np.unique(labels[labels != 0])
-    ranks = np.where(labels != 0, np.searchsorted(numbers, labels) + 1, 0).astype(np.int32)
+    numbers = np.unique(labels[drawn := labels != 0])
+    ranks = np.where(drawn, np.searchsorted(numbers, labels) + 1, 0).astype(np.int32)
     nodes = np.zeros(numbers.size, np.uint32)  # they are no nodes
     table = LabelledObjects(outcome.components, np.ascontiguousarray(ranks), nodes).table(
         task.check
@@ -60,12 +60,11 @@ class DrawnLabels:
     def follow(self, layer: Labels | None) -> None:
         self._links.release()
         self.follower.stop()
-        self.layer, self._image = layer, id(self._runner.settings.layer)
+        self.layer, self._image, self.current = layer, id(self._runner.settings.layer), None
         if layer is not None:
-            self._links.add(
-                layer.events, "paint set_data", self._on_edit
-            )  # an undo emits only the last
-        self._on_edit()
+            # An undo emits only set_data.
+            self._links.add(layer.events, "paint set_data", self._on_edit)
+            self.follower.wake()
         self.changed.emit()
 
     def _on_outcome(self) -> None:
