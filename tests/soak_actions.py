@@ -163,11 +163,10 @@ class Actions:
             layer.refresh()
 
     def act_paint(self):
-        if (
-            (layer := self.select(Labels)) is not None
-            and layer.editable
-            and isinstance(layer.data, np.ndarray)
-        ):
+        """A brush cannot reach a layer that has no slice in view; napari's `paint` raises there."""
+        layer = self.select(Labels)
+        paintable = layer is not None and layer.editable and isinstance(layer.data, np.ndarray)
+        if paintable and not layer._slice.empty:
             layer.paint([side // 2 for side in layer.data.shape], 5)
 
     def act_duplicate(self):
