@@ -9,7 +9,7 @@ from napari_maxtree._runtime.job import Job
 @pytest.mark.parametrize("dtype", ["u1", "u2", "u4", "u8"])
 def test_many_keys_are_sorted(dtype, threads):
     keys = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, 300_001, dtype)
+    keys[::3] = keys[::3] % 50  # ties must not fall as the processor likes
     order, ordered = sort_keys(keys, Job(threads))
     np.testing.assert_array_equal(ordered, np.sort(keys))
-    np.testing.assert_array_equal(keys[order], ordered)
-    assert np.unique(order).size == keys.size
+    np.testing.assert_array_equal(order, np.argsort(keys, kind="stable"))

@@ -46,11 +46,28 @@ def _sort_in_place(words: np.ndarray, job: Job | None) -> None:
     job.map(np.ndarray.sort, np.split(words, [words.size // 2]))
 
 
+def _sort_wide(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order of equal keys depends on the processor."""
+    order = np.argsort(keys).astype(np.uint32)
+    return order, keys[order]
+
+
+def _settle_ties(order: np.ndarray, ordered: np.ndarray) -> None:
+    """Sorting the ties again is faster than NumPy's stable sort."""
+    repeats = np.r_[False, ordered[1:] == ordered[:-1]]
+    tied = np.flatnonzero(repeats | np.roll(repeats, -1))
+    words = np.cumsum(~repeats[tied], dtype=np.uint64) << np.uint64(32) | order[tied]
+    words.sort()
+    order[tied] = words.astype(np.uint32)
+
+
 def sort_keys(keys: np.ndarray, job: Job | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Return the indices of flat ``keys`` in increasing order, and the sorted keys."""
+    """Return the indices of flat ``keys`` in a stable increasing order, and the sorted keys."""
     if keys.itemsize == 8:
-        order = np.argsort(keys).astype(np.uint32)
-        return order, keys[order]
+        order, ordered = _sort_wide(keys)
+        if keys.size:
+            _settle_ties(order, ordered)
+        return order, ordered
     if keys.itemsize <= 2:
         wide = keys.astype(np.uint32)
         counts = histogram(wide, int(keys.max()) + 1)
@@ -92,7 +109,7 @@ def _assign_ranks(
 
 def rank_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each key's rank among the distinct keys, and those keys in order."""
-    order, ordered = sort_keys(keys.reshape(-1))
+    order, ordered = (_sort_wide if keys.itemsize == 8 else sort_keys)(keys.reshape(-1))
     ranks = np.empty(keys.size, np.uint32)
     count = _assign_ranks(order, ordered, ranks, ordered)
     return ranks.reshape(keys.shape), ordered[:count]
