@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .part import Box
+
 
 def block_sides(shape: tuple[int, ...], pixels: Any) -> np.ndarray:
     return np.clip(np.round(pixels), 1, shape).astype(int)
@@ -34,17 +36,19 @@ def block_medians(image: np.ndarray, sides: Any) -> np.ndarray:
     return np.where(4 * known >= values.shape[-1], medians, np.nan)[..., 0]
 
 
-def from_blocks(
-    values: np.ndarray, sides: Any, shape: tuple[int, ...], beyond: float = 0
-) -> np.ndarray:
+def from_blocks(values: np.ndarray, sides: Any, box: Box, beyond: float = 0) -> np.ndarray:
     """Interpolate between the blocks' centres, and that many blocks ``beyond`` the outer ones."""
-    for axis in reversed(range(len(shape))):  # the last goes slowest, so while the array is small
-        last = values.shape[axis] - 1
-        at = np.clip((np.arange(shape[axis]) + 0.5) / sides[axis] - 0.5, -beyond, last + beyond)
-        below = np.floor(at).astype(int).clip(0, max(last - 1, 0))
-        rises = np.diff(values, axis=axis, append=values.take([last], axis)).take(below, axis)
-        rises *= (at - below).astype(values.dtype).reshape(-1, *[1] * (len(shape) - 1 - axis))
-        values = np.add(rises, values.take(below, axis), out=rises)
+    lines = []
+    for span, side, count in zip(box, sides, values.shape, strict=True):
+        at = (np.arange(span.start, span.stop) + 0.5) / side - 0.5
+        at = np.clip(at, -beyond, count - 1 + beyond)
+        lines.append((at, np.floor(at).astype(int).clip(0, max(count - 2, 0))))
+    values = values[tuple(slice(below[0], below[-1] + 2) for _, below in lines)]
+    for axis, (at, below) in reversed(list(enumerate(lines))):  # the last is slowest, so is first
+        rises = np.diff(values, axis=axis, append=values.take([-1], axis))
+        rises = rises.take(below - below[0], axis)
+        rises *= (at - below).astype(values.dtype).reshape(-1, *[1] * (len(box) - 1 - axis))
+        values = np.add(rises, values.take(below - below[0], axis), out=rises)
     return values
 
 

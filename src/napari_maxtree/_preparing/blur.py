@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.compiling import helper, kernel
 from .._runtime.job import Job, shares
 
-_REACH = 4  # sigmas
+REACH = 4  # sigmas
 _RUN = 1024  # values that stay in the cache while all taps pass over them
 
 
@@ -54,8 +54,9 @@ def _blur_along(source: Any, weights: np.ndarray, padded: np.ndarray, target: An
 
 
 def _bell(sigma: float) -> np.ndarray:
-    radius = int(_REACH * sigma + 0.5)
-    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    radius = int(REACH * sigma + 0.5)
+    # NumPy's exp differs between processors, and a cluster's workers must agree.
+    weights = np.array([math.exp(-0.5 * (at / sigma) ** 2) for at in range(-radius, radius + 1)])
     return weights / weights.sum()
 
 
@@ -80,18 +81,30 @@ def _blur_axis(image: np.ndarray, axis: int, bell: np.ndarray, job: Job) -> np.n
     return target
 
 
+@kernel
+def _weigh(weights: np.ndarray, planes: np.ndarray, sums: np.ndarray) -> None:
+    """A product of matrices whose rounding does not depend on their sizes."""
+    for place, near in np.ndindex(weights.shape):
+        out, plane, weight = sums[place], planes[near], weights[place, near]
+        for at in range(out.size):
+            out[at] += weight * plane[at]
+
+
 def _mend_ends(source: np.ndarray, target: np.ndarray, bell: np.ndarray, edges: str) -> None:
     """Work out anew, along the first axis, the places whose bell reaches beyond the image."""
     radius, length = bell.size // 2, len(source)
-    places, near = np.arange(min(radius, length))[:, None], np.arange(min(2 * radius, length))
+    places, near = np.arange(min(radius, length))[:, None], np.arange(2 * radius)
     away = near - places
-    weights = np.where(abs(away) <= radius, bell[(away + radius).clip(0, 2 * radius)], 0)
+    inside = (abs(away) <= radius) & (near < length)
+    weights = np.where(inside, bell[(away + radius).clip(0, 2 * radius)], 0)
     if edges == "slope":  # the value of a weighted line fit
         m0, m1, m2 = ((weights * away**power).sum(axis=1, keepdims=True) for power in range(3))
         weights = weights * (m2 - m1 * away) / (m0 * m2 - m1**2)
+    weights = np.ascontiguousarray(weights[:, :length], source.dtype)
     for step in (1, -1):
-        ends = np.einsum("pn,n...->p...", weights.astype(source.dtype), source[::step][: near.size])
-        target[::step][: len(ends)] = ends
+        planes = np.ascontiguousarray(source[::step][: near.size]).reshape(weights.shape[1], -1)
+        _weigh(weights, planes, ends := np.zeros((len(weights), planes.shape[1]), source.dtype))
+        target[::step][: len(ends)] = ends.reshape(-1, *source.shape[1:])
 
 
 def blur(image: np.ndarray, sigmas: Any, job: Job, edges: str = "reflect") -> np.ndarray:

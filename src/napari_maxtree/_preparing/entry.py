@@ -13,6 +13,7 @@ import numpy as np
 from .._runtime.checks import check_name, check_positive, tidy
 from .._runtime.job import Job
 from .._runtime.memo import Memo
+from .part import Part
 
 
 class Size(NamedTuple):
@@ -39,11 +40,22 @@ class Field:
     direction: int = 1  # of the tree
     grid: float = 0  # what all values are multiples of, once a step has rounded them
     memo: Memo = dataclasses.field(default_factory=Memo)  # for facts of the original
+    part: Part | None = None  # if the arrays are a chunk's
+    stage: int = -1  # the number of the step at work, which tells its facts from others'
+    samples: list[Any] = dataclasses.field(default_factory=list)  # see `remember`
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the whole image."""
+        return (self.part or self.original).shape
+
+    def place_of(self, image: np.ndarray) -> Part:
+        return self.part or Part.whole(image.shape)
 
     @property
     def pixel(self) -> float:
         """The finest side of a pixel."""
-        sides = [side for side, n in zip(self.spacing, self.original.shape, strict=True) if n > 1]
+        sides = [side for side, n in zip(self.spacing, self.shape, strict=True) if n > 1]
         return min(sides or self.spacing)
 
     def in_pixels(self, length: float) -> np.ndarray:
@@ -68,6 +80,9 @@ class StepRow(NamedTuple):
     help: str
     run: Callable[..., np.ndarray]  # takes the image and its `Field`, then the parameters
     one_sided: bool = False  # it needs to know whether structures are bright or dark
+    # For chunks: how far it looks, in pixels, from its parameters with lengths in pixels too.
+    reach: Callable[..., Any] | None = None
+    passes: int = 0  # over all chunks, for the facts that it needs
 
     @property
     def parameters(self) -> dict[str, StepParameter]:

@@ -13,7 +13,8 @@ from .._runtime.job import Job
 from .blocks import block_medians, block_sides
 from .entry import Field
 
-_SAMPLES = 1 << 15
+_SAMPLES, _FEW, _MANY = 1 << 15, 1 << 16, 1 << 18
+_LAGS, _STEP = (1, 2), (-1, 1)
 _MAD_TO_SIGMA, _QUARTILES = 1.4826, (0.3186, 1.1503)  # for the absolute values of Gaussian noise
 _CLIPPED_TO_SIGMA = 1.046  # likewise, for their RMS once the top 5% are clipped
 _WHITE_GROWTH = 1.25  # differences of white noise do not grow with the lag
@@ -30,7 +31,7 @@ class Noise(NamedTuple):
 
 def finest_axes(field: Field, least_length: int) -> list[int]:
     """Return up to two axes. Of equal ones, the last."""
-    axes = [at for at, length in enumerate(field.original.shape) if length >= least_length]
+    axes = [at for at, length in enumerate(field.shape) if length >= least_length]
     return sorted(axes, key=lambda axis: (field.spacing[axis], -axis))[:2]
 
 
@@ -44,27 +45,39 @@ def _scattered(room: tuple[int, ...], shape: tuple[int, ...]) -> tuple[np.ndarra
     return np.array(corners, np.int32), np.ravel_multi_index(corners, shape)
 
 
-def _responses(image: np.ndarray, valid: Any, taps: Mapping[int, Sequence[int]]) -> Any:
-    """Return a filter's absolute values at scattered places, and the places."""
-    room = tuple(length - len(taps.get(axis, [1])) + 1 for axis, length in enumerate(image.shape))
-    corners, starts = _scattered(room, image.shape)
-    total, known = np.zeros(starts.size), np.ones(starts.size, bool)
+def _bends(axes: Sequence[int], lag: int) -> dict[int, Sequence[int]]:
+    gap = [0] * (lag - 1)
+    return dict.fromkeys(axes, (1, *gap, -2, *gap, 1))
+
+
+def _taps(shape: tuple[int, ...], taps: Mapping[int, Sequence[int]]) -> tuple[np.ndarray, Any]:
+    """Return scattered places for a filter, and the flat indices and weight of each tap."""
+    room = tuple(length - len(taps.get(axis, [1])) + 1 for axis, length in enumerate(shape))
+    corners, starts = _scattered(room, shape)
     used = (
-        [(at * math.prod(image.shape[axis + 1 :]), w) for at, w in enumerate(weights) if w]
+        [(at * math.prod(shape[axis + 1 :]), w) for at, w in enumerate(weights) if w]
         for axis, weights in taps.items()
     )
-    for tap in itertools.product(*used):
-        places = starts + sum(offset for offset, _ in tap)
-        total += math.prod(weight for _, weight in tap) * image.take(places).astype(float)
+    return corners, (
+        (starts + sum(offset for offset, _ in tap), math.prod(weight for _, weight in tap))
+        for tap in itertools.product(*used)
+    )
+
+
+def _responses(image: np.ndarray, valid: Any, taps: Mapping[int, Sequence[int]]) -> Any:
+    """Return a filter's absolute values at scattered places, and the places."""
+    corners, all_taps = _taps(image.shape, taps)
+    total, known = np.zeros(corners.shape[1]), np.ones(corners.shape[1], bool)
+    for places, weight in all_taps:
+        total += weight * image.take(places).astype(float)
         known &= True if valid is None else valid.take(places)
     return (np.abs(total), corners) if valid is None else (abs(total[known]), corners[:, known])
 
 
 def _second_differences(field: Field, lag: int) -> tuple[float, float]:
     """Return the deviation that they show in the noisiest quarter, and the least that any shows."""
-    axes, gap = finest_axes(field, 5), [0] * (lag - 1)
-    taps = dict.fromkeys(axes, (1, *gap, -2, *gap, 1))
-    found, places = _responses(field.original, field.valid, taps)
+    axes = finest_axes(field, 5)
+    found, places = _responses(field.original, field.valid, _bends(axes, lag))
     if not axes or not found.any():
         return 0.0, 0.0
     found, places = found[found > 0], places[:, found > 0]  # flat parts say nothing of the rest
@@ -89,7 +102,7 @@ def pixel_noise(field: Field) -> PixelNoise:
     """Measure the original's noise from second differences, which edges and slopes spare."""
 
     def measure() -> PixelNoise:
-        (near, step), (far, _) = (_second_differences(field, lag) for lag in (1, 2))
+        (near, step), (far, _) = (_second_differences(field, lag) for lag in _LAGS)
         white = far < _WHITE_GROWTH * near
         sample = sample_of(field.original, field.valid)[0]
         values = sample[sample == sample]
@@ -106,7 +119,7 @@ def pixel_noise(field: Field) -> PixelNoise:
 
 def step_deviations(image: np.ndarray, valid: Any, axis: int) -> np.ndarray:
     """Return that of the differences along an axis, as their lower and upper quartile show it."""
-    found, _ = _responses(image, valid, {axis: (-1, 1)})
+    found, _ = _responses(image, valid, {axis: _STEP})
     return np.percentile(found, [25, 75]) / _QUARTILES if found.size else np.zeros(2)
 
 
@@ -117,17 +130,37 @@ def _gradients(image: np.ndarray, field: Field) -> np.ndarray:
     return np.mean(found or [(0, 0)], axis=0)
 
 
-def sample_of(image: np.ndarray, valid: Any, most: int = 2 * _SAMPLES) -> tuple[np.ndarray, int]:
+def _stride(shape: tuple[int, ...], most: int) -> int:
+    axes = sum(length > 1 for length in shape) or 1
+    return math.ceil((math.prod(shape) / most) ** (1 / axes))
+
+
+@functools.lru_cache(maxsize=2)
+def _places(shape: tuple[int, ...], finest: tuple[int, ...]) -> np.ndarray:
+    filters = [_bends(finest, lag) for lag in _LAGS]
+    filters += [{axis: _STEP} for axis, length in enumerate(shape) if length > 1]
+    places = [tap for taps in filters for tap, _ in _taps(shape, taps)[1]]
+    for most in (_FEW, _MANY):
+        lines = np.ix_(*(np.arange(0, length, _stride(shape, most)) for length in shape))
+        places.append(np.ravel_multi_index(lines, shape).reshape(-1))
+    return np.unique(np.concatenate(places))
+
+
+def places_looked_at(field: Field) -> np.ndarray:
+    """Return the flat indices of all pixels that this module reads, for chunks to gather."""
+    return _places(field.shape, tuple(finest_axes(field, 5)))
+
+
+def sample_of(image: np.ndarray, valid: Any, most: int = _FEW) -> tuple[np.ndarray, int]:
     """Return every n-th pixel along each axis, NaN where there is no data; and n."""
-    axes = sum(length > 1 for length in image.shape) or 1
-    every = math.ceil((image.size / most) ** (1 / axes))
+    every = _stride(image.shape, most)
     pick = (slice(None, None, every),) * image.ndim
     return image[pick] if valid is None else np.where(valid[pick], image[pick], np.nan), every
 
 
 def level_noise(image: np.ndarray, field: Field, diameter: float = 0) -> float:
     """Return the robust deviation from the local median, which is 8 diameters wide."""
-    sample, every = sample_of(image, field.valid, 8 * _SAMPLES)
+    sample, every = sample_of(image, field.valid, _MANY)
     sides = block_sides(sample.shape, np.maximum(field.in_pixels(8 * diameter), 16) / every)
     medians = block_medians(sample, sides)
     local = medians[
@@ -146,7 +179,8 @@ def _measured(
 ) -> tuple[float, float, float]:
     """In a crowded field no part is quiet. But white noise can be put through the same steps."""
     raw, lit = pixel_noise(field), field
-    if raw.is_white and (black := field.original == 0).mean() > 0.05:  # as where cells were cut out
+    if raw.is_white and np.mean(sample_of(field.original, field.valid)[0] == 0) > 0.05:
+        black = field.original == 0  # as where cells were cut out
         lit = replace(field, valid=~black if field.valid is None else field.valid & ~black)
     seen = level_noise(image, lit, diameter)
     quiet, busy = _gradients(image, field).tolist()

@@ -1,15 +1,18 @@
 """Running a recipe's steps on an image."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.job import Job
 from .blocks import filled
-from .entry import Field, StepChoice, bind
+from .entry import Field, Size, StepChoice, bind
 from .noise import Noise, noise_of
+from .part import Part
+from .sampling import mapped, remember, sample_in, seen_whole
 from .steps import STEP_TABLE
 
 _MOST_FAST_LEVELS = 1 << 17
@@ -19,22 +22,50 @@ _FINEST_GRID = 1 / 16  # for integers: smoothing makes finer steps than one grey
 class Prepared(NamedTuple):
     image: np.ndarray
     grid: float  # what all its values are multiples of, or 0
-    noise: Noise
+    ends: np.ndarray  # the lowest and the highest value of the whole image
+    noise: Callable[[], Noise]
 
 
 def prepared_dtype(dtype: np.dtype) -> np.dtype:
     return np.promote_types(dtype, np.float32)
 
 
-def field_of(values: np.ndarray, outside: Any, spacing: Any, direction: int, job: Job) -> Field:
+def field_of(
+    values: np.ndarray,
+    outside: Any,
+    spacing: Any,
+    direction: int,
+    job: Job,
+    part: Part | None = None,
+) -> Field:
     """Pixels with no data take the nearest value, and infinities the most extreme finite one."""
     image, spacing = values.astype(prepared_dtype(values.dtype)), spacing or (1.0,) * values.ndim
+    field = Field(spacing, job, image, None if outside is None else ~outside, direction, part=part)
+    sample = sample_in(field, image)
     if outside is not None:
-        image = filled(image, ~outside, spacing)
-    if values.dtype.kind == "f" and np.isinf(image).any():
-        finite = image[np.isfinite(image)]
-        image = image.clip(*((finite.min(), finite.max()) if finite.size else (0, 0)))
-    return Field(spacing, job, image, None if outside is None else ~outside, direction)
+        field.original = filled(image, ~outside, spacing)
+    remember(field, field.original, sample)
+    if not np.isfinite(sample.ends).all():
+        finite = sample.ends[np.isfinite(sample.ends)]
+        low, high = (finite.min(), finite.max()) if finite.size else (0, 0)
+        field.original = mapped(
+            field, field.original, sample, lambda some: np.minimum(np.maximum(some, low), high)
+        )
+    return field
+
+
+def reach_of(steps: Sequence[StepChoice], field: Field, diameter: float | None) -> np.ndarray:
+    """Return how many pixels away along each axis a value can change the prepared one."""
+    total = np.zeros(len(field.shape))
+    for each in steps:
+        row = STEP_TABLE[each.step]
+        assert row.reach is not None, "other steps are refused"
+        arguments = bind(row, each, lambda: diameter or 0, field.pixel).keywords
+        for name, parameter in row.parameters.items():
+            if isinstance(parameter.mark, Size):
+                arguments[name] = field.in_pixels(arguments[name])
+        total += np.ceil(row.reach(**arguments))
+    return np.minimum(total, field.shape).astype(int)
 
 
 def prepare(
@@ -49,19 +80,22 @@ def prepare(
         job = field.job
         for done, step in enumerate(bound):
             field.job, field.grid = job.part(done / len(bound), (done + 1) / len(bound)), 0
+            field.stage = done
             image = step(image, field)
             field.job.report(1)
-        field.job = job
+        field.job, field.stage = job, len(bound)
         return image
 
     with np.errstate(all="ignore"):
         image = run(field.original, field)
-        if not math.isfinite(span := float(np.ptp(image))):
+        sample = sample_in(field, image)
+        if not math.isfinite(span := float(sample.span)):
             raise ValueError("image has values too large to filter. Scale it down, or mask them.")
-    noise, grid = noise_of(image, field, run, diameter or 0), field.grid
+    noise = partial(noise_of, sample.values, seen_whole(field), run, diameter or 0)
+    grid, ends = field.grid, sample.ends
     if whole_numbers and not grid:
         grid = min(
             1, max(_FINEST_GRID, 2.0 ** math.ceil(math.log2((span + 1) / _MOST_FAST_LEVELS)))
         )
-        image = np.rint(image / grid) * grid
-    return Prepared(image, grid, noise)
+        image, ends = (np.rint(each / grid) * grid for each in (image, ends))
+    return Prepared(image, grid, ends, noise)

@@ -1,16 +1,20 @@
 """The steps that may come before the tree, and their table. Each takes and gives floats."""
 
 import math
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from .._runtime.job import Job
 from .blocks import block_means, block_medians, block_sides, filled, from_blocks
-from .blur import blur
+from .blur import REACH, blur
 from .entry import Field, Share, Size, StepRow
 from .noise import finest_axes, pixel_noise, sample_of, step_deviations
+from .part import Box
+from .sampling import Sample, mapped, on_cells, on_pilot, sample_in
 
+_LEAST_CELL = 8  # pixels, over which noise is measured
 _CLEAR = 12  # objects this many times the noise need no more than a pixel of smoothing
 
 
@@ -37,7 +41,8 @@ def denoise(
     most: Annotated[float, Size("The sigma for the noisiest image.", 0.7)] = 3.0,
 ) -> np.ndarray:
     """The original decides, so that the noise's own test patch gets the same sigma."""
-    clarity = field.memo.get(("clarity", most), lambda: _signal_to_noise(field, most))
+    name, measure = ("clarity", most), partial(_signal_to_noise, scale=most)
+    clarity = field.memo.get(name, lambda: on_pilot(field, name, measure))
     needed = _CLEAR * field.pixel / clarity if clarity else most
     return gaussian(image, field, max(least, min(needed, most)))
 
@@ -94,10 +99,16 @@ def tophat(
     return image - padded[tuple(map(slice, reach, reach + image.shape))]
 
 
-def _without_rounding_errors(rest: np.ndarray, image: np.ndarray) -> np.ndarray:
+def _without_rounding_errors(rest: np.ndarray, sample: Sample) -> np.ndarray:
     """Otherwise a perfectly even or sloping image would seem to hold structures."""
-    rest *= np.abs(rest) >= 1e-5 * np.ptp(image)
+    rest *= np.abs(rest) >= 1e-5 * sample.span
     return rest
+
+
+def _smoothed_cells(sigmas: np.ndarray, spacing: np.ndarray, means: np.ndarray) -> np.ndarray:
+    if np.isnan(means).any():
+        means = filled(means, ~np.isnan(means), spacing)
+    return blur(means, sigmas, Job(), "slope")
 
 
 def background(
@@ -106,10 +117,20 @@ def background(
     sigma: Annotated[float, Size("The blur that stands for the background.", 8)] = 50.0,
 ) -> np.ndarray:
     """So wide a blur is worked out on a coarse copy. It follows slopes up to the edges."""
-    sigmas, image = field.in_pixels(sigma), image - image.flat[0]
-    sides = block_sides(image.shape, np.minimum(sigmas / 4, np.divide(image.shape, 8)))
-    coarse = blur(block_means(image, sides), sigmas / sides, field.job, "slope")
-    return _without_rounding_errors(image - from_blocks(coarse, sides, image.shape, 1.5), image)
+    sample, part, valid = sample_in(field, image), field.place_of(image), field.valid
+    sigmas, image = field.in_pixels(sigma), image - sample.low
+    sides = block_sides(part.shape, np.minimum(sigmas / 4, np.divide(part.shape, 8)))
+
+    def means(box: Box) -> np.ndarray:
+        if valid is None:
+            return block_means(image[box], sides)
+        return block_means(image[box] * valid[box], sides) / block_means(valid[box], sides)
+
+    smoothed = partial(_smoothed_cells, sigmas / sides, sides * field.spacing)
+    coarse = on_cells(
+        part, ("background", field.stage), sides, part.shape // sides, means, smoothed
+    )
+    return _without_rounding_errors(image - from_blocks(coarse, sides, part.box, 1.5), sample)
 
 
 def flatten(
@@ -121,19 +142,23 @@ def flatten(
     return image - share * gaussian(image, field, sigma)
 
 
+def _band(image: np.ndarray, sample: Sample, field: Field, small: float, large: float) -> Any:
+    """Reflecting would make a ramp of light a ridge at the edge, and double the noise there."""
+    image = image - sample.low  # so that a constant leaves no rounding errors
+    rest = image - blur(image, field.in_pixels(large), field.job, "slope")
+    rest = _without_rounding_errors(rest, sample)
+    if field.valid is not None:
+        rest *= field.valid
+    return blur(rest, field.in_pixels(small), field.job, "zero")
+
+
 def bandpass(
     image: np.ndarray,
     field: Field,
     small: Annotated[float, Size("The sigma of the blur that takes the noise.", 1)] = 1.0,
     large: Annotated[float, Size("The sigma of the blur that is the background.", 4)] = 4.0,
 ) -> np.ndarray:
-    """Reflecting would make a ramp of light a ridge at the edge, and double the noise there."""
-    image = image - image.flat[0]  # so that a constant leaves no rounding errors
-    rest = image - blur(image, field.in_pixels(large), field.job, "slope")
-    rest = _without_rounding_errors(rest, image)
-    if field.valid is not None:
-        rest *= field.valid
-    return blur(rest, field.in_pixels(small), field.job, "zero")
+    return _band(image, sample_in(field, image), field, small, large)
 
 
 def peaks(
@@ -143,10 +168,19 @@ def peaks(
     large: Annotated[float, Size("The sigma of the blur that is the background.", 4)] = 4.0,
 ) -> np.ndarray:
     """A band-pass makes a ridge of every edge. So take off what it makes of the opened image."""
-    smooth = gaussian(image, field, small)
-    ridges = bandpass(smooth - tophat(smooth, field, 3 * large), field, small, large)
+    sample, smooth = sample_in(field, image), gaussian(image, field, small)
+    ridges = _band(smooth - tophat(smooth, field, 3 * large), sample, field, small, large)
     ridges *= field.direction * ridges > 0
-    return bandpass(image, field, small, large) - ridges
+    return _band(image, sample, field, small, large) - ridges
+
+
+def _relative_noise(local: np.ndarray) -> np.ndarray | None:
+    from scipy import ndimage
+
+    if not (local > 0).any():
+        return None
+    local = filled(local, local > 0)
+    return ndimage.uniform_filter(np.maximum(local / np.median(local), 0.25), 3, mode="nearest")
 
 
 def even_noise(
@@ -156,17 +190,20 @@ def even_noise(
 ) -> np.ndarray:
     from scipy import ndimage
 
-    detail = image
-    for axis in finest_axes(field, 3):
-        detail = ndimage.correlate1d(detail, [1, -2, 1], axis)
-    detail = np.abs(detail) if field.valid is None else np.where(field.valid, abs(detail), np.nan)
-    sides = block_sides(image.shape, np.maximum(field.in_pixels(size), 8))
-    local = block_medians(detail, sides)
-    if not (local > 0).any():
-        return image
-    local = filled(local, local > 0)
-    local = ndimage.uniform_filter(np.maximum(local / np.median(local), 0.25), 3, mode="nearest")
-    return image / from_blocks(local, sides, image.shape)
+    part = field.place_of(image)
+    sides = block_sides(part.shape, np.maximum(field.in_pixels(size), _LEAST_CELL))
+
+    def medians(box: Box) -> np.ndarray:
+        detail = image
+        for axis in finest_axes(field, 3):
+            detail = ndimage.correlate1d(detail, [1, -2, 1], axis)
+        detail = np.abs(detail[box])
+        known = detail if field.valid is None else np.where(field.valid[box], detail, np.nan)
+        return block_medians(known, sides)
+
+    counts = -(-np.array(part.shape) // sides)
+    local = on_cells(part, ("map of noise", field.stage), sides, counts, medians, _relative_noise)
+    return image if local is None else image / from_blocks(local, sides, part.box)
 
 
 def round_off(
@@ -175,50 +212,89 @@ def round_off(
     share: Annotated[float, Share("The step, as a share of what neighbours differ by.")] = 0.1,
 ) -> np.ndarray:
     """The step is a power of two, so levels stay exact. There are 128 to 8,192 or so."""
-    sample = sample_of(image, field.valid)[0]
-    sample = sample[sample == sample]
-    low, high = np.percentile(sample, [0.1, 99.9]) if sample.size else (0, 0)
-    whole, axes = float(np.ptp(image)), finest_axes(field, 2)
+    sample = sample_in(field, image)
+    some = sample_of(sample.values, sample.valid)[0]
+    some = some[some == some]
+    low, high = np.percentile(some, [0.1, 99.9]) if some.size else (0, 0)
+    whole, axes = float(sample.span), finest_axes(field, 2)
     span = float(high - low) or whole
     if span and axes:
-        step = np.clip(
-            share * step_deviations(image, field.valid, axes[0])[0], span / 4096, span / 128
-        )
+        step = share * step_deviations(sample.values, sample.valid, axes[0])[0]
+        step = np.clip(step, span / 4096, span / 128)
         field.grid = 2.0 ** math.floor(math.log2(max(step, whole / 2**22)))
-        return np.rint(image / field.grid) * field.grid
+        return mapped(
+            field, image, sample, lambda values: np.rint(values / field.grid) * field.grid
+        )
     return image
 
 
 STEP_TABLE = {
-    "gaussian": StepRow("Smooth", "A Gaussian blur, against noise.", gaussian),
-    "denoise": StepRow(
-        "Smooth as needed", "A Gaussian blur that is wider the noisier the image is.", denoise
+    "gaussian": StepRow(
+        "Smooth", "A Gaussian blur, against noise.", gaussian, reach=lambda sigma: REACH * sigma
     ),
-    "median": StepRow("Median", "Smooths, and keeps edges sharp.", median),
+    "denoise": StepRow(
+        "Smooth as needed",
+        "A Gaussian blur that is wider the noisier the image is.",
+        denoise,
+        reach=lambda least, most: REACH * np.maximum(least, most),
+        passes=1,
+    ),
+    "median": StepRow(
+        "Median", "Smooths, and keeps edges sharp.", median, reach=lambda size, shape: size / 2
+    ),
     "despeckle": StepRow(
-        "Take out hot pixels", "Removes single hot and dead pixels, and little else.", despeckle
+        "Take out hot pixels",
+        "Removes single hot and dead pixels, and little else.",
+        despeckle,
+        reach=lambda: 1,
     ),
     "tophat": StepRow(
-        "Top-hat", "Leaves what is narrower than a box or ball, on a floor of 0.", tophat, True
+        "Top-hat",
+        "Leaves what is narrower than a box or ball, on a floor of 0.",
+        tophat,
+        True,
+        reach=lambda size, shape: size,
     ),
-    "bandpass": StepRow("Band-pass", "Takes out both the noise and the background.", bandpass),
+    "bandpass": StepRow(
+        "Band-pass",
+        "Takes out both the noise and the background.",
+        bandpass,
+        reach=lambda small, large: REACH * (small + large) + 1,
+        passes=1,
+    ),
     "peaks": StepRow(
-        "Keep peaks", "A band-pass that does not answer to the edges of large objects.", peaks, True
+        "Keep peaks",
+        "A band-pass that does not answer to the edges of large objects.",
+        peaks,
+        True,
+        reach=lambda small, large: REACH * (2 * small + large) + 3 * large + 2,
+        passes=1,
     ),
-    "background": StepRow("Subtract background", "Takes out uneven light.", background),
+    "background": StepRow(
+        "Subtract background",
+        "Takes out uneven light.",
+        background,
+        reach=lambda sigma: sigma / 4,
+        passes=2,
+    ),
     "flatten": StepRow(
         "Take out haze",
         "Subtracts part of a blur, which deepens the seams between objects.",
         flatten,
+        reach=lambda sigma, share: REACH * sigma,
     ),
     "even_noise": StepRow(
         "Even out noise",
         "After a band-pass, scales the image so that its noise is even.",
         even_noise,
+        reach=lambda size: np.maximum(size, _LEAST_CELL) + 1,
+        passes=1,
     ),
     "round": StepRow(
         "Round grey levels",
         "Drops differences that are lost in the noise, for a smaller tree.",
         round_off,
+        reach=lambda share: 0,
+        passes=1,
     ),
 }

@@ -33,7 +33,7 @@ def yardsticks_of(recipe: Recipe, components: Components) -> Yardsticks:
     def noise() -> Noise:
         if origin is not None:
             return origin.noise
-        return memo.get("noise", lambda: prepare(field(), (), None, False).noise)
+        return memo.get("noise", lambda: prepare(field(), (), None, False).noise())
 
     sticks = Yardsticks(components, diameter, noise, recipe.sensitivity)
     sticks.diameter_taken = None if origin is None else origin.diameter

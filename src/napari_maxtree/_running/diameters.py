@@ -22,12 +22,14 @@ from .._preparing.blur import blur
 from .._preparing.entry import Field
 from .._preparing.noise import level_noise
 from .._preparing.preparation import prepare
+from .._preparing.sampling import on_pilot
 from .._preparing.steps import bandpass, even_noise, gaussian, tophat
 from .._recipes.steps import PrepareStep
 from .._runtime.job import Job
 from .._selecting.best import best_nodes
 from .._selecting.yardsticks import chance_gradient, weighted_median
 
+DIAMETER = "diameter"  # the name of the fact
 _MOST_PIXELS = 1 << 19  # that an estimate looks at
 _ROUNDEST, _LONGEST = 1.08, 2.5  # the sparseness and the axis ratio up to which a blob may vote
 _ENOUGH_PIXELS = 10  # across a blob, to measure it on a coarse copy
@@ -77,14 +79,14 @@ def _blob_votes(field: Field) -> tuple[np.ndarray, np.ndarray]:
         PrepareStep.model_validate(each)
         for each in (even, {"step": "despeckle"}, smooth, {"step": "round", "share": 0.5})
     ]
-    image, grid, noise = prepare(field, steps, None, False)
+    image, grid, _, noise = prepare(field, steps, None, False)
     aside = SetAside(image.dtype, None if field.valid is None else ~field.valid)
     structure = Structure({1: "max", -1: "min", 0: "shapes"}[field.direction])
     nodes = Components(build_on_grid(image, grid, aside, structure, field.job), field.spacing)
     sizes, gradient = area(nodes), contour_gradient(nodes)
     whole = sizes[0] * (1 if field.valid is None else field.valid.mean())
     large = (sizes >= ball_size(4 * pixel, shape, field.spacing)) & (sizes < 0.6 * whole)
-    clear = np.flatnonzero(large & (gradient > 3.6 * chance_gradient(noise)))
+    clear = np.flatnonzero(large & (gradient > 3.6 * chance_gradient(noise())))
     some = SomeComponents(nodes, clear)
     flat_axes = sum(length == 1 for length in shape)
     axes = axis_lengths(some)[min(flat_axes, len(shape) - 1) :]
@@ -219,4 +221,4 @@ def example_diameter(finds: str | None, mask: np.ndarray, spacing: Any) -> float
 
 def estimate_diameter(finds: str | None, field: Field) -> float:
     """The estimate has three digits, so that typing it in gives the same result."""
-    return float(f"{ESTIMATOR_TABLE[finds or 'blobs'].from_image(replace(field)):.3g}")
+    return float(f"{on_pilot(field, DIAMETER, ESTIMATOR_TABLE[finds or 'blobs'].from_image):.3g}")

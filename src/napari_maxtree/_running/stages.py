@@ -57,11 +57,13 @@ def _build_prepared(recipe: Recipe, inputs: Inputs, spacing: Any, job: Job) -> H
     if any(step.relative_to for step in recipe.prepare):
         diameter = recipe.diameter or estimate_diameter(recipe.finds, field)
     field.job = job.part(0.2, 0.5)
-    image, grid, noise = prepare(field, recipe.prepare, diameter, values.dtype.kind != "f")
+    image, grid, _, noise = prepare(field, recipe.prepare, diameter, values.dtype.kind != "f")
+    measured = noise()
+    del noise  # it holds the image from before the last rounding
     untouched = None if aside.original is None else aside.original.astype(image.dtype)
     aside = SetAside(image.dtype, aside.outside, untouched, None, aside.hidden)
     tree = build_on_grid(image, grid, aside, structure_of(recipe), job.part(0.5, 1))
-    tree.origin = Origin(values.copy(), diameter, noise)
+    tree.origin = Origin(values.copy(), diameter, measured)
     return tree
 
 
