@@ -1,9 +1,10 @@
 """Run the suites named, or all. Each prints Markdown tables, from a process of its own."""
 
 import argparse
-import os
 import subprocess
 import sys
+
+from napari_maxtree._runtime.limits import available_cores
 
 SUITES = ("engine", "algorithms", "shapes", "attributes", "panel", "chunks", "accuracy")
 
@@ -12,6 +13,6 @@ parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES)
 chosen = parser.parse_args().suites or SUITES
 if unknown := set(chosen) - set(SUITES):
     parser.error(f"unknown suites {sorted(unknown)}; choose from {', '.join(SUITES)}")
-print(f"{os.cpu_count()} cores, Python {sys.version.split()[0]}", flush=True)
+print(f"{available_cores()} cores, Python {sys.version.split()[0]}", flush=True)
 for suite in chosen:
     subprocess.run([sys.executable, "-m", f"benchmarks.{suite}"], check=True)

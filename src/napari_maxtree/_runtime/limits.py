@@ -1,10 +1,12 @@
 """What this machine has room for."""
 
+import functools
 import math
 import os
-from pathlib import Path
 
 import psutil
+
+from .cgroups import Limits
 
 MOST_CELLS = 2**31 - 1
 _ADVICE = (
@@ -13,14 +15,14 @@ _ADVICE = (
 )
 
 
+@functools.cache
+def _job_limits() -> Limits:
+    return Limits()
+
+
 def free_memory() -> int:
-    """Return the bytes that can be allocated, within a container's limit if there is one."""
-    free = psutil.virtual_memory().available
-    try:
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        return free
-    return min(free, limit - psutil.Process().memory_info().rss)
+    """Return the bytes that can be allocated, within the limit of a container or a job."""
+    return _job_limits().free_memory(psutil.virtual_memory().available)
 
 
 def format_bytes(count: float) -> str:
@@ -48,5 +50,5 @@ def check_room(cells: int, needed: int, advice: str = _ADVICE) -> None:
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
+        return _job_limits().cores(len(os.sched_getaffinity(0)))
     return os.cpu_count() or 1
