@@ -31,7 +31,7 @@ def build_hierarchy(
     image: Any, mask: Any, structure: Structure, job: Job, root_level: np.ndarray | None = None
 ) -> Hierarchy:
     """``root_level`` is given if the image is only a chunk of a larger one."""
-    check_room(*needs_of(tuple(image.shape), image.dtype, structure))
+    check_room(*needs_of(tuple(image.shape), image.dtype, structure, job.threads))
     job.report(0.0)
     (values, aside), kind = read_pixels(image, mask), KIND_TABLE[structure.kind]
     keys = tree_keys(values, aside.outside, kind, root_level)

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.job import Job
+from .._runtime.limits import available_cores
 from .algorithms import ALGORITHM_TABLE
 from .encodings import Nodes, Pixels
-from .shapes import build_shapes, count_faces, face_bytes
+from .shapes import build_shapes, count_faces, face_bytes, propagation_bytes
 from .shapes.immersion import border_median
 
 _BYTES_PER_PIXEL = {1: 20, 2: 28, 4: 48, 8: 64}  # by the dtype's size, measured on noise
@@ -46,15 +47,21 @@ def _lowest_inside(keys: np.ndarray, outside: np.ndarray) -> np.integer:
     return keys[~outside].min()
 
 
-def _pixel_needs(shape: tuple[int, ...], dtype: np.dtype, structure: Structure) -> Needs:
+def _pixel_needs(
+    shape: tuple[int, ...], dtype: np.dtype, structure: Structure, _threads: int
+) -> Needs:
     pixels, extra = math.prod(shape), ALGORITHM_TABLE[structure.algorithm].extra_bytes
     return Needs(pixels, pixels * (_BYTES_PER_PIXEL[dtype.itemsize] + extra))
 
 
-def _face_needs(shape: tuple[int, ...], dtype: np.dtype, structure: Structure) -> Needs:
-    for_faces = face_bytes(shape, dtype, structure.algorithm, structure.saddles)
-    for_pixels = _pixel_needs(shape, dtype, structure).bytes
-    return Needs(count_faces(shape, structure.saddles), for_pixels + for_faces)
+def _face_needs(
+    shape: tuple[int, ...], dtype: np.dtype, structure: Structure, threads: int
+) -> Needs:
+    faces = count_faces(shape, structure.saddles)
+    pixels, for_pixels = _pixel_needs(shape, dtype, structure, threads)
+    for_tree = for_pixels + face_bytes(faces, dtype, structure.algorithm, threads)
+    # The fronts are freed before the tree is built.
+    return Needs(faces, max(for_tree, propagation_bytes(faces, pixels, dtype, threads)))
 
 
 class Kind(NamedTuple):
@@ -64,7 +71,7 @@ class Kind(NamedTuple):
     direction: int  # of the levels from the root on: 1 up, -1 down, 0 either way
     build: Callable[[np.ndarray, Any, Structure, Job], Built] = _build_nested
     root_key: Callable[[np.ndarray, np.ndarray], np.integer] = _lowest_inside
-    needs: Callable[[tuple[int, ...], np.dtype, Structure], Needs] = _pixel_needs
+    needs: Callable[[tuple[int, ...], np.dtype, Structure, int], Needs] = _pixel_needs
     by_chunks: bool = False
     has_saddles: bool = False  # in place of a connectivity
 
@@ -97,5 +104,7 @@ KIND_TABLE = {
 }
 
 
-def needs_of(shape: tuple[int, ...], dtype: np.dtype, structure: Structure) -> Needs:
-    return KIND_TABLE[structure.kind].needs(shape, dtype, structure)
+def needs_of(
+    shape: tuple[int, ...], dtype: np.dtype, structure: Structure, threads: int | None = None
+) -> Needs:
+    return KIND_TABLE[structure.kind].needs(shape, dtype, structure, threads or available_cores())

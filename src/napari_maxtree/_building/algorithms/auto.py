@@ -24,6 +24,11 @@ def _tile_size(pixels: int, ranked: bool, threads: int) -> int:
     return max(_SMALLEST_TILE, min(tile_size, fair_share + fair_share // 16))
 
 
+def other_threads_pixels(pixels: int, threads: int) -> int:
+    """Return how many pixels may be flooded at once, beyond those of one thread."""
+    return (threads - 1) * min(_DIRECT_TILE, pixels // (_TILES_PER_THREAD * threads))
+
+
 def build(keys: np.ndarray, connectivity: int, job: Job) -> tuple[Nodes, str]:
     """Return the max-tree, and a few words on how it was built."""
     ranked = keys.itemsize > 2 and int(keys.max() - keys.min()) >= MOST_BUCKETS

@@ -6,22 +6,33 @@ import numpy as np
 
 from ..._runtime.job import Job
 from ..algorithms import ALGORITHM_TABLE
+from ..algorithms.auto import other_threads_pixels
 from ..encodings import Nodes, nodes_from_pixels
 from .immersion import face_shape, immerse
-from .propagation import depth_image
+from .propagation import count_fronts, depth_image
 
 SADDLES = ("neutral", "bright", "dark")
 
 _BYTES_PER_FACE = {1: 10, 2: 14, 4: 20, 8: 20}  # by the dtype's size, measured on noise
+_BYTES_PER_FLOODED_FACE = 8  # while a thread works on its tile
 
 
 def count_faces(shape: tuple[int, ...], saddles: str) -> int:
     return math.prod(face_shape(shape if len(shape) > 1 else (1, *shape), saddles))
 
 
-def face_bytes(shape: tuple[int, ...], dtype: np.dtype, algorithm: str, saddles: str) -> int:
+def face_bytes(faces: int, dtype: np.dtype, algorithm: str, threads: int) -> int:
+    """Return what the max-tree of the faces needs."""
     extra = ALGORITHM_TABLE[algorithm].extra_bytes
-    return count_faces(shape, saddles) * (_BYTES_PER_FACE[dtype.itemsize] + extra + 8 * bool(extra))
+    for_threads = other_threads_pixels(faces, threads) * _BYTES_PER_FLOODED_FACE
+    return faces * (_BYTES_PER_FACE[dtype.itemsize] + extra + 8 * bool(extra)) + for_threads
+
+
+def propagation_bytes(faces: int, pixels: int, dtype: np.dtype, threads: int) -> int:
+    """Each thread's front has a queue for every level, and each pixel may be a level."""
+    levels = min(pixels, 256**dtype.itemsize)
+    front = 4 * levels + levels // 7  # a head and, in a trie, a bit for each
+    return 5 * faces + (2 * dtype.itemsize + 8) * pixels + count_fronts(faces, threads) * front
 
 
 def build_shapes(

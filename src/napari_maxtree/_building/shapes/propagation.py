@@ -60,6 +60,10 @@ class _Fronts:
                 self._turn.notify_all()
 
 
+def count_fronts(faces: int, threads: int) -> int:
+    return max(1, min(threads, faces // _FACES_PER_THREAD))
+
+
 def depth_image(immersion: Immersion, job: Job) -> np.ndarray:
     """Return an image whose max-tree is the tree of shapes."""
     faces, shape, _ = immersion
@@ -67,7 +71,7 @@ def depth_image(immersion: Immersion, job: Job) -> np.ndarray:
     depth = np.full(shape, ROOT_DEPTH, np.uint32)
     depth[(slice(1, -1),) * len(shape)] = 0
     cells, corner = depth.reshape(-1), sum(strides_of(shape))
-    threads = max(1, min(job.threads, cells.size // _FACES_PER_THREAD))
+    threads = count_fronts(cells.size, job.threads)
     fronts = [Front(int(faces.level.max()) + 1) for _ in range(threads)]
     fronts[0].seed(cells, corner, int(faces.level[0]))
     job.watch(_Fronts((faces, flat_offsets(shape, 1), cells), fronts).run, fronts, cells.size)
