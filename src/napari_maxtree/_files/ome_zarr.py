@@ -8,6 +8,7 @@ import numpy as np
 
 from .axes import Axis, Role, letter_of, named_axes
 from .header import Channel, Header
+from .ome_axes import listed_axes
 
 _BY_TYPE = {"time": "T", "channel": "C"}
 _NOT_CARRIED_OVER = (
@@ -107,3 +108,50 @@ def attributes_for(header: Header) -> dict[str, Any]:
         if "ome" in given
         else image
     )
+
+
+def _steps(scale: np.ndarray, shift: np.ndarray) -> list[dict[str, Any]]:
+    moved = [{"type": "translation", "translation": shift.tolist()}] if shift.any() else []
+    return [{"type": "scale", "scale": scale.tolist()}, *moved]
+
+
+def coarser_dataset(
+    multiscale: dict[str, Any], path: str, factors: np.ndarray, offset: np.ndarray
+) -> dict[str, Any]:
+    """``factors`` and ``offset`` are its pixel size and first centre, in the finest's pixels."""
+    finest = multiscale["datasets"][0]
+    given = finest.get("coordinateTransformations")
+    if not given and not any(isinstance(axis, dict) for axis in multiscale.get("axes") or ()):
+        return {"path": path}  # before version 0.4, there are no transformations
+    if (transform := _transform([finest], len(factors))) is None:
+        return {"path": path, "coordinateTransformations": _steps(factors, offset) + given}
+    scale, shift = transform
+    steps = _steps(scale * factors, shift + scale * offset)
+    return {"path": path, "coordinateTransformations": steps}
+
+
+def with_datasets(attributes: dict[str, Any], datasets: list[Any], method: str) -> dict[str, Any]:
+    attributes = copy.deepcopy(attributes)
+    (multiscale,) = ome_part(attributes)["multiscales"]
+    multiscale.pop("metadata", None)  # on how the input's levels were made
+    multiscale.update(datasets=datasets, type=method)
+    return attributes
+
+
+def as_ome(header: Header, space: tuple[int, ...]) -> Header:
+    """Make a header that came from no file that of an OME-Zarr 0.5 image, if its axes allow it.
+
+    ``space`` are the axes that one tree spans. They decide for those whose name says nothing.
+    """
+    ndim = len(header.shape)
+    listed = listed_axes(header.axes, tuple(at % ndim for at in space))
+    if listed is None or header.rgb or "multiscale" in header.extras:
+        return header
+    scale = np.array([axis.step or 1.0 for axis in header.axes])
+    shift = np.zeros(ndim) if header.place is None else header.place.origin
+    finest = {"path": "0", "coordinateTransformations": _steps(scale, shift)}
+    multiscale = {"axes": listed, "datasets": [finest]}
+    pairs = zip(_axes(multiscale, ndim)[0], header.axes, strict=True)
+    axes = tuple(axis._replace(step=given.step, unit=given.unit) for axis, given in pairs)
+    extras = {"group": {"ome": {"version": "0.5"}}, "multiscale": multiscale, "attributes": {}}
+    return replace(header, axes=axes, extras={**header.extras, **extras, "zarr_format": 3})

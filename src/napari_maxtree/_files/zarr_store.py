@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from . import ome_zarr
+from . import ome_zarr, pyramid
 from .header import Format, Header, plain_header
 from .limits import MOST_IMAGES
 
@@ -172,8 +172,7 @@ def create_store(path: Path, header: Header, **choices: Any) -> Any:
         return group.create_array(multiscale["datasets"][0]["path"], **options)
 
 
-def _write(path: Path, image: Any, header: Header) -> None:
-    store = create_store(path, header)
+def _copy(image: Any, store: Any, header: Header) -> None:
     if isinstance(image, np.ndarray):
         store[...] = image
         return
@@ -184,6 +183,11 @@ def _write(path: Path, image: Any, header: Header) -> None:
     for corner in itertools.product(*map(range, itertools.repeat(0), header.shape, piece)):
         index = tuple(slice(at, at + side) for at, side in zip(corner, piece, strict=True))
         store[index] = image[index]
+
+
+def _write(path: Path, image: Any, header: Header) -> None:
+    _copy(image, create_store(path, header), header)
+    pyramid.add_levels(path, header)
 
 
 ZARR = Format(_read_headers, _read, _write)

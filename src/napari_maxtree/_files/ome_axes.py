@@ -1,0 +1,53 @@
+"""A layer's axes, which may be named anyhow, as those that OME-Zarr allows."""
+
+import itertools
+import re
+from typing import Any
+
+from .._runtime.units import measure_of, symbol_of
+from .axes import Axis, letter_of
+
+_TYPE_OF = {**dict.fromkeys("XYZ", "space"), "T": "time", "C": "channel", "E": "spectrum"}
+_ALLOWED = re.compile(r"(time )?(channel |spectrum |other )?(space ){2,3}")
+_PREFIXES = "micro nano milli centi deci hecto kilo mega giga tera peta exa zetta yotta"
+_PREFIXES += " pico femto atto zepto yocto"
+_OTHER_UNITS = "meter second angstrom inch foot yard mile parsec minute hour day degree radian"
+_UNITS = _OTHER_UNITS.split() + [
+    prefix + base for prefix in _PREFIXES.split() for base in ("meter", "second")
+]
+
+
+def _possible_types(axes: tuple[Axis, ...], at: int, space: tuple[int, ...]) -> tuple[str, ...]:
+    """Return them with the likeliest first."""
+    letter, measure = letter_of(axes[at].name), measure_of(axes[at].unit)
+    if letter in _TYPE_OF:
+        return (_TYPE_OF[letter],)
+    if measure == "time":
+        return ("time", "other")
+    if at in space:
+        return ("space",)
+    if letter:
+        return ("other",)
+    # Slices of a volume: they are a length apart, or lie where Z does in TCZYX.
+    is_depth = at < min(space, default=0) and (measure == "length" or at == 2)
+    return ("space",) * is_depth + ("other", "time")
+
+
+def listed_axes(axes: tuple[Axis, ...], space: tuple[int, ...]) -> list[dict[str, Any]] | None:
+    """Return the "axes" of a multiscale, or None if there can be none in this order."""
+    if len(axes) > 5:
+        return None
+    choices = itertools.product(*(_possible_types(axes, at, space) for at in range(len(axes))))
+    types = next((each for each in choices if _ALLOWED.fullmatch(" ".join(each) + " ")), None)
+    if types is None:
+        return None
+    letters = [letter_of(axis.name) for axis in axes]
+    unused = [letter for letter in "XYZ" if letter not in letters]
+    listed = []
+    for axis, letter, kind in reversed(list(zip(axes, letters, types, strict=True))):
+        name = letter or (unused.pop(0) if kind == "space" else "T" if kind == "time" else "Q")
+        entry = {"name": name.lower(), "type": kind}
+        if axis.unit:
+            entry["unit"] = next((u for u in _UNITS if symbol_of(u) == axis.unit), axis.unit)
+        listed.append(entry)
+    return listed[::-1] if len({entry["name"] for entry in listed}) == len(listed) else None
