@@ -11,6 +11,7 @@ from .._building.hierarchy import Hierarchy
 from .._building.kinds import KIND_TABLE
 from .._building.pixels import read_intensity
 from .._building.spreading import look_up
+from .._preparing.noise import Noise
 from .._runtime.checks import check_shape
 from .._runtime.job import Job
 from .._runtime.memo import Memo
@@ -52,6 +53,10 @@ class Extent(NamedTuple):
     root_level: np.ndarray | None  # of one item; known if pixels may lie outside the tree
     grey_scale: GreyScale
     intensity_scale: GreyScale
+    far_level: np.ndarray | None = None  # the farthest from the root's, known along with that
+    pixels_with_data: int = 0
+    diameter: float | None = None  # these two are known if the recipe needs them
+    noise: Noise | None = None
 
 
 class Totals(ABC):
@@ -77,6 +82,7 @@ class Totals(ABC):
         self.pixel_size = math.prod(self.spacing)
         self.job, self.memo = job, Memo()
         self.registered: Mapping[str, Attribute] | None = None  # users' rows, if not the table's
+        self.extent: Extent | None = None  # if the nodes are a chunk's
 
     @property
     @abstractmethod
@@ -120,12 +126,12 @@ class Components(Totals):
         """``within`` is the whole image and our origin in it, if the tree is a chunk's."""
         self.tree = tree
         self.intensity: Any = None if intensity is None else read_intensity(intensity)
-        self._extent = None if within is None else within[0]
+        extent = None if within is None else within[0]
         self.origin = (0,) * len(tree.shape) if within is None else within[1]
         dtypes = tree.dtype, tree.dtype if self.intensity is None else self.intensity.dtype
-        shape = (self._extent or tree).shape
+        shape = (extent or tree).shape
         super().__init__(tree.kind, dtypes, shape, spacing, tree.job, tree.on_grid)
-        self.registered = registered
+        self.registered, self.extent = registered, extent
 
     def measuring(self, intensity: Any) -> "Components":
         if intensity is None:
@@ -143,16 +149,16 @@ class Components(Totals):
 
     @property
     def grey_scale(self) -> GreyScale:
-        if self._extent is not None:
-            return self._extent.grey_scale
+        if self.extent is not None:
+            return self.extent.grey_scale
         return self.tree.memo.get("grey scale", lambda: GreyScale.of(self.tree.level))
 
     @property
     def intensity_scale(self) -> GreyScale:
         if self.intensity is None:
             return self.grey_scale
-        if self._extent is not None:
-            return self._extent.intensity_scale
+        if self.extent is not None:
+            return self.extent.intensity_scale
         return self.memo.get("intensity scale", lambda: GreyScale.of(self.intensity))
 
     def own(self, tally: Tally) -> np.ndarray:

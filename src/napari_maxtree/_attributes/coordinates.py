@@ -66,19 +66,26 @@ def _own_extreme(components: Components, axis: int, sign: int) -> np.ndarray:
 
 
 @kernel
-def _note_first_pixels(node_map: np.ndarray, first: np.ndarray) -> None:
+def note_first_pixels(node_map: np.ndarray, first: np.ndarray) -> None:
     for index in range(node_map.size - 1, -1, -1):
         first[node_map[np.uint32(index)]] = index
 
 
 def own_first_pixel(components: Components) -> np.ndarray:
     first = np.empty_like(components.tree.parent)
-    _note_first_pixels(components.tree.nodes.map.reshape(-1), first)
+    note_first_pixels(components.tree.nodes.map.reshape(-1), first)
     return first
+
+
+def _own_first_in_image(components: Components) -> np.ndarray:
+    places = np.unravel_index(own_first_pixel(components), components.tree.shape)
+    places = tuple(map(np.add, places, components.origin))
+    return np.ravel_multi_index(places, components.image_shape)
 
 
 COUNT = Tally(_own_count, fold_counts)
 FIRST_PIXEL = Tally(own_first_pixel, fold_minima)
+FIRST_IN_IMAGE = Tally(_own_first_in_image, fold_minima)  # for chunks
 
 
 def moment(first: int, second: int | None = None) -> Tally:

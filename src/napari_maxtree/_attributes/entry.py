@@ -26,6 +26,7 @@ class Attribute(NamedTuple):
     increasing: bool = False  # never larger than the parent's value
     needs_grid: bool = False  # pixels must have positions
     whole_tree: bool = True  # if not, it gets only `Totals`, and works by chunks
+    is_local: bool = False  # it needs the tree, but only of the component and its neighbours
     of_intensity: bool = False
     is_level: bool = False  # a grey level, not a difference of two
     least_ndim: int = 1  # with fewer axes it says nothing new

@@ -52,3 +52,12 @@ def accumulate(fold: Fold, parent: np.ndarray, values: np.ndarray) -> np.ndarray
     """Turn each node's own value into that of its whole component, in place."""
     fold(parent[1:], values[1:], values)
     return values
+
+
+def combined(fold: Fold, targets: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """Return ``count`` totals, each of the rows that have it as their target."""
+    totals = np.zeros((count, *values.shape[1:]), values.dtype)
+    if fold in (fold_minima, fold_maxima):  # which must start from one of their terms
+        totals[targets] = values
+    fold(targets, values, totals)
+    return totals

@@ -4,45 +4,57 @@ The mean of the pixels just outside an object stands in for its parent's level.
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 
 from . import intensity
-from .components import Components
+from .components import Totals
 
 
-def _surroundings(objects: Components, image: np.ndarray) -> np.ndarray:
-    """Pixels of other objects count only for an object that touches no background."""
-    labels, outside, count = objects.tree.node_map, objects.tree.aside.outside, objects.level.size
-    sums, faces = np.zeros((2, 2 * count))
+def add_surroundings(sums: np.ndarray, own: Any, other: Any, values: Any, outside: Any) -> None:
+    """Add the ``values`` of the pixels beside the labels ``own``, whose labels are ``other``."""
+    edge = (own != other) & (own != 0)
+    at = np.nonzero(edge if outside is None else edge & ~outside)
+    bins = 2 * own[at].astype(np.intp) + (other[at] != 0)
+    sums[:, 0] += np.bincount(bins, values[at].astype(float), 2 * len(sums)).reshape(-1, 2)
+    sums[:, 1] += np.bincount(bins, minlength=2 * len(sums)).reshape(-1, 2)
+
+
+def surroundings(labels: np.ndarray, image: np.ndarray, outside: Any, count: int) -> np.ndarray:
+    """Return each label's sum and count of neighbours, in the background and in other objects."""
+    sums = np.zeros((count, 2, 2))
     for axis, step in itertools.product(range(labels.ndim), (1, -1)):
         own, values = (each.swapaxes(0, axis)[::step] for each in (labels, image))
-        edge = (own[:-1] != own[1:]) & (own[:-1] != 0)
-        if outside is not None:
-            edge &= ~outside.swapaxes(0, axis)[::step][1:]
-        at = np.nonzero(edge)
-        bins = own[:-1][at] + count * (own[1:][at] != 0)
-        sums += np.bincount(bins, values[1:][at].astype(float), 2 * count)
-        faces += np.bincount(bins, minlength=2 * count)
+        beyond = None if outside is None else outside.swapaxes(0, axis)[::step][1:]
+        add_surroundings(sums, own[:-1], own[1:], values[1:], beyond)
+    return sums
+
+
+def bases_of(sums: np.ndarray) -> np.ndarray:
+    """Pixels of other objects count only for an object that touches no background."""
     with np.errstate(invalid="ignore"):
-        background, others = (sums / faces).reshape(2, count)
-    return np.where(faces[:count] > 0, background, others)
+        background, others = (sums[:, 0] / sums[:, 1]).T
+    return np.where(sums[:, 1, 0] > 0, background, others)
 
 
-def grey_columns(objects: Components, image: np.ndarray, direction: int) -> dict[str, np.ndarray]:
-    """``objects`` is a flat tree, and ``direction`` that of the tree that they came from."""
-    measured, base = objects.measuring(image), _surroundings(objects, image)
-    darkest, brightest = intensity.minimum(measured), intensity.maximum(measured)
-    mean, labels = intensity.mean(measured), objects.tree.node_map
+def excess_sums(labels: np.ndarray, image: np.ndarray, base: np.ndarray) -> np.ndarray:
     inside = labels != 0
     with np.errstate(invalid="ignore"):
+        return np.bincount(labels[inside], np.abs(image[inside] - base[labels[inside]]), base.size)
+
+
+def grey_columns(measured: Totals, base: Any, excess: Any, direction: int) -> dict[str, np.ndarray]:
+    """``measured`` has the original as its intensity. ``direction`` is that of their tree."""
+    darkest, brightest = intensity.minimum(measured), intensity.maximum(measured)
+    mean = intensity.mean(measured)
+    with np.errstate(invalid="ignore"):
         polarity = np.where(mean < base, -1, 1).astype(np.int8)
-        away = np.abs(image[inside] - base[labels[inside]])
         contrast = np.maximum(np.abs(brightest - base), np.abs(darkest - base))
     return {
         "level": np.where((direction or polarity) > 0, darkest, brightest),
         "contrast": contrast,
-        "gray_volume": np.bincount(labels[inside], away, base.size) * objects.pixel_size,
+        "gray_volume": excess * measured.pixel_size,
         "mean": mean,
         "std": intensity.std(measured),
         "polarity": polarity,

@@ -41,10 +41,18 @@ def build_hierarchy(
 
 
 def build_on_grid(
-    image: np.ndarray, grid: float, aside: SetAside, structure: Structure, job: Job
+    image: np.ndarray,
+    grid: float,
+    aside: SetAside,
+    structure: Structure,
+    job: Job,
+    root_level: np.ndarray | None = None,
 ) -> Hierarchy:
     """Build the tree of floats, as fast as that of integers if they are multiples of ``grid``."""
-    mask, lowest = None if aside.outside is None else ~aside.outside, image.min()
+    mask = None if aside.outside is None else ~aside.outside
+    if mask is not None and root_level is not None:
+        image, mask = np.where(mask, image, root_level), None
+    lowest = image.min()
     count = (float(image.max()) - float(lowest)) / grid if grid else math.inf
     if count >= 2 ** min(np.finfo(image.dtype).nmant, 31):
         tree = build_hierarchy(image, mask, structure, job)

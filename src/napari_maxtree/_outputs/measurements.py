@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._attributes import attributes_of, node_values
-from .._attributes.components import Components, SomeComponents
+from .._attributes.components import Components, SomeComponents, Totals
 from .._attributes.registry import UserAttributeError
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._runtime.writing import replacing
@@ -17,16 +17,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def usual_columns(components: Components) -> list[str]:
-    tree = components.tree
+def usual_columns(components: Totals, has_intensity: bool) -> list[str]:
     return [
         name
         for name, entry in attributes_of(components).items()
-        if entry.is_useful(tree.kind, components.ndim)
+        if entry.is_useful(components.kind, components.ndim)
         and entry.in_tables
-        and (tree.on_grid or not entry.needs_grid)
-        and (components.intensity is not None or not entry.of_intensity)
+        and (components.on_grid or not entry.needs_grid)
+        and (has_intensity or not entry.of_intensity)
     ]
+
+
+def intensity_columns() -> list[str]:
+    return [name for name, row in ATTRIBUTE_TABLE.items() if row.of_intensity]
+
+
+def table_of(count: int, columns: Mapping[str, np.ndarray]) -> "pd.DataFrame":
+    import pandas as pd  # slow to import, and only tables need it
+
+    table = {"label": np.arange(1, count + 1, dtype=np.int32)}
+    for name, values in columns.items():
+        table[name] = values.astype(np.float32) if values.dtype == np.float16 else values
+    return pd.DataFrame(table)
 
 
 def measure_nodes(
@@ -36,28 +48,25 @@ def measure_nodes(
     between: Any = lambda: None,
 ) -> "pd.DataFrame":
     """Return a table whose labels count ``nodes`` from 1. ``between`` may raise, to cancel."""
-    import pandas as pd  # slow to import, and only tables need it
-
     unasked = columns is None
-    columns = usual_columns(components) if columns is None else columns
+    if columns is None:
+        columns = usual_columns(components, components.intensity is not None)
     if not isinstance(columns, Mapping):
         names = [columns] if isinstance(columns, str) else list(columns)
         if not all(isinstance(name, str) for name in names):
             raise TypeError("attributes must be names, or a dict from column name to attribute.")
         columns = {name: name for name in names}
     some = SomeComponents(components, nodes)
-    table = {"label": np.arange(1, nodes.size + 1, dtype=np.int32)}
+    table = {}
     for column, attribute in columns.items():
         between()
         try:
-            values = node_values(some, attribute)
+            table[column] = node_values(some, attribute)
         except UserAttributeError as error:
             if not unasked:
                 raise
             warnings.warn(f"The table leaves a column out. {error}", stacklevel=3)
-            continue
-        table[column] = values.astype(np.float32) if values.dtype == np.float16 else values
-    return pd.DataFrame(table)
+    return table_of(nodes.size, table)
 
 
 def with_frame_columns(

@@ -8,7 +8,8 @@ import numpy as np
 from .._attributes import attributes_of
 from .._attributes.components import Components
 from .._attributes.coordinates import box_end, box_start
-from .._attributes.originals import grey_columns
+from .._attributes.entry import Attribute
+from .._attributes.originals import bases_of, excess_sums, grey_columns, surroundings
 from .._building.encodings import Nodes
 from .._building.hierarchy import Hierarchy
 from .._building.pixels import SetAside
@@ -31,17 +32,24 @@ def _renumber(labels: np.ndarray, before: np.ndarray, numbers: np.ndarray, came_
     return count
 
 
+def flat_tree(labels: np.ndarray, count: int, threads: int = 1) -> Hierarchy:
+    """Like shapes, and unlike the nodes of a max-tree, its objects may touch."""
+    zeros = np.zeros(count + 1, np.uint32)
+    nodes = Nodes(labels.view(np.uint32), zeros, zeros)
+    return Hierarchy(nodes, labels.shape, "shapes", SetAside(zeros.dtype), threads)
+
+
+def needs_only_labels(row: Attribute) -> bool:
+    return row.of_intensity or not (row.whole_tree or row.is_grey)
+
+
 class LabelledObjects:
     """They are measured as the nodes of a flat tree, and their grey levels in the original."""
 
     def __init__(self, components: Components, labels: np.ndarray, nodes: np.ndarray) -> None:
         """``nodes`` are those that the objects were made from."""
         self.labels, self.nodes, self._whole = labels, nodes, components
-        tree, zeros = components.tree, np.zeros(nodes.size + 1, np.uint32)
-        flat = Nodes(labels.view(np.uint32), zeros, zeros)
-        aside = SetAside(zeros.dtype, tree.aside.outside)
-        # Like shapes, and unlike the nodes of a max-tree, they may touch.
-        hierarchy = Hierarchy(flat, tree.shape, "shapes", aside, tree.threads)
+        hierarchy = flat_tree(labels, nodes.size, components.tree.threads)
         self.components = Components(hierarchy, components.given_spacing, components.intensity)
 
     @classmethod
@@ -73,14 +81,14 @@ class LabelledObjects:
         return self.components.memo.get("table", lambda: self._measure(between)).copy()
 
     def _measure(self, between: Callable[[], object]) -> Any:
-        rows = attributes_of(self._whole)
-        grey = grey_columns(self.components, self.original, self._whole.direction)
+        rows, image, whole = attributes_of(self._whole), self.original, self._whole
+        around = surroundings(self.labels, image, whole.tree.aside.outside, self.nodes.size + 1)
+        excess = excess_sums(self.labels, image, base := bases_of(around))
+        grey = grey_columns(self.components.measuring(image), base, excess, whole.direction)
         columns = {
             name: grey.get(name, name)
-            for name in usual_columns(self._whole)
-            if name in grey
-            or rows[name].of_intensity
-            or not (rows[name].whole_tree or rows[name].is_grey)
+            for name in usual_columns(whole, whole.intensity is not None)
+            if name in grey or needs_only_labels(rows[name])
         }
         numbers = np.arange(1, self.nodes.size + 1, dtype=np.uint32)
         return measure_nodes(self.components, numbers, columns, between)

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._attributes.components import Components
-from .._attributes.table import ATTRIBUTE_TABLE
 from .._building.spreading import look_up
 from .._selecting.yardsticks import Yardsticks
-from .measurements import measure_nodes
+from .measurements import intensity_columns, measure_nodes
 from .objects import LabelledObjects
 from .table import Levels, Output, Verdict
 
@@ -62,7 +61,7 @@ class Result(NamedTuple):
                 self.labelled.components,
                 np.arange(1, nodes.size + 1, dtype=np.uint32),
             )
-        names = [name for name, row in ATTRIBUTE_TABLE.items() if row.of_intensity]
+        names = intensity_columns()
         return measure_nodes(components.measuring(image), nodes, names)[names]
 
 

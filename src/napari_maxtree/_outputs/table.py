@@ -96,6 +96,11 @@ OUTPUT_TABLE = {
         shows_removed=True,
     ),
     "labels": Output(
-        "Labels", "Numbered objects.", _labels, dtype=lambda _: np.int32, has_objects=True
+        "Labels",
+        "Numbered objects.",
+        _labels,
+        dtype=lambda _: np.int32,
+        by_chunks=True,
+        has_objects=True,
     ),
 }

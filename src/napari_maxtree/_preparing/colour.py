@@ -29,3 +29,18 @@ def grey_of(colour: Any, channel: str) -> Any:
     for plane, weight in enumerate(_WEIGHTS):
         grey += colour[..., plane] * np.float64(weight)
     return (grey if colour.dtype.kind == "f" else grey.round()).astype(colour.dtype)
+
+
+class _Grey:
+    def __init__(self, colour: Any, channel: str) -> None:
+        self._colour, self._channel = colour, channel
+        self.shape, self.dtype = tuple(colour.shape[:-1]), colour.dtype
+        self.masked = np.ma.isMaskedArray(colour) or getattr(colour, "masked", False)
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return grey_of(self._colour[index], self._channel)
+
+
+def lazy_grey(colour: Any, channel: str) -> Any:
+    """Return `grey_of` as an array that reads only what is asked for."""
+    return grey_of(colour, channel) if is_dask(colour) else _Grey(colour, channel)

@@ -17,6 +17,7 @@ class Finder(NamedTuple):
     help: str
     diameter_help: str
     fields: Mapping[str, Any]
+    is_bounded: bool = True  # its objects are no more than a few diameters wide
 
 
 FINDER_TABLE = {
@@ -82,5 +83,6 @@ FINDER_TABLE = {
             "thresholds": [{"min": 0.17, "relative_to": "signal"}],
             "refine": [_sized("drop_small", diameter=0.6)],
         },
+        is_bounded=False,
     ),
 }

@@ -9,8 +9,12 @@ from .._attributes.table import ATTRIBUTE_TABLE
 from .._building.kinds import KIND_TABLE, Needs, Structure, needs_of
 from .._outputs.table import OUTPUT_TABLE, Output
 from .._preparing.preparation import prepared_dtype
+from .._preparing.steps import STEP_TABLE
+from .._selecting.objects import WHICH_TABLE
 from .._selecting.rules import RULE_TABLE
 from .._selecting.yardsticks import REFERENCE_TABLE
+from .criterion import Criterion
+from .finders import FINDER_TABLE
 from .recipe import Recipe, attributes_in
 
 _REFINING_BYTES = 16  # a pixel, beyond those that the build has freed
@@ -87,23 +91,47 @@ def needs_intensity(recipe: Recipe) -> bool:
     return any(ATTRIBUTE_TABLE[name].of_intensity for name in attributes_in(recipe))
 
 
-def why_not_by_chunks(recipe: Recipe, forced: Any = None) -> str:
-    """Return what in a recipe needs the whole tree at once, if anything does."""
-    kind, output = KIND_TABLE[recipe.kind], output_of(recipe)
+def waiting_criteria(recipe: Recipe) -> list[Criterion]:
+    """Return those whose bounds depend on the objects that the others give."""
+    rows = (row for row in recipe.criteria if row.relative_to)
+    return [row for row in rows if REFERENCE_TABLE[row.relative_to or ""].after_others]
+
+
+def _obstacles(recipe: Recipe, forced: Any, overlapping: bool) -> str:
+    kind, output, rule = KIND_TABLE[recipe.kind], output_of(recipe), RULE_TABLE[recipe.rule]
+    rows = {name: ATTRIBUTE_TABLE[name] for name in attributes_in(recipe)}
     obstacles = {
-        row.attribute: ATTRIBUTE_TABLE[row.attribute].whole_tree for row in recipe.criteria
+        name: row.whole_tree and not (overlapping and row.is_local) for name, row in rows.items()
+    }
+    obstacles |= {
+        f"the step {each.step}": STEP_TABLE[each.step].reach is None for each in recipe.prepare
     }
     obstacles |= {
         "local_minima": any(row.local_minima for row in recipe.criteria),
         f"the {kind.noun}": not kind.by_chunks,
-        f"the rule {recipe.rule}": not RULE_TABLE[recipe.rule].by_chunks,
-        recipe.output
-        if output.has_objects
-        else f"the output {recipe.output}": not output.by_chunks,
-        "preparation steps": bool(recipe.prepare) or recipe.mask_padding,
-        "relative bounds": any(row.relative_to or row.clumps_only for row in recipe.criteria),
+        f"the rule {recipe.rule}": not (rule.is_local if overlapping else rule.by_chunks),
+        f"the output {recipe.output}": not output.by_chunks,
+        f"{recipe.which} labels": output.has_objects
+        and WHICH_TABLE[recipe.which].most_tips is None,
         "thresholds": bool(recipe.thresholds),
-        "the best nodes": recipe.best is not None,
         "forced nodes": bool(forced),
     }
+    if not overlapping:
+        obstacles |= {
+            "bounds relative to the typical object": bool(waiting_criteria(recipe)),
+            "the best nodes": recipe.best is not None,
+            "steps on the labels": output.has_objects and bool(recipe.refine),
+        }
     return " and ".join(what for what, stands in obstacles.items() if stands)
+
+
+def needs_overlap(recipe: Recipe) -> bool:
+    """Whether it is a finder of bounded objects, for which boundary trees would not do."""
+    is_bounded = recipe.finds is not None and FINDER_TABLE[recipe.finds].is_bounded
+    finds = is_bounded and output_of(recipe).has_objects and bool(recipe.prepare)
+    return finds and bool(_obstacles(recipe, None, overlapping=False))
+
+
+def why_not_by_chunks(recipe: Recipe, forced: Any = None) -> str:
+    """Return what in a recipe needs the whole tree at once, if anything does."""
+    return _obstacles(recipe, forced, needs_overlap(recipe))

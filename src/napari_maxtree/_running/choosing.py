@@ -61,6 +61,8 @@ def select(recipe: Recipe, sticks: Yardsticks) -> np.ndarray:
         if row.relative_to and REFERENCE_TABLE[row.relative_to].after_others
     }
     passed = sticks.passing({at: row for at, row in rows.items() if at not in late})
+    if sticks.ruled_out is not None:
+        passed[sticks.ruled_out] = False
     if late:
         objects = objects_of(
             components, _kept(recipe, sticks, passed & sticks.single()), recipe.which

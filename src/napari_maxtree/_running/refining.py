@@ -1,5 +1,7 @@
 """From a recipe's chosen nodes to its finished objects."""
 
+from typing import Any
+
 import numpy as np
 
 from .._attributes.grey import distance
@@ -34,8 +36,10 @@ def refined(
 ) -> LabelledObjects:
     """``forced`` removes finished objects, and adds nodes."""
     components, tree = sticks.components, sticks.components.tree
-    heights = np.nan_to_num(distance(tree.level, tree.level[:1]))
-    heights = look_up(tree.node_map, (heights / (heights.max() or 1)).astype(np.float32), tree.job)
+    extent: Any = components.extent
+    root, far = (extent.root_level, extent.far_level) if extent else (tree.level[:1], tree.level)
+    heights, top = (np.nan_to_num(distance(each, root)) for each in (tree.level, far))
+    heights = look_up(tree.node_map, (heights / (top.max() or 1)).astype(np.float32), tree.job)
     valid = None if tree.aside.outside is None else ~tree.aside.outside
     field = Field(components.spacing, tree.job, heights, valid)
 

@@ -1,11 +1,11 @@
 """The one way from pixels to a result. The panel, scripts, batches and chunks all take it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._attributes.components import Components, Extent
+from .._attributes.components import Components
 from .._attributes.entry import Attribute
 from .._building.build import build_hierarchy, build_on_grid
 from .._building.hierarchy import Hierarchy, Origin
@@ -14,6 +14,7 @@ from .._building.pixels import SetAside, read_pixels
 from .._outputs.objects import LabelledObjects
 from .._outputs.result import Result, result_of
 from .._outputs.table import OUTPUT_TABLE, Verdict
+from .._preparing.entry import Field
 from .._preparing.padding import padding_of
 from .._preparing.preparation import field_of, prepare
 from .._recipes.needs import needs_for, structure_of
@@ -24,6 +25,7 @@ from .._runtime.limits import check_room
 from .._selecting.forced import Forced, overruled
 from .._selecting.objects import objects_of
 from .._selecting.rules import RULE_TABLE
+from .._selecting.yardsticks import Yardsticks
 from .choosing import select, yardsticks_of
 from .diameters import estimate_diameter
 from .refining import refined
@@ -40,30 +42,42 @@ class Inputs(NamedTuple):
         return Inputs(*(None if array is None else array[index] for array in self))
 
 
-def _without_padding(inputs: Inputs) -> Inputs:
+def without_padding(inputs: Inputs, find: Callable[..., np.ndarray | None] = padding_of) -> Inputs:
     image = np.asanyarray(inputs.image)
     values, aside = read_pixels(image, inputs.mask)
-    if (padding := padding_of(values, aside.outside)) is None:
+    if (padding := find(values, aside.outside)) is None:
         return inputs._replace(image=image)
     mask = ~padding if inputs.mask is None else ~padding & (np.asarray(inputs.mask) != 0)
     return inputs._replace(image=image, mask=mask)
 
 
+def steps_diameter(recipe: Recipe, field: Field) -> float | None:
+    if any(step.relative_to for step in recipe.prepare):
+        return recipe.diameter or estimate_diameter(recipe.finds, field)
+    return None
+
+
+def tree_of_prepared(
+    recipe: Recipe, image: np.ndarray, grid: float, aside: SetAside, job: Job, root: Any = None
+) -> Hierarchy:
+    """``aside`` is the original's, and ``root`` the whole image's level if this is a chunk."""
+    untouched = None if aside.original is None else aside.original.astype(image.dtype)
+    aside = SetAside(image.dtype, aside.outside, untouched, None, aside.hidden)
+    return build_on_grid(image, grid, aside, structure_of(recipe), job, root)
+
+
 def _build_prepared(recipe: Recipe, inputs: Inputs, spacing: Any, job: Job) -> Hierarchy:
     job.report(0)
     values, aside = read_pixels(inputs.image, inputs.mask)
-    direction, diameter = KIND_TABLE[recipe.kind].direction, None
+    direction = KIND_TABLE[recipe.kind].direction
     field = field_of(values, aside.outside, spacing, direction, job.part(0, 0.2))
-    if any(step.relative_to for step in recipe.prepare):
-        diameter = recipe.diameter or estimate_diameter(recipe.finds, field)
+    diameter = steps_diameter(recipe, field)
     field.job = job.part(0.2, 0.5)
-    image, grid, _, noise = prepare(field, recipe.prepare, diameter, values.dtype.kind != "f")
-    measured = noise()
-    del noise  # it holds the image from before the last rounding
-    untouched = None if aside.original is None else aside.original.astype(image.dtype)
-    aside = SetAside(image.dtype, aside.outside, untouched, None, aside.hidden)
-    tree = build_on_grid(image, grid, aside, structure_of(recipe), job.part(0.5, 1))
-    tree.origin = Origin(values.copy(), diameter, measured)
+    prepared = prepare(field, recipe.prepare, diameter, values.dtype.kind != "f")
+    image, grid, noise = prepared.image, prepared.grid, prepared.noise()
+    del prepared  # it holds the image from before the last rounding
+    tree = tree_of_prepared(recipe, image, grid, aside, job.part(0.5, 1))
+    tree.origin = Origin(values.copy(), diameter, noise)
     return tree
 
 
@@ -72,27 +86,31 @@ def grow(
     inputs: Inputs,
     spacing: tuple[float, ...] | None,
     job: Job,
-    within: tuple[Extent, tuple[int, ...]] | None = None,
     registered: Mapping[str, Attribute] | None = None,
 ) -> Components:
-    """Do the slow stages, which no change of a bound repeats. ``within`` places a chunk."""
+    """Do the slow stages, which no change of a bound repeats."""
     inputs = inputs._replace(image=check_image(inputs.image))
     if recipe.prepare or recipe.mask_padding:  # before a lazy image is read
         check_room(*needs_for(recipe, tuple(inputs.image.shape), inputs.image.dtype))
     if recipe.mask_padding:
-        inputs = _without_padding(inputs)
+        inputs = without_padding(inputs)
     if recipe.prepare:
         tree = _build_prepared(recipe, inputs, spacing, job)
     else:
-        root_level = None if within is None else within[0].root_level
-        tree = build_hierarchy(inputs.image, inputs.mask, structure_of(recipe), job, root_level)
-    return Components(tree, spacing, inputs.intensity, within, registered)
+        tree = build_hierarchy(inputs.image, inputs.mask, structure_of(recipe), job)
+    return Components(tree, spacing, inputs.intensity, registered=registered)
 
 
-def judge(recipe: Recipe, components: Components, forced: Forced | None = None) -> Result:
+def judge(
+    recipe: Recipe,
+    components: Components,
+    forced: Forced | None = None,
+    sticks: Yardsticks | None = None,
+) -> Result:
     """Do the quick stages: select nodes, and give each its output value."""
     tree, rule, output = components.tree, RULE_TABLE[recipe.rule], OUTPUT_TABLE[recipe.output]
-    sticks, refines = yardsticks_of(recipe, components), output.has_objects and bool(recipe.refine)
+    sticks = sticks or yardsticks_of(recipe, components)
+    refines = output.has_objects and bool(recipe.refine)
     kept = select(recipe, sticks)
     if forced and not refines:
         kept = overruled(tree, kept, forced, output.has_objects)

@@ -45,8 +45,8 @@ def _innermost(parent: np.ndarray, marks: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _count_tips(parent: np.ndarray, kept: np.ndarray, tips: np.ndarray) -> None:
-    """Count up to 2, and leave only the kept nodes that hold one tip."""
+def count_tips(parent: np.ndarray, kept: np.ndarray, tips: np.ndarray) -> None:
+    """Count those inside each node, up to 2, and leave only the kept nodes that hold one tip."""
     for index in range(parent.size - 1, 0, -1):
         node = np.uint32(index)
         count = max(tips[node], kept[node])
@@ -55,19 +55,21 @@ def _count_tips(parent: np.ndarray, kept: np.ndarray, tips: np.ndarray) -> None:
 
 
 def _leaves(parent: np.ndarray, marks: np.ndarray) -> np.ndarray:
-    _count_tips(parent, marks, np.zeros_like(marks))
+    count_tips(parent, marks, np.zeros_like(marks))
     return _outermost(parent, marks)
 
 
 class Which(NamedTuple):
     help: str
     find: Callable[[np.ndarray, np.ndarray], np.ndarray]  # takes parents, and bytes to overwrite
+    # For chunks: the objects are the outermost kept nodes with at most so many tips inside.
+    most_tips: int | None = None
 
 
 WHICH_TABLE = {
-    "outermost": Which("The largest kept structures, as objects.", _outermost),
-    "innermost": Which("The smallest kept structures, as objects.", _innermost),
-    "leaves": Which("Each kept peak whole, down to where it meets another.", _leaves),
+    "outermost": Which("The largest kept structures, as objects.", _outermost, 2),
+    "innermost": Which("The smallest kept structures, as objects.", _innermost, 0),
+    "leaves": Which("Each kept peak whole, down to where it meets another.", _leaves, 1),
 }
 
 

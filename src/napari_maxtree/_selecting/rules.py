@@ -68,6 +68,11 @@ class Rule(NamedTuple):
     def by_chunks(self) -> bool:
         return isinstance(self.select, Sweeps)
 
+    @property
+    def is_local(self) -> bool:
+        """Whether a node stays or goes whatever becomes of its ancestors."""
+        return isinstance(self.select, Sweeps) and not self.select.needs_ancestors
+
     def kept(self, parent: np.ndarray, passed: np.ndarray) -> np.ndarray:
         """``passed`` is overwritten."""
         kept = self.select(parent, passed)

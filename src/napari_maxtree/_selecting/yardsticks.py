@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._attributes.components import Components
+from .._attributes.components import Components, Totals
+from .._attributes.coordinates import FIRST_IN_IMAGE
 from .._attributes.entry import Attribute
 from .._attributes.geometry import area, ball_size
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._preparing.noise import Noise
+from .._preparing.part import Part
 from .criteria import Condition, criterion_values, passing
 
 _SENSITIVITY_RANGE = 3  # its ends multiply and divide the bounds by this
 _MOST_LENIENCE = 2
 _WIDEST_SINGLE = 3  # diameters
+Nodes = TypeVar("Nodes", bound=Totals)
 
 
 class Yardstick(NamedTuple):
@@ -25,12 +28,12 @@ class Yardstick(NamedTuple):
     origin: float = 0.0
 
 
-class Yardsticks:
+class Yardsticks(Generic[Nodes]):
     """What bounds are multiples of, in one tree. Each is worked out only if it is needed."""
 
     def __init__(
         self,
-        components: Components,
+        components: Nodes,
         diameter: Callable[[], float],
         noise: Callable[[], Noise],
         sensitivity: float,
@@ -40,6 +43,13 @@ class Yardsticks:
         self.diameter_taken: float | None = None
         self.objects = np.empty(0, np.uint32)  # that the criteria give, before any that wait
         self.used: dict[int, tuple[Yardstick, Any]] = {}  # by row, with the absolute criterion
+        self.part: Part | None = None  # if the tree is that of a chunk and its halo
+        self.ruled_out: np.ndarray | None = None  # and then, nodes that it cannot judge
+
+    @classmethod
+    def of_chunk(cls, nodes: Nodes, sensitivity: float) -> "Yardsticks[Nodes]":
+        extent: Any = nodes.extent
+        return cls(nodes, lambda: extent.diameter, lambda: extent.noise, sensitivity)
 
     def diameter(self) -> float:
         self.diameter_taken = self.diameter_taken or self._find_diameter()
@@ -81,10 +91,15 @@ def _size(sticks: Yardsticks, criterion: Condition) -> Yardstick:
     return Yardstick(ball_size(diameter, nodes.image_shape, nodes.spacing))
 
 
+def _pixels_with_data(components: Components) -> int:
+    outside = components.tree.aside.outside
+    return components.tree.size - (0 if outside is None else int(np.count_nonzero(outside)))
+
+
 def _image(sticks: Yardsticks, _criterion: Condition) -> Yardstick:
-    tree = sticks.components.tree
-    outside = 0 if tree.aside.outside is None else np.count_nonzero(tree.aside.outside)
-    return Yardstick((tree.size - outside) * sticks.components.pixel_size)
+    nodes = sticks.components
+    count = _pixels_with_data(nodes) if nodes.extent is None else nodes.extent.pixels_with_data
+    return Yardstick(count * nodes.pixel_size)
 
 
 def _grey(row: Attribute, sticks: Yardsticks, unit: float) -> Yardstick:
@@ -112,12 +127,25 @@ def _signal(sticks: Yardsticks, _criterion: Condition) -> Yardstick:
     return Yardstick(sticks.noise().signal)
 
 
+def typical_fact(criterion: Condition) -> tuple[Any, ...]:
+    return "typical", criterion.attribute, *criterion.parameters.values()
+
+
+def _median_of_all(portions: list[tuple[np.ndarray, np.ndarray]]) -> float:
+    return weighted_median(*map(np.concatenate, zip(*portions, strict=True)))
+
+
 def _typical(sticks: Yardsticks, criterion: Condition) -> Yardstick:
     """Specks hardly count. All others count alike, so that a few bright ones do not decide."""
     nodes, objects = sticks.components, sticks.objects
     whole = ball_size(sticks.diameter(), nodes.image_shape, nodes.spacing)
     weights = np.minimum(area(nodes)[objects] / whole, 1) ** 2
-    return Yardstick(weighted_median(criterion_values(nodes, criterion)[objects], weights))
+    values = criterion_values(nodes, criterion)[objects]
+    if (part := sticks.part) is None:
+        return Yardstick(weighted_median(values, weights))
+    own = part.holds(np.unravel_index(nodes.total(FIRST_IN_IMAGE)[objects], part.shape))
+    portion = values[own], weights[own]
+    return Yardstick(part.fact(typical_fact(criterion), lambda: portion, _median_of_all))
 
 
 class Reference(NamedTuple):

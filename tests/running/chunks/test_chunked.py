@@ -12,29 +12,12 @@ from hypothesis import strategies as st
 from skimage import data
 
 import napari_maxtree as mt
+from chunking import assert_same_bits, ragged
 from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
 from napari_maxtree._running import chunks as _chunked
 from oracles import DTYPES, at_least, images
 
 MERGEABLE = [name for name, entry in ATTRIBUTE_TABLE.items() if not entry.whole_tree]
-
-
-def assert_same_bits(lazy, expected):
-    assert isinstance(lazy, da.Array)
-    result = lazy.compute()
-    assert (lazy.dtype, result.dtype, result.shape) == (*[expected.dtype] * 2, expected.shape)
-    np.testing.assert_array_equal(result, expected)
-    assert result.tobytes() == expected.tobytes()
-
-
-def ragged(rng, shape):
-    cuts = [
-        np.flatnonzero(rng.random(side - 1) < rng.choice([0.25, 1], p=[0.85, 0.15]))
-        for side in shape
-    ]
-    return tuple(
-        tuple(np.diff([0, *(at + 1), side]).tolist()) for at, side in zip(cuts, shape, strict=True)
-    )
 
 
 @pytest.mark.parametrize("rule", mt.RULES)
@@ -100,7 +83,7 @@ def test_byte_order_and_masks_survive(make):
 
 def test_large_frames_of_a_stack_go_by_chunks(monkeypatch):
     monkeypatch.setattr(_chunked, "_SMALL_FRAME", 0)
-    monkeypatch.setattr(_chunked, "CHUNK_PIXELS", 1000)  # and thin chunks are regrouped
+    monkeypatch.setattr(_chunked, "CHUNK_PIXELS", 1024)  # and thin chunks are regrouped
     stack, recipe = data.camera()[::2, ::2].reshape(2, 128, 2, 128), at_least(30, axes=[1, 3])
     lazy = recipe.apply(da.from_array(stack, (2, 1, 1, 128)))
     assert lazy.chunksize == (1, 32, 1, 32)
@@ -130,7 +113,8 @@ def test_nothing_is_read_early_and_few_chunks_are_held(dtype):
     [
         (at_least(9, kind="shapes"), "the tree of shapes"),
         (at_least(9, "dynamics"), "dynamics"),
-        (at_least(9, output="labels"), "labels"),
+        (at_least(9, output="labels", refine=[{"step": "split"}]), "steps on the labels"),
+        (mt.Recipe.preset("vessels"), "thresholds"),
     ],
 )
 def test_what_chunks_cannot_do_runs_in_memory_or_is_refused(recipe, reason):

@@ -12,7 +12,6 @@ from ..._files.arranged import Arranged
 from ..._files.formats import split_name
 from ..._files.header import Header
 from ..._files.image_file import ImageFile, open_images
-from ..._running.batches.volumes import as_dask
 from ..._runtime.units import converts
 from ..plumbing.marks import FILE_KEY
 from ..state.file_facts import FileFacts
@@ -29,13 +28,24 @@ _COLORMAPS = {
 _USUAL_COLORMAPS = ("cyan", "magenta", "yellow", "red", "green", "blue")
 
 
+def _as_dask(array: Arranged, chunks: tuple[int, ...]) -> Any:
+    """Any axis beyond ``chunks``, such as colour, stays whole."""
+    import dask.array as da  # slow to import
+
+    chunks += (-1,) * (array.ndim - len(chunks))
+    meta = (np.ma.empty if array.masked else np.empty)((0,) * array.ndim, array.dtype)
+    return da.from_array(
+        array, chunks, name=False, fancy=False, asarray=not array.masked, meta=meta
+    )
+
+
 def _pixels_of(image: ImageFile, lazy: bool) -> Any:
     header = image.header
     arranged = Arranged(image, header.meaning, header.order)
     if not lazy or not header.seekable:
         return showable(arranged[()], header.rgb)
     chunks = header.chunks and tuple(header.chunks[at] for at in header.order)
-    blocks = as_dask(arranged, chunks or (1,) * len(header.shape[:-2]))
+    blocks = _as_dask(arranged, chunks or (1,) * len(header.shape[:-2]))
     return blocks.map_blocks(showable, header.rgb, meta=showable(blocks._meta, header.rgb))
 
 

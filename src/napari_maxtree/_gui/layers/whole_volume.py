@@ -1,7 +1,6 @@
 """Running the recipe on all of a layer at full resolution, into a Zarr store."""
 
 import functools
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,46 +9,32 @@ import numpy as np
 from napari.layers import Image, Layer
 from psygnal import Signal
 
-from ..._preparing.colour import grey_of
+from ..._files.header import Header, plain_header
 from ..._recipes.needs import has_sizes, needs_intensity, output_of, result_dtype
-from ..._running.plan import Plan, make_plan
+from ..._recipes.recipe import Recipe
+from ..._running.plan import make_plan
 from ..._running.stages import Inputs
-from ..._runtime.limits import free_memory
-from ..._runtime.writing import replacing
 from ..plumbing.lane import Lane, Task
 from ..plumbing.marks import METADATA_KEY
 from ..state.companions import matching_level
+from ..state.file_facts import facts_of
 from ..state.layer_units import pixel_size
 from ..state.naming import Naming
 from ..state.settings import Settings
 from ..state.source import Source
 from .looks import contrast_limits
 
-_MOST_BYTES = 8 << 30  # for the work, so that the viewer stays usable
 
-
-def _write(path: Path, plan: Plan, sources: list[Source], geometry: Any, task: Task) -> Any:
-    import dask.array as da  # these are slow to import, and few users need them
-
-    from ..._files.header import plain_header
-    from ..._files.zarr_store import create_store
-    from ..._running.batches.scheduling import LocalScheduler
-    from ..._running.batches.volumes import as_dask, filter_into, plan_blocks
-
-    source, scheduler = sources[0], LocalScheduler(memory=min(_MOST_BYTES, free_memory() // 2))
-    chunks = getattr(source.data, "chunksize", None) or getattr(source.data, "chunks", None)
-    blocks = plan_blocks(plan, source, scheduler.memory, chunks and chunks[: len(source.shape)])
-    arrays = [as_dask(each.data, blocks.filtered) for each in sources]
-    channels = zip(arrays, sources, (plan.recipe.channel, "luminance"), strict=False)
-    image, *other = (grey_of(array, name) if each.rgb else array for array, each, name in channels)
-    dtype = result_dtype(plan.recipe, source.dtype)
-    with replacing(path) as partial:
-        labels, sizes, places = geometry
-        header = plain_header(source.shape, dtype, labels).calibrated(sizes).starting_at(places)
-        store = create_store(partial, header, chunks=blocks.stored)
-        filter_into(store, plan, Inputs(image, None, *other), blocks.need, scheduler, task.progress)
-        task.check()
-    return da.from_zarr(str(path), name=f"maxtree-{uuid.uuid4().hex}")  # napari caches by name
+def _header_of(layer: Image, source: Source, recipe: Recipe) -> Header:
+    sizes, places = (
+        dict(enumerate(zip(each, map(str, layer.units), strict=True)))
+        for each in (pixel_size(layer), layer.translate)
+    )
+    turns = layer.rotate, layer.affine.affine_matrix
+    upright = all(np.array_equal(matrix, np.eye(len(matrix))) for matrix in turns)
+    dtype, labels = result_dtype(recipe, source.dtype), tuple(map(str, layer.axis_labels))
+    header = plain_header(source.shape, dtype, labels, has_objects=output_of(recipe).has_objects)
+    return header.calibrated(sizes).starting_at(places if upright else {})
 
 
 class WholeVolume:
@@ -88,10 +73,14 @@ class WholeVolume:
 
     def start(self, path: Path, forced: int = 0) -> None:
         """``forced`` is how many hand-picked structures the preview has."""
+        from ..work.volume_job import VolumeJob  # slow to import, and few users need it
+
         settings, layer, recipe = self._settings, self._settings.layer, self._settings.recipe
         assert layer is not None
-        if path.exists():  # some lazy layer may be reading it, and we cannot always tell
-            raise FileExistsError(f"{path} exists, and is never replaced. Choose another name.")
+        table = path.with_suffix(".csv") if output_of(recipe).has_objects else None
+        for each in filter(None, (path, table)):
+            if each.exists():  # some lazy layer may be reading it, and we cannot always tell
+                raise FileExistsError(f"{each} exists, and is never replaced. Choose another name.")
         sources, other = [Source.of(layer, 0)], settings.intensity.layer
         if needs_intensity(recipe):
             if other is None or (level := matching_level(other, sources[0])) is None:
@@ -102,16 +91,12 @@ class WholeVolume:
         plan = make_plan(
             in_units.replace(axes=settings.axes), Inputs(sources[0], None, other), spacing
         )
-        sizes = dict(enumerate(zip(pixel_size(layer), map(str, layer.units), strict=True)))
-        upright = all(
-            np.array_equal(m, np.eye(len(m))) for m in (layer.rotate, layer.affine.affine_matrix)
-        )
-        places = dict(enumerate(zip(layer.translate, map(str, layer.units), strict=True)))
-        geometry = tuple(map(str, layer.axis_labels)), sizes, places if upright else {}
+        header, facts = _header_of(layer, sources[0], recipe), facts_of(layer)
+        described = layer.multiscale, settings.length_unit, facts.world if facts else None
+        job = VolumeJob(path, table, plan, sources, header, *described)
         message = f"Wrote {path}." + " It leaves out the structures that you forced." * bool(forced)
         on_done = functools.partial(self._on_done, message, self._state(layer, sources[0], path))
-        work = functools.partial(_write, path, plan, sources, geometry)
-        self.lane.submit(Task(work, on_done, self._on_error, self._show))
+        self.lane.submit(Task(job.run, on_done, self._on_error, self._show))
         self._show(0.0)
 
     def cancel(self) -> None:
@@ -120,7 +105,7 @@ class WholeVolume:
 
     def _state(self, layer: Image, source: Source, path: Path) -> dict[str, Any]:
         recipe = self._settings.recipe
-        state = source.placement(layer) | {"name": path.stem, "multiscale": False}
+        state = source.placement(layer) | {"name": path.stem}
         state["metadata"] = {METADATA_KEY: {"recipe": Naming.of(self._settings).as_shown(recipe)}}
         if output_of(recipe).has_objects:
             return state
@@ -131,11 +116,13 @@ class WholeVolume:
         self.fraction = fraction
         self.progressed.emit()
 
-    def _on_done(self, message: str, state: dict[str, Any], data: Any) -> None:
+    def _on_done(self, message: str, state: dict[str, Any], written: Any) -> None:
         self._show(None)
+        levels, remarks = written
+        data, state["multiscale"] = (levels, True) if len(levels) > 1 else (levels[0], False)
         kind = "image" if "colormap" in state else "labels"
         self._settings.viewer.add_layer(Layer.create(data, state, kind))
-        self._tell(message)
+        self._tell(message + f" Note: {'; '.join(remarks)}." * bool(remarks))
 
     def _on_error(self, message: str) -> None:
         self._show(None)

@@ -1,11 +1,10 @@
 """Which channel of an image is filtered, and which are measured."""
 
-from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..._files.arranged import Arranged
 from ..._files.header import Header, channel_number
-from ..._preparing.colour import CHANNELS, grey_of
+from ..._preparing.colour import CHANNELS, lazy_grey
 from ..._recipes.recipe import Recipe
 from ..frames import Frame
 from ..stages import Inputs
@@ -47,19 +46,18 @@ class Channels:
         at = self._header.order.index(self._axis)
         return (*frame[:at], None if frame[at] is None else self._number, *frame[at + 1 :])
 
-    def _pixels(self, source: Any, number: int | None, part: Callable[[Any], Any]) -> Any:
+    def _pixels(self, source: Any, number: int | None) -> Any:
         header = self._header
         only = None if self._axis is None or number is None else (self._axis, number)
-        pixels = part(Arranged(source, header.meaning, header.order, only))
+        pixels = Arranged(source, header.meaning, header.order, only)
         colour = _COLOURS[number] if self._by_colour and number is not None else self._colour
-        return grey_of(pixels, colour) if header.rgb else pixels
+        return lazy_grey(pixels, colour) if header.rgb else pixels
 
-    def inputs(self, source: Any, part: Callable[[Any], Any]) -> Inputs:
-        """``source`` is in the file's order. ``part`` takes what is needed from an arranged one."""
-        measured = None if self._measured is None else self._pixels(source, self._measured, part)
-        return Inputs(self._pixels(source, self._number, part), None, measured)
+    def inputs(self, source: Any) -> Inputs:
+        """``source`` is in the file's order. Only what is indexed gets read."""
+        measured = None if self._measured is None else self._pixels(source, self._measured)
+        return Inputs(self._pixels(source, self._number), None, measured)
 
-    def others(self, source: Any, index: Any) -> Iterator[tuple[str, Any]]:
-        for number, name in enumerate(self._names):
-            if self._number not in (None, number):
-                yield name, self._pixels(source, number, lambda array: array[index])
+    def others(self, source: Any) -> dict[str, Any]:
+        numbers = [at for at in range(len(self._names)) if self._number not in (None, at)]
+        return {self._names[number]: self._pixels(source, number) for number in numbers}

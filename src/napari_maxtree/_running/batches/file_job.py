@@ -1,12 +1,10 @@
 """One image of a file on its way to one output."""
 
 import contextlib
-import functools
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import dask
 import numpy as np
 import pandas as pd
 
@@ -18,25 +16,20 @@ from ..._files.limits import MOST_FRAMES
 from ..._files.tables import placed
 from ..._files.zarr_store import ZARR, create_store, stored_together
 from ..._outputs.measurements import write_measurements
-from ..._outputs.result import Result
 from ..._recipes.needs import needs_for, output_of, result_dtype
 from ..._recipes.recipe import Recipe
 from ..._runtime.checks import check_image
 from ..._runtime.job import Progress
 from ..._runtime.limits import check_room
 from ..._runtime.writing import replacing, scratch_beside
-from ..frames import Frame, fill_frames, frames_of, index_of
+from ..frames import frames_of
 from ..plan import make_plan
 from ..stages import Inputs
 from .channels import Channels
 from .fitting import axes_for, scale_for, with_given_sides
 from .scheduling import LocalScheduler
-from .volumes import Blocks, as_dask, filter_into, plan_blocks
-
-
-class FrameFacts(NamedTuple):
-    table: Any
-    diameter: float | None
+from .volumes import Blocks, plan_blocks
+from .writing import FrameFacts, Images, write_frames, write_in_parts, write_levels
 
 
 class FileJob:
@@ -85,34 +78,20 @@ class FileJob:
         assert self._world is not None
         return self._world(centres[:, np.argsort(self.file.header.order)])
 
-    def _describe(self, source: Any, frame: Frame, result: Result) -> FrameFacts:
-        header, sticks, table = self.file.header, result.yardsticks, None
-        if result.objects is not None:
-            labels = [header.labels[at] for at in header.order]
-            world = self._world and self._in_the_world
-            table = placed(
-                result.table(), self.channels.in_file(frame), labels, self.plan.spacing, world
-            )
-            others = [
-                result.table_of(pixels).add_suffix(f" [{name}]")
-                for name, pixels in self.channels.others(source, index_of(frame))
-            ]
-            table = pd.concat([table, *others], axis=1)
-        return FrameFacts(table, None if sticks is None else sticks.diameter_taken)
+    def _placed(self, facts: FrameFacts) -> Any:
+        header, world = self.file.header, self._world and self._in_the_world
+        labels, frame = (
+            [header.labels[at] for at in header.order],
+            self.channels.in_file(facts.frame),
+        )
+        others = [table.add_suffix(f" [{name}]") for name, table in facts.others.items()]
+        return pd.concat(
+            [placed(facts.table, frame, labels, self.plan.spacing, world), *others], axis=1
+        )
 
-    def _fill(
-        self, source: Any, target: Any, frames: list[Frame], threads: int
-    ) -> list[FrameFacts]:
-        """``source`` and ``target`` are in the file's order."""
-        plan = self.plan._replace(threads=threads)
-
-        def result_at(frame: Frame, _: Progress) -> Result:
-            return plan.run(
-                self.channels.inputs(source, lambda array: array[index_of(frame)]), frame
-            )
-
-        describe = functools.partial(self._describe, source)
-        return fill_frames(self._sink(target), frames, result_at, describe=describe)
+    def _images(self, source: Any) -> Images:
+        """``source`` is in the file's order."""
+        return Images(self.channels.inputs(source), self.channels.others(source))
 
     def _sink(self, target: Any) -> Arranged:
         return Arranged(target, self.result.meaning, self.file.header.order)
@@ -120,13 +99,14 @@ class FileJob:
     def _write_table(self, facts: list[FrameFacts]) -> None:
         """It goes first, so that an image under its final name means that all is done."""
         if output_of(self.plan.recipe).has_objects:
-            table = pd.concat([each.table for each in facts], ignore_index=True)
+            table = pd.concat(map(self._placed, facts), ignore_index=True)
             write_measurements(table, self.outputs[1], len(self.plan.axes), self.length_unit)
 
     def _remarks_on(self, facts: list[FrameFacts]) -> list[str]:
         diameters = sorted({each.diameter for each in facts if each.diameter})
+        remarks = list(dict.fromkeys(remark for each in facts for remark in each.remarks))
         if not diameters:
-            return []
+            return remarks
 
         def span(unit: float) -> str:
             return " to ".join(f"{d / unit:.3g}" for d in sorted({diameters[0], diameters[-1]}))
@@ -137,13 +117,15 @@ class FileJob:
         if output_of(self.plan.recipe).has_objects:
             count = sum(len(each.table) for each in facts)
             text = f"{count:,} object{'s' * (count != 1)}; {text}"
-        return [text]
+        return [text, *remarks]
 
     def run_whole(self, threads: int) -> list[str]:
         """Do it all in memory, as one task. Return what is worth saying of it."""
         source, target = self.file[()], np.empty(self.result.shape, self.result.meaning.stored)
-        frames = frames_of(self.shape, self.plan.axes)
-        self._write_table(facts := self._fill(source, target, frames, threads))
+        frames, plan = frames_of(self.shape, self.plan.axes), self.plan._replace(threads=threads)
+        self._write_table(
+            facts := write_frames(plan, self._images(source), self._sink(target), frames)
+        )
         write_image(self.image_path, target, self.result)
         return self._remarks_on(facts)
 
@@ -157,7 +139,8 @@ class FileJob:
 
     def _scratch_store(self, path: Path, blocks: Blocks) -> Any:
         stored, filtered = (
-            [each[at] for at in np.argsort(self.file.header.order)] for each in blocks[1::-1]
+            [each[at] for at in np.argsort(self.file.header.order)]
+            for each in (blocks.stored, blocks.filtered)
         )
         if self.file.format is not ZARR and min(filtered[-2:]) > 1:  # written plane by plane
             stored = [*[1] * len(filtered[:-2]), *filtered[-2:]]
@@ -166,7 +149,7 @@ class FileJob:
 
     def run_in_parts(self, scheduler: LocalScheduler, progress: Progress) -> list[str]:
         """Give each frame or chunk a task, and gather their results in a Zarr store."""
-        header, path, facts = self.file.header, self.image_path, []
+        header, path = self.file.header, self.image_path
         if self.file.format.writes_whole:
             size = math.prod(self.shape) * self.result.meaning.stored.itemsize
             check_room(0, size, "Its format is written whole. Convert it to Zarr or TIFF.")
@@ -177,21 +160,14 @@ class FileJob:
         )
         with contextlib.ExitStack() as stack:
             if direct := self._can_write_directly(blocks):
-                store = create_store(stack.enter_context(replacing(path)), self.result)
+                store = create_store(partial := stack.enter_context(replacing(path)), self.result)
             else:
                 store = self._scratch_store(stack.enter_context(scratch_beside(path)), blocks)
-            if blocks.need < self.frame_need:
-                inputs = self.channels.inputs(
-                    self.file, lambda array: as_dask(array, blocks.filtered)
-                )
-                filter_into(self._sink(store), self.plan, inputs, blocks.need, scheduler, progress)
-            else:
-                threads = scheduler.threads_each(blocks.need, self.frame_count)
-                fill = dask.delayed(self._fill, pure=False)
-                frames = frames_of(self.shape, self.plan.axes)
-                tasks = [fill(self.file, store, [frame], threads) for frame in frames]
-                facts = [one for (one,) in scheduler.run(tasks, blocks.need, progress)]
-                self._write_table(facts)
+            images, sink = self._images(self.file), self._sink(store)
+            facts = write_in_parts(self.plan, images, sink, blocks, scheduler, progress)
+            if direct:
+                write_levels(partial, self.result, scheduler, progress)
+            self._write_table(facts)
             if not direct:
                 write_image(path, store, self.result)
         return self._remarks_on(facts)

@@ -4,10 +4,9 @@ import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import dask
 
 from ..._files.image_file import ImageFile, open_images
 from ..._recipes.recipe import Recipe
@@ -124,7 +123,7 @@ class Batch:
             group = list(alike)
             need = max(job.whole_need for job in group)
             threads = scheduler.threads_each(need, len(group))
-            tasks = [dask.delayed(_attempt, pure=False)(job.run_whole, threads) for job in group]
+            tasks = [partial(_attempt, job.run_whole, threads) for job in group]
             endings = scheduler.run(tasks, need, in_part(progress, done, len(group)))
             for job, ending in zip(group, endings, strict=True):
                 self._record(job, ending)

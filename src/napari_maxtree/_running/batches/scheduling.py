@@ -2,11 +2,13 @@
 
 import contextlib
 import itertools
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import dask
+from dask import threaded
+from dask.task_spec import Task
 
 from ..._runtime.job import Progress
 from ..._runtime.limits import available_cores, free_memory
@@ -26,10 +28,14 @@ class LocalScheduler:
         """Return the threads that each of ``count`` tasks may use for itself."""
         return self.cores // min(self.at_once(need), count)
 
-    def run(
-        self, tasks: Sequence[Any], need: int, progress: Progress, connected: bool = False
-    ) -> list[Any]:
-        """Return the results of delayed tasks. An exception from ``progress`` stops them."""
+    def run(self, tasks: Sequence[Callable[[], Any]], need: int, progress: Progress) -> list[Any]:
+        """Return the results of tasks. An exception from ``progress`` stops them."""
+        name = f"maxtree-{uuid.uuid4().hex}"
+        graph = {(name, at): Task((name, at), task) for at, task in enumerate(tasks)}
+        return self.run_graph(graph, list(graph), need, progress)
+
+    def run_graph(self, graph: Any, keys: list[Any], need: int, progress: Progress) -> list[Any]:
+        """Return the results of some of the tasks."""
 
         def after_task(_key: Any, _result: Any, _graph: Any, state: Any, _worker: Any) -> None:
             counts = [len(state[stage]) for stage in ("finished", "running", "ready", "waiting")]
@@ -38,7 +44,7 @@ class LocalScheduler:
         # Leaving our own pool waits for its tasks, so none writes after a cancelled run.
         with ThreadPoolExecutor(self.at_once(need), "maxtree-batch") as pool:
             callbacks = [(None, None, None, after_task, None)]
-            return list(dask.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks))
+            return list(threaded.get(graph, keys, pool=pool, callbacks=callbacks))
 
 
 class ClusterScheduler(LocalScheduler):
@@ -63,23 +69,27 @@ class ClusterScheduler(LocalScheduler):
     def threads_each(self, need: int, count: int) -> int:
         return 1
 
-    def run(
-        self, tasks: Sequence[Any], need: int, progress: Progress, connected: bool = False
-    ) -> list[Any]:
-        """``connected`` tasks share one graph, so they go to the cluster together."""
+    def run(self, tasks: Sequence[Callable[[], Any]], need: int, progress: Progress) -> list[Any]:
+        """The cluster gets no more of them at a time than it has memory for."""
+        waiting = (self._client.submit(task, pure=False) for task in tasks)
+        first = list(itertools.islice(waiting, self.at_once(need)))
+        return self._gather(first, waiting, len(tasks), progress)
+
+    def run_graph(self, graph: Any, keys: list[Any], need: int, progress: Progress) -> list[Any]:
+        futures = list(self._client.get(graph, keys, sync=False))
+        return self._gather(futures, iter(()), len(keys), progress)
+
+    def _gather(self, futures: Any, waiting: Iterator[Any], count: int, progress: Progress) -> Any:
         from distributed import as_completed
 
-        waiting = iter(tasks)
-        first = list(itertools.islice(waiting, len(tasks) if connected else self.at_once(need)))
-        futures = self._client.compute(first)
         running = as_completed(futures, loop=self._client.loop)
         try:
             for done, future in enumerate(running, 1):
                 future.result()
-                progress(done / len(tasks))
-                for task in itertools.islice(waiting, 1):
-                    futures.append(self._client.compute(task))
-                    running.add(futures[-1])
+                progress(done / count)
+                for another in itertools.islice(waiting, 1):
+                    futures.append(another)
+                    running.add(another)
             return self._client.gather(futures)
         finally:
             self._client.cancel(futures)

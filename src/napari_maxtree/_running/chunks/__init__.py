@@ -1,22 +1,27 @@
-"""Recipes on Dask arrays: lazy, and exact for any chunking."""
+"""Recipes on Dask arrays: lazy, and the same for any chunking."""
 
 import math
+from operator import getitem
 from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.base import tokenize
+from dask.task_spec import Task
 
-from ..._recipes.needs import empty_result, needs_for, why_not_by_chunks
+from ..._preparing.part import cube_of
+from ..._recipes.needs import empty_result, needs_for, needs_overlap, why_not_by_chunks
 from ..._recipes.recipe import Recipe
-from ..._runtime.limits import TooLargeError, check_room
-from ..frames import frames_of, index_of
+from ..._runtime.limits import TooLargeError, check_room, free_memory
+from ..frames import frames_of
 from ..plan import Plan
 from ..stages import Inputs
-from .graph import filter_by_chunks
+from .graph import FrameGraph, Graph
+from .grid import CHUNK_PIXELS, Grid, check_extent
 
-CHUNK_PIXELS = 1 << 24
 _SMALL_FRAME = 1 << 22  # in a stack of these, the frames are work enough to share out
 _THINNEST_CHUNK = 16
+_MANY_CHUNKS = 1 << 16
 
 
 def refusal(reason: str, too_large: str) -> TooLargeError:
@@ -54,32 +59,56 @@ def _by_frames(plan: Plan, inputs: Inputs, meta: np.ndarray) -> da.Array:
     return da.map_blocks(_apply_to_block, *inputs, plan=plan, meta=meta)
 
 
-def _stout_chunks(frame: da.Array) -> Any:
-    """Thin chunks are all boundary, so in a large frame they would save no memory."""
-    sides = zip(frame.chunksize, frame.shape, strict=True)
-    if frame.size > 4 * CHUNK_PIXELS and any(c < min(_THINNEST_CHUNK, s) for c, s in sides):
-        return round(CHUNK_PIXELS ** (1 / frame.ndim))
-    return tuple(tuple(size for size in sizes if size) for sizes in frame.chunks)
+def _is_large(shape: tuple[int, ...]) -> bool:
+    return math.prod(shape) > 4 * CHUNK_PIXELS
+
+
+def _grid_for(plan: Plan, image: Any) -> Grid:
+    """Thin chunks are all boundary, and small ones all halo, so a large frame gets cubes."""
+    shape, sides = (tuple(each[at] for at in plan.axes) for each in (image.shape, image.chunksize))
+    grid = Grid([size for size in image.chunks[axis] if size] for axis in plan.axes)
+    thin = any(side < min(_THINNEST_CHUNK, n) for side, n in zip(sides, shape, strict=True))
+    small = math.prod(sides) < CHUNK_PIXELS // 4 and (
+        plan.recipe.prepare or grid.count > _MANY_CHUNKS
+    )
+    if _is_large(shape) and (thin or small):
+        return Grid.regular(shape, cube_of(shape, CHUNK_PIXELS))
+    return grid
+
+
+def _by_chunks(plan: Plan, inputs: Inputs, meta: np.ndarray) -> da.Array:
+    image, token = inputs.image, tokenize(repr(plan._replace(registered={})), *inputs)
+    graph, grid, name = Graph(plan, inputs, {}, token), _grid_for(plan, image), f"maxtree-{token}"
+    widen = tuple(slice(None) if axis in plan.axes else None for axis in range(image.ndim))
+    for frame in frames_of(image.shape, plan.axes):
+        own = FrameGraph(graph, frame, grid)
+        for index, task in own.outputs(own.survey()).chunks.items():
+            places = iter(index)
+            key = (name, *(next(places) if at is None else at for at in frame))
+            graph.tasks[key] = Task(key, getitem, task, widen)
+    sizes = dict(zip(plan.axes, grid.sizes, strict=True))
+    chunks = tuple(sizes.get(axis, (1,) * side) for axis, side in enumerate(image.shape))
+    return da.Array(graph.tasks, name, chunks, meta=meta)
+
+
+def _fits(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype) -> bool:
+    return needs_for(recipe, shape, dtype).bytes < free_memory() // 2
 
 
 def apply_lazily(plan: Plan, inputs: Inputs) -> da.Array:
     recipe, image = plan.recipe, inputs.image
     if np.isnan(image.shape).any():
         raise ValueError("image has chunks of unknown size. Call its compute_chunk_sizes() first.")
+    check_extent(image.shape, image.npartitions)
     shape = tuple(image.shape[axis] for axis in plan.axes)
     meta = empty_result(recipe, image._meta, (0,) * image.ndim)
     if reason := why_not_by_chunks(recipe, plan.forced):
         _check_fits(recipe, shape, image.dtype, reason)
     uncut = all(image.chunksize[axis] == image.shape[axis] for axis in plan.axes)
-    if reason or uncut or (len(shape) < image.ndim and math.prod(shape) <= _SMALL_FRAME):
+    small_frames = len(shape) < image.ndim and math.prod(shape) <= _SMALL_FRAME
+    all_overlap = (
+        needs_overlap(recipe) and not _is_large(shape) and _fits(recipe, shape, image.dtype)
+    )
+    if reason or uncut or small_frames or all_overlap:
         return _by_frames(plan, inputs, meta)
-
-    inputs = _with_chunks(inputs, image.chunks)
-    grid = np.empty([1 if at in plan.axes else side for at, side in enumerate(image.shape)], object)
-    for frame in frames_of(image.shape, plan.axes):
-        own = inputs.part(index_of(frame))
-        own = _with_chunks(own, _stout_chunks(own.image))
-        result = filter_by_chunks(plan, own, meta.reshape((0,) * len(shape)))
-        place = tuple(at or 0 for at in frame)
-        grid[place] = result[tuple(slice(None) if at is None else None for at in frame)]
-    return grid.item() if grid.size == 1 else da.block(grid.tolist())
+    return _by_chunks(plan, inputs, meta)

@@ -4,42 +4,27 @@ Any other node is a whole component of the image, so its attributes and verdict 
 The open nodes are the block's boundary tree, which is all that its neighbours need.
 """
 
+import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._attributes.components import Components, Extent, Tally, Totals
+from ..._attributes.components import Components, Tally, Totals
 from ..._attributes.folds import SKIP
 from ..._attributes.grey_scale import GreyScale
 from ..._building.encodings import Nodes
 from ..._building.keys import values_of
 from ..._building.spreading import look_up, spread_to_ancestors
-from ..._outputs.lowering import lowering_of
+from ..._outputs.lowering import Lowering, lowering_of
+from ..._recipes.needs import output_of
+from ..._runtime.compiling import kernel
 from ..._runtime.job import Job
-from ..._selecting.criteria import passing
-from ..._selecting.rules import RULE_TABLE, Rule, Sweeps
-from ..plan import Plan
+from ..._selecting.objects import WHICH_TABLE, count_tips
+from ..._selecting.yardsticks import Yardsticks
+from .survey import Survey
 
 Sides = dict[tuple[int, int], np.ndarray]  # by axis and end (0 or -1): the nodes along a cut
-
-
-class Survey(NamedTuple):
-    """What every block must know before it starts."""
-
-    plan: Plan
-    extent: Extent
-    dtypes: tuple[np.dtype, np.dtype]  # of the levels and the intensities
-
-    @property
-    def rule(self) -> Rule:
-        return RULE_TABLE[self.plan.recipe.rule]
-
-    @property
-    def sweeps(self) -> Sweeps:
-        sweeps = self.rule.select
-        assert isinstance(sweeps, Sweeps), "other rules are refused"
-        return sweeps
 
 
 class Boundary(NamedTuple):
@@ -50,6 +35,15 @@ class Boundary(NamedTuple):
     sides: Sides
     tallies: dict[Any, np.ndarray]
     gain: np.ndarray | None
+    tips: np.ndarray | None  # for labels: the kept tips among its closed descendants, up to 2
+
+    @property
+    def digest(self) -> int:
+        """It tells whether the nodes were numbered the same way twice."""
+        digest = 0
+        for array in (self.parent, self.key, *self.sides.values()):
+            digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
+        return digest
 
 
 class Fate(NamedTuple):
@@ -57,9 +51,17 @@ class Fate(NamedTuple):
 
     kept: np.ndarray
     output: np.ndarray  # as `Lowering.spread` leaves it
+    digest: int = 0  # of the `Boundary` that it is for
 
-    def of(self, nodes: np.ndarray) -> "Fate":
-        return Fate(self.kept.take(nodes), self.output.take(nodes))
+    def of(self, nodes: np.ndarray, digest: int) -> "Fate":
+        return Fate(self.kept.take(nodes), self.output.take(nodes), digest)
+
+    def check(self, digest: int) -> None:
+        if digest != self.digest:
+            raise RuntimeError(
+                "A chunk's tree came out differently the second time. The input must not change "
+                "between reads, and all workers need the same versions of all packages."
+            )
 
 
 class BlockLevels(NamedTuple):
@@ -68,16 +70,34 @@ class BlockLevels(NamedTuple):
     filtered_level: np.ndarray
 
 
+@kernel
+def _spread_names(parent: np.ndarray, kept: np.ndarray, _marks: Any, names: np.ndarray) -> None:
+    for node in range(parent.size):
+        if parent[node] != node:
+            names[node] = names[parent[node]] or names[node] * kept[node]
+
+
+def _naming(serial: int) -> Lowering:
+    """Each node gets the name of the object that holds it, or 0."""
+
+    def start(marks: np.ndarray) -> np.ndarray:
+        return np.arange(first := (serial << 32) + 1, first + marks.size) * marks
+
+    return Lowering(start, _spread_names, lambda names, _: names)
+
+
 class Verdicts(NamedTuple):
     """All that a block must remember until it hears the fate of its open nodes."""
 
     parent: np.ndarray  # an open node is its own
-    level: np.ndarray
+    level: np.ndarray  # for labels, in its place: which nodes are objects if they are outermost
     passed: np.ndarray  # false for open nodes
+    serial: int  # it tells this block's objects from all others
 
     def fates(self, survey: Survey, opened: Fate | None) -> Fate:
         """With no ``opened``, the block is the whole image, and only its root is open."""
-        lowering, kept = lowering_of(survey.rule), self.passed.copy()
+        has_objects, kept = output_of(survey.plan.recipe).has_objects, self.passed.copy()
+        lowering = _naming(self.serial) if has_objects else lowering_of(survey.rule)
         output = lowering.start(self.level)
         open_nodes = np.flatnonzero(self.parent == np.arange(kept.size, dtype=np.uint32))
         opened = opened or Fate(np.ones(1, bool), output[:1])
@@ -89,8 +109,8 @@ class Verdicts(NamedTuple):
         kept[open_nodes] = opened.kept
         return Fate(kept, output)
 
-    def levels(self, survey: Survey, opened: Fate) -> BlockLevels:
-        kept, output = self.fates(survey, opened)
+    def levels(self, survey: Survey, opened: Fate | None) -> BlockLevels:
+        kept, output, _ = self.fates(survey, opened)
         return BlockLevels(kept, self.level, lowering_of(survey.rule).finish(output, self.level))
 
 
@@ -104,15 +124,17 @@ class Block(Totals):
         plan = survey.plan
         super().__init__(plan.recipe.kind, survey.dtypes, survey.extent.shape, plan.spacing, Job())
         self._survey, self._nodes, self._sides, self._own = survey, nodes, sides, own
+        self.extent, self.parent, self.is_whole = survey.extent, nodes.parent, not sides
         self._level = values_of(nodes.key, self.dtype, self.direction < 0)
         self._totals: dict[Any, np.ndarray] = {}
         self._gain: np.ndarray | None = None
+        self._tips: np.ndarray | None = None
         is_open = np.zeros(nodes.parent.size, np.uint8)
         is_open[0] = 1
         for on_cut in sides.values():
             is_open[on_cut] = 1
         spread_to_ancestors(nodes.parent, is_open)
-        self._open_nodes = np.flatnonzero(is_open)
+        self.is_open, self.open_nodes = is_open.view(bool), np.flatnonzero(is_open)
 
     @property
     def level(self) -> np.ndarray:
@@ -141,25 +163,40 @@ class Block(Totals):
 
     def _parents_or(self, for_open_nodes: Any) -> np.ndarray:
         parent = self._nodes.parent.copy()
-        parent[self._open_nodes] = for_open_nodes
+        parent[self.open_nodes] = for_open_nodes
         return parent
 
-    def judge(self, inner_gain: np.ndarray | None = None) -> Verdicts:
-        """``inner_gain`` is what each node has from descendants that closed in smaller blocks."""
+    def judge(self, serial: int, inner_gain: Any = None, inner_tips: Any = None) -> Verdicts:
+        """The inner values are each node's from descendants that closed in smaller blocks."""
+        recipe, sweeps = self._survey.plan.recipe, self._survey.sweeps
         with np.errstate(all="ignore"):
-            passed = passing(self, self._survey.plan.recipe.criteria)
-        sweeps = self._survey.sweeps
+            sticks = Yardsticks.of_chunk(self, recipe.sensitivity)
+            passed = sticks.passing(dict(enumerate(recipe.criteria)))
         if (gain := sweeps.gains(passed, np.int64)) is not None:
-            gain[self._open_nodes] = 0
+            gain[self.open_nodes] = 0
             gain += 0 if inner_gain is None else inner_gain
             self._gain = np.append(gain, 0)  # open nodes pass theirs on to this waste bin
             passed = sweeps.towards_root(self._parents_or(passed.size), passed, self._gain)
-        passed[self._open_nodes] = False
-        return Verdicts(self._parents_or(self._open_nodes), self._level, passed)
+        passed[self.open_nodes] = False
+        parent = self._parents_or(self.open_nodes)
+        if output_of(recipe).has_objects:
+            return Verdicts(parent, self._mark(parent, passed, inner_tips), passed, serial)
+        return Verdicts(parent, self._level.copy(), passed, serial)  # frees the rest of its buffer
+
+    def _mark(self, parent: np.ndarray, passed: np.ndarray, inner_tips: Any) -> np.ndarray:
+        """Return the closed nodes that would be objects, were the open ones kept and none."""
+        sweeps, kept = self._survey.sweeps, passed | self.is_open
+        sweeps.from_root(parent, kept)
+        self._tips = tips = np.zeros(kept.size + 1, np.uint8)
+        if inner_tips is not None:
+            tips[:-1] = np.minimum(inner_tips, 2) * (kept if sweeps.needs_ancestors else 1)
+        kept[self.open_nodes] = False
+        count_tips(self._parents_or(kept.size), kept.astype(np.uint8), tips)
+        return kept & (tips[:-1] <= WHICH_TABLE[self._survey.plan.recipe.which].most_tips)
 
     def boundary(self) -> Boundary:
         """Call it after `judge`, which gathers the tallies that the criteria need."""
-        nodes, places = self._open_nodes, np.empty_like(self._nodes.parent)
+        nodes, places = self.open_nodes, np.empty_like(self._nodes.parent)
         places[nodes] = np.arange(nodes.size)
         return Boundary(
             places[self._nodes.parent[nodes]],
@@ -167,4 +204,5 @@ class Block(Totals):
             {side: places[on_cut] for side, on_cut in self._sides.items()},
             {name: totals[nodes] for name, totals in self._totals.items()},
             None if self._gain is None else self._gain[nodes],
+            None if self._tips is None else self._tips[nodes],
         )

@@ -1,132 +1,208 @@
-"""The Dask graph that filters one frame exactly, chunk by chunk."""
+"""The Dask graph of a chunked run.
+
+All its tasks descend from one. Dask orders a graph in quadratic time and memory if each
+chunk's last task depends on all first tasks and on one of its own.
+"""
 
 import itertools
-import operator
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from operator import attrgetter, getitem
+from typing import Any, NamedTuple
 
-import dask.array as da
-import numpy as np
-from dask.base import tokenize
-from dask.delayed import Delayed
-from dask.graph_manipulation import bind
-from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
 
+from ..._preparing.part import Box, grown, whole_box
+from ..._recipes.needs import needs_overlap, output_of, waiting_criteria
+from ..._selecting.yardsticks import typical_fact
+from ..frames import Frame
 from ..plan import Plan
 from ..stages import Inputs
-from . import steps
+from . import labels, lineage, overlapping, steps, survey, table
+from .grid import Grid, Index, Span, beside
+from .halos import halo_of, overlap_of, with_filling
+from .objects import label_chunk
+from .reading import Source
 
-Span = tuple[range, ...]  # the chunks that it spans along each axis
-
-
-def _needs_survey(inputs: Inputs) -> bool:
-    image = inputs.image
-    plain = image.dtype.kind != "f" and image.itemsize < 8 and not np.ma.isMaskedArray(image._meta)
-    return not plain or inputs.mask is not None or inputs.intensity is not None
-
-
-class _Graph:
-    """Tasks in stages. Each stage reads the input anew, once the one before is done.
-
-    Were the stages to share their chunks, the scheduler would keep them all in memory.
-    """
-
-    def __init__(self, plan: Plan, inputs: Inputs) -> None:
-        self._original = self._inputs = inputs
-        self._token = tokenize(repr(plan._replace(registered={})), *inputs)
-        self._earlier: list[Any] = []
-        self.tasks: dict[Any, Any] = {}
-        self.starts = [[0, *itertools.accumulate(sizes)] for sizes in inputs.image.chunks]
-
-    def name(self, step: str) -> str:
-        return f"maxtree-{step}-{self._token}"
-
-    def add(self, step: str, place: tuple[int, ...], *task: Any) -> tuple[Any, ...]:
-        key = (self.name(step), *place)
-        self.tasks[key] = task
-        return key
-
-    def origin(self, index: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(starts[at] for starts, at in zip(self.starts, index, strict=True))
-
-    def chunks(self, index: tuple[int, ...]) -> list[Any]:
-        return [None if array is None else (array.name, *index) for array in self._inputs]
-
-    def close_stage(self, name: str) -> HighLevelGraph:
-        arrays = [array for array in self._inputs if array is not None]
-        tasks, self.tasks = self.tasks, {}
-        return HighLevelGraph.from_collections(name, tasks, [*arrays, *self._earlier])
-
-    def read_again_after(self, key: tuple[Any, ...]) -> None:
-        stage = Delayed(key, self.close_stage(key[0]), layer=key[0])
-        self._earlier = [stage]
-        self._inputs = Inputs(*bind(list(self._original), stage, seed=key[0]))
+_MOST_TASKS_A_PASS = 1024  # of a survey, whose passes are many and short
+_WIDEST_GUESS = 32  # pixels, for a diameter that is not known yet
+_PADDING_REACH = 16
 
 
-def _halves(block: Span, starts: list[list[int]]) -> tuple[int, Span, Span] | None:
-    """Cut the longest side, which leaves the smallest faces."""
-    sides = {
-        axis: starts[axis][span.stop] - starts[axis][span.start]
-        for axis, span in enumerate(block)
-        if len(span) > 1
-    }
-    if not sides:
-        return None
-    axis = max(sides, key=sides.__getitem__)
-    span, before, after = block[axis], block[:axis], block[axis + 1 :]
-    middle = len(span) // 2
-    return axis, (*before, span[:middle], *after), (*before, span[middle:], *after)
+class Outputs(NamedTuple):
+    chunks: dict[Index, Task]  # these have no keys, so that the caller can build them in
+    numbering: Any = None
+    tables: Any = None
 
 
-def _place(block: Span) -> tuple[int, ...]:
-    return tuple(end for span in block for end in (span.start, span.stop))
+class Graph:
+    def __init__(self, plan: Plan, inputs: Inputs, others: Mapping[str, Any], token: str) -> None:
+        self.source, self.tasks = Source.of(plan, inputs, others)
+        self._token, self._serials = token, itertools.count()
+        keys = list({key for reader in self.source.readers for key in reader.reductions})
+        self.root = self.add("source", self.source.knowing, keys, _listed(map(TaskRef, keys)))
+        self._first_tasks = dict(self.tasks)
+
+    def taken(self) -> dict[Any, Any]:
+        """Return the tasks so far, and start again from the root."""
+        tasks, self.tasks = self.tasks, dict(self._first_tasks)
+        return tasks
+
+    def serial(self) -> int:
+        return next(self._serials)
+
+    def add(self, step: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        key = (f"maxtree-{step}-{self._token}", self.serial())
+        self.tasks[key] = Task(key, function, *arguments)
+        return TaskRef(key)
 
 
-def _add_merges(graph: _Graph, survey: Any, block: Span) -> Any:
-    """Return the key of the block's boundary tree."""
-    if (halves := _halves(block, graph.starts)) is None:
-        index = tuple(span.start for span in block)
-        summarise = partial(steps.summarise_chunk, graph.origin(index))
-        return graph.add("summarise", index, summarise, survey, *graph.chunks(index))
-    low, high = (_add_merges(graph, survey, half) for half in halves[1:])
-    both = graph.add("merge", _place(block), partial(steps.merge, halves[0]), survey, low, high)
-    graph.add("verdicts", _place(block), operator.getitem, both, 1)
-    return graph.add("boundary", _place(block), operator.getitem, both, 0)
+def _listed(items: Any) -> Any:
+    return List(*items) if (items := list(items)) else []
 
 
-def _add_fates(graph: _Graph, survey: Any, block: Span, fate: Any) -> Any:
-    """Return the key of a task that holds nothing, and runs once each chunk has its fate."""
-    if (halves := _halves(block, graph.starts)) is None:
-        return graph.add("settled", _place(block), bool, fate)
-    verdicts = (graph.name("verdicts"), *_place(block))
-    fates = graph.add("fates", _place(block), steps.hand_down, survey, verdicts, fate)
-    settled = [
-        _add_fates(
-            graph, survey, half, graph.add("fate", _place(half), operator.getitem, fates, at)
+class FrameGraph:
+    """Adds the tasks of one frame."""
+
+    def __init__(self, graph: Graph, frame: Frame, grid: Grid) -> None:
+        self._graph, self._grid, self._add = graph, grid, graph.add
+        self._source, self._recipe = graph.source.at(frame), graph.source.plan.recipe
+        self._root = graph.add("frame", Source.at, graph.root, frame)
+        self._held = [reader for reader in graph.source.readers if reader.held]
+
+    def _source_for(self, *boxes: Box) -> Any:
+        """A task depends on those chunks of a persisted array that its halo may reach."""
+        if not self._held:
+            return self._root
+        plan, shape = self._source.plan, self._source.shape
+        diameter = self._recipe.diameter or _WIDEST_GUESS * min(plan.spacing or [1])
+        reach = with_filling(plan, halo_of(plan, shape, diameter)) + overlap_of(
+            plan, shape, diameter
         )
-        for at, half in enumerate(halves[1:])
-    ]
-    return graph.add("settled", _place(block), all, settled)
+        reach += _PADDING_REACH * self._recipe.mask_padding
+        indices = [self._source.index_of(grown(box, reach, shape)) for box in boxes]
+        keys = list({key for x in self._held for index in indices for key in x.held_in(index)})
+        return Task(None, Source.knowing, self._root, keys, _listed(map(TaskRef, keys)))
+
+    def _ask_all(self, ask: Callable[..., Any], known: Any) -> Any:
+        groups = (list(map(self._grid.box, run)) for run in self._grid.groups(_MOST_TASKS_A_PASS))
+        return _listed(self._add("ask", ask, self._source_for(*b), known, b) for b in groups)
+
+    def survey(self) -> TaskRef:
+        passes = survey.count_passes(self._source)
+        corner = self._source_for(whole_box([1] * len(self._source.shape)))
+        known: Any = {}
+        for done in range(1, passes + 1) if passes else [0]:
+            answers = self._ask_all(survey.ask, known) if passes else []
+            known = self._add("survey", survey.learn, corner, known, answers, done == passes)
+        return known
+
+    def _merged(self, block: Span, chunk: Callable[[Index], Any], merge: Callable[..., Any]) -> Any:
+        if (halves := self._grid.halves(block)) is None:
+            return chunk(tuple(span.start for span in block))
+        return merge(block, halves[0], *(self._merged(half, chunk, merge) for half in halves[1:]))
+
+    def _fates(self, known: Any, bare: Any) -> dict[Index, Any]:
+        """Merge all boundary trees, and hand the verdicts down again."""
+        grid, add, merged, fates = self._grid, self._add, {}, {}
+
+        def summarise(index: Index) -> TaskRef:
+            box = grid.box(index)
+            return add("summarise", steps.summarise_chunk, self._source_for(box), known, box)
+
+        def merge(block: Span, axis: int, low: Any, high: Any) -> TaskRef:
+            both = add("merge", steps.merge, axis, self._graph.serial(), bare, low, high)
+            merged[block] = add("verdicts", getitem, both, 1)
+            return add("boundary", getitem, both, 0)
+
+        def hand_down(block: Span, fate: Any) -> None:
+            if (halves := grid.halves(block)) is None:
+                fates[tuple(span.start for span in block)] = fate
+                return
+            both = add("fates", steps.hand_down, bare, merged[block], fate)
+            for at, half in enumerate(halves[1:]):
+                hand_down(half, Task(None, getitem, both, at))
+
+        self._merged(grid.whole, summarise, merge)
+        hand_down(grid.whole, None)
+        return fates
+
+    def outputs(self, known: Any, with_table: bool = False) -> Outputs:
+        """``known`` is the survey, or its task."""
+        grid, add = self._grid, self._add
+        known = add("known", _second, self._root, known)
+        bare = add("bare", survey.Survey.without_facts, known)
+        if not output_of(self._recipe).has_objects:
+            finish = partial(self._on_chunk, steps.finish_chunk, known)
+            return Outputs({at: finish(at, fate) for at, fate in self._fates(known, bare).items()})
+        traced = with_table and not self._recipe.prepare
+        links, lineages = list[Any](), None
+        if needs_overlap(self._recipe):
+            chunks, links = self._found(known)
+        else:
+            chunks, lineages = self._labelled(known, bare, traced)
+        rolls = _listed(add("roll", attrgetter("roll"), chunks[index]) for index in grid)
+        numbering = add("number", labels.number, rolls, _listed(links))
+        painted = {index: Task(None, labels.paint, chunks[index], numbering) for index in grid}
+        tables = self._tables(known, bare, chunks, numbering, lineages) if with_table else None
+        return Outputs(painted, numbering, tables)
+
+    def _on_chunk(self, work: Callable[..., Any], known: Any, index: Index, *more: Any) -> Task:
+        box = self._grid.box(index)
+        return Task(None, work, self._source_for(box), known, box, *more)
+
+    def _add_on_chunk(self, step: str, work: Any, known: Any, index: Index, *more: Any) -> TaskRef:
+        return self._add(step, work, *self._on_chunk(work, known, index, *more).args)
+
+    def _labelled(self, known: Any, bare: Any, traced: bool) -> tuple[dict[Index, Any], Any]:
+        add, serial = self._add, self._graph.serial
+        both = {
+            index: self._add_on_chunk("label", label_chunk, known, index, serial(), fate, traced)
+            for index, fate in self._fates(known, bare).items()
+        }
+        chunks = {index: add("labels", getitem, each, 0) for index, each in both.items()}
+        if not traced:
+            return chunks, None
+        return chunks, self._merged(
+            self._grid.whole,
+            lambda index: add("lineage", getitem, both[index], 1),
+            lambda _, axis, low, high: add("trace", lineage.merge, axis, bare, low, high),
+        )
+
+    def _found(self, known: Any) -> tuple[dict[Index, Any], list[Any]]:
+        grid, add, find = self._grid, self._add, overlapping.find_in_chunk
+        for _ in set(map(typical_fact, waiting_criteria(self._recipe))):
+            known = add("typical", overlapping.learn, known, self._ask_all(overlapping.ask, known))
+        chunks = {index: self._add_on_chunk("find", find, known, index) for index in grid}
+        links = [
+            add("link", overlapping.link, axis, chunks[index], chunks[beside(index, axis, end)])
+            for index in grid
+            for axis, end in steps.cuts_of(grid.box(index), self._source.shape)
+            if end
+        ]
+        return chunks, links
+
+    def _tables(self, known: Any, bare: Any, chunks: Any, numbering: Any, lineages: Any) -> Any:
+        grid, add, on_chunk = self._grid, self._add, self._add_on_chunk
+
+        def tally(index: Index) -> TaskRef:
+            cuts = steps.cuts_of(grid.box(index), self._source.shape)
+            around = _listed(chunks[beside(index, *cut)] for cut in cuts)
+            own = numbering, chunks[index], cuts, around
+            return on_chunk("tally", table.tally_chunk, known, index, *own)
+
+        sums = add("sums", table.add_up, numbering, _listed(map(tally, grid)))
+        if lineages is not None:
+            given = add("columns", table.columns_from_tree, numbering, lineages)
+        else:
+            bases = add("bases", table.bases, sums)
+            excesses = _listed(
+                on_chunk("excess", table.excess_in_chunk, bases, at, numbering, chunks[at])
+                for at in grid
+            )
+            given = add("columns", table.grey_from_pixels, bare, sums, excesses)
+        return add("tables", table.make_tables, bare, sums, given)
 
 
-def filter_by_chunks(plan: Plan, inputs: Inputs, meta: np.ndarray) -> da.Array:
-    """``inputs`` are one frame's, all in the same two or more chunks."""
-    image, graph = inputs.image, _Graph(plan, inputs)
-    samples = [
-        graph.add("sample", index, steps.sample_chunk, *graph.chunks(index))
-        for index in (np.ndindex(image.numblocks) if _needs_survey(inputs) else ())
-    ]
-    survey = graph.add(
-        "survey", (0,), partial(steps.survey_of, plan, image.shape, image.dtype), samples
-    )
-    if samples:
-        graph.read_again_after(survey)
-    whole = tuple(map(range, image.numblocks))
-    _add_merges(graph, survey, whole)
-    graph.read_again_after(_add_fates(graph, survey, whole, None))
-    for index in np.ndindex(image.numblocks):
-        fate = (graph.name("fate"), *_place(tuple(range(at, at + 1) for at in index)))
-        finish = partial(steps.finish_chunk, graph.origin(index))
-        graph.add("finish", index, finish, survey, fate, *graph.chunks(index))
-    name = graph.name("finish")
-    return da.Array(graph.close_stage(name), name, image.chunks, meta=meta)
+def _second(_first: Any, second: Any) -> Any:
+    return second

@@ -1,4 +1,4 @@
-"""The tasks of a chunked run: summarise each chunk, merge pairwise, hand down, and finish.
+"""The tasks of an exact run: summarise each chunk, merge pairwise, hand down, and finish.
 
 Tallies combine across merges as in section 3.3 of Wilkinson et al. 2008.
 """
@@ -7,85 +7,87 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._attributes.components import Components, Cut, Extent, Tally
-from ..._attributes.folds import fold_counts, fold_maxima, fold_minima
-from ..._attributes.grey_scale import GreyScale
+from ..._attributes.components import Components, Cut, Tally
+from ..._attributes.folds import combined, fold_counts
 from ..._building.algorithms.connect import pairs_across
 from ..._building.algorithms.forest import join_forest
+from ..._building.build import build_hierarchy
 from ..._building.encodings import Nodes
-from ..._building.keys import order_keys
-from ..._building.kinds import KIND_TABLE
-from ..._building.pixels import read_intensity, read_pixels
+from ..._building.pixels import read_pixels
 from ..._outputs.result import Result
-from ..._recipes.needs import output_of
+from ..._preparing.part import Box, origin_of
+from ..._recipes.needs import needs_intensity, output_of, structure_of
 from ..._runtime.job import Job
-from ..plan import Plan
-from ..stages import Inputs, grow
-from .block import Block, Boundary, Fate, Sides, Survey, Verdicts
+from ..stages import tree_of_prepared
+from .block import Block, Boundary, Fate, Sides, Verdicts
+from .halos import prepared_around, read_box
+from .reading import Source
+from .survey import Survey, read_measured
+
+Halves = tuple[np.ndarray, np.ndarray]  # what the open nodes of two blocks become in both
 
 
 class Merged(NamedTuple):
     verdicts: Verdicts
-    halves: tuple[np.ndarray, np.ndarray]  # what each half's open nodes became
+    halves: Halves
+    digests: tuple[int, ...]  # of the two halves, and of both
 
 
-def _extremes(values: np.ndarray) -> np.ndarray:
-    """Return a few values that have the range of all, with and without the infinities."""
-    kinds = (
-        [values[np.isfinite(values)], values[np.isinf(values)]]
-        if values.dtype.kind == "f"
-        else [values]
-    )
-    return np.array(
-        [end for some in kinds if some.size for end in (some.min(), some.max())], values.dtype
-    )
-
-
-def sample_chunk(*chunks: Any) -> tuple[np.ndarray, np.ndarray]:
-    inputs = Inputs(*chunks)
-    values, aside = read_pixels(inputs.image, inputs.mask)
-    levels = _extremes(values if aside.outside is None else values[~aside.outside])
-    if inputs.intensity is None:
-        return levels, levels
-    return levels, _extremes(read_intensity(inputs.intensity))
-
-
-def survey_of(plan: Plan, shape: tuple[int, ...], dtype: np.dtype, samples: Any) -> Survey:
-    """With no ``samples``, the dtype says all: no pixel is outside, and all sums are small."""
-    dtype = dtype.newbyteorder("=")
-    nothing = np.zeros(1, dtype)
-    if not samples:
-        return Survey(plan, Extent(shape, None, GreyScale.of(nothing), GreyScale()), (dtype, dtype))
-    levels, intensities = (np.concatenate(column) for column in zip(*samples, strict=True))
-    levels = levels if levels.size else nothing
-    root = levels[[order_keys(levels, KIND_TABLE[plan.recipe.kind].direction < 0).argmin()]]
-    other = GreyScale.of(intensities) if intensities.size else GreyScale()
-    extent = Extent(shape, root, GreyScale.of(levels), other)
-    return Survey(plan, extent, (dtype, intensities.dtype))
-
-
-def _block_of(origin: tuple[int, ...], survey: Survey, inputs: Inputs) -> tuple[Components, Block]:
+def tree_in(source: Source, survey: Survey, box: Box) -> Components:
     """One thread numbers the nodes the same way each time, on any worker."""
-    plan, extent = survey.plan, survey.extent
-    components = grow(plan.recipe, inputs, plan.spacing, Job(1), (extent, origin))
-    tree, sides = components.tree, Sides()
-    for axis, (start, side, whole) in enumerate(zip(origin, tree.shape, extent.shape, strict=True)):
-        for end in [0] * (start > 0) + [-1] * (start + side < whole):
-            sides[axis, end] = tree.node_map.take([end], axis)
+    plan, root, job = survey.plan, survey.extent.root_level, Job(1)
+    if plan.recipe.prepare:
+        inputs, field, prepared = prepared_around(source, survey.facts, box)
+        assert field.part is not None
+        image, grid = np.ascontiguousarray(prepared.image[field.part.own]), prepared.grid
+        del field, prepared
+        tree = tree_of_prepared(plan.recipe, image, grid, read_pixels(*inputs[:2])[1], job, root)
+    else:
+        image, mask, _ = read_box(source, survey.facts, box)
+        tree = build_hierarchy(image, mask, structure_of(plan.recipe), job, root)
+    measured = survey.intensity if needs_intensity(plan.recipe) else None
+    intensity = read_measured(source, source.inputs.intensity, box, measured)
+    return Components(tree, plan.spacing, intensity, (survey.extent, origin_of(box)))
+
+
+def cuts_of(box: Box, shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    """Return the axis and the end of each side at which a chunk meets another."""
+    return [
+        (axis, end)
+        for axis, (span, whole) in enumerate(zip(box, shape, strict=True))
+        for end in [0] * (span.start > 0) + [-1] * (span.stop < whole)
+    ]
+
+
+def block_of(source: Source, survey: Survey, box: Box) -> tuple[Components, Block]:
+    components = tree_in(source, survey, box)
+    tree, cuts = components.tree, cuts_of(box, source.shape)
+    sides = {(axis, end): tree.node_map.take([end], axis) for axis, end in cuts}
     return components, Block(survey, tree.nodes, sides, components.own)
 
 
-def summarise_chunk(origin: tuple[int, ...], survey: Survey, *chunks: Any) -> Boundary:
-    _, block = _block_of(origin, survey, Inputs(*chunks))
-    block.judge()
+def summarise_chunk(source: Source, survey: Survey, box: Box) -> Boundary:
+    _, block = block_of(source, survey, box)
+    block.judge(0)
     return block.boundary()
 
 
-def finish_chunk(origin: tuple[int, ...], survey: Survey, fate: Fate, *chunks: Any) -> np.ndarray:
+def judged_again(
+    source: Source, survey: Survey, box: Box, serial: int, fate: Fate | None
+) -> tuple[Components, Block, Verdicts]:
     """Build the chunk's tree again, which costs less than keeping all of them."""
-    components, block = _block_of(origin, survey, Inputs(*chunks))
-    levels = block.judge().levels(survey, fate)
-    return Result.of(output_of(survey.plan.recipe), components, levels).image()
+    components, block = block_of(source, survey, box)
+    verdicts = block.judge(serial)
+    if fate is not None:
+        fate.check(block.boundary().digest)
+    return components, block, verdicts
+
+
+def finish_chunk(source: Source, survey: Survey, box: Box, fate: Fate | None) -> np.ndarray:
+    components, _, verdicts = judged_again(source, survey, box, 0, fate)
+    return Result.of(
+        output_of(survey.plan.recipe), components, verdicts.levels(survey, fate)
+    ).image()
 
 
 def _join(axis: int, connectivity: int, low: Boundary, high: Boundary) -> Nodes:
@@ -103,7 +105,7 @@ def _outer_sides(axis: int, low: Sides, high: Sides) -> Sides:
     return sides | {side: half[side] for side, half in ends if side in half}
 
 
-def merge(axis: int, survey: Survey, low: Boundary, high: Boundary) -> tuple[Boundary, Merged]:
+def joined(axis: int, survey: Survey, low: Boundary, high: Boundary) -> tuple[Block, Halves]:
     """Join two blocks that meet across ``axis``, and combine their tallies as `connect` does."""
     nodes = _join(axis, survey.plan.recipe.connectivity, low, high)
     halves = nodes.map[: low.parent.size], nodes.map[low.parent.size :]
@@ -112,30 +114,39 @@ def merge(axis: int, survey: Survey, low: Boundary, high: Boundary) -> tuple[Bou
         for half, block in zip(halves, (low, high), strict=True)
     )
 
-    def combine(fold: Any, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        values = np.concatenate([first, second])
-        totals = np.zeros((nodes.parent.size, *values.shape[1:]), values.dtype)
-        if fold in (fold_minima, fold_maxima):  # which must start from one of their terms
-            totals[nodes.map] = values
-        fold(nodes.map, values, totals)
-        return totals
-
     def gather(tally: Tally) -> np.ndarray:
-        totals = combine(tally.fold, low.tallies[tally.name], high.tallies[tally.name])
+        values = np.concatenate([low.tallies[tally.name], high.tallies[tally.name]])
+        totals = combined(tally.fold, nodes.map, values, nodes.parent.size)
         if tally.across is not None:
             cut = Cut(axis, low_sides[axis, -1], high_sides[axis, 0])
             tally.across(totals, cut, *tally.arguments)
         return totals
 
-    block = Block(survey, nodes, _outer_sides(axis, low_sides, high_sides), gather)
-    gain = (
-        None if low.gain is None or high.gain is None else combine(fold_counts, low.gain, high.gain)
+    return Block(survey, nodes, _outer_sides(axis, low_sides, high_sides), gather), halves
+
+
+def added_up(block: Block, halves: Halves, low: Any, high: Any) -> Any:
+    """Return the sum, for each node of both blocks, of counts on their open nodes."""
+    if low is None:
+        return None
+    counts = np.concatenate([low, high], dtype=np.int64)
+    return combined(fold_counts, np.concatenate(halves), counts, block.parent.size)
+
+
+def merge(
+    axis: int, serial: int, survey: Survey, low: Boundary, high: Boundary
+) -> tuple[Boundary, Merged]:
+    block, halves = joined(axis, survey, low, high)
+    inner = (
+        added_up(block, halves, low.gain, high.gain),
+        added_up(block, halves, low.tips, high.tips),
     )
-    verdicts = block.judge(gain)
-    verdicts = verdicts._replace(level=verdicts.level.copy())  # frees the rest of its buffer
-    return block.boundary(), Merged(verdicts, halves)
+    verdicts, both = block.judge(serial, *inner), block.boundary()
+    return both, Merged(verdicts, halves, (low.digest, high.digest, both.digest))
 
 
-def hand_down(survey: Survey, merged: Merged, opened: Fate | None) -> tuple[Fate, Fate]:
+def hand_down(survey: Survey, merged: Merged, opened: Fate | None) -> tuple[Fate, ...]:
+    if opened is not None:  # a merge that was lost with its worker has been done again
+        opened.check(merged.digests[2])
     fates = merged.verdicts.fates(survey, opened)
-    return fates.of(merged.halves[0]), fates.of(merged.halves[1])
+    return tuple(map(fates.of, merged.halves, merged.digests))

@@ -1,0 +1,135 @@
+"""Filtering frames into a store, in memory or by chunks, and measuring their objects."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from dask.task_spec import List
+
+from ..._files.header import Header
+from ..._files.pyramid import add_levels
+from ..._outputs.result import Result
+from ..._recipes.needs import output_of
+from ..._runtime.checks import is_dask
+from ..._runtime.job import Job, Progress
+from ..._runtime.limits import format_bytes
+from ..chunks.graph import FrameGraph, Graph
+from ..chunks.grid import Grid
+from ..chunks.survey import count_passes
+from ..frames import Frame, fill_frames, frames_of, index_of
+from ..plan import Plan
+from ..stages import Inputs
+from .scheduling import LocalScheduler
+from .volumes import Blocks, chunk_need
+
+_STEPS_OF_PROGRESS = 100
+_LEVEL_BYTES = 1 << 27
+_PASSES_IN_TREES = 10  # passes of a survey that take as long as all that follows it
+
+
+class Images(NamedTuple):
+    """Arrays of one shape, which are read by indexing."""
+
+    inputs: Inputs
+    others: Mapping[str, Any]  # more to measure the objects in
+
+
+class FrameFacts(NamedTuple):
+    frame: Frame
+    table: Any
+    others: Mapping[str, Any]  # the columns for each other image
+    diameter: float | None
+    remarks: Sequence[str] = ()
+
+
+def _read(array: Any, frame: Frame) -> Any:
+    pixels: Any = None if array is None else array[index_of(frame)]
+    return pixels.compute() if is_dask(pixels) else pixels
+
+
+def write_frames(plan: Plan, images: Images, target: Any, frames: list[Frame]) -> list[FrameFacts]:
+    def result_at(frame: Frame, _: Progress) -> Result:
+        return plan.run(Inputs(*(_read(array, frame) for array in images.inputs)), frame)
+
+    def describe(frame: Frame, result: Result) -> FrameFacts:
+        diameter = None if result.yardsticks is None else result.yardsticks.diameter_taken
+        if result.objects is None:
+            return FrameFacts(frame, None, {}, diameter)
+        others = {name: result.table_of(_read(x, frame)) for name, x in images.others.items()}
+        return FrameFacts(frame, result.table(), others, diameter)
+
+    return fill_frames(target, frames, result_at, describe=describe)
+
+
+def _put(store: Any, index: Any, block: np.ndarray) -> None:
+    store[index] = block
+
+
+def _remarks(doubtful: int, left_out: list[str], need: int, memory: int) -> list[str]:
+    remarks = {
+        f"{doubtful:,} of its objects lie in clumps wider than the chunks' overlap, and may be "
+        "outlined differently than in memory": doubtful,
+        f"by chunks, its table has no {', '.join(left_out)}": left_out,
+        f"a chunk needs about {format_bytes(need)}, more than was allowed": need > memory,
+    }
+    return [text for text, applies in remarks.items() if applies]
+
+
+def _write_chunks(
+    graph: Graph, frame: Frame, image: Any, store: Any, blocks: Blocks, scheduler: Any, job: Job
+) -> FrameFacts:
+    """The survey runs first, as its diameter says how many chunks fit in memory at once."""
+    source, plan = graph.source.at(frame), graph.source.plan
+    grid = Grid.regular(source.shape, [blocks.filtered[axis] for axis in plan.axes])
+    share = 1 - _PASSES_IN_TREES / (count_passes(source) + _PASSES_IN_TREES)
+    key = FrameGraph(graph, frame, grid).survey().key
+    (survey,) = scheduler.run_graph(graph.taken(), [key], blocks.need, job.part(0, share).report)
+    diameter, has_objects = survey.extent.diameter, output_of(plan.recipe).has_objects
+
+    outputs = FrameGraph(graph, frame, grid).outputs(survey, with_table=has_objects)
+    wanted = []
+    for run in grid.groups(_STEPS_OF_PROGRESS):
+        boxes = ((source.index_of(grid.box(index)), outputs.chunks[index]) for index in run)
+        written = [graph.add("write", _put, store, *each) for each in boxes]
+        wanted.append(graph.add("written", len, List(*written)))
+    if has_objects:
+        doubtful = graph.add("doubtful", getattr, outputs.numbering, "doubtful")
+        wanted += [doubtful, outputs.tables]
+    need, keys = chunk_need(plan, image, blocks.filtered, diameter), [each.key for each in wanted]
+    results = scheduler.run_graph(graph.taken(), keys, need, job.part(share, 1).report)
+    count, (table, others, left_out) = results[-2:] if has_objects else (0, (None, {}, []))
+    remarks = _remarks(count, left_out, need * bool(plan.recipe.prepare), scheduler.memory)
+    return FrameFacts(frame, table, others, diameter, remarks)
+
+
+def write_in_parts(
+    plan: Plan,
+    images: Images,
+    store: Any,
+    blocks: Blocks,
+    scheduler: LocalScheduler,
+    progress: Progress,
+) -> list[FrameFacts]:
+    image = images.inputs.image
+    frames = frames_of(tuple(image.shape), plan.axes)
+    if not blocks.cuts_frames:
+        plan = plan._replace(threads=scheduler.threads_each(blocks.need, len(frames)))
+        tasks = [partial(write_frames, plan, images, store, [frame]) for frame in frames]
+        return [facts for (facts,) in scheduler.run(tasks, blocks.need, progress)]
+    others = images.others if output_of(plan.recipe).has_objects else {}
+    graph, job = Graph(plan, images.inputs, others, uuid.uuid4().hex), Job(1, progress)
+    parts = (job.part(at / len(frames), (at + 1) / len(frames)) for at in range(len(frames)))
+    return [
+        _write_chunks(graph, frame, image, store, blocks, scheduler, part)
+        for frame, part in zip(frames, parts, strict=True)
+    ]
+
+
+def write_levels(path: Path, header: Header, scheduler: LocalScheduler, progress: Progress) -> None:
+    """They take little time, so ``progress`` is asked only whether to stop."""
+    add_levels(
+        path, header, lambda tasks: scheduler.run(tasks, _LEVEL_BYTES, lambda _: progress(1))
+    )

@@ -1,0 +1,175 @@
+"""Reading any box of an input, inside the task that needs it.
+
+Were the input's chunks tasks of our graph, the scheduler would hold them from one pass to the
+next, and until all their neighbours had taken a halo.
+"""
+
+import bisect
+import collections
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import dask
+import numpy as np
+from dask.core import convert_legacy_graph
+
+from ..._preparing.part import Box, overlap, seen_from, sides_of
+from ..._runtime.checks import is_dask
+from ..frames import Frame
+from ..plan import Plan
+from ..stages import Inputs
+
+
+def _ancestors(graph: Mapping[Any, Any], keys: Any, stops: Any = ()) -> Iterator[Any]:
+    """Yield the keys and all that they are made of, but not what the ``stops`` are made of."""
+    seen, waiting = set(keys), list(keys)
+    while waiting:
+        yield (key := waiting.pop())
+        if key in graph and key not in stops:
+            waiting += (new := graph[key].dependencies - seen)
+            seen |= new
+
+
+def _reductions(graph: Mapping[Any, Any], most: int) -> set[Any]:
+    """Return the tasks that gather many and serve many, such as a mean. Those must run once."""
+    users = collections.Counter(key for task in graph.values() for key in task.dependencies)
+    popular = (key for key, count in users.items() if count > most)
+    return {
+        key for key in popular if list(itertools.islice(_ancestors(graph, [key]), most, most + 1))
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class DaskReader:
+    """Runs the tasks of the chunks that a box touches, one chunk at a time."""
+
+    graph: Mapping[Any, Any]
+    name: str
+    starts: list[list[int]]
+    meta: np.ndarray
+    reductions: frozenset[Any]  # the scheduler runs these
+    held: frozenset[Any]  # and these are on a cluster already
+    given: Mapping[Any, Any] = field(default_factory=dict)  # the values of both
+
+    @classmethod
+    def of(cls, array: Any) -> tuple["DaskReader", dict[Any, Any]]:
+        """Also return the tasks that stay with the scheduler."""
+        (array,) = dask.optimize(array)
+        tasks = dict(array.__dask_graph__())
+        graph = convert_legacy_graph(tasks)  # it leaves futures out
+        used = {key for task in graph.values() for key in task.dependencies}
+        held = frozenset((used | tasks.keys()) - graph.keys())
+        reductions = frozenset(_reductions(graph, 3**array.ndim))
+        outer = [key for key in _ancestors(graph, reductions | held) if key in tasks]
+        starts = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
+        reader = cls(graph, array.name, starts, array._meta, reductions, held)
+        return reader, {key: graph.get(key, tasks[key]) for key in outer}
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.meta.dtype
+
+    def _chunks_in(self, box: Box) -> Iterator[tuple[int, ...]]:
+        return itertools.product(
+            *(
+                range(bisect.bisect_right(at, span.start) - 1, bisect.bisect_left(at, span.stop))
+                for at, span in zip(self.starts, box, strict=True)
+            )
+        )
+
+    def held_in(self, index: tuple[Any, ...]) -> set[Any]:
+        keys = [(self.name, *chunk) for chunk in self._chunks_in(_as_box(index))]
+        return set(_ancestors(self.graph, keys, self.reductions)) & self.held
+
+    def _compute(self, chunk: tuple[int, ...]) -> np.ndarray:
+        key: Any = (self.name, *chunk)
+        keys = list(_ancestors(self.graph, [key], self.reductions))
+        if any(each in self.held and each not in self.given for each in keys):
+            raise ValueError("The objects are too wide for a persisted array. Give their diameter.")
+        given = {each: self.given[each] for each in keys if each in self.given}
+        tasks = {each: self.graph[each] for each in keys if each not in given}
+        return np.asanyarray(dask.core.get(tasks, [key], given)[0] if tasks else given[key])
+
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        box, pixels = _as_box(index), None
+        for chunk in self._chunks_in(box):
+            own = tuple(slice(*at[n : n + 2]) for at, n in zip(self.starts, chunk, strict=True))
+            if own == box:
+                pixels = self._compute(chunk)
+            elif both := overlap(own, box):
+                piece = self._compute(chunk)[seen_from(own, both)]
+                pixels = np.empty(sides_of(box), self.dtype) if pixels is None else pixels
+                pixels = np.ma.asarray(pixels) if np.ma.isMaskedArray(piece) else pixels
+                pixels[seen_from(box, both)] = piece
+        assert pixels is not None
+        return pixels[tuple(slice(None) if isinstance(at, slice) else 0 for at in index)]
+
+
+def _as_box(index: tuple[Any, ...]) -> Box:
+    return tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in index)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What is to be filtered and measured, as arrays that are read by indexing."""
+
+    plan: Plan
+    shape: tuple[int, ...]  # of a frame
+    inputs: Inputs
+    others: Mapping[str, Any]  # more images to measure the objects in
+    is_plain: bool  # the dtypes say all: no pixel is outside, and all sums are small
+    frame: Frame = ()
+
+    @classmethod
+    def of(
+        cls, plan: Plan, inputs: Inputs, others: Mapping[str, Any]
+    ) -> tuple["Source", dict[Any, Any]]:
+        """Also return the tasks of Dask arrays that stay with the scheduler."""
+        outer: dict[Any, Any] = {}
+
+        def readable(array: Any) -> Any:
+            if not is_dask(array):
+                return array
+            reader, tasks = DaskReader.of(array)
+            outer.update(tasks)
+            return reader
+
+        arrays = [each for each in (*inputs, *others.values()) if each is not None]
+        is_plain = (
+            inputs.mask is None and not plan.recipe.mask_padding and all(map(_is_plain, arrays))
+        )
+        shape = tuple(inputs.image.shape[axis] for axis in plan.axes)
+        return cls(plan, shape, inputs, others, is_plain)._with_each(readable), outer
+
+    def _with_each(self, change: Any) -> "Source":
+        others = {name: change(array) for name, array in self.others.items()}
+        return replace(self, inputs=Inputs(*map(change, self.inputs)), others=others)
+
+    @property
+    def readers(self) -> list[DaskReader]:
+        return [x for x in (*self.inputs, *self.others.values()) if isinstance(x, DaskReader)]
+
+    def knowing(self, keys: list[Any], values: list[Any]) -> "Source":
+        given = dict(zip(keys, values, strict=True))
+        return self._with_each(
+            lambda x: replace(x, given={**x.given, **given}) if isinstance(x, DaskReader) else x
+        )
+
+    def at(self, frame: Frame) -> "Source":
+        return replace(self, frame=frame)
+
+    def index_of(self, box: Box) -> tuple[Any, ...]:
+        spans = iter(box)
+        return tuple(next(spans) if place is None else place for place in self.frame)
+
+    def read(self, array: Any, box: Box) -> Any:
+        return None if array is None else np.asanyarray(array[self.index_of(box)])
+
+
+def _is_plain(array: Any) -> bool:
+    masked = (
+        np.ma.isMaskedArray(getattr(array, "_meta", array)) or getattr(array, "masked", 0) is True
+    )
+    return array.dtype.kind != "f" and array.dtype.itemsize < 8 and not masked
