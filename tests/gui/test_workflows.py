@@ -2,11 +2,14 @@
 
 import dask.array as da
 import numpy as np
+import pandas as pd
+import pytest
 import tifffile
 import zarr
 from skimage import data
 
 import napari_maxtree as mt
+from napari_maxtree._files import pyramid
 from napari_maxtree._gui.state import feed
 from napari_maxtree._gui.work import volume_job
 from oracles import at_least
@@ -91,3 +94,23 @@ def test_tuned_on_a_region_and_applied_to_the_whole_volume(user, tmp_path, monke
     assert isinstance(whole.data, da.Array)
     equal(whole.data.compute(), recipe.apply(VOLUME, layer.scale))
     equal(whole.scale, layer.scale)
+
+
+@pytest.mark.parametrize("output", ["filtered", "labels"])
+def test_a_large_whole_volume_opens_as_a_pyramid(user, tmp_path, monkeypatch, output):
+    monkeypatch.setattr(volume_job, "_MOST_BYTES", 3_000_000)
+    monkeypatch.setattr(pyramid, "_MOST_PIXELS", 1000)
+    monkeypatch.setattr(pyramid, "_COARSEST_SIDE", 16)
+    recipe = at_least(6, output=output, which="innermost")
+    layer = user.open(da.from_array(VOLUME[None], 20)[0], recipe, translate=(0, 5, 9))
+    user.answer(monkeypatch, tmp_path / "out.zarr")
+    user.press(user.panel._result.volume_button)
+    whole, expected = user.viewer.layers["out"], recipe.apply(VOLUME)
+    assert [level.shape[0] for level in whole.data] == [64, 32, 16]
+    equal(whole.data[0].compute(), expected)
+    equal(whole.translate, layer.translate)
+    assert (tmp_path / "out.csv").exists() == (output == "labels")
+    if output == "labels":
+        areas = pd.read_csv(tmp_path / "out.csv")["area (px)"]
+        equal(areas, np.bincount(expected.ravel())[1:])
+        assert f"{len(areas):,} objects" in user.message

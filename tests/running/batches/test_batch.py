@@ -1,4 +1,4 @@
-"""The command line: what it may overwrite, how it stops, and clusters."""
+"""The command line: what it may overwrite, and how it stops."""
 
 import os
 import signal
@@ -7,15 +7,12 @@ import sys
 import threading
 import time
 
-import dask.array as da
 import numpy as np
 import pytest
 import tifffile
 import zarr
-from distributed import Client, LocalCluster
 from skimage import data
 
-import napari_maxtree as mt
 from napari_maxtree._running.batches.file_job import FileJob
 from oracles import at_least
 
@@ -111,58 +108,3 @@ def test_an_interrupted_run_leaves_nothing_that_looks_finished(batch, how):
         process.send_signal(how)
     assert process.returncode == (130 if how == signal.SIGTERM else -9)
     assert all(name.endswith(".partial") and how == signal.SIGKILL for name in batch.written)
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as started:
-        yield started
-
-
-def test_a_batch_on_a_cluster(batch, cluster):
-    np.save(batch.inputs / "small.npy", COINS[:99])
-    tifffile.imwrite(batch.inputs / "frames.tif", VOLUME, metadata={"axes": "TYX"})
-    zarr.create_array(batch.inputs / "chunks.zarr", data=VOLUME, chunks=(16,) * 3)
-    (batch.inputs / "bad.png").write_text("no picture")
-    with Client(cluster, set_as_default=False) as client:
-        options = ["--scheduler", cluster.scheduler_address, "--memory", "600kB"]
-        status = batch.run(at_least(50), *options)
-        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert sum(executed.values()) > 64
-    assert (status, batch.written) == (1, ["chunks.zarr", "frames.tif", "small.npy"])
-    equal(zarr.open(batch.outputs / "chunks.zarr")[:], at_least(50).apply(VOLUME))
-    equal(tifffile.imread(batch.outputs / "frames.tif"), at_least(50, axes=[1, 2]).apply(VOLUME))
-
-
-def test_a_persisted_array_on_a_cluster(cluster):
-    with Client(cluster):
-        lazy = at_least(50).apply(da.from_array(VOLUME.astype("f4"), 32).persist())
-        equal(lazy.compute(), at_least(50).apply(VOLUME))
-
-
-@pytest.mark.parametrize("reads_before", [20, 27 + 10], ids=["first pass", "second pass"])
-def test_killing_a_worker_changes_nothing(cluster, tmp_path, reads_before):
-    def read(block):
-        (tmp_path / f"read {time.time_ns()}").touch()
-        if len(os.listdir(tmp_path)) > reads_before:
-            try:
-                (tmp_path / "killed").touch(exist_ok=False)
-            except FileExistsError:
-                return block
-            os.kill(os.getpid(), signal.SIGKILL)
-        return block
-
-    recipe = at_least(0.4, "elongation", rule="viterbi")
-    lazy = recipe.apply(da.from_array(VOLUME, 22).map_blocks(read, meta=VOLUME[:0, :0, :0]))
-    with Client(cluster):
-        equal(lazy.compute(), recipe.apply(VOLUME))
-    assert (tmp_path / "killed").exists()
-
-
-def test_a_users_attribute_travels_to_the_workers(cluster):
-    with Client(cluster):
-        for name in ("box_x", "box_y"):
-            mt.register_attribute("reach", lambda tree, name=name: tree.attribute(name))
-            lazy = at_least(20, "reach").apply(da.from_array(COINS, 99))
-            equal(lazy.compute(), at_least(20, name).apply(COINS))

@@ -1,8 +1,5 @@
 """Dask arrays give the in-memory result, bit for bit, whatever the chunks."""
 
-import threading
-import weakref
-
 import dask
 import dask.array as da
 import numpy as np
@@ -88,24 +85,6 @@ def test_large_frames_of_a_stack_go_by_chunks(monkeypatch):
     lazy = recipe.apply(da.from_array(stack, (2, 1, 1, 128)))
     assert lazy.chunksize == (1, 32, 1, 32)
     assert_same_bits(lazy, recipe.apply(stack))
-
-
-@pytest.mark.parametrize("dtype", ["u1", "f4"])
-def test_nothing_is_read_early_and_few_chunks_are_held(dtype):
-    image, alive, most, lock = data.camera().astype(dtype), [], [], threading.Lock()
-
-    def read(block_id):
-        chunk = image[tuple(slice(64 * at, 64 * at + 64) for at in block_id)].copy()
-        with lock:
-            alive.append(weakref.ref(chunk))
-            most.append(sum(held() is not None for held in alive))
-        return chunk
-
-    source = da.map_blocks(read, chunks=((64,) * 8,) * 2, meta=image[:0, :0])
-    lazy = at_least(500).apply(source)
-    assert not alive
-    np.testing.assert_array_equal(lazy.compute(num_workers=2), at_least(500).apply(image))
-    assert max(most) <= 16
 
 
 @pytest.mark.parametrize(

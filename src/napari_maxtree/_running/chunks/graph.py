@@ -191,7 +191,7 @@ class FrameGraph:
             own = numbering, chunks[index], cuts, around
             return on_chunk("tally", table.tally_chunk, known, index, *own)
 
-        sums = add("sums", table.add_up, numbering, _listed(map(tally, grid)))
+        sums = add("sums", table.gathered, _listed(map(tally, grid)))
         if lineages is not None:
             given = add("columns", table.columns_from_tree, numbering, lineages)
         else:

@@ -13,7 +13,7 @@ from typing import Any
 
 import dask
 import numpy as np
-from dask.core import convert_legacy_graph
+from dask.core import convert_legacy_graph, flatten
 
 from ..._preparing.part import Box, overlap, seen_from, sides_of
 from ..._runtime.checks import is_dask
@@ -56,16 +56,15 @@ class DaskReader:
     @classmethod
     def of(cls, array: Any) -> tuple["DaskReader", dict[Any, Any]]:
         """Also return the tasks that stay with the scheduler."""
-        (array,) = dask.optimize(array)
-        tasks = dict(array.__dask_graph__())
-        graph = convert_legacy_graph(tasks)  # it leaves futures out
+        graph = convert_legacy_graph(dict(dask.optimize(array)[0].dask))  # it has no futures
         used = {key for task in graph.values() for key in task.dependencies}
-        held = frozenset((used | tasks.keys()) - graph.keys())
+        held = frozenset(used.union(flatten(array.__dask_keys__())) - graph.keys())
         reductions = frozenset(_reductions(graph, 3**array.ndim))
-        outer = [key for key in _ancestors(graph, reductions | held) if key in tasks]
+        outer = {key: graph[key] for key in _ancestors(graph, reductions) if key in graph}
+        outer |= {key: array.dask[key] for key in held if key in array.dask}  # keeps them alive
         starts = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
         reader = cls(graph, array.name, starts, array._meta, reductions, held)
-        return reader, {key: graph.get(key, tasks[key]) for key in outer}
+        return reader, outer
 
     @property
     def dtype(self) -> np.dtype:

@@ -28,7 +28,7 @@ from .lineage import Lineage, is_traced
 from .reading import Source
 from .survey import Range, Survey, read_measured
 
-Tallies = dict[Tally, np.ndarray]
+Tallies = dict[Any, np.ndarray]  # by name, as a kernel is no longer itself once it is pickled
 _OWN, _ORIGINAL = 0, 1  # beside the names of other images: what tallies were taken in
 
 
@@ -39,7 +39,7 @@ class Tables(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Rows for some objects, or once they are added up, for all."""
+    """Each row is for the part of an object that lies in one chunk."""
 
     numbers: np.ndarray
     tallies: dict[Any, Tallies]
@@ -49,7 +49,7 @@ class Sums(NamedTuple):
 class _Tallied(Components):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.tallies = Tallies()
+        self.tallies: dict[Tally, np.ndarray] = {}
 
     def total(self, tally: Tally, remember: bool = True) -> np.ndarray:
         self.tallies[tally] = super().total(tally)
@@ -59,11 +59,12 @@ class _Tallied(Components):
 class _Objects(Totals):
     """All objects, of which only totals are known."""
 
-    def __init__(self, survey: Survey, known: Range | None, tallies: Tallies, count: int) -> None:
+    def __init__(self, survey: Survey, known: Range | None, sums: Sums, image: Any = _OWN) -> None:
         plan, self._range = survey.plan, known or survey.original
         dtypes = survey.level_dtype, self._range.dtype
         super().__init__(plan.recipe.kind, dtypes, survey.extent.shape, plan.spacing, Job())
-        self._tallies, self._count, self.registered = tallies, count, plan.registered
+        self._numbers, self._rows = sums.numbers.astype(np.uint32), sums.tallies[image]
+        self._count, self.registered = int(sums.numbers.max()), plan.registered
 
     @property
     def level(self) -> np.ndarray:
@@ -78,14 +79,14 @@ class _Objects(Totals):
     intensity_scale = grey_scale
 
     def total(self, tally: Tally) -> np.ndarray:
-        return self._tallies[tally][1:]
+        return combined(tally.fold, self._numbers, self._rows[tally.name], self._count + 1)[1:]
 
     def from_whole_tree(self, compute: Callable[[Components], np.ndarray]) -> np.ndarray:
         raise ValueError("Chunks cannot give an attribute that needs the whole tree.")
 
 
 def _usual(survey: Survey) -> dict[str, Any]:
-    objects = _Objects(survey, None, {}, 0)
+    objects = _Objects(survey, None, Sums(np.zeros(1, int), {_OWN: {}}, None))
     rows = attributes_of(objects)
     return {name: rows[name] for name in usual_columns(objects, survey.intensity is not None)}
 
@@ -126,13 +127,13 @@ def tally_chunk(
         with np.errstate(all="ignore"):
             for name in names:
                 attribute_values(nothing, name)
-        return tallied.tallies
+        _add_pairs_across(tallied.tallies, labels, facing)
+        return {tally.name: totals for tally, totals in tallied.tallies.items()}
 
     intensity = read_measured(source, source.inputs.intensity, box, survey.intensity)
     tallies: dict[Any, Tallies] = {
         _OWN: tallies_for(_label_columns(survey), intensity, survey.intensity)
     }
-    _add_pairs_across(tallies[_OWN], labels, facing)
     for name, known in survey.others.items():
         pixels = read_measured(source, source.others[name], box, known)
         tallies[name] = tallies_for(intensity_columns(), pixels, known)
@@ -147,7 +148,9 @@ def tally_chunk(
     return Sums(numbers, tallies, around)
 
 
-def _add_pairs_across(tallies: Tallies, labels: np.ndarray, facing: Mapping[Any, Any]) -> None:
+def _add_pairs_across(
+    tallies: Mapping[Tally, Any], labels: np.ndarray, facing: Mapping[Any, Any]
+) -> None:
     for (axis, end), face in facing.items():
         if end:  # each cut counts once
             shared = np.where(face == labels.take([end], axis), face, 0)
@@ -156,27 +159,21 @@ def _add_pairs_across(tallies: Tallies, labels: np.ndarray, facing: Mapping[Any,
                     tally.across(totals, Cut(axis, shared, shared), *tally.arguments)
 
 
-def add_up(numbering: Numbering, chunks: list[Sums | None]) -> Sums:
-    some, count = [each for each in chunks if each is not None], numbering.objects + 1
-    numbers = np.concatenate([each.numbers for each in some]).astype(np.uint32)
-
-    def total(image: Any, tally: Tally) -> np.ndarray:
-        values = np.concatenate([each.tallies[image][tally] for each in some])
-        return combined(tally.fold, numbers, values, count)
-
-    tallies = {
-        image: {tally: total(image, tally) for tally in own}
-        for image, own in some[0].tallies.items()
+def gathered(chunks: list[Sums | None]) -> Sums:
+    numbers, tallies, around = zip(*(each for each in chunks if each is not None), strict=True)
+    rows = {
+        image: {name: np.concatenate([each[image][name] for each in tallies]) for name in own}
+        for image, own in tallies[0].items()
     }
-    around = None if some[0].around is None else np.zeros((count, 2, 2))
-    for each in some if around is not None else ():
-        around[each.numbers] += each.around  # type: ignore[index]
-    return Sums(np.arange(count), tallies, around)
+    return Sums(
+        np.concatenate(numbers), rows, None if around[0] is None else np.concatenate(around)
+    )
 
 
 def bases(sums: Sums) -> np.ndarray:
     assert sums.around is not None
-    return bases_of(sums.around)
+    np.add.at(totals := np.zeros((sums.numbers.max() + 1, 2, 2)), sums.numbers, sums.around)
+    return bases_of(totals)
 
 
 def excess_in_chunk(
@@ -193,11 +190,11 @@ def excess_in_chunk(
 
 
 def grey_from_pixels(survey: Survey, sums: Sums, excesses: list[Any]) -> dict[str, np.ndarray]:
-    count, direction = sums.numbers.size, KIND_TABLE[survey.plan.recipe.kind].direction
+    base, direction = bases(sums), KIND_TABLE[survey.plan.recipe.kind].direction
     numbers, terms = map(np.concatenate, zip(*excesses, strict=True))
-    excess = np.bincount(numbers, terms, count)
-    measured = _Objects(survey, survey.original, sums.tallies[_ORIGINAL], count - 1)
-    return grey_columns(measured, bases(sums)[1:], excess[1:], direction)
+    excess = np.bincount(numbers, terms, base.size)
+    measured = _Objects(survey, survey.original, sums, _ORIGINAL)
+    return grey_columns(measured, base[1:], excess[1:], direction)
 
 
 def columns_from_tree(numbering: Numbering, lineage: Lineage) -> dict[str, np.ndarray]:
@@ -208,10 +205,10 @@ def columns_from_tree(numbering: Numbering, lineage: Lineage) -> dict[str, np.nd
 
 def make_tables(survey: Survey, sums: Sums, given: dict[str, np.ndarray]) -> Tables:
     """``given`` are the columns that labels alone do not tell."""
-    count, usual = sums.numbers.size - 1, _usual(survey)
+    count, usual = int(sums.numbers.max()), _usual(survey)
 
     def columns(image: Any, known: Range | None, names: list[str]) -> dict[str, np.ndarray]:
-        objects = _Objects(survey, known, sums.tallies[image], count)
+        objects = _Objects(survey, known, sums, image)
         return {name: attribute_values(objects, name) for name in names}
 
     given = given | columns(_OWN, survey.intensity, _label_columns(survey))
