@@ -78,19 +78,25 @@ def test_typical_clumps_thresholds_and_the_best():
 
 
 @pytest.mark.parametrize(
-    "fields",
+    ("fields", "is_refused"),
     [
-        {"prepare": [{"step": "gaussian"}]},
-        {"criteria": [in_noise("contrast")]},
-        {"criteria": [{"attribute": "area", "max": 9, "clumps_only": True}], "diameter": 2},
-        {"thresholds": [{"min": 4}]},
-        {"best": "area"},
+        ({"prepare": [{"step": "gaussian"}]}, False),
+        ({"criteria": [in_noise("contrast")]}, False),
+        (
+            {"criteria": [{"attribute": "area", "max": 9, "clumps_only": True}], "diameter": 2},
+            False,
+        ),
+        ({"criteria": [{"attribute": "contrast", "min": 1, "relative_to": "typical"}]}, True),
+        ({"thresholds": [{"min": 4}]}, True),
+        ({"best": "area"}, True),
     ],
 )
-def test_chunks_refuse_what_they_cannot_do(fields):
+def test_chunks_refuse_what_they_cannot_do(fields, is_refused):
     recipe, image = mt.Recipe(**fields), NOISE[:40, :40].astype("f2")
     lazy = recipe.apply(da.from_array(image, 16))
     np.testing.assert_array_equal(lazy.compute(), recipe.apply(image), strict=True)
     assert lazy.dtype == lazy.compute().dtype
-    with pytest.raises(MemoryError, match="Chunks cannot give"):
-        recipe.apply(da.zeros((4096,) * 3, dtype="u2", chunks=512))
+    assert (lazy.npartitions == 1) == is_refused
+    if is_refused:
+        with pytest.raises(MemoryError, match="Chunks cannot give"):
+            recipe.apply(da.zeros((4096,) * 3, dtype="u2", chunks=512))
