@@ -9,6 +9,7 @@ from skimage.metrics import contingency_table
 import napari_maxtree as mt
 from chunking import assert_same_bits, assert_same_objects, run
 from napari_maxtree._running import chunks
+from napari_maxtree._selecting import yardsticks
 
 
 def balls(shape, count, radius, spacing=1, seed=0):
@@ -75,3 +76,11 @@ def test_an_object_wider_than_the_overlap_stays_one_and_is_reported():
     labels, facts = run(recipe, image, 100)
     assert np.unique(labels[98:103, 25:475]).tolist() == [labels[100, 250]] != [0]
     assert "wider than the chunks' overlap" in facts.remarks[0]
+
+
+def test_each_object_counts_once_for_the_typical_sharpness(monkeypatch):
+    median, seen = yardsticks.weighted_median, []
+    monkeypatch.setattr(yardsticks, "weighted_median", lambda v, w: seen.append(v) or median(v, w))
+    for sides in (None, 120):
+        run(mt.Recipe.preset("blobs", 12), balls((300, 300), 50, 6), sides)
+    np.testing.assert_array_equal(np.sort(seen[-1]), np.sort(seen[0]))
