@@ -27,6 +27,7 @@ class Attribute(NamedTuple):
     needs_grid: bool = False  # pixels must have positions
     whole_tree: bool = True  # if not, it gets only `Totals`, and works by chunks
     is_local: bool = False  # it needs the tree, but only of the component and its neighbours
+    extinction_of: Callable[..., np.ndarray] | None = None  # so that chunks can trace it
     of_intensity: bool = False
     is_level: bool = False  # a grey level, not a difference of two
     least_ndim: int = 1  # with fewer axes it says nothing new

@@ -1,6 +1,7 @@
 """The table of attributes, which the API, the panel and the command line all read."""
 
 from functools import partial
+from typing import Any
 
 from . import contour, geometry, grey, inertia, intensity, outline, topology
 from .entry import Attribute, Parameter
@@ -10,6 +11,12 @@ _Geometric = partial(_Summed, needs_grid=True)
 _Intensity = partial(_Summed, unit="grey", of_intensity=True, group="Brightness")
 GROUPS = ("Size", "Shape", "Brightness", "Prominence", "Position")
 _AXES = {"x": "last", "y": "second last", "z": "third last", "t": "fourth last"}
+
+
+def _extinction(label: str, help: str, formula: str, of: Any, unit: str, **more: Any) -> Attribute:
+    compute = partial(topology.extinction, attribute=of)
+    return Attribute(label, help, formula, compute, unit, extinction_of=of, **more)
+
 
 ATTRIBUTE_TABLE = {
     "area": _Summed(
@@ -193,11 +200,11 @@ ATTRIBUTE_TABLE = {
         usual_bounds={"max": 0},
         group="Position",
     ),
-    "dynamics": Attribute(
+    "dynamics": _extinction(
         "Dynamics",
         "How far a peak rises above the pass to a higher one: its prominence.",
         "contrast of the last node of its branch, with branches following contrast",
-        partial(topology.extinction, attribute=grey.contrast),
+        grey.contrast,
         "grey",
         increasing=True,
         group="Prominence",
@@ -211,20 +218,20 @@ ATTRIBUTE_TABLE = {
         usual_bounds={"max": 20},
         group="Prominence",
     ),
-    "area_extinction": Attribute(
+    "area_extinction": _extinction(
         "Area extinction",
         "How large a peak grows before it joins a larger one.",
         "area of the last node of its branch, with branches following area",
-        partial(topology.extinction, attribute=geometry.area),
+        geometry.area,
         "size",
         increasing=True,
         group="Prominence",
     ),
-    "volume_extinction": Attribute(
+    "volume_extinction": _extinction(
         "Grey volume extinction",
         "How much signal a peak gathers before it joins a stronger one.",
         "gray_volume of the last node of its branch, with branches following gray_volume",
-        partial(topology.extinction, attribute=grey.gray_volume),
+        grey.gray_volume,
         "grey size",
         increasing=True,
         group="Prominence",

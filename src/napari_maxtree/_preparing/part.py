@@ -103,7 +103,7 @@ class Part(NamedTuple):
         starts = origin_of(self.box)
         return np.ravel_multi_index(tuple(map(np.add, places, starts)), self.shape)
 
-    def holds(self, places: Iterable[np.ndarray]) -> np.ndarray:
+    def holds(self, places: Iterable[Any]) -> np.ndarray:
         """Return which of the image's pixels, given as coordinates, lie in the core."""
         spans = zip(places, self.core, strict=True)
         return np.logical_and.reduce([(at >= span.start) & (at < span.stop) for at, span in spans])

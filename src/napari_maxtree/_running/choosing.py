@@ -61,12 +61,12 @@ def select(recipe: Recipe, sticks: Yardsticks) -> np.ndarray:
         if row.relative_to and REFERENCE_TABLE[row.relative_to].after_others
     }
     passed = sticks.passing({at: row for at, row in rows.items() if at not in late})
-    if sticks.ruled_out is not None:
-        passed[sticks.ruled_out] = False
     if late:
         objects = objects_of(
-            components, _kept(recipe, sticks, passed & sticks.single()), recipe.which
+            components,
+            _kept(recipe, sticks, sticks.allowed(passed & sticks.single())),
+            recipe.which,
         )
         sticks.objects = objects
         passed &= sticks.passing(late)
-    return _kept(recipe, sticks, passed)
+    return _kept(recipe, sticks, sticks.allowed(passed))

@@ -45,11 +45,18 @@ class Yardsticks(Generic[Nodes]):
         self.used: dict[int, tuple[Yardstick, Any]] = {}  # by row, with the absolute criterion
         self.part: Part | None = None  # if the tree is that of a chunk and its halo
         self.ruled_out: np.ndarray | None = None  # and then, nodes that it cannot judge
+        self.overruled: Any = None  # those of them that passed
 
     @classmethod
     def of_chunk(cls, nodes: Nodes, sensitivity: float) -> "Yardsticks[Nodes]":
         extent: Any = nodes.extent
         return cls(nodes, lambda: extent.diameter, lambda: extent.noise, sensitivity)
+
+    def allowed(self, passed: np.ndarray) -> np.ndarray:
+        if self.ruled_out is None:
+            return passed
+        self.overruled = passed & self.ruled_out
+        return passed & ~self.ruled_out
 
     def diameter(self) -> float:
         self.diameter_taken = self.diameter_taken or self._find_diameter()

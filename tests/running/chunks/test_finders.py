@@ -75,7 +75,7 @@ def test_an_object_wider_than_the_overlap_stays_one_and_is_reported():
     recipe = mt.Recipe.preset("blobs", 10).replace(refine=[])
     labels, facts = run(recipe, image, 100)
     assert np.unique(labels[98:103, 25:475]).tolist() == [labels[100, 250]] != [0]
-    assert "wider than the chunks' overlap" in facts.remarks[0]
+    assert "wider than the overlap" in facts.remarks[0]
 
 
 def test_each_object_counts_once_for_the_typical_sharpness(monkeypatch):
@@ -84,3 +84,18 @@ def test_each_object_counts_once_for_the_typical_sharpness(monkeypatch):
     for sides in (None, 120):
         run(mt.Recipe.preset("blobs", 12), balls((300, 300), 50, 6), sides)
     np.testing.assert_array_equal(np.sort(seen[-1]), np.sort(seen[0]))
+
+
+@pytest.mark.parametrize(("count", "sensitivity"), [(2000, 0.5), (70, 1)])
+def test_a_field_that_is_all_one_clump_is_reported(count, sensitivity, monkeypatch, caplog):
+    monkeypatch.setattr(chunks, "CHUNK_PIXELS", 128 * 128)
+    mt.find_blobs(
+        da.from_array(balls((400, 400), count, 6), 200), 12, sensitivity=sensitivity
+    ).compute()
+    assert "of 4 chunks, clumps are wider than the overlap" in caplog.text
+
+
+def test_saturated_cells_are_no_padding():
+    image = (balls((400, 400), 70, 6) * 2).clip(0, 255).astype("u1")
+    image[:4, :20] = 255
+    assert len(assert_same_objects(mt.Recipe.preset("blobs", 12), image, 150).table) > 60

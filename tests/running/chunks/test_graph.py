@@ -3,6 +3,7 @@
 import threading
 import weakref
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -64,13 +65,39 @@ def test_nothing_is_read_early_and_little_is_held(recipe, change):
     np.testing.assert_array_equal(result, recipe.apply(change(da.from_array(VOLUME)).compute()))
 
 
-def test_a_reduction_in_the_input_runs_once():
-    volume = Counted(VOLUME)
-    lazy, pixels = volume.lazy()[0, 0], VOLUME[0, 0]
+@pytest.mark.parametrize("chunks", [(1, 1, 32, 32, 32), (1, 1, 4, 32, 32)])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x: x.max() - x,
+        lambda x: x - x.min(axis=0),
+        at_least(9).apply,
+        lambda x: at_least(9, kind="min").apply(at_least(9).apply(x) // 2),
+    ],
+    ids=["less a number", "less a plane", "filtered", "filtered twice"],
+)
+def test_what_all_chunks_of_the_input_depend_on_runs_once(change, chunks):
+    volume, recipe = Counted(VOLUME), at_least(50)
     assert_same_bits(
-        at_least(50).apply(lazy.max() - lazy), at_least(50).apply(pixels.max() - pixels)
+        recipe.apply(change(volume.lazy(chunks)[0, 0])), recipe.apply(change(VOLUME[0, 0]))
     )
-    assert volume.read == 3 * VOLUME.nbytes
+    assert volume.read <= 4 * VOLUME.nbytes
+    assert volume.most <= VOLUME.nbytes / 2
+
+
+def test_a_stack_of_planes_is_not_held():
+    volume = Counted(VOLUME)
+    read = dask.delayed(lambda at: volume[0, 0, at], pure=False)
+    planes = [da.from_delayed(read(at), (64, 64), "u1") for at in range(64)]
+    lazy = at_least(50).apply(da.stack(planes).rechunk(32))
+    assert_same_bits(lazy, at_least(50).apply(VOLUME[0, 0]), scheduler="sync")
+    assert volume.most <= VOLUME.nbytes / 2
+
+
+def test_a_wrongly_declared_dtype_raises():
+    lazy = da.from_array(VOLUME[0, 0], 32).map_blocks(lambda x: x / 9, dtype="u1")
+    with pytest.raises(TypeError, match="says that it is uint8, but gives float64"):
+        at_least(5).apply(lazy).compute()
 
 
 @pytest.mark.parametrize("recipe", RECIPES.values(), ids=RECIPES)

@@ -90,3 +90,17 @@ def test_padding_is_left_out():
     for chunks in (70, (12, 500)):
         check(recipe, image, chunks)
     check(recipe, np.pad(np.full((30, 30), 9, "u1"), 30), 40)  # a drawing has none
+
+
+@pytest.mark.parametrize("shape", [(90, 110), (24, 70, 80)])
+@pytest.mark.parametrize("seed", range(4))
+def test_only_what_reaches_a_corner_is_padding(shape, seed):
+    rng = np.random.default_rng(seed)
+    image = rng.integers(1, 200, shape).astype("u1")
+    image[..., :9, :] = image[..., :50, 14:18] = image[..., 28:33, 14:30] = 0  # a winding inlet
+    image[..., 16:22, 34:42] = 0  # and a lake
+    recipe = at_least(9, prepare=[{"step": "gaussian"}], mask_padding=True)
+    expected = recipe.apply(image)
+    assert expected[..., 16:22, 34:42].any()
+    assert not expected[..., 28:33, 14:30].any()
+    check(recipe, image, tuple(rng.integers(9, 30, len(shape)).tolist()))

@@ -68,16 +68,6 @@ def _put(store: Any, index: Any, block: np.ndarray) -> None:
     store[index] = block
 
 
-def _remarks(doubtful: int, left_out: list[str], need: int, memory: int) -> list[str]:
-    remarks = {
-        f"{doubtful:,} of its objects lie in clumps wider than the chunks' overlap, and may be "
-        "outlined differently than in memory": doubtful,
-        f"by chunks, its table has no {', '.join(left_out)}": left_out,
-        f"a chunk needs about {format_bytes(need)}, more than was allowed": need > memory,
-    }
-    return [text for text, applies in remarks.items() if applies]
-
-
 def _write_chunks(
     graph: Graph, frame: Frame, image: Any, store: Any, blocks: Blocks, scheduler: Any, job: Job
 ) -> FrameFacts:
@@ -96,12 +86,15 @@ def _write_chunks(
         written = [graph.add("write", _put, store, *each) for each in boxes]
         wanted.append(graph.add("written", len, List(*written)))
     if has_objects:
-        doubtful = graph.add("doubtful", getattr, outputs.numbering, "doubtful")
-        wanted += [doubtful, outputs.tables]
+        wanted += [graph.add("doubt", getattr, outputs.numbering, "doubt"), outputs.tables]
     need, keys = chunk_need(plan, image, blocks.filtered, diameter), [each.key for each in wanted]
     results = scheduler.run_graph(graph.taken(), keys, need, job.part(share, 1).report)
-    count, (table, others, left_out) = results[-2:] if has_objects else (0, (None, {}, []))
-    remarks = _remarks(count, left_out, need * bool(plan.recipe.prepare), scheduler.memory)
+    doubt, (table, others, left_out) = results[-2:] if has_objects else ("", (None, {}, []))
+    remarks = [doubt] if doubt else []
+    if left_out:
+        remarks.append(f"by chunks, its table has no {', '.join(left_out)}")
+    if plan.recipe.prepare and need > scheduler.memory:
+        remarks.append(f"a chunk with its halo needs about {format_bytes(need)}, more than allowed")
     return FrameFacts(frame, table, others, diameter, remarks)
 
 

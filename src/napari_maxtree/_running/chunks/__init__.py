@@ -18,6 +18,7 @@ from ..plan import Plan
 from ..stages import Inputs
 from .graph import FrameGraph, Graph
 from .grid import CHUNK_PIXELS, Grid, check_extent
+from .sharing import OUR_ARRAYS
 
 _SMALL_FRAME = 1 << 22  # in a stack of these, the frames are work enough to share out
 _THINNEST_CHUNK = 16
@@ -78,7 +79,7 @@ def _grid_for(plan: Plan, image: Any) -> Grid:
 
 def _by_chunks(plan: Plan, inputs: Inputs, meta: np.ndarray) -> da.Array:
     image, token = inputs.image, tokenize(repr(plan._replace(registered={})), *inputs)
-    graph, grid, name = Graph(plan, inputs, {}, token), _grid_for(plan, image), f"maxtree-{token}"
+    graph, grid, name = Graph(plan, inputs, {}, token), _grid_for(plan, image), OUR_ARRAYS + token
     widen = tuple(slice(None) if axis in plan.axes else None for axis in range(image.ndim))
     for frame in frames_of(image.shape, plan.axes):
         own = FrameGraph(graph, frame, grid)

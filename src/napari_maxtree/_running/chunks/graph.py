@@ -6,12 +6,12 @@ chunk's last task depends on all first tasks and on one of its own.
 
 import itertools
 from collections.abc import Callable, Mapping
-from functools import partial
 from operator import attrgetter, getitem
 from typing import Any, NamedTuple
 
 from dask.task_spec import List, Task, TaskRef
 
+from ..._preparing.padding import LONG
 from ..._preparing.part import Box, grown, whole_box
 from ..._recipes.needs import needs_overlap, output_of, waiting_criteria
 from ..._selecting.yardsticks import typical_fact
@@ -26,7 +26,6 @@ from .reading import Source
 
 _MOST_TASKS_A_PASS = 1024  # of a survey, whose passes are many and short
 _WIDEST_GUESS = 32  # pixels, for a diameter that is not known yet
-_PADDING_REACH = 16
 
 
 class Outputs(NamedTuple):
@@ -39,7 +38,7 @@ class Graph:
     def __init__(self, plan: Plan, inputs: Inputs, others: Mapping[str, Any], token: str) -> None:
         self.source, self.tasks = Source.of(plan, inputs, others)
         self._token, self._serials = token, itertools.count()
-        keys = list({key for reader in self.source.readers for key in reader.reductions})
+        keys = list({key for reader in self.source.readers for key in reader.shared})
         self.root = self.add("source", self.source.knowing, keys, _listed(map(TaskRef, keys)))
         self._first_tasks = dict(self.tasks)
 
@@ -79,7 +78,7 @@ class FrameGraph:
         reach = with_filling(plan, halo_of(plan, shape, diameter)) + overlap_of(
             plan, shape, diameter
         )
-        reach += _PADDING_REACH * self._recipe.mask_padding
+        reach += LONG * self._recipe.mask_padding
         indices = [self._source.index_of(grown(box, reach, shape)) for box in boxes]
         keys = list({key for x in self._held for index in indices for key in x.held_in(index)})
         return Task(None, Source.knowing, self._root, keys, _listed(map(TaskRef, keys)))
@@ -133,8 +132,10 @@ class FrameGraph:
         known = add("known", _second, self._root, known)
         bare = add("bare", survey.Survey.without_facts, known)
         if not output_of(self._recipe).has_objects:
-            finish = partial(self._on_chunk, steps.finish_chunk, known)
-            return Outputs({at: finish(at, fate) for at, fate in self._fates(known, bare).items()})
+            fates = self._fates(known, bare).items()
+            return Outputs(
+                {at: Task(None, steps.finish_chunk, *self._about(known, at), x) for at, x in fates}
+            )
         traced = with_table and not self._recipe.prepare
         links, lineages = list[Any](), None
         if needs_overlap(self._recipe):
@@ -142,17 +143,18 @@ class FrameGraph:
         else:
             chunks, lineages = self._labelled(known, bare, traced)
         rolls = _listed(add("roll", attrgetter("roll"), chunks[index]) for index in grid)
-        numbering = add("number", labels.number, rolls, _listed(links))
+        numbering = add("number", labels.number, rolls, _listed(links), not with_table)
         painted = {index: Task(None, labels.paint, chunks[index], numbering) for index in grid}
         tables = self._tables(known, bare, chunks, numbering, lineages) if with_table else None
         return Outputs(painted, numbering, tables)
 
-    def _on_chunk(self, work: Callable[..., Any], known: Any, index: Index, *more: Any) -> Task:
+    def _about(self, known: Any, index: Index) -> tuple[Any, Any, Box]:
+        """Return the first arguments of a task that reads a chunk."""
         box = self._grid.box(index)
-        return Task(None, work, self._source_for(box), known, box, *more)
+        return self._source_for(box), known, box
 
     def _add_on_chunk(self, step: str, work: Any, known: Any, index: Index, *more: Any) -> TaskRef:
-        return self._add(step, work, *self._on_chunk(work, known, index, *more).args)
+        return self._add(step, work, *self._about(known, index), *more)
 
     def _labelled(self, known: Any, bare: Any, traced: bool) -> tuple[dict[Index, Any], Any]:
         add, serial = self._add, self._graph.serial

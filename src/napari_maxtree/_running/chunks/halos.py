@@ -10,7 +10,6 @@ import numpy as np
 from ..._building.kinds import KIND_TABLE
 from ..._building.pixels import read_pixels
 from ..._preparing.entry import Field
-from ..._preparing.padding import padding_in, padding_reach
 from ..._preparing.part import Box, Part, grown, sides_of
 from ..._preparing.preparation import Prepared, field_of, prepare, reach_of
 from ..._recipes.needs import needs_overlap
@@ -19,6 +18,7 @@ from ..._runtime.limits import check_room
 from ..diameters import DIAMETER
 from ..plan import Plan
 from ..stages import Inputs, steps_diameter, without_padding
+from .padding import padding_in, padding_reach
 from .reading import Source
 
 Facts = Mapping[Hashable, Any]

@@ -4,35 +4,18 @@ Until then an object has a name, which is any number above 0 that no other has. 
 labels wait compressed, as that costs less than a third tree.
 """
 
-import zlib
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import logging
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._attributes.coordinates import note_first_pixels
-from ..._building.spreading import look_up
 from ..._preparing.part import Box, Part, sides_of
-from ..._runtime.job import Job
 from ..._runtime.limits import MOST_CELLS
+from .packing import Packed, components_of
 from .steps import cuts_of
 
 _NOWHERE = np.iinfo(np.int64).max
-
-
-class Packed(NamedTuple):
-    data: bytes
-    shape: tuple[int, ...]
-    dtype: np.dtype
-
-    @classmethod
-    def of(cls, labels: np.ndarray) -> "Packed":
-        labels = labels.astype(np.min_scalar_type(labels.max()), "C")
-        return cls(zlib.compress(labels.data, 1), labels.shape, labels.dtype)
-
-    def looked_up(self, values: np.ndarray) -> np.ndarray:
-        labels = np.frombuffer(zlib.decompress(self.data), self.dtype).reshape(self.shape)
-        return look_up(labels.astype(np.uint32), values, Job(1))
 
 
 class Roll(NamedTuple):
@@ -40,6 +23,7 @@ class Roll(NamedTuple):
 
     names: np.ndarray
     first: np.ndarray  # the first pixel that each has in this chunk
+    is_doubtful: bool = False  # a finder could not see far enough around it
 
 
 class Labelled(NamedTuple):
@@ -51,7 +35,9 @@ class Labelled(NamedTuple):
     beyond: dict[tuple[int, int], Packed]  # the planes past those, if it saw them
 
     @classmethod
-    def of(cls, part: Part, labels: np.ndarray, names: np.ndarray) -> "Labelled":
+    def of(
+        cls, part: Part, labels: np.ndarray, names: np.ndarray, is_doubtful: bool = False
+    ) -> "Labelled":
         core, faces, beyond = np.ascontiguousarray(labels[part.own]), {}, {}
         for axis, end in cuts_of(part.core, part.shape):
             faces[axis, end], span = Packed.of(core.take([end], axis)), part.own[axis]
@@ -59,7 +45,7 @@ class Labelled(NamedTuple):
                 plane: Box = (*part.own[:axis], slice(past, past + 1), *part.own[axis + 1 :])
                 beyond[axis, end] = Packed.of(labels[plane])
         first = first_pixels(part._replace(box=part.core), core, names.size)
-        return cls(Roll(names, first), Packed.of(core), faces, beyond)
+        return cls(Roll(names, first, is_doubtful), Packed.of(core), faces, beyond)
 
 
 def first_pixels(part: Part, labels: np.ndarray, count: int) -> np.ndarray:
@@ -70,35 +56,23 @@ def first_pixels(part: Part, labels: np.ndarray, count: int) -> np.ndarray:
     return first
 
 
-class Links(NamedTuple):
-    """Where two chunks saw the objects on their cut differently."""
-
-    pairs: np.ndarray  # of names for one object
-    doubtful: np.ndarray
-
-
 class Numbering(NamedTuple):
     names: np.ndarray  # in order
     numbers: np.ndarray
     objects: int
-    doubtful: int  # how many of them chunks did not agree on
+    doubt: str  # what the user should know, if the overlap was too narrow
 
     def of(self, names: np.ndarray) -> np.ndarray:
         return self.numbers[np.searchsorted(self.names, names)]
 
 
-def _objects_of(names: np.ndarray, links: Sequence[Links]) -> np.ndarray:
-    from scipy.sparse import coo_array, csgraph  # slow to import
-
-    ends: Any = np.searchsorted(names, np.concatenate([each.pairs for each in links], axis=1))
-    graph = coo_array((np.ones(ends.shape[1], bool), tuple(ends)), (names.size,) * 2)
-    return csgraph.connected_components(graph, directed=False)[1]
-
-
-def number(rolls: list[Roll], links: list[Links]) -> Numbering:
-    all_names, all_firsts = map(np.concatenate, zip(*rolls, strict=True))
+def number(rolls: list[Roll], links: list[np.ndarray], logs_doubt: bool) -> Numbering:
+    """``links`` are pairs of names for one object."""
+    all_names, all_firsts = (np.concatenate([roll[at] for roll in rolls]) for at in (0, 1))
     names, places = np.unique(all_names, return_inverse=True)
-    objects = _objects_of(names, links) if links else np.arange(names.size)
+    objects = np.arange(names.size)
+    if links:
+        objects = components_of(names.size, np.searchsorted(names, np.concatenate(links, axis=1)))
     first = np.full(names.size, _NOWHERE)
     np.minimum.at(first, objects[places], all_firsts)
     first[objects[0]] = _NOWHERE
@@ -106,9 +80,15 @@ def number(rolls: list[Roll], links: list[Links]) -> Numbering:
         raise ValueError(f"There are {count:,} objects, and labels go up to {MOST_CELLS:,}.")
     numbers = np.zeros(names.size, np.int32)
     numbers[np.argsort(first)[:count]] = np.arange(1, count + 1)
-    numbering = Numbering(names, numbers[objects], count, 0)
-    doubtful = {n for each in links for n in numbering.of(each.doubtful).tolist()} - {0}
-    return numbering._replace(doubtful=len(doubtful))
+    doubt = ""
+    if doubtful := sum(roll.is_doubtful for roll in rolls):
+        doubt = (
+            f"in {doubtful:,} of {len(rolls):,} chunks, clumps are wider than the overlap, so the "
+            "objects there and their count may differ from those of a run in memory"
+        )
+        if logs_doubt:
+            logging.getLogger("napari_maxtree").warning("Finding by chunks: %s.", doubt)
+    return Numbering(names, numbers[objects], count, doubt)
 
 
 def paint(chunk: Labelled, numbering: Numbering) -> np.ndarray:

@@ -40,25 +40,20 @@ class Lineage(NamedTuple):
     branches: dict[str, Branches]
 
 
-def _weight_of(row: Attribute) -> Any:
-    """Return the attribute whose extinction this is, if it is one."""
-    is_extinction = getattr(row.compute, "func", None) is topology.extinction
-    return row.compute.keywords["attribute"] if is_extinction else None  # type: ignore[attr-defined]
-
-
 def is_traced(row: Attribute) -> bool:
     if not row.whole_tree:
         return not needs_only_labels(row)
-    return row.compute in (topology.depth, topology.child_count) or _weight_of(row) is not None
+    return row.compute in (topology.depth, topology.child_count) or row.extinction_of is not None
 
 
 def _extinction(
     name: str, block: Block, new: np.ndarray, earlier: Sequence[Lineage], halves: Any
 ) -> tuple[np.ndarray, Branches]:
     before, opened = [each.branches[name] for each in earlier], block.open_nodes
+    weigh: Any = ATTRIBUTE_TABLE[name].extinction_of
     cut_off = opened[block.is_whole :]  # the root of all is complete, and branches end in it
     parent = np.concatenate([block.parent, *halves])
-    weight = np.concatenate([_weight_of(ATTRIBUTE_TABLE[name])(block), *(b.weight for b in before)])
+    weight = np.concatenate([weigh(block), *(b.weight for b in before)])
     weight[cut_off] = -1
     first = np.concatenate([block.total(FIRST_IN_IMAGE), *(each.first for each in before)])
     heir = heirs_of(parent, weight, first)
@@ -96,7 +91,7 @@ def trace(
     with np.errstate(all="ignore"):
         for name in wanted:
             row, before = ATTRIBUTE_TABLE[name], [each.columns[name] for each in earlier]
-            if _weight_of(row) is not None:
+            if row.extinction_of is not None:
                 columns[name], branches[name] = _extinction(name, block, new, earlier, halves)
             elif row.compute is topology.depth:
                 columns[name] = np.concatenate([*before, depths[new] * 0]) + depths[nodes]

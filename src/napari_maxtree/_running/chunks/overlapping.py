@@ -3,42 +3,61 @@
 An object is named after its first pixel, so all chunks that see it whole give it the same name.
 """
 
+from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ..._attributes.coordinates import COUNT
 from ..._building.hierarchy import Hierarchy
 from ..._building.spreading import spread_to_ancestors
-from ..._preparing.noise import Noise
+from ..._outputs.result import Result
 from ..._preparing.part import Box, Part, Portion, grown
+from ..._recipes.recipe import Recipe
 from ..._selecting.yardsticks import Yardsticks
 from ..stages import judge
 from .halos import overlap_of
-from .labels import Labelled, Links, first_pixels
+from .labels import Labelled, first_pixels
 from .reading import Source
 from .steps import cuts_of, tree_in
 from .survey import Survey, portions_of, with_fact
 
 
-def _background(tree: Hierarchy, part: Part, noise: Noise) -> np.ndarray:
-    """In memory a finder knows the background by its size, which a chunk does not see."""
-    is_cut = np.zeros(tree.parent.size, np.uint8)
-    for axis, end in cuts_of(part.box, part.shape):
-        is_cut[tree.node_map.take(end, axis)] = 1
-    spread_to_ancestors(tree.parent, is_cut)
-    return is_cut.view(bool) & (tree.direction * (tree.level - noise.background) <= 0)
+def _reaching(tree: Hierarchy, places: Iterable[Any]) -> np.ndarray:
+    """Return which nodes have a pixel at any of the places."""
+    marks = np.zeros(tree.parent.size, np.uint8)
+    for index in places:
+        marks[tree.node_map[index]] = 1
+    spread_to_ancestors(tree.parent, marks)
+    return marks.view(bool)
+
+
+def _is_doubtful(recipe: Recipe, part: Part, is_cut: np.ndarray, result: Result) -> bool:
+    """Whether it chose a clump that it saw only in part, or passed over what may be one."""
+    components, sticks = result.components, result.yardsticks
+    assert sticks is not None
+    shares = [row.max for row in recipe.criteria if row.relative_to == "image" and row.max]
+    small = components.total(COUNT) <= min(shares, default=1) * components.tree.size
+    suspects = (result.kept & is_cut) | (sticks.overruled & small)
+    suspects[0] = False
+    return bool(suspects.any() and (suspects & _reaching(components.tree, [part.own])).any())
 
 
 def find_in_chunk(source: Source, survey: Survey, core: Box) -> Labelled:
     box = grown(core, overlap_of(survey.plan, source.shape, survey.extent.diameter), source.shape)
     part = Part(source.shape, box, core, survey.facts)
     recipe, components = survey.plan.recipe, tree_in(source, survey, box)
-    sticks = Yardsticks.of_chunk(components, recipe.sensitivity)
-    sticks.part, sticks.ruled_out = part, _background(components.tree, part, sticks.noise())
-    labels = judge(recipe, components, sticks=sticks).paint()
+    sticks, tree = Yardsticks.of_chunk(components, recipe.sensitivity), components.tree
+    is_cut = _reaching(tree, ((*[slice(None)] * at, end) for at, end in cuts_of(box, part.shape)))
+    # In memory a finder knows the background by its size, which a chunk does not see.
+    is_low = tree.direction * (tree.level - sticks.noise().background) <= 0
+    sticks.part, sticks.ruled_out = part, is_cut & is_low
+    result = judge(recipe, components, sticks=sticks)
+    labels = result.paint()
     names = first_pixels(part, labels, int(labels.max()) + 1) + 1
     names[0] = 0
-    return Labelled.of(part, labels, names)
+    return Labelled.of(part, labels, names, _is_doubtful(recipe, part, is_cut, result))
 
 
 def ask(source: Source, survey: Survey, cores: list[Box]) -> list[Portion]:
@@ -54,7 +73,7 @@ def _best_matches(names: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
     return order[np.unique(names[order], return_index=True)[1]]
 
 
-def link(axis: int, low: Labelled, high: Labelled) -> Links:
+def link(axis: int, low: Labelled, high: Labelled) -> np.ndarray:
     """Both saw the two planes at their cut. Objects that overlap most in those are the same."""
     planes = (
         (low.faces[axis, -1], low.beyond[axis, -1]),
@@ -66,9 +85,8 @@ def link(axis: int, low: Labelled, high: Labelled) -> Links:
             for chunk, own in zip((low, high), planes, strict=True)
         ]
     )
-    doubtful = np.unique(views[:, views[0] != views[1]])
-    if not doubtful.size:
-        return Links(views[:, :0].copy(), doubtful)
+    if np.array_equal(*views):
+        return views[:, :0].copy()
     pairs, overlaps = np.unique(views[:, views.all(axis=0)], axis=1, return_counts=True)
     mutual = np.intersect1d(_best_matches(pairs[0], overlaps), _best_matches(pairs[1], overlaps))
-    return Links(pairs[:, mutual], doubtful)
+    return pairs[:, mutual]

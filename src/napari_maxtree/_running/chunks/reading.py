@@ -5,7 +5,6 @@ next, and until all their neighbours had taken a halo.
 """
 
 import bisect
-import collections
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,32 +12,14 @@ from typing import Any
 
 import dask
 import numpy as np
-from dask.core import convert_legacy_graph, flatten
+from dask.core import flatten
 
 from ..._preparing.part import Box, overlap, seen_from, sides_of
 from ..._runtime.checks import is_dask
 from ..frames import Frame
 from ..plan import Plan
 from ..stages import Inputs
-
-
-def _ancestors(graph: Mapping[Any, Any], keys: Any, stops: Any = ()) -> Iterator[Any]:
-    """Yield the keys and all that they are made of, but not what the ``stops`` are made of."""
-    seen, waiting = set(keys), list(keys)
-    while waiting:
-        yield (key := waiting.pop())
-        if key in graph and key not in stops:
-            waiting += (new := graph[key].dependencies - seen)
-            seen |= new
-
-
-def _reductions(graph: Mapping[Any, Any], most: int) -> set[Any]:
-    """Return the tasks that gather many and serve many, such as a mean. Those must run once."""
-    users = collections.Counter(key for task in graph.values() for key in task.dependencies)
-    popular = (key for key, count in users.items() if count > most)
-    return {
-        key for key in popular if list(itertools.islice(_ancestors(graph, [key]), most, most + 1))
-    }
+from .sharing import ancestors, tasks_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +30,20 @@ class DaskReader:
     name: str
     starts: list[list[int]]
     meta: np.ndarray
-    reductions: frozenset[Any]  # the scheduler runs these
+    shared: frozenset[Any]  # the scheduler runs these
     held: frozenset[Any]  # and these are on a cluster already
     given: Mapping[Any, Any] = field(default_factory=dict)  # the values of both
 
     @classmethod
     def of(cls, array: Any) -> tuple["DaskReader", dict[Any, Any]]:
         """Also return the tasks that stay with the scheduler."""
-        graph = convert_legacy_graph(dict(dask.optimize(array)[0].dask))  # it has no futures
+        graph, shared = tasks_of(array)
         used = {key for task in graph.values() for key in task.dependencies}
-        held = frozenset(used.union(flatten(array.__dask_keys__())) - graph.keys())
-        reductions = frozenset(_reductions(graph, 3**array.ndim))
-        outer = {key: graph[key] for key in _ancestors(graph, reductions) if key in graph}
+        held = frozenset(used.union(flatten(array.__dask_keys__())) - graph.keys())  # futures
+        outer = {key: graph[key] for key in ancestors(graph, shared) if key in graph}
         outer |= {key: array.dask[key] for key in held if key in array.dask}  # keeps them alive
         starts = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
-        reader = cls(graph, array.name, starts, array._meta, reductions, held)
+        reader = cls(graph, array.name, starts, array._meta, shared, held)
         return reader, outer
 
     @property
@@ -80,16 +60,19 @@ class DaskReader:
 
     def held_in(self, index: tuple[Any, ...]) -> set[Any]:
         keys = [(self.name, *chunk) for chunk in self._chunks_in(_as_box(index))]
-        return set(_ancestors(self.graph, keys, self.reductions)) & self.held
+        return set(ancestors(self.graph, keys, self.shared)) & self.held
 
     def _compute(self, chunk: tuple[int, ...]) -> np.ndarray:
         key: Any = (self.name, *chunk)
-        keys = list(_ancestors(self.graph, [key], self.reductions))
+        keys = list(ancestors(self.graph, [key], self.shared))
         if any(each in self.held and each not in self.given for each in keys):
             raise ValueError("The objects are too wide for a persisted array. Give their diameter.")
         given = {each: self.given[each] for each in keys if each in self.given}
         tasks = {each: self.graph[each] for each in keys if each not in given}
-        return np.asanyarray(dask.core.get(tasks, [key], given)[0] if tasks else given[key])
+        pixels = np.asanyarray(dask.core.get(tasks, [key], given)[0] if tasks else given[key])
+        if pixels.dtype.newbyteorder("=") != self.dtype.newbyteorder("="):
+            raise TypeError(f"A Dask array says that it is {self.dtype}, but gives {pixels.dtype}.")
+        return pixels
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         box, pixels = _as_box(index), None

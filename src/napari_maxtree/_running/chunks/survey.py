@@ -12,7 +12,6 @@ from ..._attributes.grey_scale import GreyScale
 from ..._building.keys import order_keys
 from ..._building.kinds import KIND_TABLE
 from ..._building.pixels import read_intensity, read_pixels
-from ..._preparing import padding
 from ..._preparing.part import Box, MissingFactError, Part, Portion, whole_box
 from ..._preparing.sampling import ends_of
 from ..._preparing.steps import STEP_TABLE
@@ -21,6 +20,7 @@ from ..._recipes.recipe import Recipe
 from ..._selecting.rules import RULE_TABLE, Rule, Sweeps
 from ..diameters import estimate_diameter
 from ..plan import Plan
+from . import padding
 from .halos import Facts, prepared_around, read_box
 from .reading import Source
 
