@@ -97,10 +97,11 @@ def test_padding_is_left_out():
 def test_only_what_reaches_a_corner_is_padding(shape, seed):
     rng = np.random.default_rng(seed)
     image = rng.integers(1, 200, shape).astype("u1")
-    image[..., :9, :] = image[..., :50, 14:18] = image[..., 28:33, 14:30] = 0  # a winding inlet
-    image[..., 16:22, 34:42] = 0  # and a lake
+    front = np.s_[:4] if image.ndim == 3 else ...
+    image[..., :9, :] = image[front][..., :40, 14:18] = image[front][..., 28:33, 14:30] = 0
+    image[..., 16:22, 34:42] = 0  # a lake, where that was an inlet
     recipe = at_least(9, prepare=[{"step": "gaussian"}], mask_padding=True)
     expected = recipe.apply(image)
     assert expected[..., 16:22, 34:42].any()
-    assert not expected[..., 28:33, 14:30].any()
+    assert not expected[front][..., 28:33, 14:30].any()
     check(recipe, image, tuple(rng.integers(9, 30, len(shape)).tolist()))
