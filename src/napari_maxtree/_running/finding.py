@@ -37,7 +37,7 @@ def find_blobs(
     Parameters
     ----------
     image : array_like
-        2D or 3D, of any real dtype.
+        2D or 3D, of any real dtype. A Dask array of any size gives lazy labels.
     diameter : float, optional
         The width of a typical object, in the units of ``spacing``. By default it is
         estimated, and reported to the logger ``napari_maxtree`` at level INFO.
@@ -78,7 +78,7 @@ def find_spots(
     Parameters
     ----------
     image : array_like
-        2D or 3D, of any real dtype.
+        2D or 3D, of any real dtype. A Dask array of any size gives lazy labels.
     diameter : float, optional
         The width of a typical spot at half its height, in the units of ``spacing``. By default
         it is estimated, and reported to the logger ``napari_maxtree`` at level INFO.
