@@ -1,5 +1,8 @@
 """Spreading values along the tree: to descendants, to ancestors and to pixels."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from .._runtime.compiling import kernel
@@ -59,3 +62,12 @@ def spread_to_ancestors(parent: np.ndarray, marked: np.ndarray) -> None:
     for index in range(parent.size - 1, 0, -1):
         node = np.uint32(index)
         marked[parent[node]] |= marked[node]
+
+
+def holding(parent: np.ndarray, groups: Iterable[Any]) -> np.ndarray:
+    """Return a mask of the nodes in any of the groups, and of their ancestors."""
+    marks = np.zeros(parent.size, np.uint8)
+    for nodes in groups:
+        marks[nodes] = 1
+    spread_to_ancestors(parent, marks)
+    return marks.view(bool)

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._preparing.part import Box
 from .meaning import Meaning
-
-Box = tuple[slice, ...]
 
 
 def picked(pixels: np.ndarray, factors: tuple[int, ...]) -> np.ndarray:

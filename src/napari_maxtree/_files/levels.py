@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .halving import Box
+from .._preparing.part import Box, sides_of
 
 Shape = tuple[int, ...]
 Halve = Callable[[np.ndarray], np.ndarray]
@@ -42,7 +42,7 @@ def _grown(piece: Shape, within: Shape, most: int) -> Shape:
     return _times(piece, _shrunk(divided(within, piece), count))
 
 
-def _boxes(shape: Shape, piece: Shape) -> Iterator[Box]:
+def boxes_of(shape: Shape, piece: Shape) -> Iterator[Box]:
     spans = (
         [slice(at, min(at + step, side)) for at in range(0, side, step)]
         for side, step in zip(shape, piece, strict=True)
@@ -85,12 +85,12 @@ def create_level(group: Any, name: str, finer: Any, factors: Shape) -> Any:
 
 def _fill(store: str, names: tuple[str, str], factors: Shape, halve: Halve, box: Box) -> None:
     finer, level = (zarr.open_array(store, path=name, mode="r+") for name in names)
-    block = np.empty([span.stop - span.start for span in box], level.dtype)
+    block = np.empty(sides_of(box), level.dtype)
     # Whole chunks are read, since a part of one costs as much to decode.
     most = _BLOCK_BYTES // block.itemsize // math.prod(factors)
-    for part in _boxes(block.shape, _grown(divided(finer.chunks, factors), block.shape, most)):
+    for part in boxes_of(block.shape, _grown(divided(finer.chunks, factors), block.shape, most)):
         pixels, halved = np.asarray(finer[_source_of(part, factors, box)]), block[part]
-        for each in _boxes(halved.shape, _shrunk(halved.shape, _PIXELS_AT_ONCE)):
+        for each in boxes_of(halved.shape, _shrunk(halved.shape, _PIXELS_AT_ONCE)):
             halved[each] = halve(pixels[_source_of(each, factors)])
         del pixels
     level[box] = block
@@ -102,4 +102,4 @@ def tasks_for(
     """Return tasks that pickle, and of which no two write to one chunk or shard."""
     block = _grown(level.shards or level.chunks, level.shape, _BLOCK_BYTES // level.dtype.itemsize)
     fill = functools.partial(_fill, store, (finer.path, level.path), factors, halve)
-    return [functools.partial(fill, box) for box in _boxes(level.shape, block)]
+    return [functools.partial(fill, box) for box in boxes_of(level.shape, block)]

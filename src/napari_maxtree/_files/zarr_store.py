@@ -13,6 +13,7 @@ import zarr
 
 from . import ome_zarr, pyramid
 from .header import Format, Header, plain_header
+from .levels import boxes_of
 from .limits import MOST_IMAGES
 
 _LONG_UNITS = {"µm": "micrometer"}
@@ -180,9 +181,8 @@ def _copy(image: Any, store: Any, header: Header) -> None:
     piece = [
         max(1, given // own) * own for own, given in sides
     ]  # to read each chunk only once or twice
-    for corner in itertools.product(*map(range, itertools.repeat(0), header.shape, piece)):
-        index = tuple(slice(at, at + side) for at, side in zip(corner, piece, strict=True))
-        store[index] = image[index]
+    for box in boxes_of(header.shape, tuple(piece)):
+        store[box] = image[box]
 
 
 def _write(path: Path, image: Any, header: Header) -> None:

@@ -19,7 +19,7 @@ def strides_of(shape: tuple[int, ...]) -> np.ndarray:
     return np.array(shape) // 256 + 1
 
 
-def _is_one_solid_piece(inside: np.ndarray) -> bool:
+def is_one_solid_piece(inside: np.ndarray) -> bool:
     """Objects on a clean ground are not, so their ground is no padding."""
     from scipy import ndimage  # slow to import
 
@@ -73,8 +73,8 @@ def count_turns(values: np.ndarray) -> tuple[int, int]:
     return int(np.count_nonzero(steps[1:] * steps[:-1] < 0)), steps[1:].size
 
 
-def is_picture(inside: np.ndarray, turns: Any) -> bool:
-    return bool(turns[0] > _LEAST_TURNS * turns[1]) and _is_one_solid_piece(inside)
+def is_noisy(turns: int, steps: int) -> bool:
+    return turns > _LEAST_TURNS * steps
 
 
 def padding_of(image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | None:
@@ -86,6 +86,6 @@ def padding_of(image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | No
         at_corners = np.unique(pieces[np.ix_(*[[0, -1]] * image.ndim)])
         padding = widened(np.isin(pieces, at_corners[at_corners > 0]), image.shape)
         inside = ~padding if outside is None else ~(padding | outside)
-        if padding.any() and is_picture(inside, count_turns(image[inside])):
+        if padding.any() and is_one_solid_piece(inside) and is_noisy(*count_turns(image[inside])):
             return padding
     return None

@@ -19,7 +19,7 @@ from ..._outputs.measurements import write_measurements
 from ..._preparing.colour import lazy_grey
 from ..._running.batches.scheduling import LocalScheduler
 from ..._running.batches.volumes import plan_blocks
-from ..._running.batches.writing import FrameFacts, Images, write_in_parts, write_levels
+from ..._running.batches.writing import FrameFacts, Images, remarks_in, write_in_parts, write_levels
 from ..._running.plan import Plan
 from ..._running.stages import Inputs
 from ..._runtime.limits import free_memory
@@ -67,9 +67,8 @@ class VolumeJob(NamedTuple):
         arrays = [root := zarr.open(str(self.path), mode="r")]
         if isinstance(root, zarr.Group):
             arrays = [root[x["path"]] for x in ome_part(root.attrs)["multiscales"][0]["datasets"]]
-        return [
-            da.from_zarr(x, name=f"maxtree-{uuid.uuid4().hex}") for x in arrays
-        ]  # napari caches
+        # napari caches chunks by the array's name.
+        return [da.from_zarr(x, name=f"maxtree-{uuid.uuid4().hex}") for x in arrays]
 
     def run(self, task: Task) -> Written:
         source, header = self.sources[0], self._stored()
@@ -85,5 +84,4 @@ class VolumeJob(NamedTuple):
             write_levels(partial, header, scheduler, task.progress)
             task.check()
             remarks = [] if self.table_path is None else [self._write_table(self.table_path, facts)]
-        remarks += dict.fromkeys(remark for each in facts for remark in each.remarks)
-        return Written(self._levels(), remarks)
+        return Written(self._levels(), remarks + remarks_in(facts))

@@ -29,7 +29,7 @@ from .channels import Channels
 from .fitting import axes_for, scale_for, with_given_sides
 from .scheduling import LocalScheduler
 from .volumes import Blocks, plan_blocks
-from .writing import FrameFacts, Images, write_frames, write_in_parts, write_levels
+from .writing import FrameFacts, Images, remarks_in, write_frames, write_in_parts, write_levels
 
 
 class FileJob:
@@ -104,7 +104,7 @@ class FileJob:
 
     def _remarks_on(self, facts: list[FrameFacts]) -> list[str]:
         diameters = sorted({each.diameter for each in facts if each.diameter})
-        remarks = list(dict.fromkeys(remark for each in facts for remark in each.remarks))
+        remarks = remarks_in(facts)
         if not diameters:
             return remarks
 

@@ -45,6 +45,10 @@ class FrameFacts(NamedTuple):
     remarks: Sequence[str] = ()
 
 
+def remarks_in(facts: list[FrameFacts]) -> list[str]:
+    return list(dict.fromkeys(remark for each in facts for remark in each.remarks))
+
+
 def _read(array: Any, frame: Frame) -> Any:
     pixels: Any = None if array is None else array[index_of(frame)]
     return pixels.compute() if is_dask(pixels) else pixels

@@ -15,7 +15,7 @@ from ..._attributes.folds import SKIP
 from ..._attributes.grey_scale import GreyScale
 from ..._building.encodings import Nodes
 from ..._building.keys import values_of
-from ..._building.spreading import look_up, spread_to_ancestors
+from ..._building.spreading import holding, look_up
 from ..._outputs.lowering import Lowering, lowering_of
 from ..._recipes.needs import output_of
 from ..._runtime.compiling import kernel
@@ -129,12 +129,8 @@ class Block(Totals):
         self._totals: dict[Any, np.ndarray] = {}
         self._gain: np.ndarray | None = None
         self._tips: np.ndarray | None = None
-        is_open = np.zeros(nodes.parent.size, np.uint8)
-        is_open[0] = 1
-        for on_cut in sides.values():
-            is_open[on_cut] = 1
-        spread_to_ancestors(nodes.parent, is_open)
-        self.is_open, self.open_nodes = is_open.view(bool), np.flatnonzero(is_open)
+        self.is_open = holding(nodes.parent, [0, *sides.values()])
+        self.open_nodes = np.flatnonzero(self.is_open)
 
     @property
     def level(self) -> np.ndarray:

@@ -106,8 +106,7 @@ class FrameGraph:
         grid, add, merged, fates = self._grid, self._add, {}, {}
 
         def summarise(index: Index) -> TaskRef:
-            box = grid.box(index)
-            return add("summarise", steps.summarise_chunk, self._source_for(box), known, box)
+            return self._add_on_chunk("summarise", steps.summarise_chunk, known, index)
 
         def merge(block: Span, axis: int, low: Any, high: Any) -> TaskRef:
             both = add("merge", steps.merge, axis, self._graph.serial(), bare, low, high)
@@ -202,7 +201,7 @@ class FrameGraph:
                 on_chunk("excess", table.excess_in_chunk, bases, at, numbering, chunks[at])
                 for at in grid
             )
-            given = add("columns", table.grey_from_pixels, bare, sums, excesses)
+            given = add("columns", table.grey_from_pixels, bare, sums, bases, excesses)
         return add("tables", table.make_tables, bare, sums, given)
 
 

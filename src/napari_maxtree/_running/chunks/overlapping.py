@@ -3,15 +3,12 @@
 An object is named after its first pixel, so all chunks that see it whole give it the same name.
 """
 
-from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._attributes.coordinates import COUNT
-from ..._building.hierarchy import Hierarchy
-from ..._building.spreading import spread_to_ancestors
+from ..._building.spreading import holding
 from ..._outputs.result import Result
 from ..._preparing.part import Box, Part, Portion, grown
 from ..._recipes.recipe import Recipe
@@ -24,15 +21,6 @@ from .steps import cuts_of, tree_in
 from .survey import Survey, portions_of, with_fact
 
 
-def _reaching(tree: Hierarchy, places: Iterable[Any]) -> np.ndarray:
-    """Return which nodes have a pixel at any of the places."""
-    marks = np.zeros(tree.parent.size, np.uint8)
-    for index in places:
-        marks[tree.node_map[index]] = 1
-    spread_to_ancestors(tree.parent, marks)
-    return marks.view(bool)
-
-
 def _is_doubtful(recipe: Recipe, part: Part, is_cut: np.ndarray, result: Result) -> bool:
     """Whether it chose a clump that it saw only in part, or passed over what may be one."""
     components, sticks = result.components, result.yardsticks
@@ -41,7 +29,8 @@ def _is_doubtful(recipe: Recipe, part: Part, is_cut: np.ndarray, result: Result)
     small = components.total(COUNT) <= min(shares, default=1) * components.tree.size
     suspects = (result.kept & is_cut) | (sticks.overruled & small)
     suspects[0] = False
-    return bool(suspects.any() and (suspects & _reaching(components.tree, [part.own])).any())
+    tree = components.tree
+    return bool(suspects.any() and suspects[holding(tree.parent, [tree.node_map[part.own]])].any())
 
 
 def find_in_chunk(source: Source, survey: Survey, core: Box) -> Labelled:
@@ -49,7 +38,9 @@ def find_in_chunk(source: Source, survey: Survey, core: Box) -> Labelled:
     part = Part(source.shape, box, core, survey.facts)
     recipe, components = survey.plan.recipe, tree_in(source, survey, box)
     sticks, tree = Yardsticks.of_chunk(components, recipe.sensitivity), components.tree
-    is_cut = _reaching(tree, ((*[slice(None)] * at, end) for at, end in cuts_of(box, part.shape)))
+    is_cut = holding(
+        tree.parent, (tree.node_map.take(end, at) for at, end in cuts_of(box, part.shape))
+    )
     # In memory a finder knows the background by its size, which a chunk does not see.
     is_low = tree.direction * (tree.level - sticks.noise().background) <= 0
     sticks.part, sticks.ruled_out = part, is_cut & is_low

@@ -12,7 +12,8 @@ from ..._preparing.padding import (
     count_turns,
     even_corners,
     even_patches,
-    is_picture,
+    is_noisy,
+    is_one_solid_piece,
     strides_of,
     widened,
 )
@@ -114,9 +115,8 @@ def _picture(part: Part, image: np.ndarray, outside: Any, margin: _Margin) -> tu
 def _choice(shape: tuple[int, ...], portions: list[Any]) -> int | None:
     for at, pictures in enumerate(zip(*portions, strict=True)):
         pieces, turns = zip(*pictures, strict=True)
-        if is_picture(
-            assembled(-(-np.array(shape) // strides_of(shape)), pieces), np.sum(turns, 0)
-        ):
+        inside = assembled(-(-np.array(shape) // strides_of(shape)), pieces)
+        if is_one_solid_piece(inside) and is_noisy(*np.sum(turns, axis=0)):
             return at
     return None
 

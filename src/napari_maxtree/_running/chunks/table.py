@@ -189,8 +189,10 @@ def excess_in_chunk(
     )
 
 
-def grey_from_pixels(survey: Survey, sums: Sums, excesses: list[Any]) -> dict[str, np.ndarray]:
-    base, direction = bases(sums), KIND_TABLE[survey.plan.recipe.kind].direction
+def grey_from_pixels(
+    survey: Survey, sums: Sums, base: np.ndarray, excesses: list[Any]
+) -> dict[str, np.ndarray]:
+    direction = KIND_TABLE[survey.plan.recipe.kind].direction
     numbers, terms = map(np.concatenate, zip(*excesses, strict=True))
     excess = np.bincount(numbers, terms, base.size)
     measured = _Objects(survey, survey.original, sums, _ORIGINAL)
