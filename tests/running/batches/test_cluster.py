@@ -30,7 +30,9 @@ equal = np.testing.assert_array_equal
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=2, **LOCAL) as started:
+    # Or it gives a worker up for good, if one kill comes 15 s after another.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, LocalCluster(n_workers=2, **LOCAL) as started:
         yield started
 
 
@@ -120,7 +122,7 @@ def test_a_worker_killed_in_the_merges_or_the_writes_changes_nothing(
     with Client(cluster, set_as_default=False) as client:
         client.register_plugin(Killer(step, tmp_path / "killed"))
         check_labels_on(cluster, batch)
-        client.wait_for_workers(2)
+        client.wait_for_workers(2, timeout=300)
     assert (tmp_path / "killed").exists()
 
 
