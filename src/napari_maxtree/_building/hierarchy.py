@@ -12,6 +12,7 @@ from .algorithms.sorting import bucket_starts, histogram, scatter_by_value
 from .encodings import Nodes, Pixels, nodes_from_pixels, pixels_from_nodes
 from .keys import values_of
 from .kinds import KIND_TABLE
+from .mesh import Mesh
 from .pixels import SetAside
 
 _PIXELS_PER_THREAD = 1 << 18
@@ -23,6 +24,14 @@ class Origin(NamedTuple):
     pixels: np.ndarray
     diameter: float | None
     noise: Noise
+
+
+class Colours(NamedTuple):
+    """The pixels of a tree of several channels, whose nodes have no level."""
+
+    pixels: np.ndarray  # with the channels last
+    aside: SetAside  # likewise
+    axis: int  # where the caller had the channels
 
 
 class Hierarchy:
@@ -48,6 +57,12 @@ class Hierarchy:
         self.dtype = aside.dtype.newbyteorder("=")
         self.grid_levels = math.inf  # if levels are multiples of a power of two: up to how many
         self.origin: Origin | None = None  # if the tree is that of a prepared image
+        self.colours: Colours | None = None  # if so, `level` is only the depth of nesting
+        self.mesh: Mesh | None = None
+        # Whether, of two neighbours' nodes, one always holds the other.
+        self.nested = bool(self.direction)
+        # The first nodes, which are no structures: the root, and each piece of a mesh of several.
+        self.roots = 1
         self.size = math.prod(shape)
         self.threads = max(1, min(threads, self.size // _PIXELS_PER_THREAD))
         self.memo = Memo({"nodes" if isinstance(encoding, Nodes) else "pixels": encoding})
@@ -74,6 +89,8 @@ class Hierarchy:
 
     @property
     def level(self) -> np.ndarray:
+        if self.colours is not None:
+            return self.nodes.key
         return self.memo.get(
             "level", lambda: values_of(self.nodes.key, self.dtype, self.direction < 0)
         )
@@ -94,6 +111,11 @@ class Hierarchy:
         return first
 
     def _derive_pixels(self) -> Pixels:
+        if not self.own_count.all():
+            raise ValueError(
+                "parent and S name each node by a pixel of its own, and some nodes of this tree "
+                "only join others. Use node_map and node_parent."
+            )
         starts = bucket_starts(self.own_count)
         order = np.empty(self.size, np.uint32)
         scatter_by_value(self.nodes.map.reshape(-1), starts.copy(), order)

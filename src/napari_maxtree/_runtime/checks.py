@@ -65,6 +65,22 @@ def check_axis_count(shape: tuple[int, ...]) -> None:
         )
 
 
+def check_channel_axis(axis: int | None, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the shape without it."""
+    if axis is None:
+        return shape
+    axis = check_integer("channel_axis", axis, -len(shape), len(shape) - 1) % len(shape)
+    if len(shape) == 1:
+        raise ValueError("With a channel_axis, image must have at least one other axis.")
+    return shape[:axis] + shape[axis + 1 :]
+
+
+def check_progress(progress: Any) -> Any:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of one number, not {progress!r}.")
+    return progress
+
+
 def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...] | None:
     if spacing is None:
         return None
