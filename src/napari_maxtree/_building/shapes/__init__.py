@@ -35,6 +35,11 @@ def propagation_bytes(faces: int, pixels: int, dtype: np.dtype, threads: int) ->
     return 5 * faces + (2 * dtype.itemsize + 8) * pixels + count_fronts(faces, threads) * front
 
 
+def tree_of_depths(depth: np.ndarray, algorithm: str, job: Job) -> tuple[Nodes, str]:
+    faces, method = ALGORITHM_TABLE[algorithm].build(depth, 1, job)
+    return faces if isinstance(faces, Nodes) else nodes_from_pixels(faces, depth.shape), method
+
+
 def build_shapes(
     keys: np.ndarray, border_key: np.integer, saddles: str, algorithm: str, job: Job
 ) -> tuple[Nodes, str]:
@@ -44,9 +49,7 @@ def build_shapes(
     depth = depth_image(immersion, job.part(0.02, 0.55))
     originals = immersion.originals
     del immersion
-    faces, method = ALGORITHM_TABLE[algorithm].build(depth, 1, job.part(0.55, 0.97))
-    if not isinstance(faces, Nodes):
-        faces = nodes_from_pixels(faces, depth.shape)
+    faces, method = tree_of_depths(depth, algorithm, job.part(0.55, 0.97))
     del depth
     # A face takes its level from a pixel in the same flat zone, so no node is left empty.
     node_map = np.ascontiguousarray(faces.map[originals])

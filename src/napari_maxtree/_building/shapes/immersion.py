@@ -4,6 +4,7 @@ No span is stored: `span_of` reads it from the pixels when the propagation gets 
 """
 
 import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class Faces(NamedTuple):
     width: np.uint32  # faces in a row
     rows: np.ndarray  # per row of faces, its first pixel and its parity
     corners: np.ndarray  # per parity, the offsets of the pixels around a face
+    floor: np.ndarray = np.empty(0, np.uint32)  # per face, if it may be lower than those pixels
 
 
 class Immersion(NamedTuple):
@@ -48,8 +50,9 @@ def border_median(keys: np.ndarray, outside: np.ndarray | None) -> np.integer:
     return border[np.isin(border, middles).argmax()]
 
 
-def _subdivided(level: np.ndarray, choose: np.ufunc) -> np.ndarray:
-    for axis in reversed(range(level.ndim)):
+def subdivided(level: np.ndarray, choose: Callable[..., Any], but: int = -1) -> np.ndarray:
+    """Put ``choose`` of each two neighbours between them, along all axes ``but`` one."""
+    for axis in (axis for axis in reversed(range(level.ndim)) if axis != but):
         shape = [2 * side - 1 if at == axis else side for at, side in enumerate(level.shape)]
         finer = np.empty(shape, level.dtype)
         old, new = level.swapaxes(0, axis), finer.swapaxes(0, axis)
@@ -72,7 +75,7 @@ def immerse(keys: np.ndarray, border_key: np.integer, saddles: str) -> Immersion
     level[(slice(1, -1),) * keys.ndim] = keys
     level = _few_levels(level)
     if saddles != "neutral":
-        level = _subdivided(level, np.maximum if saddles == "bright" else np.minimum)
+        level = subdivided(level, np.maximum if saddles == "bright" else np.minimum)
     shape, strides = face_shape(keys.shape, saddles), strides_of(level.shape)
 
     rows = np.zeros((*shape[:-1], 2), np.uint32)
@@ -97,4 +100,6 @@ def span_of(faces: Faces, face: Any) -> tuple[Any, Any]:
     for corner in range(1, faces.corners.shape[1]):
         level = faces.level[np.uint32(first + faces.corners[parity, corner])]
         low, high = min(low, level), max(high, level)
+    if faces.floor.size:
+        return np.int64(faces.floor[face]), np.int64(high)
     return np.int64(low), np.int64(high)

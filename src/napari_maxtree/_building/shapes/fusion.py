@@ -1,0 +1,134 @@
+"""One tree from the trees of shapes of several channels (Carlinet and Géraud 2015).
+
+A shape holds just the faces whose pixels are all in it. So the trees of the pixels tell which
+shape holds which, and a face's node is the common ancestor of its pixels' nodes.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._runtime.compiling import kernel
+from ..._runtime.job import Job
+from ..algorithms.sorting import histogram, sort_keys
+from ..branches import branch_bases, common_ancestor, heirs_of
+from ..encodings import Nodes
+from ..pruning import pruned
+from . import tree_of_depths
+from .immersion import immerse, subdivided
+from .propagation import depth_image
+
+
+@kernel
+def _add_up(parent: np.ndarray, count: np.ndarray) -> None:
+    for node in range(parent.size - 1, 0, -1):
+        count[parent[node]] += count[node]
+
+
+class _Channel(NamedTuple):
+    map: np.ndarray
+    parent: np.ndarray
+    base: np.ndarray
+    area: np.ndarray
+
+    @classmethod
+    def of(cls, nodes: Nodes) -> "_Channel":
+        area = histogram(nodes.map.reshape(-1), nodes.parent.size)
+        _add_up(nodes.parent, area)
+        base = branch_bases(nodes.parent, heirs_of(nodes.parent, area, area))
+        return cls(nodes.map, nodes.parent, base, area)
+
+
+@kernel
+def _enclose(own: Any, other: Any, found: np.ndarray) -> None:
+    """Find the other channel's smallest shape that holds each of ours, and more."""
+    (node_map, parent, _, area), (other_map, other_parent, base, other_area) = own, other
+    for pixel in range(node_map.size):
+        found[node_map[pixel]] = other_map[pixel]
+    for pixel in range(node_map.size):
+        node = node_map[pixel]
+        found[node] = common_ancestor(other_parent, base, found[node], other_map[pixel])
+    for node in range(parent.size - 1, 0, -1):
+        below = parent[node]
+        found[below] = common_ancestor(other_parent, base, found[below], found[node])
+        if other_area[found[node]] == area[node]:
+            found[node] = other_parent[found[node]]
+
+
+@kernel
+def _chain(order: np.ndarray, enclosing: np.ndarray, depth: np.ndarray) -> None:
+    for shape in order:
+        for channel in range(len(enclosing)):
+            depth[shape] = max(depth[shape], depth[enclosing[channel, shape]] + 1)
+
+
+def _depths(channels: list[_Channel], job: Job) -> list[np.ndarray]:
+    """Return the length of the longest chain of shapes around each shape of each channel."""
+    starts = np.cumsum([0, *(channel.parent.size for channel in channels)]).tolist()
+    flat = [channel._replace(map=channel.map.reshape(-1)) for channel in channels]
+    enclosing = np.empty((len(flat), starts[-1]), np.uint32)
+
+    def enclose(pair: tuple[int, ...]) -> None:
+        own, other = pair
+        found = enclosing[other, starts[own] : starts[own + 1]]
+        if own == other:
+            found[:] = flat[own].parent
+        else:
+            _enclose(flat[own], flat[other], found)
+        found += starts[other]
+
+    job.map(enclose, list(np.ndindex(len(flat), len(flat))))
+    area = np.concatenate([channel.area for channel in flat])
+    order = sort_keys(~area, job)[0]
+    depth = np.zeros(area.size, np.uint32)
+    _chain(order[len(flat) :], enclosing, depth)  # the roots come first
+    return np.split(depth, starts[1:-1])
+
+
+@kernel
+def _join_pairs(parent: Any, base: Any, first: np.ndarray, second: np.ndarray, out: Any) -> None:
+    for at in range(out.size):
+        out[at] = common_ancestor(parent, base, first[at], second[at])
+
+
+def _common_ancestors(channel: _Channel, first: Any, second: Any, out: np.ndarray) -> None:
+    found = np.empty(out.size, np.uint32)
+    _join_pairs(channel.parent, channel.base, first.ravel(), second.ravel(), found)
+    out[...] = found.reshape(out.shape)
+
+
+def depth_of_faces(trees: list[Nodes], job: Job) -> np.ndarray:
+    """Return the greatest depth of a shape that covers each cell of the bordered grid."""
+    channels = job.part(0, 0.1).map(_Channel.of, trees)
+    depths, deepest = _depths(channels, job.part(0.1, 0.6)), np.zeros((), np.uint32)
+
+    def cover(at: int) -> np.ndarray:
+        nodes = subdivided(np.pad(channels[at].map, 1), partial(_common_ancestors, channels[at]))
+        return depths[at].take(nodes)
+
+    for start in range(0, len(channels), job.threads):  # few at once, as they are large
+        for depth in job.part(0.6, 1).map(cover, range(len(channels))[start : start + job.threads]):
+            deepest = np.maximum(deepest, depth, out=depth)
+    return deepest
+
+
+@kernel
+def _note_levels(node_map: np.ndarray, floor: np.ndarray, level: np.ndarray) -> None:
+    for face in range(node_map.size):
+        level[node_map[face]] = max(level[node_map[face]], floor[face])
+
+
+def fuse_shapes(trees: list[Nodes], algorithm: str, job: Job) -> tuple[Nodes, str]:
+    """The max-tree of the depths with its holes filled is the bright half of their shapes."""
+    floor = depth_of_faces(trees, job.part(0, 0.4))
+    grid = immerse(np.zeros(trees[0].map.shape, np.uint8), np.uint8(0), "neutral")
+    pixels = floor[(slice(None, None, 2),) * floor.ndim].flatten()
+    grid = grid._replace(faces=grid.faces._replace(level=pixels, floor=floor.reshape(-1)))
+    depth = depth_image(grid, job.part(0.4, 0.7))
+    faces, method = tree_of_depths(depth, algorithm, job.part(0.7, 0.95))
+    level = np.zeros_like(faces.parent)
+    _note_levels(faces.map.reshape(-1), floor.reshape(-1), level)
+    bright = level > level.take(faces.parent)
+    bright[0] = True
+    return pruned(Nodes(faces.map[grid.originals], faces.parent, level), bright), method
