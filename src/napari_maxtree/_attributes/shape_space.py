@@ -1,0 +1,79 @@
+"""The tree's nodes as a graph of their own, weighted by an attribute (Xu, Géraud, Najman 2016).
+
+Each node flows downhill to a basin. Only the links between basins need sorting.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._building.algorithms.forest import find_root
+from .._building.algorithms.sorting import sort_keys
+from .._building.keys import order_keys
+from .._runtime.compiling import helper, kernel
+from .components import Components
+from .coordinates import FIRST_PIXEL
+from .grey import distance
+
+
+@kernel
+def _find_basins(parent: np.ndarray, key: np.ndarray, basin: np.ndarray, passes: np.ndarray) -> int:
+    """On the level, a node flows to its parent. List the nodes whose parent is in another basin."""
+    for node in range(parent.size - 1, 0, -1):
+        if key[node] < key[parent[node]]:
+            basin[parent[node]] = basin[node]
+    count = 0
+    for node in range(1, parent.size):
+        if key[parent[node]] <= key[node]:
+            basin[node] = basin[parent[node]]
+        passes[count] = node
+        count += basin[node] != basin[parent[node]]
+    return count
+
+
+@helper
+def _is_earlier(key: np.ndarray, first: np.ndarray, one: Any, other: Any) -> bool:
+    """Two nodes with one first pixel are nested, and the larger has the lower number."""
+    if key[one] != key[other]:
+        return key[one] < key[other]
+    return first[one] < first[other] if first[one] != first[other] else one < other
+
+
+@kernel
+def _flood_basins(
+    links: np.ndarray, crests: np.ndarray, key: Any, first: Any, sets: np.ndarray, ends_at: Any
+) -> None:
+    """Note the node at which each minimum meets an earlier one."""
+    for link in range(crests.size):
+        one, other = find_root(sets, links[0, link]), find_root(sets, links[1, link])
+        if not _is_earlier(key, first, one, other):
+            one, other = other, one
+        sets[other], ends_at[other] = one, crests[link]
+
+
+def shape_extinction(components: Components, values: np.ndarray, of_maxima: bool = False) -> Any:
+    tree = components.tree
+    weight = values.copy()
+    unknown = np.isnan(weight) if weight.dtype.kind == "f" else np.zeros(weight.size, bool)
+    if unknown.all():
+        return np.zeros(weight.size)
+    weight[unknown] = weight[: tree.roots] = (np.min if of_maxima else np.max)(weight[~unknown])
+    key = order_keys(weight, of_maxima).astype(np.uint64, copy=False)
+    basin, passes = np.arange(key.size, dtype=np.uint32), np.empty(key.size, np.uint32)
+    passes = passes[: _find_basins(tree.parent, key, basin, passes)]
+    below = tree.parent[passes]
+    crests = np.where(key[passes] > key[below], passes, below)
+    order, first = tree.job.together(
+        lambda: sort_keys(key[crests])[0], lambda: components.total(FIRST_PIXEL), size=tree.size
+    )
+    sets = np.arange(key.size, dtype=np.uint32)
+    minima, ends_at = (
+        np.flatnonzero(basin == sets),
+        np.zeros_like(sets),
+    )  # the earliest, at the root
+    _flood_basins(
+        basin[np.stack([passes[order], below[order]])], crests[order], key, first, sets, ends_at
+    )
+    extinction = np.zeros(key.size)
+    extinction[minima] = distance(weight[ends_at[minima]], weight[minima])
+    return extinction
