@@ -4,6 +4,7 @@ import numpy as np
 import tifffile
 import zarr
 from astropy.io import fits
+from scipy import spatial
 
 import napari_maxtree as mt
 
@@ -63,3 +64,27 @@ def write_ome_zarr(path, pixels, axes, scale, version=2, shift=None, channels=()
     # Before 3.1.3, zarr spoils the shards of an array that is created with its data.
     group.create_array("0", shape=pixels.shape, dtype=pixels.dtype, **options)[...] = pixels
     return group
+
+
+def sphere(rings=24, radius=1.0, centre=(0, 0, 0)):
+    """Return the vertices and faces of a closed mesh."""
+    turns = np.arange(count := 2 * rings**2) * np.pi * (3 - 5**0.5)
+    height = 1 - (2 * np.arange(count) + 1) / count
+    width = np.sqrt(1 - height**2)
+    points = np.stack([height, width * np.sin(turns), width * np.cos(turns)], 1)
+    return radius * points + centre, spatial.ConvexHull(points).simplices.astype(int)
+
+
+def hemispheres(rings=24):
+    """Two spheres, each with a wide and a narrow bump. The second lies on a higher floor."""
+    points, faces = sphere(rings)
+    bumps = [
+        height * np.maximum(points @ top - edge, 0) / (1 - edge)
+        for top, edge, height in [((0, 0, 1), 0.8, 50), ((0, 1, 0), 0.97, 80)]
+    ]
+    values = np.round(sum(bumps))
+    return (
+        np.r_[10 * points, 10 * points + (25, 0, 0)],
+        np.r_[faces, faces + len(points)],
+        np.r_[values, values + 7],
+    )

@@ -9,15 +9,19 @@ import numpy as np
 from ._attributes import attribute_values, node_values
 from ._attributes.components import Components
 from ._attributes.registry import register
+from ._attributes.shape_space import shape_extinction
 from ._attributes.topology import local_minima
 from ._building.algorithms import ALGORITHM_TABLE
 from ._building.build import build_hierarchy
+from ._building.colour import build_colour
 from ._building.graph import build_graph_hierarchy
+from ._building.guided import build_guided, guide_refusal
 from ._building.kinds import KIND_TABLE, Structure
 from ._building.shapes import SADDLES
 from ._building.spreading import look_up
 from ._outputs.measurements import measure_nodes
 from ._outputs.result import result_of
+from ._outputs.saliency import saliency_of_faces
 from ._outputs.spectrum import spectrum_of
 from ._outputs.table import OUTPUT_TABLE, Verdict
 from ._runtime import checks
@@ -163,7 +167,7 @@ class Tree:
 
     @property
     def node_level(self) -> np.ndarray:
-        """Each node's grey level.
+        """Each node's grey level. A tree of several channels has none.
 
         Returns
         -------
@@ -174,6 +178,8 @@ class Tree:
         >>> build_tree([2, 7, 4]).node_level.tolist()
         [2, 4, 7]
         """
+        if not self._components.has_levels:
+            raise ValueError("The shapes of several channels have no level. Use `accumulate`.")
         return _read_only(self._hierarchy.level)
 
     def attribute(
@@ -190,7 +196,7 @@ class Tree:
         intensity : array_like, optional
             For the ``intensity_`` attributes, the image to measure. By default, the tree's.
         **parameters : float
-            Any other that the attribute has.
+            Any other that the attribute has, such as ``epsilon`` of ``context_energy``.
 
         Returns
         -------
@@ -284,7 +290,62 @@ class Tree:
         >>> tree.node_level[tree.best("contour_gradient")]
         array([8])
         """
-        return best_nodes(self._hierarchy.parent, node_values(self._components, score))
+        tree = self._hierarchy
+        return best_nodes(tree.parent, node_values(self._components, score), roots=tree.roots)
+
+    def shape_extinction(self, attribute: Any) -> np.ndarray:
+        """Say how deep each minimum of an attribute is, with each node linked to its parent.
+
+        The root, and NaN, count as the largest value. For maxima, negate the values.
+
+        Parameters
+        ----------
+        attribute : str or array_like
+            A name, or one value per node. Low is good.
+
+        Returns
+        -------
+        ndarray of float64
+            At a minimum, the least climb that leads to a better one; elsewhere 0. Of two that are
+            equal, the better has the first pixel in raster order, or else is the larger.
+
+        References
+        ----------
+        Xu, Géraud and Najman, "Connected filtering on tree-based shape-spaces", IEEE TPAMI
+        38(6), 2016.
+
+        Examples
+        --------
+        >>> build_tree([0, 1, 2, 3, 4, 5]).shape_extinction([0, 4, 1, 3, 2, 5])
+        array([0., 0., 4., 0., 1., 0.])
+        """
+        return shape_extinction(self._components, node_values(self._components, attribute))
+
+    def saliency(self, attribute: Any) -> np.ndarray:
+        """Draw each contour as bright as its `shape_extinction`, between the pixels.
+
+        Parameters
+        ----------
+        attribute : str or array_like
+            As in `shape_extinction`.
+
+        Returns
+        -------
+        ndarray of float64
+            With 2n − 1 cells along each axis. The pixels are at the even places, and are 0. A face
+            has the largest extinction of the contours on it, and a corner that of its faces.
+
+        References
+        ----------
+        Xu, Géraud and Najman, "Connected filtering on tree-based shape-spaces", IEEE TPAMI
+        38(6), 2016.
+
+        Examples
+        --------
+        >>> build_tree([0, 1, 2, 3, 4, 5]).saliency([0, 4, 1, 3, 2, 5])[1::2]
+        array([0., 4., 0., 1., 0.])
+        """
+        return saliency_of_faces(self._components, self.shape_extinction(attribute))
 
     def filter(self, keep: Any, rule: str = "direct") -> np.ndarray:
         """Take the nodes that fail out of the image.
@@ -299,7 +360,8 @@ class Tree:
         Returns
         -------
         ndarray
-            With the input's shape, dtype, byte order and mask.
+            With the input's shape, dtype, byte order and mask. Of several channels, what lies
+            between the kept outlines takes its mean colour.
 
         References
         ----------
@@ -311,11 +373,8 @@ class Tree:
         >>> build_tree([2, 7, 4]).filter([True, False, True], "subtractive")
         array([2, 5, 2])
         """
-        row, parent = (
-            RULE_TABLE[checks.check_name("rule", rule, RULE_TABLE)],
-            self._hierarchy.parent,
-        )
-        kept = row.kept(parent, checks.check_keep(keep, parent.size))
+        row, tree = RULE_TABLE[checks.check_name("rule", rule, RULE_TABLE)], self._hierarchy
+        kept = row.kept(tree.parent, checks.check_keep(keep, tree.parent.size), tree.roots)
         return result_of(OUTPUT_TABLE["filtered"], Verdict(self._components, kept, row)).image()
 
     def labels(self, keep: Any, which: str = "outermost") -> np.ndarray:
@@ -400,6 +459,8 @@ def build_tree(
     mask: Any = None,
     progress: Progress | None = None,
     saddles: str = "neutral",
+    guide: Any = None,
+    channel_axis: int | None = None,
 ) -> Tree:
     """Build the component tree of an image, exactly and without quantising it.
 
@@ -426,6 +487,12 @@ def build_tree(
         To cancel the build, raise an exception from it.
     saddles : {"neutral", "bright", "dark"}
         In a tree of shapes, which pixels touch at a corner: none, the bright or the dark.
+    guide : array_like, optional
+        A second image, on the same grey scale, that decides what is connected. At each threshold,
+        the pixels within one of its components are one structure, and any other pixel is alone.
+    channel_axis : int, optional
+        The axis of the colours or channels, whose shapes are fused into one tree of shapes.
+        All other arguments leave that axis out.
 
     Returns
     -------
@@ -439,6 +506,12 @@ def build_tree(
     Crozet and Géraud, "A first parallel algorithm to compute the morphological tree of shapes
     of nD images", ICIP 2014.
 
+    Ouzounis and Wilkinson, "Mask-based second-generation connectivity and attribute filters",
+    IEEE TPAMI 29(6), 2007.
+
+    Carlinet and Géraud, "MToS: a tree of shapes for multivariate images", IEEE Transactions on
+    Image Processing 24(12), 2015.
+
     Examples
     --------
     >>> tree = build_tree([0, 5, 4, 5, 0, 9, 0])
@@ -446,7 +519,7 @@ def build_tree(
     array([0, 4, 4, 4, 0, 0, 0])
     """
     image = checks.check_image(image)
-    shape = tuple(image.shape)
+    shape = checks.check_channel_axis(channel_axis, tuple(image.shape))
     checks.check_axis_count(shape)
     checks.check_name("kind", kind, KIND_TABLE)
     checks.check_name("algorithm", algorithm, ALGORITHM_TABLE)
@@ -455,11 +528,17 @@ def build_tree(
     sizes = checks.check_spacing(spacing, len(shape))
     if mask is not None:
         mask = checks.check_shape("mask", mask, shape)
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be a function of one number, not {progress!r}.")
-    job = Job(checks.check_threads(threads), progress)
+    job = Job(checks.check_threads(threads), checks.check_progress(progress))
     structure = Structure(kind, connectivity, algorithm, saddles)
-    return Tree(Components(build_hierarchy(image, mask, structure, job), sizes))
+    if guide is not None and not KIND_TABLE[kind].direction:
+        raise ValueError(guide_refusal(kind))
+    if channel_axis is not None:
+        tree = build_colour(image, channel_axis, mask, structure, job)
+    elif guide is not None:
+        tree = build_guided(image, mask, checks.check_shape("guide", guide, shape), structure, job)
+    else:
+        tree = build_hierarchy(image, mask, structure, job)
+    return Tree(Components(tree, sizes))
 
 
 def build_graph_tree(values: Any, adjacency: Any, kind: str = "max") -> Tree:

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from .._building.kinds import KIND_TABLE
-from .._runtime.checks import check_name, check_positive
+from .._runtime.checks import check_integer, check_name, check_positive
 from .components import Components, Totals
-from .entry import Attribute, Parameter
+from .entry import Attribute, Ground, Parameter
 from .table import ATTRIBUTE_TABLE
 
 
 def _check_parameter(parameter: Parameter, name: str, value: Any) -> float:
-    return (
-        parameter.default if value is None else check_positive(name, value, f" of {parameter.unit}")
-    )
+    if value is None:
+        return parameter.default
+    number = check_positive(name, value, f" of {parameter.unit}")
+    if parameter.most_whole:
+        return check_integer(name, value if number % 1 else int(number), 1, parameter.most_whole)
+    return number
 
 
 def parameter_names() -> list[str]:
@@ -33,9 +35,9 @@ def check_parameters(name: str, attribute: Attribute, given: Mapping[str, Any]) 
     return {key: _check_parameter(each, key, given.get(key)) for key, each in own.items()}
 
 
-def check_meaning(name: str, attribute: Attribute, kind: str) -> None:
-    if reason := attribute.refusals.get(kind):
-        raise ValueError(f"{name} has no meaning on a {KIND_TABLE[kind].noun}: {reason}.")
+def check_meaning(name: str, attribute: Attribute, ground: Ground) -> None:
+    if refusal := attribute.refusal_on(ground):
+        raise ValueError(f"{name} {refusal}")
 
 
 def attributes_of(nodes: Totals) -> dict[str, Attribute]:
@@ -57,9 +59,9 @@ def attribute_values(nodes: Totals, name: str, /, **parameters: Any) -> np.ndarr
         attribute_key(nodes, name, parameters),
         check_parameters(name, attribute, parameters),
     )
-    check_meaning(name, attribute, nodes.kind)
-    if attribute.needs_grid and not nodes.on_grid:
-        raise ValueError(f"{name} needs geometry, and a graph's vertices have no positions.")
+    check_meaning(name, attribute, nodes.ground)
+    if nodes.mesh is not None and attribute.on_surface is not None:
+        attribute = attribute._replace(compute=attribute.on_surface, whole_tree=True)
 
     def values_on(some: Totals) -> np.ndarray:
         with np.errstate(over="ignore"):  # a total beyond float64 is rightly infinite

@@ -9,13 +9,14 @@ import numpy as np
 
 from .._building.hierarchy import Hierarchy
 from .._building.kinds import KIND_TABLE
+from .._building.mesh import Mesh
 from .._building.pixels import read_intensity
 from .._building.spreading import look_up
 from .._preparing.noise import Noise
 from .._runtime.checks import check_shape
 from .._runtime.job import Job
 from .._runtime.memo import Memo
-from .entry import Attribute
+from .entry import Attribute, Ground
 from .folds import Fold, accumulate
 from .grey_scale import GreyScale
 
@@ -83,6 +84,13 @@ class Totals(ABC):
         self.job, self.memo = job, Memo()
         self.registered: Mapping[str, Attribute] | None = None  # users' rows, if not the table's
         self.extent: Extent | None = None  # if the nodes are a chunk's
+        self.mesh: Mesh | None = None
+        self.has_levels = True
+
+    @property
+    def ground(self) -> Ground:
+        ndim = self.ndim if self.mesh is None else self.mesh.points.shape[1]
+        return Ground(self.kind, ndim, self.on_grid, self.mesh is not None, self.has_levels)
 
     @property
     @abstractmethod
@@ -130,8 +138,10 @@ class Components(Totals):
         self.origin = (0,) * len(tree.shape) if within is None else within[1]
         dtypes = tree.dtype, tree.dtype if self.intensity is None else self.intensity.dtype
         shape = (extent or tree).shape
+        spacing = spacing if tree.mesh is None else None  # it is in the mesh's points
         super().__init__(tree.kind, dtypes, shape, spacing, tree.job, tree.on_grid)
         self.registered, self.extent = registered, extent
+        self.mesh, self.has_levels = tree.mesh, tree.colours is None
 
     def measuring(self, intensity: Any) -> "Components":
         if intensity is None:
@@ -145,7 +155,9 @@ class Components(Totals):
 
     @property
     def parent_level(self) -> np.ndarray:
-        return look_up(self.tree.parent, self.tree.level, self.job)
+        levels, roots = look_up(self.tree.parent, self.tree.level, self.job), self.tree.roots
+        levels[:roots] = self.tree.level[:roots]
+        return levels
 
     @property
     def grey_scale(self) -> GreyScale:
@@ -183,6 +195,7 @@ class SomeComponents(Totals):
         dtypes, spacing = (whole.dtype, whole.intensity_dtype), whole.given_spacing
         super().__init__(whole.kind, dtypes, whole.image_shape, spacing, whole.job, whole.on_grid)
         self._whole, self._nodes, self.registered = whole, nodes, whole.registered
+        self.mesh, self.has_levels = whole.mesh, whole.has_levels
 
     @property
     def level(self) -> np.ndarray:

@@ -3,50 +3,40 @@
 The image's edge is no contour, and neither is the edge of the pixels that have no data.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from .._building.branches import common_ancestor
 from .._runtime.compiling import helper, kernel
 from .components import Components
-from .exact import add_to, new_sums, plus, read
-from .folds import accumulate, fold_counts, fold_sums
+from .exact import Pair, add_to, new_sums, plus, read
+from .faces import Pairs, nodes_at, pairs_of, samples_of, signs_of_infinities
+from .folds import accumulate, exact_totals, fold_counts, fold_sums
 from .geometry import area
-from .topology import bases_by_area
 
 
 @helper
-def _add_face(terms: np.ndarray, upper: Any, lower: Any, ancestor: Any, found: Any) -> None:
-    """The face is on the contour of all from its two nodes up to, but not, their ancestor."""
-    steps, faces = found
-    high, low = read(terms, lower)
-    high, low = plus(read(terms, upper), (-high, -low))
-    step = (high, low) if high >= 0 else (-high, -low)
-    for node in (upper, lower):
-        if node != ancestor:
-            add_to(steps, node, step)
-            add_to(steps, ancestor, (-step[0], -step[1]))
-            faces[node] += 1
-            faces[ancestor] -= 1
+def _step_between(terms: np.ndarray, first: Any, second: Any) -> Pair:
+    high, low = read(terms, second)
+    high, low = plus(read(terms, first), (-high, -low))
+    return (high, low) if high >= 0 else (-high, -low)
 
 
 @kernel
-def _add_faces(
-    planes: np.ndarray, outside: np.ndarray, stride: int, links: Any, terms: np.ndarray, found: Any
-) -> None:
-    """Without the ``links`` of a tree of shapes, the lower number is the ancestor."""
-    parent, base = links
-    for number in range(len(planes)):
-        plane = planes[number]
-        for pixel in range(plane.size - stride):
-            other = np.uint32(pixel + stride)
-            upper, lower = max(plane[pixel], plane[other]), min(plane[pixel], plane[other])
-            if upper == lower or (outside.size and outside[number, pixel] | outside[number, other]):
+def _add_faces(pairs: Pairs, index: np.ndarray, terms: np.ndarray, steps: Any, faces: Any) -> None:
+    """A face is on the contour of all from its two nodes up to, but not, their ancestor."""
+    for number in range(len(pairs.planes)):
+        for pixel in range(pairs.planes.shape[1] - pairs.stride):
+            first, second, ancestor = nodes_at(pairs, number, pixel)
+            if first == second:
                 continue
-            ancestor = common_ancestor(parent, base, upper, lower) if base.size else lower
-            _add_face(terms, upper, lower, ancestor, found)
+            step = _step_between(terms, index[number, pixel], index[number, pixel + pairs.stride])
+            for node in (first, second):
+                if node != ancestor:
+                    add_to(steps, node, step)
+                    add_to(steps, ancestor, (-step[0], -step[1]))
+                    faces[node] += 1
+                    faces[ancestor] -= 1
 
 
 @kernel
@@ -64,48 +54,80 @@ def _add_nested_faces(planes: Any, stride: int, terms: np.ndarray, found: np.nda
 
 
 def _along(
-    components: Components, axis: int, terms: np.ndarray, largest: float
+    components: Components, axis: int, index: np.ndarray, terms: np.ndarray, largest: float
 ) -> list[np.ndarray]:
     """Return the sum of the steps across each node's faces, and the count of those faces."""
-    tree = components.tree
-    planes = tree.node_map.reshape(math.prod(tree.shape[:axis]), -1)
-    outside = tree.aside.outside
-    outside = np.zeros((0, 0), bool) if outside is None else outside.reshape(planes.shape)
-    links = tree.parent, tree.parent[:0] if tree.direction else bases_by_area(components)
+    tree, pairs = components.tree, pairs_of(components, axis)
     steps, faces = new_sums(tree.parent.size, largest), np.zeros(tree.parent.size, np.int64)
-    stride = math.prod(tree.shape[axis + 1 :])
-    if tree.direction and not outside.size and steps.shape[1] == terms.shape[1] == 1:
-        _add_nested_faces(planes, stride, terms.reshape(-1), found := np.zeros((len(terms), 2)))
+    if tree.nested and not pairs.outside.size and steps.shape[1] == terms.shape[1] == 1:
+        found = np.zeros((len(terms), 2))
+        _add_nested_faces(pairs.planes, pairs.stride, terms.reshape(-1), found)
         steps[:, 0], faces[:] = found.T
     else:
-        _add_faces(planes, outside, stride, links, terms, (steps, faces))
+        _add_faces(pairs, index.reshape(pairs.planes.shape), terms, steps, faces)
     steps = accumulate(fold_sums, tree.parent, steps)[:, 0]
     return [np.maximum(steps, 0), accumulate(fold_counts, tree.parent, faces)]
 
 
-def _mean_step(components: Components, terms: np.ndarray, largest: float) -> np.ndarray:
+def _on_grid(
+    components: Components, index: np.ndarray, terms: np.ndarray, largest: float
+) -> np.ndarray:
+    """Return the steps per unit length times the faces' sizes, and those sizes."""
     sums = components.job.map(
-        lambda axis: _along(components, axis, terms, largest), range(components.ndim)
+        lambda axis: _along(components, axis, index, terms, largest), range(components.ndim)
     )
-    weighted, size = np.zeros((2, len(terms)))
+    weighted, size = found = np.zeros((2, components.tree.parent.size))
     for side, (steps, faces) in zip(components.spacing, sums, strict=True):
         weight = min(components.spacing) / side  # a face's size, but for a common factor
         weighted += steps * (weight / side)
         size += faces * weight
-    return np.divide(weighted, size, out=np.zeros_like(size), where=size > 0)
+    return found
+
+
+def _on_surface(components: Components, index: np.ndarray, terms: np.ndarray, _: float) -> Any:
+    tree, mesh, outside = components.tree, components.mesh, components.tree.aside.outside
+    assert mesh is not None
+    lower, upper = np.sort(tree.node_map[mesh.edges], axis=0)
+    lengths = np.linalg.norm(np.subtract(*mesh.points[mesh.edges]), axis=1)
+    counts = (lower != upper) & (lengths > 0)
+    counts &= outside is None or ~outside[mesh.edges].any(axis=0)
+    steps = np.abs(np.subtract(*terms[index[mesh.edges[:, counts]]]).sum(axis=1))
+    nodes, sizes = np.r_[upper[counts], lower[counts]], mesh.border[counts]
+
+    def around(values: np.ndarray) -> np.ndarray:
+        sums = exact_totals(nodes, np.r_[values, -values], tree.parent.size)
+        return np.maximum(accumulate(fold_sums, tree.parent, sums)[:, 0], 0)
+
+    has_faces = around(np.ones(sizes.size)) > 0  # rounding leaves no exact zero in the others
+    return around(steps / lengths[counts] * sizes), around(sizes) * has_faces
+
+
+def _contours(components: Components) -> tuple[np.ndarray, np.ndarray]:
+    """Of several channels, the gradient is the mean."""
+    tree, (index, channels, scale) = components.tree, samples_of(components)
+    gather = _on_grid if tree.mesh is None else _on_surface
+    largest = 4 * tree.size * min(scale.largest_integer, tree.grid_levels)
+    gradient = np.zeros(tree.parent.size)
+    for values in channels:
+        weighted, size = gather(components, index, scale.terms(values), largest)
+        gradient += scale.unscale(np.divide(weighted, size, np.zeros_like(size), where=size > 0))
+        if scale.has_infinities:
+            signs = signs_of_infinities(values)
+            gradient[gather(components, index, signs, 8 * tree.size)[0] > 0] = np.inf
+    return gradient / len(channels), size * (components.pixel_size / min(components.spacing))
+
+
+@np.errstate(over="ignore")  # a step beyond float64 is rightly infinite
+def _remembered(components: Components) -> tuple[np.ndarray, np.ndarray]:
+    return components.memo.get("contours", lambda: _contours(components))
 
 
 def contour_gradient(components: Components) -> np.ndarray:
-    def compute() -> np.ndarray:
-        tree, scale, level = components.tree, components.grey_scale, components.level
-        largest = 4 * tree.size * min(scale.largest_integer, tree.grid_levels)
-        gradient = scale.unscale(_mean_step(components, scale.terms(level), largest))
-        if scale.has_infinities:
-            signs = np.where(np.isinf(level), np.sign(level), 0).astype(float)[:, None]
-            gradient[_mean_step(components, signs, 8 * tree.size) > 0] = np.inf
-        return gradient
+    return _remembered(components)[0]
 
-    return components.memo.get("contour gradient", compute)
+
+def contour_length(components: Components) -> np.ndarray:
+    return _remembered(components)[1]
 
 
 def edge_strength(components: Components) -> np.ndarray:

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from .._building.algorithms.grid import NONE
 from .._runtime.compiling import kernel
 from .components import Components, Tally
 from .exact import add_to, new_sums, times
-from .folds import fold_counts, fold_maxima, fold_minima, fold_sums
+from .folds import exact_totals, fold_counts, fold_maxima, fold_minima, fold_sums
 
 
 def _rows(components: Components) -> np.ndarray:
@@ -72,7 +73,8 @@ def note_first_pixels(node_map: np.ndarray, first: np.ndarray) -> None:
 
 
 def own_first_pixel(components: Components) -> np.ndarray:
-    first = np.empty_like(components.tree.parent)
+    """A node that only joins others has none, and gets the highest number."""
+    first = np.full_like(components.tree.parent, NONE)
     note_first_pixels(components.tree.nodes.map.reshape(-1), first)
     return first
 
@@ -83,6 +85,13 @@ def _own_first_in_image(components: Components) -> np.ndarray:
     return np.ravel_multi_index(places, components.image_shape)
 
 
+def _own_surface(components: Components) -> np.ndarray:
+    tree = components.tree
+    assert tree.mesh is not None
+    return exact_totals(tree.node_map, tree.mesh.area, tree.parent.size)
+
+
+SURFACE = Tally(_own_surface, fold_sums)
 COUNT = Tally(_own_count, fold_counts)
 FIRST_PIXEL = Tally(own_first_pixel, fold_minima)
 FIRST_IN_IMAGE = Tally(_own_first_in_image, fold_minima)  # for chunks

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._building.kinds import KIND_TABLE
+
 
 class Parameter(NamedTuple):
     """A positive number that an attribute's function takes by keyword."""
@@ -13,6 +15,17 @@ class Parameter(NamedTuple):
     unit: str
     default: float
     share_of_range: float = 0  # if any, the panel starts from this share of the grey levels
+    most_whole: int = 0  # if any, it is a whole number up to this
+
+
+class Ground(NamedTuple):
+    """What a tree is of, which decides the attributes that it has."""
+
+    kind: str
+    ndim: int  # of a surface, the coordinates of a vertex
+    on_grid: bool = True
+    on_surface: bool = False
+    has_levels: bool = True  # not if it is a tree of several channels
 
 
 class Attribute(NamedTuple):
@@ -20,11 +33,12 @@ class Attribute(NamedTuple):
     help: str
     formula: str
     compute: Callable[..., np.ndarray]
-    unit: str = (
-        ""  # "length", "surface", "size", "grey", "gradient", either of those with " size", or none
-    )
+    # A product of "grey", "gradient" or "square" (of grey), and "length", "surface" or "size".
+    unit: str = ""
     increasing: bool = False  # never larger than the parent's value
     needs_grid: bool = False  # pixels must have positions
+    on_surface: Callable[..., np.ndarray] | None = None  # or else this, from a mesh's `Components`
+    in_colour: bool | None = None  # by default, unless it is in grey levels
     whole_tree: bool = True  # if not, it gets only `Totals`, and works by chunks
     is_local: bool = False  # it needs the tree, but only of the component and its neighbours
     extinction_of: Callable[..., np.ndarray] | None = None  # so that chunks can trace it
@@ -41,9 +55,24 @@ class Attribute(NamedTuple):
     group: str = "Your own"  # in the panel's list
     revision: str = ""  # of a user's attribute, which may be registered again
 
-    def is_useful(self, kind: str, ndim: int) -> bool:
-        suits = kind in (self.kinds or (kind,)) and kind not in self.refusals
-        return suits and ndim >= self.least_ndim
+    def refusal_on(self, ground: Ground) -> str:
+        """Return the rest of a sentence that starts with its name, if it has no meaning there."""
+        if reason := self.refusals.get(ground.kind):
+            return f"has no meaning on a {KIND_TABLE[ground.kind].noun}: {reason}."
+        in_colour = (
+            self.of_intensity or not self.is_grey if self.in_colour is None else self.in_colour
+        )
+        if not ground.has_levels and not in_colour:
+            return "needs grey levels, and the shapes of several channels have none."
+        if self.needs_grid and ground.on_surface and self.on_surface is None:
+            return "needs a grid of pixels, which a surface does not have."
+        if self.needs_grid and not (ground.on_grid or ground.on_surface):
+            return "needs geometry, and a graph's vertices have no positions."
+        return ""
+
+    def is_useful(self, ground: Ground) -> bool:
+        suits = ground.kind in (self.kinds or (ground.kind,)) and not self.refusal_on(ground)
+        return suits and ground.ndim >= self.least_ndim
 
     def label_in(self, ndim: int) -> str:
         if ndim <= 2:
@@ -66,4 +95,6 @@ class Attribute(NamedTuple):
         if power < 0:
             return f"grey/{length_unit}"
         unit = length_unit if length_unit == "px" else length_unit + ("", "²", "³", "⁴")[power - 1]
+        if self.unit.startswith("square"):
+            return f"grey²·{unit}"
         return f"grey·{unit}" if self.is_grey else unit

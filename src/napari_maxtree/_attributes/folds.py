@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._runtime.compiling import kernel
-from .exact import add_to, read
+from .exact import add_to, new_sums, read
 
 Fold = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
 SKIP = np.uint32(0xFFFFFFFF)
@@ -61,3 +61,10 @@ def combined(fold: Fold, targets: np.ndarray, values: np.ndarray, count: int) ->
         totals[targets] = values
     fold(targets, values, totals)
     return totals
+
+
+def exact_totals(targets: np.ndarray, terms: np.ndarray, count: int) -> np.ndarray:
+    """Like `numpy.bincount`, into exact sums."""
+    sums = new_sums(count)
+    fold_sums(targets, terms.reshape(targets.size, -1), sums)
+    return sums

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from .components import Totals
-from .coordinates import COUNT, box_end, box_start, moment
+from .coordinates import COUNT, SURFACE, box_end, box_start, moment
 from .exact import quotients
 
 
 def area(components: Totals) -> np.ndarray:
+    if components.mesh is not None:
+        return components.total(SURFACE)[:, 0].copy()
     count = components.total(COUNT)
     return count * components.pixel_size if components.physical else count
 

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from .._building.keys import absolute_difference, order_keys, values_of
+from .._building.spreading import spread_to_ancestors
 from .components import Components, Tally, Totals
 from .coordinates import COUNT
 from .exact import add_powers, covariances, excesses, new_sums, quotients, two_sided_excesses
-from .folds import fold_maxima, fold_minima, fold_sums
+from .folds import accumulate, fold_maxima, fold_minima, fold_sums
+from .geometry import area
 from .grey_scale import GreyScale
 from .range_sums import sums_below_parent
 
@@ -80,7 +82,20 @@ def _two_sided_volume(components: Components) -> np.ndarray:
     return volume
 
 
+def _volume_on_surface(components: Components) -> np.ndarray:
+    size, slabs = area(components), new_sums(components.level.size)
+    np.multiply(
+        size, distance(components.level, components.parent_level), slabs[:, 0], where=size > 0
+    )
+    infinite = np.isinf(slabs[:, 0]).view(np.uint8)
+    slabs[infinite != 0] = 0
+    spread_to_ancestors(components.tree.parent, infinite)
+    return np.where(infinite, np.inf, accumulate(fold_sums, components.tree.parent, slabs)[:, 0])
+
+
 def gray_volume(components: Totals) -> np.ndarray:
+    if components.mesh is not None:
+        return components.from_whole_tree(_volume_on_surface)
     scale = components.grey_scale
     if not components.direction:
         volume = components.from_whole_tree(

@@ -16,6 +16,8 @@ _PIXELS_PER_STEP = 1 << 18
 
 def _steps(components: Components) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the pixels' nodes and intensities. With no second image, they are the tree's."""
+    if components.intensity is None and not components.has_levels:
+        raise ValueError("A tree of several channels measures only an image given as `intensity`.")
     node_map = components.tree.nodes.map.reshape(-1)
     for start in range(0, node_map.size, _PIXELS_PER_STEP):
         nodes = node_map[start : start + _PIXELS_PER_STEP]

@@ -29,7 +29,7 @@ def _count_nested_pairs(planes: np.ndarray, stride: int, pairs: np.ndarray) -> N
 def _count_any_pairs(
     planes: np.ndarray, stride: int, parent: np.ndarray, base: np.ndarray, pairs: np.ndarray
 ) -> None:
-    """Sibling shapes can touch."""
+    """Siblings can touch, if they are shapes or a guide keeps them apart."""
     for plane in planes:
         for pixel in range(plane.size - stride):
             first, second = plane[pixel], plane[np.uint32(pixel + stride)]
@@ -40,7 +40,7 @@ def _own_pairs(components: Components, axis: int) -> np.ndarray:
     tree = components.tree
     planes = tree.node_map.reshape(math.prod(tree.shape[:axis]), -1)
     stride, pairs = math.prod(tree.shape[axis + 1 :]), np.zeros(tree.parent.size, np.int64)
-    if not tree.direction:
+    if not tree.nested:
         _count_any_pairs(planes, stride, tree.parent, bases_by_area(components), pairs)
     else:
         _count_nested_pairs(planes, stride, pairs)

@@ -3,7 +3,18 @@
 from functools import partial
 from typing import Any
 
-from . import contour, geometry, grey, inertia, intensity, outline, topology
+from . import (
+    context,
+    contour,
+    geometry,
+    grey,
+    inertia,
+    intensity,
+    merging,
+    outline,
+    surface,
+    topology,
+)
 from .entry import Attribute, Parameter
 
 _Summed = partial(Attribute, whole_tree=False)
@@ -61,6 +72,7 @@ ATTRIBUTE_TABLE = {
         "longest side of the bounding box",
         geometry.diameter,
         "length",
+        on_surface=surface.diameter,
         increasing=True,
         group="Size",
     ),
@@ -69,6 +81,7 @@ ATTRIBUTE_TABLE = {
         "Low for balls (about 0.2), high for vessels and fibres, at any size.",
         "I / area^((d+2)/d), with I the trace of the inertia tensor",
         inertia.elongation,
+        on_surface=surface.elongation,
         group="Shape",
     ),
     "mean": _Summed(
@@ -93,6 +106,7 @@ ATTRIBUTE_TABLE = {
         "+1 for a bright structure, −1 for a dark one.",
         "sign of the level minus the parent's level",
         grey.polarity,
+        in_colour=False,
         kinds=("shapes",),
         usual_bounds={"min": 1},
         group="Brightness",
@@ -187,6 +201,7 @@ ATTRIBUTE_TABLE = {
             "mean index of its pixels × spacing",
             partial(geometry.centroid, axis=-count),
             "length",
+            on_surface=partial(surface.centroid, axis=-count),
             least_ndim=count,
             group="Position",
         )
@@ -214,6 +229,7 @@ ATTRIBUTE_TABLE = {
         "1 for the most prominent peak, 2 for the next. A maximum of N keeps N peaks.",
         "place of its branch in order of falling dynamics",
         topology.peak_rank,
+        in_colour=False,
         in_tables=False,
         usual_bounds={"max": 20},
         group="Prominence",
@@ -285,6 +301,8 @@ ATTRIBUTE_TABLE = {
         contour.contour_gradient,
         "gradient",
         needs_grid=True,
+        on_surface=contour.contour_gradient,
+        in_colour=True,
         is_local=True,
         in_tables=False,
         since_format=2,
@@ -297,7 +315,32 @@ ATTRIBUTE_TABLE = {
         contour.edge_strength,
         "gradient size",
         needs_grid=True,
+        on_surface=contour.edge_strength,
+        in_colour=True,
         is_local=True,
+        in_tables=False,
+        since_format=2,
+        group="Prominence",
+    ),
+    "context_energy": Attribute(
+        "Context energy",
+        "Near 0 if the outline parts two even surroundings, and up to 1. Add a minimum area.",
+        "(V(inner band) + V(outer band)) / V(both), with V the sum of squared deviations",
+        context.context_energy,
+        needs_grid=True,
+        parameters={"epsilon": Parameter("How wide each band is.", "pixels", 2, most_whole=16)},
+        in_tables=False,
+        usual_bounds={"max": 0.2},
+        since_format=2,
+        group="Prominence",
+    ),
+    "mumford_shah_scale": Attribute(
+        "Mumford–Shah scale",
+        "How much an outline explains for its length. A minimum gives a cartoon of the image.",
+        "rise in squared error when its region merges into the one around it / contour length",
+        merging.mumford_shah_scale,
+        "square length",
+        needs_grid=True,
         in_tables=False,
         since_format=2,
         group="Prominence",

@@ -11,11 +11,12 @@ from .._runtime.compiling import kernel
 from . import grey
 from .components import Components
 from .coordinates import COUNT, FIRST_PIXEL
+from .geometry import area
 
 
 def depth(components: Components) -> np.ndarray:
     depths = np.ones(components.tree.parent.size, np.int32)
-    depths[0] = 0
+    depths[: components.tree.roots] = 0
     add_ancestors(components.tree.parent, depths)
     return depths
 
@@ -26,7 +27,10 @@ def child_count(components: Components) -> np.ndarray:
 
 
 def _heirs_by(components: Components, weight: np.ndarray) -> np.ndarray:
-    return heirs_of(components.tree.parent, weight, components.total(FIRST_PIXEL))
+    heir = heirs_of(components.tree.parent, weight, components.total(FIRST_PIXEL))
+    if components.tree.roots > 1:  # no branch leaves its piece
+        heir[0] = 0
+    return heir
 
 
 def bases_by_area(components: Components) -> np.ndarray:
@@ -61,8 +65,9 @@ def extinction(components: Components, attribute: Callable[[Components], np.ndar
 def peak_rank(components: Components) -> np.ndarray:
     contrast, base = _branches_by(components, grey.contrast)
     bases = np.flatnonzero(base == np.arange(base.size))
+    bases = bases[components.tree.roots > 1 :]
     ranked = bases[np.lexsort([components.total(FIRST_PIXEL)[bases], -contrast[bases]])]
-    rank = np.empty(base.size, np.int32)
+    rank = np.zeros(base.size, np.int32)
     rank[ranked] = np.arange(1, bases.size + 1)
     return look_up(base, rank, components.tree.job)
 
@@ -70,8 +75,10 @@ def peak_rank(components: Components) -> np.ndarray:
 def local_minima(components: Components, values: np.ndarray) -> np.ndarray:
     """Return the nodes that neither their parent nor their largest child undercuts."""
     parent, heir = components.tree.parent, heirs_by_area(components)
-    minima = ((parent == 0) | (values <= values[parent])) & ((heir == 0) | (values <= values[heir]))
-    minima[0] = False  # the root is no structure, and no rival
+    roots = components.tree.roots
+    minima = (parent < roots) | (values <= values[parent])
+    minima &= (heir == 0) | (values <= values[heir])
+    minima[:roots] = False  # the root is no structure, and no rival
     return minima
 
 
@@ -97,11 +104,16 @@ def _ancestors_within(
 
 
 def stability(components: Components, delta: float) -> np.ndarray:
-    tree, count = components.tree, components.total(COUNT)
+    tree = components.tree
+    count = components.total(COUNT) if tree.mesh is None else area(components)
     if tree.dtype.kind == "f":
         height = tree.level.astype(float) * tree.direction
     else:
         height = grey.distance(tree.level, tree.level[:1])
     jump, grown = np.zeros_like(tree.parent), np.zeros_like(tree.parent)
-    _ancestors_within(tree.parent, depth(components), height, float(delta), jump, grown)
-    return (count[grown] - count) / count
+    depths = depth(components)
+    if tree.roots > 1:  # no component grows beyond its piece
+        height[0] = np.nan
+        depths = depths + (np.arange(depths.size, dtype=np.int32) > 0)
+    _ancestors_within(tree.parent, depths, height, float(delta), jump, grown)
+    return np.divide(count[grown] - count, count, np.zeros(count.size), where=count > 0)

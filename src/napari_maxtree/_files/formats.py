@@ -45,9 +45,9 @@ def format_of(path: Path) -> Format | None:
     return ZARR if is_zarr(path) else FORMAT_TABLE.get(split_name(path)[1].lower())
 
 
-def output_suffix(source: Path, own: Format, dtype: np.dtype) -> str:
+def output_suffix(source: Path, own: Format, dtype: np.dtype, rgb: bool = False) -> str:
     """Keep the format where it is lossless and can hold the result. TIFF holds all."""
-    keeps = own.write is not None and own.holds(dtype)
+    keeps = own.write is not None and own.holds(dtype) and (not rgb or own.holds_colours(dtype))
     return split_name(source)[1] or ".zarr" if keeps else own.otherwise
 
 

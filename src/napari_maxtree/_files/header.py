@@ -190,6 +190,7 @@ class Format(NamedTuple):
     writes_whole: bool = False  # a result must fit in memory
     first_keeps_name: bool = False  # of several images; scripts expect its result by that name
     otherwise: str = ".tif"  # the suffix of a result that it cannot hold
+    holds_colours: Callable[[np.dtype], bool] = lambda dtype: dtype == np.uint8
 
 
 def channel_number(names: Sequence[str], wanted: str) -> int:

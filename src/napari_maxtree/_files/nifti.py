@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from .extra import library
 from .header import Format, Header, plain_header
@@ -88,7 +88,10 @@ def _read(path: Path, header: Header, index: tuple[Any, ...]) -> np.ndarray:
 
 def _write(path: Path, image: Any, header: Header) -> None:
     extras = header.extras
-    nifti = extras["type"](np.asarray(image), None, extras["header"])
+    image = np.asarray(image)
+    if header.rgb:
+        image = unstructured_to_structured(image, names=list("RGB"))
+    nifti = extras["type"](image, None, extras["header"])
     nifti.set_data_dtype(image.dtype)
     if not header.keeps_levels:
         nifti.header["cal_min"] = nifti.header["cal_max"] = 0  # the range to display

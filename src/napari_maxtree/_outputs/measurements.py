@@ -21,9 +21,8 @@ def usual_columns(components: Totals, has_intensity: bool) -> list[str]:
     return [
         name
         for name, entry in attributes_of(components).items()
-        if entry.is_useful(components.kind, components.ndim)
+        if entry.is_useful(components.ground)
         and entry.in_tables
-        and (components.on_grid or not entry.needs_grid)
         and (has_intensity or not entry.of_intensity)
     ]
 

@@ -97,4 +97,6 @@ class LabelledObjects:
 def original_pixels(tree: Hierarchy) -> np.ndarray:
     if tree.origin is not None:
         return tree.origin.pixels
+    if tree.colours is not None:
+        return tree.colours.pixels.mean(axis=-1, dtype=float)
     return look_up(tree.node_map, tree.level, tree.job)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._attributes.components import Components
+from .._building.hierarchy import Colours
 from .._building.spreading import look_up
 from .._selecting.yardsticks import Yardsticks
+from .colours import check_rule_in_colour
 from .measurements import intensity_columns, measure_nodes
 from .objects import LabelledObjects
 from .table import Levels, Output, Verdict
@@ -21,6 +23,7 @@ class Result(NamedTuple):
     objects: np.ndarray | None  # the node of each label, or that it was made from
     labelled: LabelledObjects | None = None  # if the image was prepared, or the objects refined
     yardsticks: Yardsticks | None = None
+    pixels: np.ndarray | None = None  # the output, if `values` cannot give it
 
     @classmethod
     def of(
@@ -31,18 +34,28 @@ class Result(NamedTuple):
         )
         return cls(components, output, nodes.kept, values, objects)
 
+    @property
+    def colours(self) -> Colours | None:
+        """Those of the image, if the output has channels too."""
+        return None if self.output.in_colour is None else self.components.tree.colours
+
     def paint(self, region: Any = ...) -> np.ndarray:
         if self.labelled is not None:
             return self.labelled.labels[region].copy()
         tree = self.components.tree
-        image = look_up(tree.node_map[region], self.values, tree.job)
+        if self.pixels is None:
+            image = look_up(tree.node_map[region], self.values, tree.job)
+        else:
+            image = self.pixels[region].copy()
         if self.output.restore is not None:
-            self.output.restore(tree.aside, image, region)
+            self.output.restore((self.colours or tree).aside, image, region)
         return image
 
     def image(self) -> np.ndarray:
         """Return the output as a caller gets it: with the input's byte order and mask."""
         image = self.paint()
+        if self.colours is not None:
+            return np.moveaxis(self.colours.aside.like_input(image), -1, self.colours.axis)
         return image if self.output.has_objects else self.components.tree.aside.like_input(image)
 
     def table(self, between: Callable[[], object] = lambda: None) -> Any:
@@ -66,4 +79,13 @@ class Result(NamedTuple):
 
 
 def result_of(output: Output, verdict: Verdict) -> Result:
-    return Result.of(output, verdict.components, verdict, verdict.objects)
+    components, kept = verdict.components, verdict.kept
+    if not components.has_levels:
+        check_rule_in_colour(verdict.rule)
+    if output.in_colour is not None and not components.has_levels:
+        pixels = output.in_colour(components, kept)
+    elif output.pixels is not None:
+        pixels = output.pixels(verdict)
+    else:
+        return Result.of(output, components, verdict, verdict.objects)
+    return Result(components, output, kept, verdict.filtered_level, None, pixels=pixels)

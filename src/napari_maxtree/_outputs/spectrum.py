@@ -12,6 +12,10 @@ from .._attributes.grey import distance
 
 def node_signal(components: Components) -> np.ndarray:
     """Return the grey volume that removing each node alone would take from the image."""
+    if not components.has_levels:
+        raise ValueError(
+            "A spectrum sums grey levels, and the shapes of several channels have none."
+        )
     with np.errstate(over="ignore"):
         return area(components) * distance(components.level, components.parent_level)
 

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._attributes.components import Components
+from .._attributes.regions import region_means
 from .._building.keys import absolute_difference, unsigned_like
 from .._building.pixels import SetAside
 from .._selecting.objects import node_labels
 from .._selecting.rules import Rule
+from .colours import filtered_colours, mean_colours, removed_colours
 from .lowering import lowering_of
+from .saliency import saliency_of_pixels
 
 
 class Levels(Protocol):
@@ -33,6 +36,7 @@ class Verdict(NamedTuple):
     kept: np.ndarray
     rule: Rule
     objects: np.ndarray | None = None  # the node of each label, if the output has objects
+    prominence: Callable[[], np.ndarray] | None = None  # gives each node's, for a saliency map
 
     @property
     def level(self) -> np.ndarray:
@@ -56,6 +60,15 @@ def _labels(verdict: Verdict) -> np.ndarray:
     return node_labels(verdict.components.tree.parent, verdict.objects)
 
 
+def _means(verdict: Verdict) -> np.ndarray:
+    return region_means(verdict.components, verdict.kept)[0]
+
+
+def _saliency(verdict: Verdict) -> np.ndarray:
+    assert verdict.prominence is not None
+    return saliency_of_pixels(verdict.components, np.where(verdict.kept, verdict.prominence(), 0))
+
+
 class Output(NamedTuple):
     label: str
     help: str
@@ -68,6 +81,11 @@ class Output(NamedTuple):
     has_objects: bool = False  # it numbers them, and a table goes with it
     shows_removed: bool = False  # rather than the kept nodes
     keeps_levels: bool = False  # its values mean what the image's do
+    # The whole image, if a node's pixels differ. `values` then only says what a click picks.
+    pixels: Callable[[Verdict], np.ndarray] | None = None
+    # The same from a tree of several channels and its kept nodes, if the result has them too.
+    in_colour: Callable[[Components, np.ndarray], np.ndarray] | None = None
+    since_format: int = 1  # of the recipe files that can name it
 
     def dtype_for(self, image_dtype: np.dtype) -> np.dtype:
         """All but labels keep the image's byte order."""
@@ -83,6 +101,7 @@ OUTPUT_TABLE = {
         restore=SetAside.restore_values,
         limits=lambda low, high: (low, high),
         keeps_levels=True,
+        in_colour=filtered_colours,
         by_chunks=True,
     ),
     "removed": Output(
@@ -94,6 +113,7 @@ OUTPUT_TABLE = {
         limits=lambda low, high: (0, high - low),
         by_chunks=True,
         shows_removed=True,
+        in_colour=removed_colours,
     ),
     "labels": Output(
         "Labels",
@@ -102,5 +122,25 @@ OUTPUT_TABLE = {
         dtype=lambda _: np.int32,
         by_chunks=True,
         has_objects=True,
+    ),
+    "mean": Output(
+        "Mean of each region",
+        "A cartoon: what lies between the kept outlines takes its mean.",
+        _means,
+        dtype=lambda _: np.float64,
+        restore=SetAside.restore_values,
+        limits=lambda low, high: (low, high),
+        in_colour=mean_colours,
+        since_format=2,
+    ),
+    "saliency": Output(
+        "Saliency map",
+        "The kept outlines, as bright as their extinction: that of the first criterion that has "
+        "one, or else of the maxima of sharpness.",
+        _filtered,
+        dtype=lambda _: np.float64,
+        restore=SetAside.restore_nans,
+        pixels=_saliency,
+        since_format=2,
     ),
 }

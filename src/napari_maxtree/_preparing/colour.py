@@ -7,11 +7,12 @@ import numpy as np
 from .._runtime.checks import is_dask
 
 CHANNELS = ("luminance", "red", "green", "blue")
+ALL_COLOURS = "all"  # in place of a channel: one tree of them together
 _WEIGHTS = (0.2125, 0.7154, 0.0721)  # ITU-R BT.709, as in scikit-image
 
 
 def grey_of(colour: Any, channel: str) -> Any:
-    """Return a channel or the luminance, in the dtype of ``colour``. Alpha is ignored."""
+    """Return a channel, or else the luminance, in the dtype of ``colour``. Alpha is ignored."""
     if len(colour.shape) < 2 or colour.shape[-1] not in (3, 4):
         raise ValueError(f"rgb needs a last axis of 3 or 4 colours, not shape {colour.shape}.")
     if is_dask(colour):
@@ -23,7 +24,7 @@ def grey_of(colour: Any, channel: str) -> Any:
         hidden = np.ma.getmaskarray(colour)[..., :3].all(axis=-1)
         return np.ma.MaskedArray(grey_of(colour.data, channel), hidden)
     colour = np.asarray(colour)
-    if channel != "luminance":
+    if channel in CHANNELS[1:]:
         return colour[..., CHANNELS.index(channel) - 1]
     grey = np.zeros(colour.shape[:-1])
     for plane, weight in enumerate(_WEIGHTS):
@@ -39,6 +40,11 @@ class _Grey:
 
     def __getitem__(self, index: Any) -> np.ndarray:
         return grey_of(self._colour[index], self._channel)
+
+
+def colours_of(colour: Any, channel: str) -> Any:
+    """Return the pixels without alpha, if the tree is to take all of their colours."""
+    return colour[..., :3] if channel == ALL_COLOURS else None
 
 
 def lazy_grey(colour: Any, channel: str) -> Any:

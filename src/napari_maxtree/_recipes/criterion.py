@@ -8,6 +8,7 @@ from pydantic import ConfigDict, field_validator, model_validator
 
 from .._attributes import check_parameters, parameter_names
 from .._attributes.table import ATTRIBUTE_TABLE
+from .._selecting.criteria import EXTREMA
 from .._selecting.yardsticks import REFERENCE_TABLE
 from .fields import Fields, choice
 
@@ -21,6 +22,7 @@ class Criterion(Fields):
 
     With ``local_minima``, a node must also be a local minimum of the attribute on its branch.
     With ``clumps_only``, nodes up to three diameters wide pass in any case.
+    With ``extinction``, the bounds are on that of the attribute's minima or maxima in shape space.
     Any other field is a parameter of the attribute.
     """
 
@@ -33,10 +35,12 @@ class Criterion(Fields):
     local_minima: bool = False
     relative_to: str | None = None
     clumps_only: bool = False
+    extinction: str | None = None
     delta: int | float | None = None  # format 1 writes this parameter for every attribute
 
     _check_attribute = choice("attribute", ATTRIBUTE_TABLE)
     _check_reference = choice("relative_to", REFERENCE_TABLE, optional=True)
+    _check_extinction = choice("extinction", EXTREMA, optional=True)
 
     @field_validator("min", "max", "delta", mode="before")
     @classmethod
@@ -51,6 +55,9 @@ class Criterion(Fields):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f"min ({self.min}) is above max ({self.max}).")
         check_parameters(self.attribute, ATTRIBUTE_TABLE[self.attribute], self.parameters)
+        if self.extinction and (self.relative_to or self.local_minima):
+            other = "relative_to" if self.relative_to else "local_minima"
+            raise ValueError(f"extinction and {other} do not go together. Remove one.")
         if self.relative_to and self.relative_to not in (fit := references_for(self.attribute)):
             raise ValueError(
                 f"{self.attribute} cannot be relative to {self.relative_to}"

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from .._attributes.table import ATTRIBUTE_TABLE
+from .._outputs.table import OUTPUT_TABLE
+from .._preparing.colour import ALL_COLOURS
 from .._runtime.writing import replacing
 from .fields import unique_keys
 
@@ -22,6 +24,8 @@ _CRITERION_FIELDS_1 = ("attribute", "min", "max", "invert", "local_minima", "del
 
 def _in_format_1(fields: dict[str, Any], changed: dict[str, Any]) -> dict[str, Any] | None:
     if set(changed) - set(_FIELDS_1) or fields["which"] == "leaves" or fields["units"] == "auto":
+        return None
+    if OUTPUT_TABLE[fields["output"]].since_format > 1 or fields["channel"] == ALL_COLOURS:
         return None
     if any(isinstance(axis, str) for axis in fields["axes"] or ()):
         return None

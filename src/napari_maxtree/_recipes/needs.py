@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._attributes.table import ATTRIBUTE_TABLE
+from .._building.colour import colour_needs
+from .._building.guided import guided_needs
 from .._building.kinds import KIND_TABLE, Needs, Structure, needs_of
 from .._outputs.table import OUTPUT_TABLE, Output
+from .._preparing.colour import ALL_COLOURS
 from .._preparing.preparation import prepared_dtype
 from .._preparing.steps import STEP_TABLE
 from .._selecting.objects import WHICH_TABLE
@@ -37,13 +40,22 @@ def result_dtype(recipe: Recipe, dtype: np.dtype) -> np.dtype:
     return output_of(recipe).dtype_for(level_dtype(recipe, dtype))
 
 
+def colour_axis_of(recipe: Recipe, rgb: bool) -> tuple[int, ...]:
+    """Return what a result's shape has beyond the image's, which leaves the colours out."""
+    in_colour = rgb and recipe.channel == ALL_COLOURS and output_of(recipe).in_colour is not None
+    return (3,) * in_colour
+
+
 def empty_result(recipe: Recipe, image: Any, shape: tuple[int, ...]) -> np.ndarray:
     masked = np.ma.isMaskedArray(image) and not output_of(recipe).has_objects
     return (np.ma.empty if masked else np.empty)(shape, result_dtype(recipe, image.dtype))
 
 
 def needs_for(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype) -> Needs:
-    cells, size = needs_of(shape, level_dtype(recipe, dtype), structure_of(recipe))
+    needs = needs_of(shape, level_dtype(recipe, dtype), structure_of(recipe))
+    if recipe.channel == ALL_COLOURS:
+        needs = colour_needs(shape, 3, structure_of(recipe))
+    cells, size = guided_needs(needs) if recipe.guide else needs
     return Needs(cells, size + math.prod(shape) * _REFINING_BYTES * bool(recipe.refine))
 
 
@@ -51,10 +63,13 @@ def tree_recipe(recipe: Recipe) -> Recipe:
     """Return the part of a recipe that decides its tree."""
     sized = any(step.relative_to for step in recipe.prepare)
     size = {"finds": recipe.finds, "diameter": recipe.diameter} if sized else {}
-    pixels = {"axes": recipe.axes, "channel": recipe.channel, "prepare": recipe.prepare}
-    return Recipe(
-        **pixels, **size, mask_padding=recipe.mask_padding, **structure_of(recipe)._asdict()
-    )
+    pixels: dict[str, Any] = {
+        "axes": recipe.axes,
+        "channel": recipe.channel,
+        "prepare": recipe.prepare,
+    }
+    pixels |= {"mask_padding": recipe.mask_padding, "guide": recipe.guide}
+    return Recipe(**pixels, **size, **structure_of(recipe)._asdict())
 
 
 def uses_diameter(recipe: Recipe) -> bool:
@@ -79,7 +94,9 @@ def has_sizes(recipe: Recipe) -> bool:
     rows = [ATTRIBUTE_TABLE[row.attribute] for row in recipe.criteria if not row.relative_to]
     sized = any(row.length_power(2) or row.revision for row in rows) or recipe.diameter is not None
     steps = [step for step in (*recipe.prepare, *recipe.refine) if not step.relative_to]
-    return sized or any(step.lengths for step in steps)
+    return (
+        sized or any(step.lengths for step in steps) or bool(recipe.guide and recipe.guide.radius)
+    )
 
 
 def needs_spacing(recipe: Recipe) -> bool:
@@ -89,6 +106,11 @@ def needs_spacing(recipe: Recipe) -> bool:
 
 def needs_intensity(recipe: Recipe) -> bool:
     return any(ATTRIBUTE_TABLE[name].of_intensity for name in attributes_in(recipe))
+
+
+def needs_guide(recipe: Recipe) -> bool:
+    """Whether it must be given one."""
+    return recipe.guide is not None and recipe.guide.row.make is None
 
 
 def waiting_criteria(recipe: Recipe) -> list[Criterion]:
@@ -108,6 +130,8 @@ def _obstacles(recipe: Recipe, forced: Any, overlapping: bool) -> str:
     }
     obstacles |= {
         "local_minima": any(row.local_minima for row in recipe.criteria),
+        "extinction": any(row.extinction for row in recipe.criteria),
+        "a guide": recipe.guide is not None,
         f"the {kind.noun}": not kind.by_chunks,
         f"the rule {recipe.rule}": not (rule.is_local if overlapping else rule.by_chunks),
         f"the output {recipe.output}": not output.by_chunks,

@@ -22,6 +22,8 @@ def _long_axes(components: Components) -> int:
 
 def _size(components: Components, share: float) -> float:
     """Return the area of a cube whose side is that share of the image's."""
+    if components.mesh is not None:
+        return float(f"{max(share, 0.03) ** 2 * components.mesh.area.sum():.2g}")
     ndim = _long_axes(components)
     side = max(share * components.tree.size ** (1 / ndim), 3)
     return float(f"{math.ceil(side**ndim) * components.pixel_size:.2g}")

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from pydantic import TypeAdapter, field_validator, model_validator
 
-from .._attributes import check_meaning
+from .._attributes.entry import Ground
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._building.algorithms import ALGORITHM_TABLE
 from .._building.kinds import KIND_TABLE
 from .._building.shapes import SADDLES
 from .._outputs.table import OUTPUT_TABLE
-from .._preparing.colour import CHANNELS
+from .._preparing.colour import ALL_COLOURS, CHANNELS
 from .._runtime.checks import MOST_AXES, check_integer, check_name, check_positive, is_number, tidy
 from .._runtime.units import measure_of, symbol_of
 from .._selecting.forced import Forced
@@ -24,6 +24,8 @@ from .criterion import Criterion, Threshold
 from .fields import Fields, choice
 from .file import read_fields, write_fields
 from .finders import FINDER_TABLE
+from .grounds import check_fit
+from .guide import Guide
 from .steps import PrepareStep, RefineStep
 
 _POSITIONS = TypeAdapter(tuple[int, ...])
@@ -38,12 +40,13 @@ class Recipe(Fields):
         As in `build_tree`.
     criteria : list of dict
         Each has an ``attribute``, and may have ``min``, ``max`` (both inclusive) and
-        ``invert``; also ``local_minima``, ``relative_to``, and for stability ``delta``.
-        A node passes when it meets them all.
+        ``invert``; also ``local_minima``, ``relative_to``, ``extinction``, and the attribute's
+        parameters. A node passes when it meets them all.
     rule : str
         As in `Tree.filter`.
-    output : {"filtered", "removed", "labels"}
-        The filtered image, its absolute difference from the input, or numbered objects.
+    output : {"filtered", "removed", "labels", "mean", "saliency"}
+        The filtered image, its absolute difference from the input, numbered objects, the mean of
+        each kept region, or the kept outlines as bright as their extinction.
     which : {"outermost", "innermost", "leaves"}
         As in `Tree.labels`.
     units : {"pixel", "physical", "auto"}
@@ -56,8 +59,11 @@ class Recipe(Fields):
         By default, all.
     axis_names : list of str, optional
         The names of the positions in ``axes``, which win where an image's axes have names.
-    channel : {"luminance", "red", "green", "blue"}
-        What to take from a colour image.
+    channel : {"luminance", "red", "green", "blue", "all"}
+        What to take from a colour image. All colours need a tree of shapes, and stay colours.
+    guide : dict, optional
+        What decides which pixels are connected: ``by`` a ``"dilation"``, ``"closing"`` or
+        ``"opening"`` of some ``radius``, or by an ``"image"`` that `apply` is given.
     channel_name, intensity_name : str, optional
         In a file of several channels, the one to work on, and the one that ``intensity_``
         criteria measure. Each is a name, or a number from 0.
@@ -106,6 +112,7 @@ class Recipe(Fields):
     axis_names: tuple[Any, ...] | None = None
     channel_name: str | None = None
     intensity_name: str | None = None
+    guide: Guide | None = None
 
     if TYPE_CHECKING:  # criteria may be dicts, and axes a list
 
@@ -117,7 +124,7 @@ class Recipe(Fields):
     _check_rule = choice("rule", RULE_TABLE)
     _check_output = choice("output", OUTPUT_TABLE)
     _check_which = choice("which", WHICH_TABLE)
-    _check_channel = choice("channel", CHANNELS)
+    _check_channel = choice("channel", (*CHANNELS, ALL_COLOURS))
     _check_units = choice("units", ("pixel", "physical", "auto"))
     _check_best = choice("best", ATTRIBUTE_TABLE, optional=True)
     _check_finds = choice("finds", FINDER_TABLE, optional=True)
@@ -179,8 +186,7 @@ class Recipe(Fields):
                 "axis_names must give a name for each position in axes. "
                 "Remove it, if you have changed axes."
             )
-        for name in attributes_in(self):
-            check_meaning(name, ATTRIBUTE_TABLE[name], self.kind)
+        check_fit(self, Ground(self.kind, MOST_AXES, has_levels=self.channel != ALL_COLOURS))
         kind = KIND_TABLE[self.kind]
         for step in self.prepare:
             if step.row.one_sided and not kind.direction:
@@ -237,6 +243,8 @@ class Recipe(Fields):
         intensity: Any = None,
         forced: Forced | None = None,
         rgb: bool = False,
+        guide: Any = None,
+        mesh: Any = None,
     ) -> Any:
         """Return the recipe's output for an image.
 
@@ -259,11 +267,16 @@ class Recipe(Fields):
             adds what of the node is no object yet.
         rgb : bool
             Whether the last axis holds colours. All other arguments then leave that axis out.
+        guide : array_like, optional
+            As in `build_tree`, in the image's shape.
+        mesh : (vertices, faces), optional
+            Triangles, as in a napari Surface. The image's last axis then has a value for each
+            vertex, its other axes are looped over, and ``spacing`` scales the coordinates.
 
         Returns
         -------
         ndarray or dask.array.Array
-            In the image's shape. Labels are int32.
+            In the image's shape, and of all colours with three of them. Labels are int32.
 
         Examples
         --------
@@ -273,7 +286,7 @@ class Recipe(Fields):
         """
         from .._running.arrays import apply_recipe  # the one import against the flow
 
-        return apply_recipe(self, image, spacing, mask, intensity, forced, rgb)
+        return apply_recipe(self, (image, mask, intensity, guide), spacing, forced, rgb, mesh)
 
     def replace(self, **fields: Any) -> Self:
         """Change some fields, which are checked as those of a new recipe are.

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._preparing.colour import grey_of
-from .._recipes.needs import empty_result
+from .._preparing.colour import colours_of, grey_of
+from .._recipes.needs import colour_axis_of, empty_result, needs_guide
 from .._recipes.recipe import Recipe
 from .._runtime.checks import check_image, check_shape, is_dask
 from .frames import fill_frames, frames_of, index_of
-from .plan import Plan, make_plan
+from .plan import Plan, make_plan, plan_for_surface
 from .stages import Inputs
 
 
@@ -18,20 +18,35 @@ def _apply_in_memory(plan: Plan, inputs: Inputs) -> np.ndarray:
     frames = frames_of(image.shape, plan.axes)
     if len(plan.axes) == len(image.shape):
         return plan.run(inputs, frames[0]).image()
-    target = empty_result(plan.recipe, image, image.shape)
+    colours = colour_axis_of(plan.recipe, inputs.colours is not None)
+    target = empty_result(plan.recipe, image, (*image.shape, *colours))
     fill_frames(target, frames, lambda frame, _: plan.run(inputs.part(index_of(frame)), frame))
     return target
 
 
+def _with_guide(recipe: Recipe) -> Recipe:
+    if recipe.guide is not None and not needs_guide(recipe):
+        raise ValueError(f"The recipe makes its own guide, by {recipe.guide.by}. Give no other.")
+    return recipe.replace(guide={"by": "image"})
+
+
 def apply_recipe(
-    recipe: Recipe, image: Any, spacing: Any, mask: Any, intensity: Any, forced: Any, rgb: bool
+    recipe: Recipe, arrays: tuple[Any, ...], spacing: Any, forced: Any, rgb: bool, mesh: Any
 ) -> Any:
-    image = grey_of(check_image(image), recipe.channel) if rgb else check_image(image)
-    inputs = Inputs(
-        image,
-        None if mask is None else check_shape("mask", mask, image.shape),
-        None if intensity is None else check_shape("intensity", intensity, image.shape),
-    )
+    """``arrays`` are the first fields of `Inputs`."""
+    given = check_image(arrays[0])
+    if rgb and mesh is not None:
+        raise ValueError("A mesh has one value for each vertex, so rgb must be False.")
+    image = grey_of(given, recipe.channel) if rgb else given
+    others = {
+        name: check_shape(name, array, image.shape)
+        for name, array in zip(Inputs._fields[1:], arrays[1:], strict=False)
+        if array is not None
+    }
+    inputs = Inputs(image, **others, colours=colours_of(given, recipe.channel) if rgb else None)
+    recipe = recipe if inputs.guide is None else _with_guide(recipe)
+    if mesh is not None:
+        return _apply_in_memory(plan_for_surface(recipe, inputs, spacing, forced, mesh), inputs)
     plan = make_plan(recipe, inputs, spacing, forced)
     if not is_dask(image):
         return _apply_in_memory(plan, inputs)

@@ -41,15 +41,15 @@ def yardsticks_of(recipe: Recipe, components: Components) -> Yardsticks:
 
 
 def _kept(recipe: Recipe, sticks: Yardsticks, passed: np.ndarray) -> np.ndarray:
-    components, rule = sticks.components, RULE_TABLE[recipe.rule]
-    kept = rule.kept(components.tree.parent, passed)
+    components, tree, rule = sticks.components, sticks.components.tree, RULE_TABLE[recipe.rule]
+    kept = rule.kept(tree.parent, passed, tree.roots)
     if recipe.thresholds:
         filtered = Verdict(components, kept, rule).filtered_level
         least = max(sticks.absolute(-1, each.criterion).min or 0 for each in recipe.thresholds)
         kept &= distance(filtered, filtered[:1]) >= least
     if recipe.best is not None:
-        kept = best_nodes(components.tree.parent, attribute_values(components, recipe.best), kept)
-    kept[0] = True
+        kept = best_nodes(tree.parent, attribute_values(components, recipe.best), kept, tree.roots)
+    kept[: tree.roots] = True
     return kept
 
 

@@ -1,6 +1,7 @@
 """The one way from pixels to a result. The panel, scripts, batches and chunks all take it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,13 @@ import numpy as np
 from .._attributes.components import Components
 from .._attributes.entry import Attribute
 from .._building.build import build_hierarchy, build_on_grid
+from .._building.colour import build_colour
+from .._building.graph import build_mesh_hierarchy
+from .._building.guided import build_guided, guided_hierarchy
+from .._building.guides import Ball
 from .._building.hierarchy import Hierarchy, Origin
 from .._building.kinds import KIND_TABLE
+from .._building.mesh import Mesh
 from .._building.pixels import SetAside, read_pixels
 from .._outputs.objects import LabelledObjects
 from .._outputs.result import Result, result_of
@@ -17,11 +23,14 @@ from .._outputs.table import OUTPUT_TABLE, Verdict
 from .._preparing.entry import Field
 from .._preparing.padding import padding_of
 from .._preparing.preparation import field_of, prepare
+from .._recipes.criterion import Criterion
+from .._recipes.guide import Guide
 from .._recipes.needs import needs_for, structure_of
 from .._recipes.recipe import Recipe
 from .._runtime.checks import check_image
 from .._runtime.job import Job
 from .._runtime.limits import check_room
+from .._selecting.criteria import criterion_values
 from .._selecting.forced import Forced, overruled
 from .._selecting.objects import objects_of
 from .._selecting.rules import RULE_TABLE
@@ -30,13 +39,17 @@ from .choosing import select, yardsticks_of
 from .diameters import estimate_diameter
 from .refining import refined
 
+_SHARPEST = Criterion(attribute="contour_gradient", extinction="maxima")
+
 
 class Inputs(NamedTuple):
-    """Arrays of one shape."""
+    """Arrays of one shape, but for the last axis of ``colours``."""
 
     image: Any
     mask: Any = None
     intensity: Any = None
+    guide: Any = None
+    colours: Any = None  # if the tree takes them all; ``image`` is then their luminance
 
     def part(self, index: Any) -> "Inputs":
         return Inputs(*(None if array is None else array[index] for array in self))
@@ -61,9 +74,18 @@ def tree_of_prepared(
     recipe: Recipe, image: np.ndarray, grid: float, aside: SetAside, job: Job, root: Any = None
 ) -> Hierarchy:
     """``aside`` is the original's, and ``root`` the whole image's level if this is a chunk."""
-    untouched = None if aside.original is None else aside.original.astype(image.dtype)
-    aside = SetAside(image.dtype, aside.outside, untouched, None, aside.hidden)
-    return build_on_grid(image, grid, aside, structure_of(recipe), job, root)
+    return build_on_grid(image, grid, _aside_for(image, aside), structure_of(recipe), job, root)
+
+
+def _aside_for(prepared: np.ndarray, aside: SetAside) -> SetAside:
+    untouched = None if aside.original is None else aside.original.astype(prepared.dtype)
+    return SetAside(prepared.dtype, aside.outside, untouched, None, aside.hidden)
+
+
+def _guide_of(guide: Guide, inputs: Inputs, spacing: Any) -> Any:
+    if guide.radius is None:
+        return inputs.guide
+    return guide.row.make, Ball(guide.radius, spacing or (1.0,) * len(inputs.image.shape))
 
 
 def _build_prepared(recipe: Recipe, inputs: Inputs, spacing: Any, job: Job) -> Hierarchy:
@@ -76,7 +98,11 @@ def _build_prepared(recipe: Recipe, inputs: Inputs, spacing: Any, job: Job) -> H
     prepared = prepare(field, recipe.prepare, diameter, values.dtype.kind != "f")
     image, grid, noise = prepared.image, prepared.grid, prepared.noise()
     del prepared  # it holds the image from before the last rounding
-    tree = tree_of_prepared(recipe, image, grid, aside, job.part(0.5, 1))
+    if recipe.guide is None:
+        tree = tree_of_prepared(recipe, image, grid, aside, job.part(0.5, 1))
+    else:
+        guide, aside = _guide_of(recipe.guide, inputs, spacing), _aside_for(image, aside)
+        tree = guided_hierarchy(image, aside, guide, structure_of(recipe), job.part(0.5, 1))
     tree.origin = Origin(values.copy(), diameter, noise)
     return tree
 
@@ -96,9 +122,21 @@ def grow(
         inputs = without_padding(inputs)
     if recipe.prepare:
         tree = _build_prepared(recipe, inputs, spacing, job)
+    elif inputs.colours is not None:
+        tree = build_colour(inputs.colours, -1, inputs.mask, structure_of(recipe), job)
+    elif recipe.guide is not None:
+        guide = _guide_of(recipe.guide, inputs, spacing)
+        tree = build_guided(inputs.image, inputs.mask, guide, structure_of(recipe), job)
     else:
         tree = build_hierarchy(inputs.image, inputs.mask, structure_of(recipe), job)
     return Components(tree, spacing, inputs.intensity, registered=registered)
+
+
+def grow_on_surface(
+    recipe: Recipe, inputs: Inputs, mesh: Mesh, job: Job, registered: Any = None
+) -> Components:
+    tree = build_mesh_hierarchy(inputs.image, inputs.mask, mesh, recipe.kind, job)
+    return Components(tree, None, inputs.intensity, registered=registered)
 
 
 def judge(
@@ -115,7 +153,11 @@ def judge(
     if forced and not refines:
         kept = overruled(tree, kept, forced, output.has_objects)
     objects = objects_of(components, kept, recipe.which) if output.has_objects else None
-    result = result_of(output, Verdict(components, kept, rule, objects))._replace(yardsticks=sticks)
+    outlines = next((row for row in recipe.criteria if row.extinction), _SHARPEST)
+    verdict = Verdict(
+        components, kept, rule, objects, partial(criterion_values, components, outlines)
+    )
+    result = result_of(output, verdict)._replace(yardsticks=sticks)
     if objects is not None and refines:
         labelled = refined(recipe, sticks, objects, forced or {})
     elif objects is not None and tree.origin is not None:

@@ -22,9 +22,12 @@ def _choose(parent: np.ndarray, score: np.ndarray, within: np.ndarray, chosen: n
             add_to(within, parent[node], (score[node], 0.0) if chosen[node] else parts)
 
 
-def best_nodes(parent: np.ndarray, score: np.ndarray, among: Any = True) -> np.ndarray:
+def best_nodes(
+    parent: np.ndarray, score: np.ndarray, among: Any = True, roots: int = 1
+) -> np.ndarray:
     """The root is never one, nor is a node whose score is NaN or not above 0."""
     score = np.where(among, np.minimum(score, _HIGHEST, dtype=float), 0)
+    score[:roots] = 0
     chosen, kept = np.zeros(parent.size, np.uint8), np.zeros(parent.size, bool)
     _choose(parent, score, new_sums(parent.size), chosen)
     kept[WHICH_TABLE["outermost"].find(parent, chosen)] = True

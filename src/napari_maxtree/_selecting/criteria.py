@@ -8,7 +8,10 @@ import numpy as np
 
 from .._attributes import attribute_key, attribute_values
 from .._attributes.components import Components, Totals
+from .._attributes.shape_space import shape_extinction
 from .._attributes.topology import local_minima
+
+EXTREMA = {"minima": False, "maxima": True}  # whether high values are good
 
 
 class Condition(Protocol):
@@ -21,6 +24,7 @@ class Condition(Protocol):
     local_minima: bool
     relative_to: str | None
     clumps_only: bool
+    extinction: str | None
 
     @property
     def parameters(self) -> dict[str, Any]: ...
@@ -28,14 +32,30 @@ class Condition(Protocol):
     def replace(self, **changes: Any) -> Self: ...
 
 
+def criterion_key(nodes: Totals, criterion: Condition) -> tuple[Any, ...]:
+    """Return what tells its values from all others, for caches."""
+    return criterion.extinction, *attribute_key(nodes, criterion.attribute, criterion.parameters)
+
+
+def _extinction(components: Components, criterion: Condition) -> np.ndarray:
+    def compute() -> np.ndarray:
+        values = criterion_values(components, criterion.replace(extinction=None))
+        return shape_extinction(components, values, EXTREMA[criterion.extinction or ""])
+
+    return components.memo.get(criterion_key(components, criterion), compute)
+
+
 def criterion_values(nodes: Totals, criterion: Condition) -> np.ndarray:
+    """Return what its bounds are compared with."""
+    if criterion.extinction:
+        return nodes.from_whole_tree(lambda whole: _extinction(whole, criterion))
     values = attribute_values(nodes, criterion.attribute, **criterion.parameters)
     return values.view(np.uint8) if values.dtype == bool else values
 
 
 def _local_minima(components: Components, criterion: Condition) -> np.ndarray:
     return components.memo.get(
-        ("local minima", attribute_key(components, criterion.attribute, criterion.parameters)),
+        ("local minima", criterion_key(components, criterion)),
         lambda: local_minima(components, criterion_values(components, criterion)),
     )
 

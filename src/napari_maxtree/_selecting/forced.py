@@ -29,9 +29,9 @@ def overruled(tree: Hierarchy, kept: np.ndarray, forced: Forced, whole_objects: 
     nodes = [tree.node_map[pixel] for pixel in forced]
     fate = np.zeros(kept.size, np.int8)
     fate[nodes] = [1 if inside and not whole_objects else -1 for inside in forced.values()]
-    fate[0] = 0
+    fate[: tree.roots] = 0
     fate = inherited(tree.parent, fate != 0, fate)
     kept = np.where(fate == 0, kept, fate > 0)
     kept[nodes] = list(forced.values())
-    kept[0] = True
+    kept[: tree.roots] = True
     return kept

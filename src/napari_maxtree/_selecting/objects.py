@@ -76,7 +76,7 @@ WHICH_TABLE = {
 def objects_of(components: Components, kept: np.ndarray, which: str) -> np.ndarray:
     """Return the node of each label from 1 on."""
     marks = kept.astype(np.uint8)
-    marks[0] = 0
+    marks[: components.tree.roots] = 0
     objects = WHICH_TABLE[which].find(components.tree.parent, marks)
     return objects.take(sort_keys(components.total(FIRST_PIXEL).take(objects))[0])
 

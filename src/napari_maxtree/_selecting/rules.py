@@ -73,10 +73,10 @@ class Rule(NamedTuple):
         """Whether a node stays or goes whatever becomes of its ancestors."""
         return isinstance(self.select, Sweeps) and not self.select.needs_ancestors
 
-    def kept(self, parent: np.ndarray, passed: np.ndarray) -> np.ndarray:
+    def kept(self, parent: np.ndarray, passed: np.ndarray, roots: int = 1) -> np.ndarray:
         """``passed`` is overwritten."""
-        kept = self.select(parent, passed)
-        kept[0] = True
+        kept = self.select(parent if roots == 1 else parent * (parent >= roots), passed)
+        kept[:roots] = True
         return kept
 
 

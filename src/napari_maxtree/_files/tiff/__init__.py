@@ -5,4 +5,4 @@ from .describing import read_headers
 from .pages import read
 from .writing import write
 
-TIFF = Format(read_headers, read, write, first_keeps_name=True)
+TIFF = Format(read_headers, read, write, first_keeps_name=True, holds_colours=lambda _: True)

@@ -20,22 +20,27 @@ def _letters(header: Header) -> str:
     letters = [name if len(name := letter_of(label)) == 1 else "Q" for label in header.labels]
     if "bands" in header.extras:
         letters[-1 if header.extras["bands"] == "contig" else -3] = "S"
-    return "".join(letters)
+    return "".join(letters) + "S" * header.rgb
 
 
 def _flavour(header: Header, dtype: np.dtype, axes: str) -> str:
     """Return the input's flavour, or else the next best that can hold the result."""
     wanted = header.extras.get("flavour", "")
-    in_order = set(axes) <= set("TZCYX") and list(axes) == sorted(set(axes), key="TZCYX".find)
-    if wanted == "imagej" and in_order and dtype.name in imagej.DTYPES:
+    usual, shape = "TZCYX" + "S" * header.rgb, header.shape + (3,) * header.rgb
+    in_order = set(axes) <= set(usual) and list(axes) == sorted(set(axes), key=usual.find)
+    if (
+        wanted == "imagej"
+        and in_order
+        and dtype.name in (["uint8"] if header.rgb else imagej.DTYPES)
+    ):
         return "imagej"
     if not wanted or header.meaning.line or not ome.can_say(header) or dtype.name not in ome.DTYPES:
         return ""
-    samples = header.shape[axes.index("S")] if "S" in axes else 1
-    planar = (1, 1, *header.shape[-3:]) if axes[-1] == "S" else (samples, 1, *header.shape[-2:], 1)
-    stored: Any = math.prod(header.shape) // math.prod(planar), *planar
+    samples = shape[axes.index("S")] if "S" in axes else 1
+    planar = (1, 1, *shape[-3:]) if axes[-1] == "S" else (samples, 1, *shape[-2:], 1)
+    stored: Any = math.prod(shape) // math.prod(planar), *planar
     try:  # OME has room for only some orders of axes
-        tifffile.OmeXml().addimage(dtype, header.shape, stored, axes=axes)
+        tifffile.OmeXml().addimage(dtype, shape, stored, axes=axes)
     except (tifffile.OmeXmlError, ValueError):
         return ""
     return "ome"
@@ -64,8 +69,10 @@ def _options(header: Header, flavour: str) -> dict[str, Any]:
         options |= {"resolution": tags, "resolutionunit": tag_unit}
     if extras.get("compressed") and flavour != "imagej":  # ImageJ maps its stacks whole
         options["compression"] = "zlib"
-    if extras.get("colormap") is not None and header.keeps_levels and flavour:
+    if extras.get("colormap") is not None and header.keeps_levels and flavour and not header.rgb:
         options |= {"photometric": "palette", "colormap": extras["colormap"]}
+    if header.rgb:
+        options |= {"photometric": "rgb", "planarconfig": "contig"}
     if extras.get("orientation") not in (None, 1):
         options["extratags"].append((_ORIENTATION, "H", 1, int(extras["orientation"])))
     return options
@@ -77,7 +84,10 @@ def write(path: Path, image: Any, header: Header) -> None:
     if at is not None and header.only_channel is not None and as_band:
         image, header = _without_channel_axis(image, header, at)
     dtype, shape, axes = image.dtype.newbyteorder("="), tuple(image.shape), _letters(header)
-    flavour, outer = _flavour(header, dtype, axes), shape[: -2 - ("bands" in header.extras)]
+    flavour, outer = (
+        _flavour(header, dtype, axes),
+        shape[: -2 - (header.rgb or "bands" in header.extras)],
+    )
     if flavour == "ome":
         notes = ome.notes_for(header, math.prod(outer))
     else:

@@ -7,6 +7,7 @@ import napari
 from napari.layers import Image
 from psygnal import Signal
 
+from ..._attributes.entry import Ground
 from ..._attributes.registry import registered
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.kinds import Needs
@@ -122,7 +123,7 @@ class Settings:
         return [
             name
             for name, entry in list(ATTRIBUTE_TABLE.items())
-            if entry.is_useful(kind, ndim) and (measured or not entry.of_intensity)
+            if entry.is_useful(Ground(kind, ndim)) and (measured or not entry.of_intensity)
         ]
 
     @property

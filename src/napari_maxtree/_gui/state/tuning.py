@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..._attributes.components import Components
+from ..._attributes.entry import Ground
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.kinds import KIND_TABLE
 from ..._recipes.criterion import Criterion
@@ -140,7 +141,7 @@ class Tuning:
 
     def choose_kind(self, kind: str) -> None:
         def suits(name: str | None) -> bool:
-            return name is not None and ATTRIBUTE_TABLE[name].is_useful(kind, MOST_AXES)
+            return name is not None and ATTRIBUTE_TABLE[name].is_useful(Ground(kind, MOST_AXES))
 
         criteria, best = self.recipe.criteria, self.recipe.best
         useful = [c for c in criteria if suits(c.attribute)]

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._files.arranged import Arranged
 from ..._files.header import Header, channel_number
-from ..._preparing.colour import CHANNELS, lazy_grey
+from ..._preparing.colour import ALL_COLOURS, CHANNELS, lazy_grey
 from ..._recipes.recipe import Recipe
 from ..frames import Frame
 from ..stages import Inputs
@@ -46,17 +46,25 @@ class Channels:
         at = self._header.order.index(self._axis)
         return (*frame[:at], None if frame[at] is None else self._number, *frame[at + 1 :])
 
-    def _pixels(self, source: Any, number: int | None) -> Any:
-        header = self._header
+    @property
+    def takes_colours(self) -> bool:
+        chosen = self._by_colour and self._number is not None
+        return self._header.rgb and self._colour == ALL_COLOURS and not chosen
+
+    def _arranged(self, source: Any, number: int | None) -> Arranged:
         only = None if self._axis is None or number is None else (self._axis, number)
-        pixels = Arranged(source, header.meaning, header.order, only)
+        return Arranged(source, self._header.meaning, self._header.order, only)
+
+    def _pixels(self, source: Any, number: int | None) -> Any:
+        header, pixels = self._header, self._arranged(source, number)
         colour = _COLOURS[number] if self._by_colour and number is not None else self._colour
         return lazy_grey(pixels, colour) if header.rgb else pixels
 
     def inputs(self, source: Any) -> Inputs:
         """``source`` is in the file's order. Only what is indexed gets read."""
         measured = None if self._measured is None else self._pixels(source, self._measured)
-        return Inputs(self._pixels(source, self._number), None, measured)
+        colours = self._arranged(source, self._number) if self.takes_colours else None
+        return Inputs(self._pixels(source, self._number), None, measured, colours=colours)
 
     def others(self, source: Any) -> dict[str, Any]:
         numbers = [at for at in range(len(self._names)) if self._number not in (None, at)]

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..._files.limits import MOST_FRAMES
 from ..._files.tables import placed
 from ..._files.zarr_store import ZARR, create_store, stored_together
 from ..._outputs.measurements import write_measurements
-from ..._recipes.needs import needs_for, output_of, result_dtype
+from ..._recipes.needs import colour_axis_of, needs_for, output_of, result_dtype
 from ..._recipes.recipe import Recipe
 from ..._runtime.checks import check_image
 from ..._runtime.job import Progress
@@ -46,6 +47,8 @@ class FileJob:
         self.result = header.of_result(
             dtype, keeps_levels, output.has_objects, self.channels.chosen
         )
+        self._colours = colour_axis_of(recipe, self.channels.takes_colours)
+        self.result = replace(self.result, rgb=bool(self._colours))
         self.shape = tuple(self.result.shape[at] for at in header.order)
         axes, remarks = axes_for(recipe, header, self.shape)
         scale = scale_for(recipe, header, axes, spacing)
@@ -61,7 +64,7 @@ class FileJob:
         measured = None if recipe.intensity_name is None else image
         self.plan = make_plan(recipe, Inputs(image, None, measured), scale.spacing)
 
-        suffix = output_suffix(file.path, file.format, self.result.meaning.stored)
+        suffix = output_suffix(file.path, file.format, self.result.meaning.stored, self.result.rgb)
         self.image_path = stem.with_name(stem.name + suffix)
         self.outputs = [self.image_path] + [stem.with_name(f"{stem.name}.csv")] * output.has_objects
         frame_shape = tuple(self.shape[axis] for axis in axes)
@@ -121,7 +124,8 @@ class FileJob:
 
     def run_whole(self, threads: int) -> list[str]:
         """Do it all in memory, as one task. Return what is worth saying of it."""
-        source, target = self.file[()], np.empty(self.result.shape, self.result.meaning.stored)
+        source = self.file[()]
+        target = np.empty(self.result.shape + self._colours, self.result.meaning.stored)
         frames, plan = frames_of(self.shape, self.plan.axes), self.plan._replace(threads=threads)
         self._write_table(
             facts := write_frames(plan, self._images(source), self._sink(target), frames)
@@ -144,8 +148,8 @@ class FileJob:
         )
         if self.file.format is not ZARR and min(filtered[-2:]) > 1:  # written plane by plane
             stored = [*[1] * len(filtered[:-2]), *filtered[-2:]]
-        bare = plain_header(self.result.shape, self.result.meaning.stored)
-        return create_store(path, bare, chunks=tuple(stored), compressors=None)
+        bare = plain_header(self.result.shape + self._colours, self.result.meaning.stored)
+        return create_store(path, bare, chunks=(*stored, *self._colours), compressors=None)
 
     def run_in_parts(self, scheduler: LocalScheduler, progress: Progress) -> list[str]:
         """Give each frame or chunk a task, and gather their results in a Zarr store."""

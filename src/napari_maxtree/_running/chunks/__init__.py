@@ -10,7 +10,13 @@ from dask.base import tokenize
 from dask.task_spec import Task
 
 from ..._preparing.part import cube_of
-from ..._recipes.needs import empty_result, needs_for, needs_overlap, why_not_by_chunks
+from ..._recipes.needs import (
+    colour_axis_of,
+    empty_result,
+    needs_for,
+    needs_overlap,
+    why_not_by_chunks,
+)
 from ..._recipes.recipe import Recipe
 from ..._runtime.limits import TooLargeError, check_room, free_memory
 from ..frames import frames_of
@@ -43,21 +49,40 @@ def _check_fits(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype, reason:
 def _with_chunks(inputs: Inputs, chunks: Any) -> Inputs:
     image = inputs.image.rechunk(chunks)
     others = (
-        None if other is None else da.asarray(other).rechunk(image.chunks) for other in inputs[1:]
+        None
+        if other is None
+        else da.asarray(other).rechunk((*image.chunks, -1)[: len(other.shape)])
+        for other in inputs[1:]
     )
     return Inputs(image, *others)
 
 
 def _apply_to_block(*chunks: Any, plan: Plan, block_id: tuple[int, ...]) -> np.ndarray:
-    frame = tuple(None if axis in plan.axes else at for axis, at in enumerate(block_id))
-    own = Inputs(*chunks).part(tuple(slice(None) if at is None else 0 for at in frame))
-    return plan.run(own, frame).image().reshape(chunks[0].shape)
+    inputs = Inputs(*chunks)
+    if inputs.colours is not None:  # the others were given an axis to match
+        inputs = inputs.part((..., 0))._replace(colours=inputs.colours)
+    shape = inputs.image.shape
+    frame = tuple(
+        None if axis in plan.axes else at for axis, at in enumerate(block_id[: len(shape)])
+    )
+    own = inputs.part(tuple(slice(None) if at is None else 0 for at in frame))
+    return plan.run(own, frame).image().reshape(shape + (-1,) * (inputs.colours is not None))
 
 
 def _by_frames(plan: Plan, inputs: Inputs, meta: np.ndarray) -> da.Array:
     inputs = _with_chunks(inputs, {at: -1 if at in plan.axes else 1 for at in range(meta.ndim)})
     plan = plan._replace(threads=1) if inputs.image.npartitions > 1 else plan
-    return da.map_blocks(_apply_to_block, *inputs, plan=plan, meta=meta)
+    if inputs.colours is None:
+        return da.map_blocks(_apply_to_block, *inputs, plan=plan, meta=meta)
+    last, widened = colour_axis_of(plan.recipe, rgb=True), inputs.part((..., None))
+    result = da.map_blocks(
+        _apply_to_block,
+        *widened._replace(colours=inputs.colours),
+        plan=plan,
+        meta=meta[..., None],
+        chunks=(*inputs.image.chunks, last or (1,)),
+    )
+    return result if last else result[..., 0]
 
 
 def _is_large(shape: tuple[int, ...]) -> bool:

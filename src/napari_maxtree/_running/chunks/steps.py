@@ -43,7 +43,7 @@ def tree_in(source: Source, survey: Survey, box: Box) -> Components:
         del field, prepared
         tree = tree_of_prepared(plan.recipe, image, grid, read_pixels(*inputs[:2])[1], job, root)
     else:
-        image, mask, _ = read_box(source, survey.facts, box)
+        image, mask, *_ = read_box(source, survey.facts, box)
         tree = build_hierarchy(image, mask, structure_of(plan.recipe), job, root)
     measured = survey.intensity if needs_intensity(plan.recipe) else None
     intensity = read_measured(source, source.inputs.intensity, box, measured)

@@ -1,0 +1,95 @@
+"""Saliency: at each face, the largest value among the nodes whose contour holds it.
+
+Those nodes are the two paths from the face's nodes to their common ancestor. Each node links to its
+nearest ancestor of a larger value, so a path's largest is the last of that chain inside it.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from .._attributes.components import Components
+from .._attributes.faces import Pairs, nodes_at, pairs_of
+from .._building.shapes.immersion import subdivided
+from .._runtime.compiling import helper, kernel
+from .._runtime.limits import check_room
+
+_NEXT, _JUMP = 0, 1
+
+
+@kernel
+def _link_larger(parent: np.ndarray, values: np.ndarray, links: np.ndarray, depth: Any) -> None:
+    """Jumps of skew-binary lengths reach any link of a chain in logarithmic time."""
+    for node in range(1, parent.size):
+        larger = parent[node]
+        while larger and values[larger] <= values[node]:
+            far = links[larger, _JUMP]
+            larger = far if far and values[far] <= values[node] else links[larger, _NEXT]
+        once = links[larger, _JUMP]
+        twice = links[once, _JUMP]
+        even = depth[larger] - depth[once] == depth[once] - depth[twice]
+        links[node, _NEXT], links[node, _JUMP] = larger, twice if even else larger
+        depth[node] = depth[larger] + 1
+
+
+@helper
+def _largest(values: np.ndarray, links: np.ndarray, node: Any, ancestor: Any) -> float:
+    if node == ancestor:
+        return 0.0
+    while links[node, _NEXT] > ancestor:
+        node = links[node, _JUMP] if links[node, _JUMP] > ancestor else links[node, _NEXT]
+    return values[node]
+
+
+@kernel
+def _trace(pairs: Pairs, values: np.ndarray, links: Any, on_faces: bool, found: np.ndarray) -> None:
+    """Write each face's value at its first pixel, or each side's at the pixel on that side."""
+    for number in range(len(found)):
+        for item in range(found.shape[1] - pairs.stride):
+            first, second, ancestor = nodes_at(pairs, number, item)
+            near = _largest(values, links, first, ancestor)
+            far = _largest(values, links, second, ancestor)
+            if on_faces:
+                found[number, item] = max(near, far)
+            else:
+                found[number, item] = max(found[number, item], near)
+                found[number, item + pairs.stride] = far
+
+
+def _along_axes(components: Components, values: np.ndarray, on_faces: bool) -> list[np.ndarray]:
+    parent = components.tree.parent
+    links = np.zeros((parent.size, 2), np.uint32)
+    _link_larger(parent, values, links, np.zeros(parent.size, np.int32))
+
+    def along(axis: int) -> np.ndarray:
+        pairs = pairs_of(components, axis)
+        _trace(pairs, values, links, on_faces, found := np.zeros(pairs.planes.shape))
+        return found
+
+    return components.job.map(along, range(components.ndim))
+
+
+def saliency_of_faces(components: Components, values: np.ndarray) -> np.ndarray:
+    """Return 2n − 1 cells along each axis. Where faces meet, a cell has the largest of them."""
+    if not components.on_grid:
+        raise ValueError("A saliency map needs a grid of pixels, and a graph has none.")
+    shape = components.tree.shape
+    check_room(0, 16 * math.prod(2 * side - 1 for side in shape), "Crop the image.")
+    cells = np.zeros([2 * side - 1 for side in shape])
+    for axis, found in enumerate(_along_axes(components, values, on_faces=True)):
+        before = (slice(None),) * axis
+        faces = subdivided(found.reshape(shape)[(*before, slice(-1))], np.maximum, but=axis)
+        between = cells[(*before, slice(1, None, 2))]
+        np.maximum(between, faces, out=between)
+    return cells
+
+
+def saliency_of_pixels(components: Components, values: np.ndarray) -> np.ndarray:
+    """Return, for each pixel, the largest value of the contours that it lies just inside."""
+    found, tree = _along_axes(components, values, on_faces=False), components.tree
+    if tree.mesh is None:
+        return functools.reduce(np.maximum, (each.reshape(tree.shape) for each in found))
+    np.maximum.at(vertices := np.zeros(tree.shape), tree.mesh.edges.T, found[0])
+    return vertices

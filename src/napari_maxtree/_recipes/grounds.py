@@ -1,0 +1,66 @@
+"""What of a recipe has no meaning on a tree of several channels, or on a surface."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from .._attributes.entry import Ground
+from .._attributes.table import ATTRIBUTE_TABLE
+from .._building.guided import guide_refusal
+from .._building.kinds import KIND_TABLE, Structure
+from .._selecting.rules import RULE_TABLE
+
+Misfit = tuple[str, Any, str]  # a field, a value that would do, and why its own does not
+_ON_GREY_PIXELS = {"prepare": (), "thresholds": (), "refine": (), "guide": None, "finds": None}
+
+
+def _of_attributes(recipe: Any, ground: Ground) -> Iterator[Misfit]:
+    def refusal(name: str) -> str:
+        reason = ATTRIBUTE_TABLE[name].refusal_on(ground)
+        return reason and f"{name} {reason}"
+
+    def problem(row: Any) -> str:
+        if ground.on_surface and (row.relative_to or row.clumps_only):
+            return "Relative bounds need a grid of pixels, which a surface does not have."
+        return refusal(row.attribute)
+
+    if reason := next(filter(None, map(problem, recipe.criteria)), ""):
+        yield "criteria", [row for row in recipe.criteria if not problem(row)], reason
+    if recipe.best and (reason := refusal(recipe.best)):
+        yield "best", None, reason
+
+
+def _of_colours(recipe: Any) -> Iterator[Misfit]:
+    if KIND_TABLE[recipe.kind].direction:
+        yield "kind", "shapes", "Colours have no order, so all of them need the kind 'shapes'."
+    if recipe.saddles != (neutral := Structure().saddles):
+        yield "saddles", neutral, f"With all colours, saddles must be {neutral!r}."
+    if RULE_TABLE[recipe.rule].shifts:
+        yield "rule", "direct", f"The rule {recipe.rule} shifts grey levels, and colours have none."
+
+
+def _of_surface(recipe: Any) -> Iterator[Misfit]:
+    if not KIND_TABLE[recipe.kind].direction:
+        yield "kind", "max", "A surface has no inside and outside, and so no tree of shapes."
+    if recipe.mask_padding:
+        yield "mask_padding", False, "A surface has no padding to mask."
+
+
+def misfits(recipe: Any, ground: Ground) -> Iterator[Misfit]:
+    """``recipe`` is a `Recipe`, which is checked with this."""
+    if ground.on_surface:
+        yield from _of_surface(recipe)
+    elif not ground.has_levels:
+        yield from _of_colours(recipe)
+    if ground.on_surface or not ground.has_levels:
+        where = "on a surface" if ground.on_surface else "with all colours"
+        for name, plain in _ON_GREY_PIXELS.items():
+            if getattr(recipe, name):
+                yield name, plain, f"{name} works on an image of one channel, not {where}."
+    elif recipe.guide and not KIND_TABLE[ground.kind].direction:
+        yield "guide", None, guide_refusal(ground.kind)
+    yield from _of_attributes(recipe, ground)
+
+
+def check_fit(recipe: Any, ground: Ground) -> None:
+    for _, _, reason in misfits(recipe, ground):
+        raise ValueError(reason)
