@@ -2,6 +2,10 @@
 
 from ._attributes.table import ATTRIBUTE_TABLE as _ATTRIBUTE_TABLE
 from ._building.algorithms import ALGORITHM_TABLE as _ALGORITHM_TABLE
+from ._operators.profiles import attribute_profile
+from ._operators.simplification import mumford_shah
+from ._operators.ultimate import ultimate_opening
+from ._operators.watershed import topological_watershed
 from ._recipes.recipe import Recipe
 from ._running.finding import find_blobs, find_spots, find_vessels
 from ._running.shortcuts import area_closing, area_opening, diameter_closing, diameter_opening
@@ -21,6 +25,7 @@ __all__ = [
     "Tree",
     "area_closing",
     "area_opening",
+    "attribute_profile",
     "build_graph_tree",
     "build_tree",
     "diameter_closing",
@@ -28,8 +33,11 @@ __all__ = [
     "find_blobs",
     "find_spots",
     "find_vessels",
+    "mumford_shah",
     "pattern_spectrum",
     "register_attribute",
+    "topological_watershed",
+    "ultimate_opening",
 ]
 
 

@@ -1,0 +1,1 @@
+"""Whole operators on an image, each one public function."""

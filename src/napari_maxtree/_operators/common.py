@@ -1,0 +1,25 @@
+"""What the operators share."""
+
+from typing import Any
+
+from .._attributes.components import Components
+from .._building.build import build_hierarchy
+from .._building.kinds import Structure
+from .._runtime import checks
+from .._runtime.job import Job
+
+
+def job_for(progress: Any) -> Job:
+    return Job(checks.check_threads(None), checks.check_progress(progress))
+
+
+def checked_image(image: Any) -> Any:
+    image = checks.check_image(image)
+    checks.check_axis_count(tuple(image.shape))
+    return image
+
+
+def components_of(image: Any, kind: str, spacing: Any, job: Job) -> Components:
+    """``image`` has been checked."""
+    sizes = checks.check_spacing(spacing, len(image.shape))
+    return Components(build_hierarchy(image, None, Structure(kind), job), sizes)

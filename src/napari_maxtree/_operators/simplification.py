@@ -1,0 +1,64 @@
+"""Mumford–Shah simplification."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._attributes.merging import simplified
+from .._building.kinds import KIND_TABLE
+from .._outputs.result import result_of
+from .._outputs.table import OUTPUT_TABLE, Verdict
+from .._runtime.checks import check_name, is_number
+from .._runtime.job import Progress
+from .._selecting.rules import RULE_TABLE
+from .common import checked_image, components_of, job_for
+
+
+def mumford_shah(
+    image: Any,
+    scale: float,
+    kind: str = "shapes",
+    *,
+    spacing: Sequence[float] | float | None = None,
+    progress: Progress | None = None,
+) -> np.ndarray:
+    """Make a cartoon of an image: flat regions, whose outlines are the image's own level lines.
+
+    Regions merge, the softest outlines first, while that lowers their squared error plus
+    ``scale`` times the length of all outlines. This is greedy, not optimal.
+
+    Parameters
+    ----------
+    image : array_like
+        As in `build_tree`.
+    scale : float
+        What a unit of outline costs, in squared grey levels. The higher, the fewer regions.
+    kind : {"shapes", "max", "min"}
+        The tree whose outlines may stay.
+    spacing, progress
+        As in `build_tree`.
+
+    Returns
+    -------
+    ndarray of float64
+        Each region has its mean. Pixels with no data come back unchanged.
+
+    References
+    ----------
+    Xu, Géraud and Najman, "Salient level lines selection using the Mumford-Shah functional",
+    ICIP 2013.
+
+    Examples
+    --------
+    >>> mumford_shah([0, 0, 1, 8, 9, 8, 0, 0], 1, "max").round(2).tolist()
+    [0.2, 0.2, 0.2, 8.33, 8.33, 8.33, 0.2, 0.2]
+    """
+    image, job = checked_image(image), job_for(progress)
+    if not is_number(scale) or not scale >= 0:
+        raise ValueError(f"scale must be a number of 0 or more, not {scale!r}.")
+    components = components_of(
+        image, check_name("kind", kind, KIND_TABLE), spacing, job.part(0, 0.6)
+    )
+    kept = simplified(components, float(scale), job.part(0.6, 1))
+    return result_of(OUTPUT_TABLE["mean"], Verdict(components, kept, RULE_TABLE["direct"])).image()

@@ -1,0 +1,142 @@
+"""The topological watershed, by the linear algorithm of Couprie, Najman and Bertrand 2005.
+
+Each pixel keeps its node of the min-tree. Those that can sink wait in a queue for the level that
+they would reach, so that taking the lowest first sinks each of them once.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._attributes.topology import bases_by_area
+from .._building.algorithms.grid import NONE
+from .._building.algorithms.neighbourhood import flat_offsets
+from .._building.algorithms.sorting import rank_keys
+from .._building.branches import common_ancestor
+from .._building.kinds import Structure, needs_of
+from .._building.spreading import look_up
+from .._runtime.compiling import helper, kernel
+from .._runtime.job import Progress, interrupted
+from .._runtime.limits import check_room
+from .common import checked_image, components_of, job_for
+
+
+class _Relief(NamedTuple):
+    nodes: np.ndarray  # per pixel of the padded image; `NONE` if it has no data
+    offsets: np.ndarray
+    parent: np.ndarray
+    base: np.ndarray
+    depth: np.ndarray  # per node, the rank of its level from the top
+
+
+@helper
+def _floor_of(relief: _Relief, pixel: Any) -> Any:
+    """Return the node that a pixel can sink to, or its own.
+
+    That is the highest fork among its lower neighbours' nodes, or else the lowest of those.
+    """
+    own = floor = relief.nodes[pixel]
+    forked = False
+    for offset in relief.offsets:
+        node = relief.nodes[pixel + offset]
+        if node == NONE or relief.depth[node] <= relief.depth[own]:
+            continue
+        if floor == own and not forked:
+            floor = node
+            continue
+        fork = common_ancestor(relief.parent, relief.base, floor, node)
+        if fork != floor and fork != node:
+            floor, forked = fork, True
+        elif fork == floor and not forked:
+            floor = node
+    return floor if relief.depth[floor] > relief.depth[own] else own
+
+
+@helper
+def _requeue(relief: _Relief, links: np.ndarray, pixel: Any) -> None:
+    """``links`` has the one before, the one after and the floor: for pixels, then for levels."""
+    floor, queued = _floor_of(relief, pixel), links[pixel, 2]
+    sinks = floor != relief.nodes[pixel]
+    links[pixel, 2] = floor if sinks else 0
+    if queued and sinks and relief.depth[queued] == relief.depth[floor]:
+        return
+    if queued:
+        links[links[pixel, 0], 1], links[links[pixel, 1], 0] = links[pixel, 1], links[pixel, 0]
+    if sinks:
+        end = relief.nodes.size + relief.depth[floor]
+        links[pixel, 0], links[pixel, 1] = links[end, 0], end
+        links[links[end, 0], 1] = pixel
+        links[end, 0] = pixel
+
+
+@kernel
+def _sink(relief: _Relief, links: np.ndarray, monitor: np.ndarray) -> None:
+    pixels, done = relief.nodes.size, 0
+    for end in range(pixels, len(links)):
+        links[end, 0] = links[end, 1] = end
+    for pixel in range(pixels):
+        if interrupted(monitor, pixel):
+            return
+        if relief.nodes[pixel] != NONE:
+            _requeue(relief, links, pixel)
+    for end in range(len(links) - 1, pixels - 1, -1):
+        while links[end, 1] != end:
+            done += 1
+            if interrupted(monitor, pixels + done):
+                return
+            pixel = links[end, 1]
+            links[end, 1] = links[pixel, 1]
+            links[links[pixel, 1], 0] = end
+            relief.nodes[pixel], links[pixel, 2] = links[pixel, 2], 0
+            for offset in relief.offsets:
+                node = relief.nodes[pixel + offset]
+                if node != NONE and relief.depth[node] < end - pixels:
+                    _requeue(relief, links, pixel + offset)
+
+
+def topological_watershed(image: Any, *, progress: Progress | None = None) -> np.ndarray:
+    """Flatten each basin to its minimum, and leave thin ridges as high as the passes.
+
+    Pixels sink for as long as that joins no two basins at any level. The lowest sink first, and
+    at one level they spread evenly, from a start in raster order.
+
+    Parameters
+    ----------
+    image : array_like
+        A relief, such as a gradient. As in `build_tree`; pixels with no data part basins.
+    progress : callable, optional
+        As in `build_tree`.
+
+    Returns
+    -------
+    ndarray
+        With the input's shape, dtype, byte order and mask.
+
+    References
+    ----------
+    Couprie, Najman and Bertrand, "Quasi-linear algorithms for the topological watershed",
+    Journal of Mathematical Imaging and Vision 22, 2005.
+
+    Examples
+    --------
+    >>> topological_watershed([0, 2, 5, 3, 1, 4, 2])
+    array([0, 0, 5, 1, 1, 4, 2])
+    """
+    image, job = checked_image(image), job_for(progress)
+    padded = math.prod(side + 2 for side in image.shape)
+    check_room(padded, 16 * padded + needs_of(tuple(image.shape), image.dtype, Structure()).bytes)
+    components = components_of(image, "min", None, job.part(0, 0.2))
+    tree, inner = components.tree, (slice(1, -1),) * components.ndim
+    nodes = np.pad(tree.node_map, 1, constant_values=NONE)
+    if tree.aside.outside is not None:
+        nodes[inner][tree.aside.outside] = NONE
+    depth, levels = rank_keys(tree.nodes.key)
+    offsets = np.array(flat_offsets(nodes.shape, 1))
+    relief = _Relief(nodes.reshape(-1), offsets, tree.parent, bases_by_area(components), depth)
+    links = np.zeros((nodes.size + levels.size, 3), np.uint32)
+    job.part(0.2, 1).watch_one(lambda monitor: _sink(relief, links, monitor), 2 * nodes.size)
+    nodes[nodes == NONE] = 0
+    sunk = look_up(nodes[inner], tree.level, tree.job)
+    tree.aside.restore_values(sunk, ...)
+    return tree.aside.like_input(sunk)
