@@ -146,3 +146,13 @@ class User:
         with mock.patch("napari.current_viewer", return_value=self.viewer):
             exec(QApplication.clipboard().text() if press else self.panel._model.script(), names)
         return names["result"]
+
+    def choose_outlines(self, text):
+        choice = self.row.attribute
+        choice.showPopup()
+        outlines = next(
+            each.menu() for each in choice.menu.actions() if each.text() == "Best outlines"
+        )
+        next(each for each in outlines.actions() if each.text() == text).trigger()
+        choice.menu.close()
+        self.settle()

@@ -12,7 +12,7 @@ from .build import tree_keys
 from .encodings import Nodes
 from .hierarchy import Hierarchy
 from .kinds import KIND_TABLE
-from .mesh import Mesh
+from .mesh import Mesh, check_vertex_values
 from .pixels import read_pixels
 
 
@@ -69,7 +69,7 @@ def _tree_of_pieces(keys: np.ndarray, mesh: Mesh, job: Job) -> Nodes:
 
 def build_mesh_hierarchy(values: Any, mask: Any, mesh: Mesh, kind: str, job: Job) -> Hierarchy:
     """Each piece is like an image: it has a root, which its vertices with no data join."""
-    plain, aside = read_pixels(values, mask)
+    plain, aside = read_pixels(check_vertex_values(values, mesh), mask)
     keys, pieces = tree_keys(plain, aside.outside, KIND_TABLE[kind]).copy(), mesh.piece.max() + 1
     if aside.outside is not None:
         lowest = np.full(pieces, keys.max())

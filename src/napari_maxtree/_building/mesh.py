@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.checks import check_spacing
+from .._runtime.checks import check_image, check_spacing
 
 
 class Mesh(NamedTuple):
@@ -62,3 +62,12 @@ def read_mesh(mesh: Any, spacing: Any = None) -> Mesh:
     links = sparse.coo_array((np.ones(pairs.size, bool), tuple(edges)), (count, count))
     piece = sparse.csgraph.connected_components(links, directed=False)[1]
     return Mesh(points, area.astype(float), piece, edges, border)
+
+
+def check_vertex_values(values: Any, mesh: Mesh) -> Any:
+    if (values := check_image(values, "image")).shape[-1] != len(mesh.points):
+        raise ValueError(
+            f"The last axis must have a value for each of the mesh's {len(mesh.points):,} "
+            f"vertices, but the shape is {values.shape}."
+        )
+    return values

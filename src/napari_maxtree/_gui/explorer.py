@@ -3,7 +3,7 @@
 from typing import Any
 
 import napari
-from napari.layers import Image
+from napari.layers import Image, Surface
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFrame, QLayout, QScrollArea, QSizePolicy, QWidget
 
@@ -72,12 +72,12 @@ class Explorer(Panel):
         model.start()
 
     @property
-    def source(self) -> Image | None:
-        """The image layer that is being filtered."""
+    def source(self) -> Image | Surface | None:
+        """The Image or Surface layer that is being filtered."""
         return self._model.settings.layer
 
     @source.setter
-    def source(self, layer: Image | None) -> None:
+    def source(self, layer: Image | Surface | None) -> None:
         self._model.choose_source(unwrapped(layer))
 
     @property

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import napari
-from napari.layers import Image
+from napari.layers import Image, Surface
 from psygnal import Signal
 from superqt.utils import ensure_main_thread
 
 from .._attributes.registry import WATCHERS
 from .._files.tables import placed
 from .._outputs.measurements import write_measurements
+from .._recipes.needs import needs_guide
 from .._recipes.recipe import Recipe
 from .._recipes.steps import PrepareStep, RefineStep
 from .._running.diameters import example_diameter
@@ -70,11 +71,12 @@ class Model:
         self.filler.failed.connect(self.tell)
         self.supply.failed.connect(self.tell)
         self._edits = EditWatch(viewer.dims, self.settings.reread)
-        self._intensity_edits = EditWatch(viewer.dims, self.settings.intensity.reread)
+        seconds = self.settings.intensity, self.settings.guide
+        self._second_edits = {each: EditWatch(viewer.dims, each.reread) for each in seconds}
         self.settings.changed.connect(self._watch_for_edits)
         self.workers: list[Any] = [  # all that can be busy; the views add theirs
             *(self.runner, self.filler, self._painter.follower, self.selection),
-            *(self.supply, self._edits, self._intensity_edits, self.drawn_labels.follower),
+            *(self.supply, self._edits, *self._second_edits.values(), self.drawn_labels.follower),
             *(self.settings.feed.region, self.derived.lane),
             *(self.measurements.follower, self.level_lines.follower, self.whole_volume.lane),
         ]
@@ -91,16 +93,17 @@ class Model:
         return any(worker.busy for worker in self.workers)
 
     @property
-    def images(self) -> list[Image]:
+    def images(self) -> list[Any]:
         """The layers that can be the source."""
         layers = [] if self.closed else self.viewer.layers
-        return [x for x in layers if isinstance(x, Image) and x is not self.result.layer]
+        ours = [self.result.layer, self._highlight.layer]
+        return [x for x in layers if isinstance(x, Image | Surface) and x not in ours]
 
     @property
     def intensity_images(self) -> list[Image]:
         """The other layers that have the source's shape."""
-        source = self.settings.source
-        others = [x for x in self.images if x is not self.settings.layer and source is not None]
+        source = self.settings.source if self.settings.feed.surface is None else None
+        others = [x for x in self.images if x is not self.settings.layer and isinstance(x, Image)]
         return [x for x in others if source and matching_level(x, source) is not None]
 
     def tell(self, message: str) -> None:
@@ -116,6 +119,8 @@ class Model:
                 f" It leaves out the {count} hand-picked structure{'s' * (count > 1)} that you "
                 "forced in or out: they belong to this image."
             )
+        if needs_guide(recipe):
+            message += " It leaves out the guide layer: give each image's own to Recipe.apply."
         if self.settings.feed.region.layer is not None:
             message += " It leaves out the region, which belongs to this image."
         self.tell(message)
@@ -140,9 +145,10 @@ class Model:
         source, in_file = request.trees.source, facts.world if facts else None
         world = None if in_file is None else lambda points: in_file(source.in_layer(points))
         rows, labels = measured.table.iloc[order].copy(), settings.layer.axis_labels
-        table = placed(rows, request.frame, labels, request.view.spacing, world)
+        spacing = request.view.spacing
+        table = rows if request.surface else placed(rows, request.frame, labels, spacing, world)
         scope = ", for the frame in view," * measured.outcome.request.is_stack
-        write_measurements(table, path, len(settings.axes), settings.length_unit)
+        write_measurements(table, path, settings.ndim, settings.length_unit)
         self.tell(f"Saved {len(table):,} rows{scope} to {path.name}.")
 
     def take_picked_diameter(self) -> None:
@@ -156,13 +162,15 @@ class Model:
         settings = self.settings
         if self.runner.request is None or settings.layer is None:
             raise ValueError("There is no result yet.")
-        return script_for(self.runner.request, settings.layer, settings.intensity.layer)
+        return script_for(
+            self.runner.request, settings.layer, settings.intensity.layer, settings.guide.layer
+        )
 
     def choose_source(self, layer: Any) -> None:
         if layer is not None and layer not in self.images:
             raise ValueError(
-                f"source must be an image layer of this viewer, other than the result; "
-                f"not {layer!r}."
+                f"source must be an image layer or a surface of this viewer, other than the "
+                f"result; not {layer!r}."
             )
         self._awaits_channel = False
         self.settings.choose_layer(layer)
@@ -197,9 +205,8 @@ class Model:
     def _watch_for_edits(self) -> None:
         settings = self.settings
         self._edits.follow(settings.layer, settings.source)
-        self._intensity_edits.follow(
-            settings.intensity.layer, settings.intensity.beside(settings.source)
-        )
+        for second, watch in self._second_edits.items():
+            watch.follow(second.layer, second.beside(settings.source))
 
     def _on_inserted(self, event: Any) -> None:
         if METADATA_KEY in event.value.metadata and event.value not in LIVE_LAYERS:
@@ -221,6 +228,8 @@ class Model:
             self.drawn_labels.follow(None)
         if settings.intensity.layer not in present:
             settings.choose_intensity(None)
+        if settings.guide.layer not in present:
+            settings.choose_guide(settings.recipe.guide)
         self.layers_changed.emit()
 
     def _on_list(self) -> None:

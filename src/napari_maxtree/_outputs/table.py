@@ -81,6 +81,7 @@ class Output(NamedTuple):
     has_objects: bool = False  # it numbers them, and a table goes with it
     shows_removed: bool = False  # rather than the kept nodes
     keeps_levels: bool = False  # its values mean what the image's do
+    stays_in_range: bool = False  # they do too, but in another dtype
     # The whole image, if a node's pixels differ. `values` then only says what a click picks.
     pixels: Callable[[Verdict], np.ndarray] | None = None
     # The same from a tree of several channels and its kept nodes, if the result has them too.
@@ -130,6 +131,7 @@ OUTPUT_TABLE = {
         dtype=lambda _: np.float64,
         restore=SetAside.restore_values,
         limits=lambda low, high: (low, high),
+        stays_in_range=True,
         in_colour=mean_colours,
         since_format=2,
     ),

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._attributes.entry import Attribute, Ground
 from .._attributes.registry import registered
-from .._building.mesh import Mesh, read_mesh
+from .._building.mesh import Mesh, check_vertex_values, read_mesh
 from .._files.axes import positions_in
 from .._outputs.result import Result
 from .._recipes.grounds import check_fit
@@ -85,11 +85,7 @@ def plan_for_surface(recipe: Recipe, inputs: Inputs, spacing: Any, forced: Any, 
     spacing = None if recipe.units == "pixel" else _in_unit(spacing, recipe.length_unit)
     shape, mesh = tuple(inputs.image.shape), read_mesh(given, spacing)
     check_fit(recipe, Ground(recipe.kind, mesh.points.shape[1], on_grid=False, on_surface=True))
-    if shape[-1] != len(mesh.points):
-        raise ValueError(
-            f"image must have a value for each of the mesh's {len(mesh.points):,} vertices "
-            f"on its last axis, not shape {shape}."
-        )
+    check_vertex_values(inputs.image, mesh)
     plan = Plan(recipe, (len(shape) - 1,), None, check_forced(forced, shape), {}, mesh=mesh)
     return _with_inputs(plan, inputs)
 

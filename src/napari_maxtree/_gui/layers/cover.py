@@ -1,9 +1,9 @@
-"""Hiding the source while its result is shown in 3D, where black is see-through."""
+"""Hiding the source under its result: in 3D black is see-through, and two surfaces flicker."""
 
 from typing import Any
 
 import napari
-from napari.layers import Image
+from napari.layers import Image, Surface
 from qtpy.QtCore import QTimer
 
 from ..plumbing.links import Links
@@ -33,8 +33,8 @@ class Cover:
         self._links.release()
 
     def _update(self) -> None:
-        covers = isinstance(self._result, Image) and self._result.visible
-        source = self._source if covers and self._viewer.dims.ndisplay == 3 else None
+        kinds = (Image, Surface) if self._viewer.dims.ndisplay == 3 else Surface
+        source = self._source if isinstance(self._result, kinds) and self._result.visible else None
         if self._hidden is not None and self._hidden is not source:
             hidden, self._hidden = self._hidden, None
             hidden.visible = True  # if it is gone from the viewer, that slices nothing there

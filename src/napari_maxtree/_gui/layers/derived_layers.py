@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ..._attributes import attribute_values
+from ..._attributes import attribute_values, surface
 from ..._attributes.components import Components, SomeComponents
 from ..._attributes.coordinates import COUNT, moment, own_first_pixel
 from ..._attributes.exact import quotients
@@ -21,6 +21,7 @@ from ..plumbing.marks import METADATA_KEY
 from ..work.measurements import with_objects
 from ..work.pipeline import Outcome
 from ..work.runner import Runner
+from .surfaces import surface_over
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]  # on the tree's axes
 
@@ -53,11 +54,26 @@ def _labelled_peaks(objects: LabelledObjects) -> np.ndarray:
     return _highest(labels, height, pixels, objects.labels.shape)
 
 
+def _on_surface(outcome: Outcome, objects: np.ndarray, which: str) -> tuple[np.ndarray, float]:
+    """Return the points in the layer's own coordinates, and a size for them."""
+    assert outcome.request.surface is not None
+    vertices = np.asarray(outcome.request.surface.mesh[0], float)
+    if which == "peaks":
+        places = vertices[_peaks(outcome, objects)[:, 0].astype(int)]
+    else:
+        centres = [surface.centroid(outcome.components, at) for at in range(-vertices.shape[1], 0)]
+        places = np.stack(centres, 1)[objects] / (outcome.request.view.spacing or 1)
+    return places, np.ptp(vertices, axis=0).max() / 50
+
+
 def points(outcome: Outcome, which: str) -> LayerData:
     result = with_objects(outcome)
     objects, labelled = result.objects, result.labelled
     assert objects is not None
-    if labelled is None:
+    size = max(3, max(outcome.tree.node_map.shape) / 70)
+    if outcome.request.surface is not None:
+        places, size = _on_surface(outcome, objects, which)
+    elif labelled is None:
         places = (
             _peaks(outcome, objects)
             if which == "peaks"
@@ -69,7 +85,7 @@ def points(outcome: Outcome, which: str) -> LayerData:
         places = _centroids(labelled.components, np.arange(1, objects.size + 1))
     settings = {
         "features": result.table(),
-        "size": max(3, max(outcome.tree.node_map.shape) / 70),
+        "size": size,
         "face_color": "#ff3d7f",
         "border_color": "white",
     }
@@ -90,7 +106,7 @@ def attribute_map(outcome: Outcome, name: str) -> LayerData:
         values = attribute_values(outcome.components, name, **(rows[0] if rows else {})).astype(
             float
         )
-    values[0] = np.nan
+    values[: tree.roots] = np.nan
     seen = values[shown & np.isfinite(values)]
     low, high = np.percentile(seen, [1, 99]) if seen.size else (0, 1)
     limits = (low, high if high > low else low + max(abs(low), 1))
@@ -128,17 +144,23 @@ class DerivedLayers:
             outcome.request,
             outcome.request.trees.source.at_frame(outcome.request.frame),
         )
-        state = source.placement(settings.layer) | {
+        state = source.placement(layer := settings.layer) | {
             "name": f"{settings.layer.name} {title}",
             "metadata": {METADATA_KEY: {"recipe": request.naming.as_shown(outcome.recipe)}},
         }
 
         def show(made: LayerData) -> None:
             data, looks, kind = made
-            if kind == "points":
+            if request.surface is not None and kind != "points":
+                looks = {key: looks[key] for key in ("colormap", "contrast_limits") if key in looks}
+                settings.viewer.add_layer(
+                    surface_over(layer, request.surface, data, kind == "labels", **state | looks)
+                )
+                return
+            if kind == "points" and request.surface is None:
                 data, places = np.zeros((len(data), len(request.frame))), data
                 data[:, request.axes] = places
-            else:
+            elif kind != "points":
                 data = data.reshape(source.shape)
             settings.viewer.add_layer(Layer.create(data, state | looks, kind))
 

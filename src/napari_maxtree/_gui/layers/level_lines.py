@@ -45,9 +45,10 @@ def trace(outcome: Outcome, place: list[int], plane: list[int]) -> tuple[Any, np
         if sum(np.count_nonzero(np.diff(owner, axis=axis)) for axis in (0, 1)) <= _MOST_EDGES:
             break
         least *= 4
-    across, down = (
-        _runs(each, attribute_values(outcome.components, "polarity")) for each in (owner, owner.T)
-    )
+    signs = np.ones(numbers.size, np.int8)  # colours are neither bright nor dark
+    if outcome.components.has_levels:
+        signs = attribute_values(outcome.components, "polarity")
+    across, down = (_runs(each, signs) for each in (owner, owner.T))
     vectors = np.zeros((len(across[0]) + len(down[0]), 2, len(place)))
     vectors[:, 0] = place
     vectors[:, :, plane] = np.concatenate([across[0], down[0][..., ::-1]])

@@ -11,6 +11,7 @@ from napari.utils.colormaps import label_colormap
 from ..._recipes.needs import output_of
 from ..._recipes.recipe import Recipe
 from ..work.pipeline import Outcome, Request, changes_levels
+from .surfaces import surface_over
 
 _OUTLINES = ("#00e5ff", "#ff5ce1", "#9dff3c", "#ffee33", "#ff6b6b", "#8fa8ff", "#2bffb3")
 _PIXELS_PER_OUTLINE = 600  # of the image's side: a thinner line would break up on the screen
@@ -75,7 +76,7 @@ def draw_labels(result: Labels, recipe: Recipe) -> None:
 
 def result_layer(
     source: Image, request: Request, data: Any, name: str, metadata: dict[str, Any]
-) -> Image | Labels:
+) -> Any:
     """It is hidden, or napari would read the first frame. We cache frames ourselves."""
     common = {
         "name": name,
@@ -84,12 +85,18 @@ def result_layer(
         "visible": False,
         "cache": False,
     }
+    if request.surface is not None:
+        del common["multiscale"]
+        are_labels = output_of(request.recipe).has_objects
+        return surface_over(source, request.surface, data, are_labels, **common)
     common |= request.trees.source.placement(source)
     if output_of(request.recipe).has_objects:
         return Labels(data, opacity=_FILL_OPACITY, **common)
     limits = contrast_limits(source, request.recipe) or source.contrast_limits
     looks = {look: getattr(source, look) for look in _LOOKS}
-    image = Image(data, rgb=False, contrast_limits=limits, **looks, **common)
+    if request.colour_axis:
+        del looks["colormap"]
+    image = Image(data, rgb=bool(request.colour_axis), contrast_limits=limits, **looks, **common)
     ends = [*source.contrast_limits_range, *image.contrast_limits]
     image.contrast_limits_range = min(ends), max(ends)
     return image

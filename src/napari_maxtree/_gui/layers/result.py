@@ -1,5 +1,6 @@
 """The result layer: one, updated in place, exactly over its source."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .curtain import Curtain
 from .frame_gate import NOT_READY, FrameGate
 from .looks import Contrast, draw_labels, result_layer
 from .owned_layer import OwnedLayer
+from .surfaces import paint_surface
 
 
 def _is_reshaped(request: Request, shown: Request) -> bool:
@@ -29,8 +31,14 @@ def _is_reshaped(request: Request, shown: Request) -> bool:
     return new.shape != old.shape and (request.is_stack or new.data is not old.data)
 
 
+def _form_of(request: Request) -> tuple[Any, ...]:
+    """Return what a layer cannot change once it is made."""
+    mesh = () if request.surface is None else map(id, request.surface.mesh)
+    return output_of(request.recipe).has_objects, request.colour_axis, *mesh
+
+
 class ResultLayer:
-    """Its data is a NumPy or a Dask array, and all of it is the result of one recipe."""
+    """Its values are a NumPy or a Dask array, and all the result of one recipe."""
 
     def __init__(
         self,
@@ -47,7 +55,7 @@ class ResultLayer:
         self.curtain = Curtain()
         self._gate = FrameGate(runner, supply, self.curtain)
         self._slicing = AroundSlicing(viewer.dims, self._before_slicing, self._after_slicing)
-        self._source_layer: Image | None = None
+        self._source_layer: Any = None
         self._shown_for_now: Image | None = None  # a source that the user had hidden
         self._shown: Request | None = None
         self._results: FrameResults | None = None  # behind the layer's data, if that is lazy
@@ -70,7 +78,7 @@ class ResultLayer:
             return
         make, layers = copier_of(self.layer, self._shown), self._settings.viewer.layers
         if self._results is None:
-            layers.append(make(self.layer.data.copy()))
+            layers.append(make(copy.deepcopy(self.layer.data)))
         else:
             self._filler.copy(self._results, lambda pixels: layers.append(make(pixels)))
 
@@ -176,11 +184,11 @@ class ResultLayer:
     def _show(
         self, request: Request, data: Any, results: FrameResults | None = None, ready: bool = True
     ) -> None:
-        source, recipe, shown = self._settings.layer, request.recipe, self._shown
+        source, shown = self._settings.layer, self._shown
         assert source is not None
         if not ready:
             self.curtain.set(NOT_READY, True)
-        if self.layer is None or isinstance(self.layer, Labels) != output_of(recipe).has_objects:
+        if self.layer is None or shown is None or _form_of(shown) != _form_of(request):
             self._add_layer(source, request, data)
         elif self.layer.data is not data:
             self._shown = request
@@ -202,8 +210,8 @@ class ResultLayer:
             draw_labels(layer, request.recipe)
         region = self._settings.feed.region.layer
         drawing = region is not None and self._settings.viewer.layers.selection.active is region
-        self._contrast = Contrast(layer) if isinstance(layer, Image) else None
-        if own_limits and isinstance(layer, Image):
+        self._contrast = None if output_of(request.recipe).has_objects else Contrast(layer)
+        if own_limits and self._contrast:
             layer.contrast_limits = own_limits
         with self._slicing.paused():  # adding a layer moves the sliders
             self._owned.add(layer, select=not drawing)
@@ -213,7 +221,10 @@ class ResultLayer:
 
     def _update_layer(self, request: Request, before: Request | None, data: Any) -> None:
         with self._slicing.paused():
-            self.layer.data = data
+            if request.surface is None:
+                self.layer.data = data
+            else:
+                paint_surface(self.layer, self._source_layer, request.surface, data)
         self.layer.metadata.update(metadata_of(request))
         if before is None or before.trees.source is not request.trees.source:
             self._on_moved()
@@ -229,7 +240,9 @@ class ResultLayer:
         assert self._shown is not None
         recipe = self._shown.recipe
         found = recipe.finds if output_of(recipe).has_objects else None
-        return f"{self._source_layer.name} {found or recipe.output}"
+        place = self._shown.surface.place if self._shown.surface else ()
+        frame = f" (frame {', '.join(map(str, place))})" * bool(place)
+        return f"{self._source_layer.name} {found or recipe.output}{frame}"
 
     def _on_moved(self) -> None:
         if self._shown is not None and self._source_layer is not None:

@@ -10,7 +10,8 @@ from napari.layers import Image, Layer
 from psygnal import Signal
 
 from ..._files.header import Header, plain_header
-from ..._recipes.needs import has_sizes, needs_intensity, output_of, result_dtype
+from ..._preparing.colour import ALL_COLOURS
+from ..._recipes.needs import has_sizes, needs_guide, needs_intensity, output_of, result_dtype
 from ..._recipes.recipe import Recipe
 from ..._running.plan import make_plan
 from ..._running.stages import Inputs
@@ -49,7 +50,7 @@ class WholeVolume:
     def is_needed(self) -> bool:
         """Whether the result layer may show less than all, or cannot hold it."""
         source = self._settings.source
-        if source is None:
+        if source is None or self._settings.feed.surface is not None:
             return False
         return (
             not isinstance(source.data, np.ndarray)
@@ -81,21 +82,31 @@ class WholeVolume:
         for each in filter(None, (path, table)):
             if each.exists():  # some lazy layer may be reading it, and we cannot always tell
                 raise FileExistsError(f"{each} exists, and is never replaced. Choose another name.")
-        sources, other = [Source.of(layer, 0)], settings.intensity.layer
-        if needs_intensity(recipe):
-            if other is None or (level := matching_level(other, sources[0])) is None:
-                raise ValueError("A criterion needs an Intensity layer at full resolution.")
-            sources.append(Source.of(other, level))
-        spacing = settings.spacing_of(sources[0])
+        if layer.rgb and recipe.channel == ALL_COLOURS:
+            raise ValueError("This writes one channel. For all colours, use “Copy as Python”.")
+        sources = {"image": (source := Source.of(layer, 0))}
+        for name, other, needed, who in (
+            (
+                "intensity",
+                settings.intensity.layer,
+                needs_intensity,
+                "A criterion needs an Intensity",
+            ),
+            ("guide", settings.guide.layer, needs_guide, "The recipe needs a guide"),
+        ):
+            if not needed(recipe):
+                continue
+            if other is None or (level := matching_level(other, source)) is None:
+                raise ValueError(f"{who} layer at full resolution.")
+            sources[name] = Source.of(other, level)
+        spacing = settings.spacing_of(source)
         in_units = recipe if spacing else recipe.replace(units="pixel")
-        plan = make_plan(
-            in_units.replace(axes=settings.axes), Inputs(sources[0], None, other), spacing
-        )
-        header, facts = _header_of(layer, sources[0], recipe), facts_of(layer)
+        plan = make_plan(in_units.replace(axes=settings.axes), Inputs(**sources), spacing)
+        header, facts = _header_of(layer, source, recipe), facts_of(layer)
         described = layer.multiscale, settings.length_unit, facts.world if facts else None
         job = VolumeJob(path, table, plan, sources, header, *described)
         message = f"Wrote {path}." + " It leaves out the structures that you forced." * bool(forced)
-        on_done = functools.partial(self._on_done, message, self._state(layer, sources[0], path))
+        on_done = functools.partial(self._on_done, message, self._state(layer, source, path))
         self.lane.submit(Task(job.run, on_done, self._on_error, self._show))
         self._show(0.0)
 

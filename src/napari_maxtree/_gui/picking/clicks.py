@@ -9,6 +9,7 @@ from napari.layers import Image
 from ..._attributes.coordinates import COUNT
 from ..._attributes.grey import distance
 from ..work.pipeline import Outcome
+from .vertices import vertex_under
 
 Pixel = tuple[int, ...]  # on the tree's axes
 
@@ -50,6 +51,8 @@ def pixel_under(
 ) -> Pixel | None:
     """``result`` is the layer that shows the outcome, or None if the source is in view."""
     request = outcome.request
+    if request.surface is not None:
+        return vertex_under(event, dims, layer, request.surface)
     source = request.trees.source
     points = source.from_world(layer, dims, event.position)[None]
     hidden_dims = len(event.position) - layer.ndim
@@ -89,6 +92,7 @@ def step_in_view(branch: np.ndarray, outcome: Outcome) -> int:
     That is the smallest kept one with a crisp outline, so a click on a coin takes the coin
     and not a grain of its texture. Failing that, it is the smallest kept one.
     """
+    branch = branch[:-1] if outcome.tree.roots > 1 else branch  # it ends with its own piece
     kept, values = np.flatnonzero(outcome.kept[branch]), outcome.result.values[branch]
     if outcome.result.output.shows_removed:
         return max(int(kept[0]) - 1, 0)

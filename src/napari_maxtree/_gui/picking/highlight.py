@@ -4,14 +4,16 @@ import functools
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Labels, Surface
 from napari.utils import DirectLabelColormap
 from qtpy.QtCore import QTimer
 
 from ..._running.frames import Frame
 from ..layers.owned_layer import OwnedLayer
+from ..layers.surfaces import patch_of
 from ..plumbing.marks import METADATA_KEY
 from ..state.source import displayed_axes
+from ..state.surface import SurfaceSource
 from ..work.lazy_frames import Painter, lazy_frames
 from ..work.pipeline import Request, is_painted_by_slices
 from ..work.runner import Runner
@@ -19,6 +21,11 @@ from .pick import Pick
 from .selection import Selection
 
 PICK_COLOUR = "#ff9f1c"
+_LOOKS: dict[str, Any] = {
+    "name": "picked structure",
+    "opacity": 0.6,
+    "blending": "translucent_no_depth",
+}
 
 
 def _painter_of(pick: Pick, own: Frame, frame: Frame) -> Painter:
@@ -42,6 +49,10 @@ class Highlight:
         selection.changed.connect(self._on_selection)
         self._settings.moved.connect(self._on_moved)
 
+    @property
+    def layer(self) -> Any:
+        return self._owned.layer
+
     def close(self) -> None:
         self._owned.remove()
         self._owned.close()
@@ -52,6 +63,9 @@ class Highlight:
             self._is_stale = True
             if layer is not None:  # later, as napari may be in the middle of removing layers
                 QTimer.singleShot(0, self._remove_if_stale)
+            return
+        if outcome.request.surface is not None:
+            self._show_on_surface(self._selection.pick, outcome.request.surface, source_layer)
             return
         shown = displayed_axes(source_layer, self._settings.viewer.dims)
         data = _mask_of(self._selection.pick, outcome.request, shown)
@@ -66,10 +80,8 @@ class Highlight:
         self._is_stale = False
         layer = Labels(
             data,
-            name="picked structure",
             colormap=DirectLabelColormap(color_dict={None: "transparent", 1: PICK_COLOUR}),
-            opacity=0.6,
-            blending="translucent_no_depth",
+            **_LOOKS,
             multiscale=False,
             cache=False,
             metadata={METADATA_KEY: {}},
@@ -77,7 +89,24 @@ class Highlight:
         )
         self._owned.add(layer, select=False)
 
-    def _bring_to_front(self, layer: Labels) -> None:
+    def _show_on_surface(self, pick: Pick, surface: SurfaceSource, source_layer: Surface) -> None:
+        data, colours = patch_of(surface, pick.paint(), PICK_COLOUR)
+        if (layer := self._owned.layer) is not None and not self._is_stale:
+            layer.vertex_colors, layer.data = colours, data
+            self._bring_to_front(layer)
+            return
+        self._is_stale = False
+        layer = Surface(
+            data,
+            vertex_colors=colours,
+            shading="none",
+            **_LOOKS,
+            metadata={METADATA_KEY: {}},
+            **surface.placement(source_layer),
+        )
+        self._owned.add(layer, select=False)
+
+    def _bring_to_front(self, layer: Any) -> None:
         layers = self._settings.viewer.layers
         if layers[-1] is not layer:
             layers.move(layers.index(layer), len(layers))

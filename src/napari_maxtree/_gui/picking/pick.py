@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._attributes import attribute_values
+from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._attributes.topology import heirs_by_area
 from ..._building.branches import branch_of, first_pixel_of, subtree_of, tip_of
 from ..._building.hierarchy import Hierarchy
@@ -28,6 +29,7 @@ class Pick(NamedTuple):
 
     @classmethod
     def on_branch(cls, tree: Hierarchy, branch: np.ndarray, step: int) -> "Pick":
+        _ = tree.own_count  # here, so that the GUI thread finds it ready
         return cls(tree, branch, step, subtree_of(tree.parent, branch[step]))
 
     @classmethod
@@ -47,6 +49,15 @@ class Pick(NamedTuple):
     @property
     def node(self) -> int:
         return int(self.branch[self.step])
+
+    @property
+    def is_structure(self) -> bool:
+        return self.node >= self.tree.roots or bool(self.label)
+
+    @property
+    def can_be_pinned(self) -> bool:
+        """A pin is one of the node's own pixels, and some nodes only join others."""
+        return self.is_structure and bool(self.label or self.tree.own_count[self.node])
 
     @property
     def label(self) -> int:
@@ -81,4 +92,7 @@ def wanted_readings(outcome: Outcome) -> dict[str, Any]:
     wanted |= {row.attribute: row.parameters for row in outcome.recipe.criteria}
     if outcome.kept.size <= _LARGEST_FULLY_READ_TREE:
         wanted |= {name: {} for name in _OTHER_READINGS}
-    return wanted
+    ground = outcome.components.ground
+    return {
+        name: row for name, row in wanted.items() if not ATTRIBUTE_TABLE[name].refusal_on(ground)
+    }

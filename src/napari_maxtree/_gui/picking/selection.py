@@ -76,7 +76,7 @@ class Selection:
             return Pick.on_branch(tree, branch, step_in_view(branch, outcome) if as_shown else 0)
 
         def show(pick: Pick) -> None:
-            if pick.node or pick.label:
+            if pick.is_structure:
                 self._show(pick)
             else:
                 self.clear("That is background. Click a structure that you can see.")
@@ -91,6 +91,7 @@ class Selection:
             return
         self._tree = outcome.tree
         hidden = [axis for axis in range(layer.ndim) if axis not in displayed_axes(layer, dims)]
+        hidden = hidden if outcome.request.surface is None else []
 
         def work(_: Task) -> tuple[Pick, dict[int, int]]:
             is_object = label and outcome.labelled is not None
@@ -102,8 +103,8 @@ class Selection:
             point = [
                 places.get(axis, at) for axis, at in enumerate(self._runner.settings.feed.place)
             ]
-            world = outcome.request.trees.source.to_world(layer, dims, point)
             for axis in places:
+                world = outcome.request.trees.source.to_world(layer, dims, point)
                 dims.set_point(axis - layer.ndim, world[axis])
             self._show(pick)
 

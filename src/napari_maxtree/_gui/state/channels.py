@@ -14,7 +14,7 @@ from .settings import Settings
 
 def with_colour_chosen(recipe: Recipe, layer: Image | None) -> Recipe:
     """The channels of a colour picture are its colours."""
-    if layer is None or not layer.rgb or recipe.channel_name is None:
+    if layer is None or not getattr(layer, "rgb", False) or recipe.channel_name is None:
         return recipe
     try:
         colour = CHANNELS[1:][channel_number(CHANNELS[1:], recipe.channel_name)]

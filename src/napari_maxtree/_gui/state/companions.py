@@ -1,4 +1,4 @@
-"""The two other layers that may go with the source: a region, and an image to measure."""
+"""The other layers that may go with the source: a region, an image to measure, and a guide."""
 
 from collections.abc import Callable
 from typing import Any
@@ -76,8 +76,8 @@ def matching_level(other: Image, source: Source) -> int | None:
     return shapes.index(source.full_shape) if source.full_shape in shapes else None
 
 
-class Intensity:
-    """Follows the layer that the ``intensity_`` attributes measure."""
+class SecondImage:
+    """Follows a layer of the source's shape."""
 
     def __init__(self, on_edit: Callable[[], None]) -> None:
         self.layer: Image | None = None

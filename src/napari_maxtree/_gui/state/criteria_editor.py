@@ -43,11 +43,19 @@ class CriteriaEditor:
     def add(self) -> None:
         criteria = self.settings.recipe.criteria
         used = {criterion.attribute for criterion in criteria}
-        name = next((name for name in _NEXT_ATTRIBUTES if name not in used), "area")
+        free = set(self.settings.attributes) - used
+        name = next((name for name in _NEXT_ATTRIBUTES if name in free), "area")
         self.choose_attribute(len(criteria), name)
 
     def choose_attribute(self, row: int, name: str) -> None:
         self.settings.tuning.choose_attribute(row, name)
+        self.settings.announce()
+
+    def choose_extinction(self, row: int, extrema: str | None) -> None:
+        old = self.settings.recipe.criteria[row]
+        self.settings.tuning.choose_attribute(
+            row, old.attribute, extinction=extrema, **old.parameters
+        )
         self.settings.announce()
 
     def _set(self, criteria: list[Criterion]) -> None:
@@ -94,8 +102,9 @@ class CriteriaEditor:
 
     def choose_units(self, units: str) -> None:
         """Switch units, converting the sizes so that the result stays much the same."""
-        settings, side, ndim = self.settings, 1.0, len(self.settings.axes)
-        if settings.layer is not None and spans_a_spectrum(settings.layer, settings.axes):
+        settings, side, ndim = self.settings, 1.0, self.settings.ndim
+        is_image = settings.layer is not None and settings.feed.surface is None
+        if is_image and spans_a_spectrum(settings.layer, settings.axes):
             settings.edit(units="pixel")  # there are no others
             return
         recipe, to_pixels = settings.recipe, units == "pixel"
@@ -104,12 +113,14 @@ class CriteriaEditor:
             and settings.source
             and to_pixels != (recipe.units == "pixel")
         ):
-            side = math.prod(settings.physical_spacing(settings.source)) ** (1 / ndim)
+            sides = settings.physical_spacing(settings.source)
+            side = math.prod(sides) ** (1 / len(sides))
             side = 1 / side if to_pixels else side
         settings.edit(
             units=units,
             length_unit=None if to_pixels else recipe.length_unit,
             criteria=[_rescaled(row, side, ndim) for row in recipe.criteria],
+            guide=recipe.guide and recipe.guide.scaled(side),
             diameter=recipe.diameter and float(f"{recipe.diameter * side:.6g}"),
             **{
                 stage: [

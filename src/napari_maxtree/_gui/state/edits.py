@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from napari.components import Dims
-from napari.layers import Image
+from napari.layers import Image, Surface
 from qtpy.QtCore import QTimer
 
 from ..plumbing.follower import Follower
@@ -26,7 +26,7 @@ class EditWatch:
 
     def __init__(self, dims: Dims, on_edit: Callable[[], None]) -> None:
         self._dims, self._on_edit, self._links = dims, on_edit, Links()
-        self._layer: Image | None = None
+        self._layer: Image | Surface | None = None
         self._source: Source | None = None
         self._view: Any = None
         self._check = Follower(self._prepare, self._on_checked, lambda _: None, _PAUSE_MILLISECONDS)
@@ -39,7 +39,7 @@ class EditWatch:
     def busy(self) -> bool:
         return self._check.busy
 
-    def follow(self, layer: Image | None, source: Source | None) -> None:
+    def follow(self, layer: Image | Surface | None, source: Source | None) -> None:
         if layer is self._layer and source is self._source:
             return
         self._links.release()

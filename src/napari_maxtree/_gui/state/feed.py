@@ -5,7 +5,7 @@ from typing import Any
 
 import napari
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Surface
 
 from ..._recipes.needs import needs_for
 from ..._recipes.recipe import Recipe
@@ -13,6 +13,7 @@ from ..._running.frames import tree_axes
 from ..._runtime.limits import free_memory
 from .companions import Region
 from .source import Source
+from .surface import SurfaceSource
 
 _LARGEST_UNASKED_BUILD = 1 << 30
 
@@ -23,7 +24,7 @@ def builds_unasked(needed: int) -> bool:
 
 class Feed:
     def __init__(self, viewer: napari.Viewer, on_cropped: Callable[[], None]) -> None:
-        self.layer: Image | None = None
+        self.layer: Image | Surface | None = None
         self.source: Source | None = None
         self.level: int | None = None  # the user's choice
         self.problem = ""  # why the source is not yet that of the region
@@ -31,15 +32,21 @@ class Feed:
         self._viewer, self._on_cropped = viewer, on_cropped
 
     @property
+    def surface(self) -> SurfaceSource | None:
+        return self.source if isinstance(self.source, SurfaceSource) else None
+
+    @property
     def place(self) -> list[int]:
         """The source's pixel that the viewer's sliders are on."""
         assert self.layer is not None
         assert self.source is not None
+        if self.surface is not None:
+            return [0]
         dims = self._viewer.dims
         point = self.source.from_world(self.layer, dims, dims.point).round()
         return np.clip(point, 0, np.subtract(self.source.shape, 1)).astype(int).tolist()
 
-    def follow(self, layer: Image | None) -> None:
+    def follow(self, layer: Image | Surface | None) -> None:
         self.layer, self.source, self.level = layer, None, None
         self.follow_region(None)
 
@@ -51,6 +58,9 @@ class Feed:
         """Take the chosen level, or else the finest that builds without asking."""
         layer = self.layer
         assert layer is not None
+        if isinstance(layer, Surface):
+            self.source = SurfaceSource.in_view(layer, self._viewer.dims)
+            return
         levels, axes = range(len(layer.level_shapes)), tree_axes(recipe.axes, layer.ndim)
         for level in [self.level] if self.level in levels else levels:
             self.source = source = Source.of(layer, level or 0)

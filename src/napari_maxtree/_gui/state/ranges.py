@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._attributes import attribute_key
 from ..._attributes.components import Components
 from ..._attributes.coordinates import COUNT
 from ..._attributes.grey import distance
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.criterion import Criterion
-from ..._selecting.criteria import criterion_values
+from ..._selecting.criteria import criterion_key, criterion_values
 from ..._selecting.yardsticks import Yardstick
 
 _BINS = 72
 _MOST_SAMPLES = 300_000
+_LEAST_TELLING_PIXELS, _MOST_OUTLINES = 50, 200
 
 
 def _sample(values: np.ndarray) -> np.ndarray:
@@ -72,8 +72,16 @@ class Range:
 
 
 def attribute_range(components: Components, criterion: Criterion) -> Range:
-    key = ("range", attribute_key(components, criterion.attribute, criterion.parameters))
-    return components.memo.get(key, lambda: Range.of(criterion_values(components, criterion)))
+    key = ("range", criterion_key(components, criterion))
+
+    def measure() -> Range:
+        values = criterion_values(components, criterion)
+        if criterion.extinction:  # countless tiny ones would take up most of the slider
+            deepest = values.max(initial=0, where=np.isfinite(values))
+            values = np.where(values < deepest / 1000, 0, values)
+        return Range.of(values)
+
+    return components.memo.get(key, measure)
 
 
 def relative_range(components: Components, criterion: Criterion, stick: Yardstick) -> Range:
@@ -93,6 +101,16 @@ def share_of_range(components: Components, share: float) -> float:
     return max(round(levels), 1) if spread.whole else levels or 1
 
 
+def _clear_extinction(components: Components, values: np.ndarray, spread: Range) -> float | None:
+    """Specks have all kinds of extinctions, so those of the larger structures decide."""
+    deep = np.isfinite(values) & (values > 0)
+    large = deep & (components.total(COUNT)[1:] >= _LEAST_TELLING_PIXELS)
+    if not (some := values[large if large.any() else deep]).size:
+        return None
+    bound = float(np.sort(some)[-_MOST_OUTLINES:][0].clip(some.max() / 3))
+    return spread.value(float(spread.fraction(bound))) or bound
+
+
 def suggest(components: Components, criterion: Criterion) -> Criterion:
     """Return a lower bound that visibly changes the image, and leaves some of it standing."""
     entry = ATTRIBUTE_TABLE[criterion.attribute]
@@ -101,11 +119,14 @@ def suggest(components: Components, criterion: Criterion) -> Criterion:
         for name, parameter in entry.parameters.items()
         if parameter.share_of_range and criterion.parameters.get(name) is None
     }:
-        criterion = criterion.replace(**unset, local_minima=entry.seeks_minima)
+        minima = entry.seeks_minima and not criterion.extinction
+        criterion = criterion.replace(**unset, local_minima=minima)
     spread = attribute_range(components, criterion)
     values = criterion_values(components, criterion)[1:]
     if not values.size:
         return criterion.replace(min=None, max=None)
+    if criterion.extinction:
+        return criterion.replace(min=_clear_extinction(components, values, spread), max=None)
     if entry.usual_bounds:
         return criterion.replace(**{"min": None, "max": None, **entry.usual_bounds})
     step = distance(components.level, components.parent_level)[1:]

@@ -4,26 +4,31 @@ from collections.abc import Mapping
 from typing import Any
 
 import napari
-from napari.layers import Image
+from napari.layers import Image, Surface
 from psygnal import Signal
 
 from ..._attributes.entry import Ground
 from ..._attributes.registry import registered
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.kinds import Needs
-from ..._recipes.needs import has_sizes, needs_for, needs_spacing, tree_recipe
+from ..._preparing.colour import ALL_COLOURS
+from ..._recipes.grounds import check_fit
+from ..._recipes.needs import has_sizes, needs_for, needs_guide, needs_spacing, tree_recipe
 from ..._recipes.recipe import Recipe
 from ..._running.frames import Frame, tree_axes
 from ..._runtime.units import convert, converts
 from ..plumbing.links import Links
-from .companions import Intensity
+from .companions import SecondImage
 from .feed import Feed
 from .history import History
 from .layer_axes import axes_fit, guessed_axes, usable_axes
 from .layer_units import is_calibrated, length_unit, spans_a_spectrum
 from .pins import Pins
-from .source import TRANSFORM_EVENTS, Source, View
+from .source import TRANSFORM_EVENTS, Making, Source, View
+from .surface import SurfaceSource, place_in
 from .tuning import Draft, Tuning
+
+_ON_A_SURFACE = {"axes": None, "connectivity": 1, "channel": "luminance"}
 
 
 class Settings:
@@ -33,14 +38,15 @@ class Settings:
     def __init__(self, viewer: napari.Viewer, fitted: Mapping[Draft, Recipe]) -> None:
         self.viewer = viewer
         self.feed, self.tuning, self.pins = Feed(viewer, self._on_cropped), Tuning(fitted), Pins()
-        self.intensity, self.history = Intensity(self.announce), History(self.tuning)
+        self.intensity, self.guide = SecondImage(self.announce), SecondImage(self.announce)
+        self.history = History(self.tuning)
         self.threads: int | None = None
         self._pinned_on: Any = None
         self._history_made_on: Any = None
         self._links = Links()
 
     @property
-    def layer(self) -> Image | None:
+    def layer(self) -> Any:
         return self.feed.layer
 
     @property
@@ -52,14 +58,38 @@ class Settings:
         return self.tuning.recipe
 
     @property
-    def structure(self) -> tuple[Recipe, tuple[float, ...] | None]:
+    def structure(self) -> Making:
         """The part of the recipe that decides the tree, and the spacing if that does too."""
         recipe = self.recipe
-        return tree_recipe(recipe.replace(axes=self.axes)), self.spacing if recipe.prepare else None
+        sized = recipe.prepare or recipe.guide or self.feed.surface
+        return Making(
+            tree_recipe(recipe.replace(axes=self.axes)),
+            self.spacing if sized else None,
+            self.guide.beside(self.source) if needs_guide(recipe) else None,
+        )
 
     @property
     def axes(self) -> tuple[int, ...]:
+        """Those of the source that one tree spans."""
+        if self.feed.surface is not None:
+            return (0,)
         return tree_axes(self.recipe.axes, self.layer.ndim) if self.layer is not None else (0, 1)
+
+    @property
+    def _space_axes(self) -> tuple[int, ...]:
+        """Those of the layer that sizes are measured along."""
+        return self.axes if self.feed.surface is None else self.feed.surface.space_axes
+
+    @property
+    def ndim(self) -> int:
+        """That of a structure, which says whether its size is an area or a volume."""
+        return len(self.axes) if self.feed.surface is None else 2
+
+    @property
+    def ground(self) -> Ground:
+        recipe, on_grid = self.recipe, self.feed.surface is None
+        has_levels = recipe.channel != ALL_COLOURS
+        return Ground(recipe.kind, len(self._space_axes), on_grid, not on_grid, has_levels)
 
     @property
     def frame_shape(self) -> tuple[int, ...]:
@@ -76,27 +106,27 @@ class Settings:
         if self.layer is None or self.recipe.units == "pixel":
             return True
         if self.recipe.units == "auto":
-            return not is_calibrated(self.layer, self.axes)
-        return spans_a_spectrum(self.layer, self.axes)
+            return not is_calibrated(self.layer, self._space_axes)
+        return spans_a_spectrum(self.layer, self._space_axes)
 
     @property
     def physical_unit(self) -> str:
         """The recipe's, if the layer's converts to it."""
         assert self.layer is not None
-        own, wanted = length_unit(self.layer, self.axes), self.recipe.length_unit
+        own, wanted = length_unit(self.layer, self._space_axes), self.recipe.length_unit
         return wanted if wanted and converts(own, wanted) else own
 
     def physical_spacing(self, source: Source) -> tuple[float, ...]:
         assert self.layer is not None
-        units = length_unit(self.layer, self.axes), self.physical_unit
-        return tuple(convert(side, *units) for side in source.spacing(self.layer, self.axes))
+        units = length_unit(self.layer, self._space_axes), self.physical_unit
+        return tuple(convert(side, *units) for side in source.spacing(self.layer, self._space_axes))
 
     @property
     def unit_problem(self) -> str:
         recipe = self.recipe
         if self.layer is None or not needs_spacing(recipe):
             return ""
-        if spans_a_spectrum(self.layer, self.axes):
+        if spans_a_spectrum(self.layer, self._space_axes):
             return "The tree spans a spectral axis, which has no length, so sizes are in pixels."
         if recipe.length_unit in (None, self.length_unit):
             return ""
@@ -119,11 +149,11 @@ class Settings:
     @property
     def attributes(self) -> list[str]:
         """Those that say something about this tree."""
-        kind, ndim, measured = self.recipe.kind, len(self.axes), self.view.intensity is not None
+        ground, measured = self.ground, self.view.intensity is not None
         return [
             name
             for name, entry in list(ATTRIBUTE_TABLE.items())
-            if entry.is_useful(Ground(kind, ndim)) and (measured or not entry.of_intensity)
+            if entry.is_useful(ground) and (measured or not entry.of_intensity)
         ]
 
     @property
@@ -137,11 +167,11 @@ class Settings:
     def announce(self) -> None:
         """Emit `changed`. Pins name nodes, so they go first if the tree will have other ones."""
         self.history.record()
-        structure, spacing = self.structure
+        structure, *others = self.structure
         pixels = self.source, self.feed.problem, structure.axes, structure.finds, structure.kind
         before, self._pinned_on = (
             self._pinned_on,
-            (pixels, structure.replace(algorithm="auto"), spacing),
+            (pixels, structure.replace(algorithm="auto"), others),
         )
         if before != self._pinned_on:
             # A finished object is removed by its place, which holds whatever the tree.
@@ -151,13 +181,16 @@ class Settings:
             )
         self.changed.emit()
 
-    def choose_layer(self, layer: Image | None) -> None:
+    def choose_layer(self, layer: Image | Surface | None) -> None:
         if layer is self.layer:
             return
         context = self._context(self.source)
         self._links.release()
         self.feed.follow(layer)
         self.intensity.follow(None)
+        self.guide.follow(None)
+        if isinstance(layer, Surface):
+            self._links.add(self.viewer.dims.events, "point", self._on_slider)
         if layer is not None:
             self._links.add(layer.events, "data", self.reread)
             self._links.add(layer.events, f"{TRANSFORM_EVENTS} name", self._on_moved)
@@ -166,7 +199,10 @@ class Settings:
 
     def load(self, recipe: Recipe) -> None:
         """Take a whole recipe as it is. It then stays when the layer changes."""
-        if self.layer is not None:
+        if self.feed.surface is not None:
+            check_fit(recipe, self.ground._replace(kind=recipe.kind, has_levels=True))
+            recipe = recipe.replace(**_ON_A_SURFACE)
+        elif self.layer is not None:
             recipe = recipe.replace(**usable_axes(recipe, self.layer))
             if recipe.connectivity > (count := len(tree_axes(recipe.axes, self.layer.ndim))):
                 raise ValueError(
@@ -192,6 +228,18 @@ class Settings:
     def choose_kind(self, kind: str) -> None:
         self.tuning.choose_kind(kind)
         self.announce()
+
+    def choose_channel(self, channel: str) -> None:
+        together = channel == ALL_COLOURS
+        ground = self.ground._replace(kind="shapes", has_levels=False) if together else None
+        self.tuning.fit_to(ground or self.ground._replace(has_levels=True), channel=channel)
+        if together:
+            self.tuning.guess_again()
+        self.announce()
+
+    def choose_guide(self, guide: Any, layer: Image | None = None) -> None:
+        self.guide.follow(layer)
+        self.edit(guide=guide)
 
     def choose_task(self, finds: str | None) -> None:
         loaded = self.tuning.bounds_from == "recipe"
@@ -248,11 +296,35 @@ class Settings:
         """What must stay the same for a bound to keep its meaning."""
         if self.layer is None or source is None:
             return None
-        return len(source.shape), length_unit(self.layer, (-1,))
+        ndim = 0 if isinstance(source, SurfaceSource) else len(source.shape)
+        return ndim, length_unit(self.layer, (-1,))
+
+    def _fit_to_surface(self, context: tuple[int, str] | None) -> None:
+        tuning = self.tuning
+        self.feed.find_source(self.recipe)
+        tuning.fit_to(self.ground._replace(has_levels=True), **_ON_A_SURFACE)
+        tuning.forget_other_tasks()
+        if tuning.bounds_from == "user" and context != self._context(self.source):
+            tuning.bounds_from = "panel"
+        if tuning.bounds_from == "panel":
+            tuning.edit(units="physical")  # it has no pixels to count
+        tuning.guess_again()
+        self._amend_history()
+
+    def _on_slider(self) -> None:
+        surface = self.feed.surface
+        if surface is not None and surface.place != place_in(self.layer, self.viewer.dims):
+            self.feed.find_source(self.recipe)
+            self.announce()
 
     def _fit_to_layer(self, context: tuple[int, str] | None, same_layer: bool = False) -> None:
         layer, recipe, tuning = self.layer, self.recipe, self.tuning
         assert layer is not None
+        if isinstance(layer, Surface):
+            self._fit_to_surface(context)
+            return
+        if recipe.channel == ALL_COLOURS and not layer.rgb:
+            tuning.edit(channel=Recipe().channel)
         alike = context == self._context(Source.of(layer, 0))
         unchanged = same_layer and alike
         keeps_axes = (
@@ -279,7 +351,7 @@ class Settings:
         assert self.layer is not None
         before, self._history_made_on = (
             self._history_made_on,
-            (self.layer.axis_labels, self.layer.units),
+            (self.layer.axis_labels, self.layer.units, self.feed.surface is None),
         )
         if before == self._history_made_on:
             self.history.amend()
@@ -305,7 +377,10 @@ class Settings:
 
     def _on_moved(self) -> None:
         # With another number of axes, new data is about to be announced.
-        if self.layer is not None and self.source and self.layer.ndim == len(self.source.shape):
+        if self.source is None:
+            return
+        surface = self.feed.surface
+        if self.layer.ndim == (surface.space_axes[-1] + 1 if surface else len(self.source.shape)):
             self.feed.crop(self.axes)
             self._follow_calibration()
             self._amend_history()

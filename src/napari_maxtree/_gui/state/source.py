@@ -12,8 +12,10 @@ from napari.utils.transforms import CompositeAffine
 
 from ..._attributes.entry import Attribute
 from ..._files.placement import is_usable
-from ..._preparing.colour import grey_of
+from ..._preparing.colour import colours_of, grey_of
+from ..._recipes.recipe import Recipe
 from ..._running.frames import Frame, index_of
+from ..._running.stages import Inputs
 from ..._runtime.checks import is_dask
 from ..._runtime.limits import free_memory
 from ..._runtime.units import convert, converts
@@ -22,12 +24,12 @@ from .layer_units import pixel_size, units_of, world_per_layer_unit
 TRANSFORM_EVENTS = "scale translate rotate shear affine units axis_labels"
 
 
-def _checksum(pixels: np.ndarray) -> int:
-    checksum = zlib.crc32(np.ascontiguousarray(np.ma.getmask(pixels)).data)
+def checksum(pixels: np.ndarray) -> int:
+    total = zlib.crc32(np.ascontiguousarray(np.ma.getmask(pixels)).data)
     values = np.ma.getdata(pixels)
     for part in [values] if values.flags.c_contiguous or values.ndim < 3 else values:
-        checksum = zlib.crc32(np.ascontiguousarray(part).view(np.uint8).data, checksum)
-    return checksum
+        total = zlib.crc32(np.ascontiguousarray(part).view(np.uint8).data, total)
+    return total
 
 
 def _tilted_as_drawn(layer: Image, dims: Dims) -> tuple[np.ndarray, np.ndarray] | None:
@@ -94,12 +96,19 @@ class Source:
         return np.asanyarray(part.compute(callbacks=[]) if is_dask(part) else part)
 
     def read(self, frame: Frame, channel: str) -> np.ndarray:
+        return self.inputs(frame, channel).image
+
+    def inputs(self, frame: Frame, channel: str) -> Inputs:
         places = tuple(
             span if at is None else span[at] for span, at in zip(self.box, frame, strict=True)
         )
         pixels = self._pixels_in(places)
-        self.checksums.setdefault(places, _checksum(pixels))
-        return (grey_of(pixels, channel) if self.rgb else pixels).astype(self.dtype, copy=False)
+        self.checksums.setdefault(places, checksum(pixels))
+        pixels = pixels.astype(self.dtype, copy=False)
+        if not self.rgb:
+            return Inputs(pixels, self.read_mask(frame))
+        colours = colours_of(pixels, channel)
+        return Inputs(grey_of(pixels, channel), self.read_mask(frame), colours=colours)
 
     @property
     def is_editable_in_memory(self) -> bool:
@@ -115,7 +124,7 @@ class Source:
         """Whether any part differs from when it was read. ``between`` may raise, to cancel."""
         for places, before in reversed(list(self.checksums.items())):
             between()
-            if _checksum(self._pixels_in(places)) != before:
+            if checksum(self._pixels_in(places)) != before:
                 return True
         return False
 
@@ -181,6 +190,14 @@ class Source:
 def displayed_axes(layer: Image, dims: Dims) -> list[int]:
     hidden = dims.ndim - layer.ndim
     return [axis - hidden for axis in dims.displayed if axis >= hidden]
+
+
+class Making(NamedTuple):
+    """What decides a tree's nodes, beside the source."""
+
+    recipe: Recipe
+    spacing: tuple[float, ...] | None = None
+    guide: Source | None = None
 
 
 class View(NamedTuple):

@@ -8,7 +8,9 @@ from ..._attributes.components import Components
 from ..._attributes.entry import Ground
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.kinds import KIND_TABLE
+from ..._preparing.colour import ALL_COLOURS
 from ..._recipes.criterion import Criterion
+from ..._recipes.grounds import misfits
 from ..._recipes.needs import has_sizes
 from ..._recipes.presets import Preset
 from ..._recipes.recipe import Recipe
@@ -35,6 +37,12 @@ class Snapshot(NamedTuple):
 
 # What belongs to the image or the machine, and so outlasts a change of task.
 _LASTING_FIELDS = {"axes", "axis_names", "channel", "algorithm", "saddles", "units"}
+
+
+def _lasting(recipe: Recipe, *more: str) -> dict[str, Any]:
+    """All colours do not, as little else goes with them."""
+    names = {*_LASTING_FIELDS, *more} - ({"channel"} if recipe.channel == ALL_COLOURS else set())
+    return recipe.model_dump(include=names)
 
 
 def _suggest_all(recipe: Recipe, components: Components) -> Recipe:
@@ -86,7 +94,7 @@ class Tuning:
         def adapt(recipe: Recipe, components: Components) -> Recipe:
             return recipe.replace(criteria=preset.criteria(components))
 
-        lasting = self.recipe.model_dump(include={*_LASTING_FIELDS, "connectivity"})
+        lasting = _lasting(self.recipe, "connectivity")
         recipe = Recipe(criteria=[{"attribute": "area"}], **lasting, **preset.fields)
         self._draft, self._preset = Draft(recipe, adapt), adapt
         self.bounds_from, self.preset_label = "panel", preset.label
@@ -94,7 +102,7 @@ class Tuning:
     def choose_task(self, finds: str | None, ndim: int) -> None:
         """Take a finder or the filter, as it was left. Choosing a finder again resets it."""
         old = self.recipe
-        lasting = old.model_dump(include=_LASTING_FIELDS)
+        lasting = _lasting(old)
         self._left[old.finds] = old, self.bounds_from, self._preset, self.preset_label
         if finds is None:
             fresh = Recipe(criteria=[{"attribute": "area"}]), "panel"
@@ -123,9 +131,9 @@ class Tuning:
         self._keep_bounds()
         self._draft = Draft(self.recipe.replace(criteria=criteria))
 
-    def choose_attribute(self, row: int, name: str) -> None:
+    def choose_attribute(self, row: int, name: str, **fields: Any) -> None:
         """Set a row's attribute, or add a row, with a bound that suits the image."""
-        draft, criterion = self.draft, Criterion(attribute=name)
+        draft, criterion = self.draft, Criterion(attribute=name, **fields)
 
         def with_row(recipe: Recipe, new: Criterion) -> Recipe:
             rows = recipe.criteria
@@ -146,9 +154,27 @@ class Tuning:
         criteria, best = self.recipe.criteria, self.recipe.best
         useful = [c for c in criteria if suits(c.attribute)]
         rows = useful or [Criterion(attribute="area")] * bool(criteria)
-        recipe = self.recipe.replace(kind=kind, criteria=rows, best=best if suits(best) else None)
+        fields = {"kind": kind, "criteria": rows, "best": best if suits(best) else None}
+        if self.recipe.channel == ALL_COLOURS and KIND_TABLE[kind].direction:
+            fields["channel"] = Recipe().channel
+        recipe = self.recipe.replace(**fields)
         self._draft = Draft(recipe, None if useful else _suggest_all)
         self.guess_again()
+
+    def fit_to(self, ground: Ground, **fields: Any) -> None:
+        """Change some fields, and drop what would then have no meaning."""
+        if self.recipe.finds and (ground.on_surface or not ground.has_levels):
+            self.choose_task(None, ground.ndim)
+        wanted = self.recipe.model_copy(update=fields)
+        if not (changes := {name: value for name, value, _ in misfits(wanted, ground)}):
+            self.edit(**fields)
+            return
+        emptied = changes.get("criteria") == []
+        changes |= {"criteria": [{"attribute": "area"}]} if emptied else {}
+        self._preset, self.preset_label = None, ""
+        self._draft = Draft(
+            self.recipe.replace(**fields | changes), _suggest_all if emptied else None
+        )
 
     def guess_again(self) -> None:
         """Have the bounds fitted to the next tree, unless they are the user's."""

@@ -18,6 +18,8 @@ from ..widgets.controls import column_in, plain_label, row_of
 from ..work.pipeline import Outcome
 from .plot import Plot
 
+_NO_LEVELS = "This plot needs grey levels. Choose one channel under Colour."
+
 
 def heights_of(tree: Hierarchy) -> np.ndarray:
     """Return the levels, or as a shape's go up and down, the sum of their steps."""
@@ -46,6 +48,7 @@ class PlotView(QWidget):
         super().__init__()
         self._model, self.plot = model, Plot(model.viewer)
         self.hint = plain_label(hint, wrap=True)
+        self._usual_hint = hint
         self._drawn: Any = None
         self._follower = Follower(
             self._prepare, self._on_done, model.tell, 120, "Drawing the plot…"
@@ -68,10 +71,18 @@ class PlotView(QWidget):
     def showEvent(self, _event: QEvent) -> None:
         self._refresh()
 
+    def _lacks_levels(self, outcome: Outcome) -> bool:
+        """Say so, in place of the hint."""
+        has_levels = outcome.components.has_levels
+        self.hint.setText(self._usual_hint if has_levels else _NO_LEVELS)
+        return not has_levels
+
     def _title_of(self, name: str) -> str:
         entry, settings = ATTRIBUTE_TABLE[name], self._model.settings
-        unit = entry.unit_in(len(settings.axes), settings.length_unit)
-        return entry.label_in(len(settings.axes)) + f" ({unit})" * bool(unit)
+        unit = entry.unit_in(settings.ndim, settings.length_unit)
+        row = next((row for row in settings.recipe.criteria if row.attribute == name), None)
+        extinct = f", extinction of {row.extinction}" if row and row.extinction else ""
+        return entry.label_in(settings.ndim) + extinct + f" ({unit})" * bool(unit)
 
     def _plan(self, outcome: Outcome) -> Callable[[Task], Any] | None:
         raise NotImplementedError

@@ -83,7 +83,9 @@ class DendrogramView(PlotView):
         self._count = count
         self._refresh()
 
-    def _plan(self, outcome: Outcome) -> Callable[[Task], Any]:
+    def _plan(self, outcome: Outcome) -> Callable[[Task], Any] | None:
+        if self._lacks_levels(outcome):
+            return None
         components, count = outcome.components, self._count
         return lambda _: components.memo.get(("layout", count), lambda: lay_out(components, count))
 

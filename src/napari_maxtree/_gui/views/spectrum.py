@@ -8,11 +8,10 @@ import numpy as np
 from qtpy.QtCore import QRectF
 from qtpy.QtWidgets import QGraphicsRectItem
 
-from ..._attributes import attribute_key
 from ..._attributes.components import Components
 from ..._outputs.spectrum import node_signal, spectrum_of
 from ..._recipes.criterion import Criterion
-from ..._selecting.criteria import criterion_values
+from ..._selecting.criteria import criterion_key, criterion_values
 from ..model import Model
 from ..plumbing.lane import Task
 from ..state.ranges import Range, attribute_range
@@ -79,7 +78,9 @@ class SpectrumView(PlotView):
         self._names[axis] = name
         self._refresh()
 
-    def _plan(self, outcome: Outcome) -> Callable[[Task], Any]:
+    def _plan(self, outcome: Outcome) -> Callable[[Task], Any] | None:
+        if self._lacks_levels(outcome):
+            return None
         settings, components = self._model.settings, outcome.components
         first = self._names[0] if self._names[0] in settings.attributes else "area"
         second = self._names[1] if self._names[1] in set(settings.attributes) - {first} else None
@@ -90,7 +91,7 @@ class SpectrumView(PlotView):
         criteria = [criterion_on(outcome, name) for name in (first, second) if name]
         key = (
             "spectrum",
-            *(attribute_key(components, row.attribute, row.parameters) for row in criteria),
+            *(criterion_key(components, row) for row in criteria),
         )
         return lambda _: components.memo.get(key, lambda: _spectrum(components, criteria))
 

@@ -116,7 +116,7 @@ class TableView(QWidget):
                 self.rows.show_table({}, [])
             self.count.setText("Measuring…" if self._model.runner.outcome else "No result yet.")
             return
-        count, ndim = measured.objects.size, len(settings.axes)
+        count, ndim = measured.objects.size, settings.ndim
         recipe = measured.outcome.recipe
         which = "" if recipe.finds or self._is_drawn else f"{recipe.which} "
         self.count.setText(f"{count:,} {which}object{'s' * (count != 1)}")

@@ -8,13 +8,13 @@ from qtpy.QtWidgets import QMenu
 
 from ..._attributes.table import ATTRIBUTE_TABLE, GROUPS
 from ..state.settings import Settings
-from .controls import Choice, Option, tooltip
+from .controls import Choice, Option, add_choice
 
 
 def attribute_options(settings: Settings, *in_use: str) -> list[Option]:
     entries, ndim = (
         {name: ATTRIBUTE_TABLE[name] for name in (*settings.attributes, *in_use)},
-        len(settings.axes),
+        settings.ndim,
     )
     ordered = sorted(
         entries.items(), key=lambda item: (*GROUPS, item[1].group).index(item[1].group)
@@ -26,8 +26,13 @@ def attribute_options(settings: Settings, *in_use: str) -> list[Option]:
 
 
 class AttributeChoice(Choice):
-    def __init__(self, on_choose: Callable[[Any], object]) -> None:
+    def __init__(
+        self,
+        on_choose: Callable[[Any], object],
+        add_to_menu: Callable[[QMenu], None] = lambda _: None,
+    ) -> None:
         super().__init__(on_choose)
+        self._add_to_menu = add_to_menu
         self.menu = QMenu(self)
         self.menu.setToolTipsVisible(True)
 
@@ -43,15 +48,14 @@ class AttributeChoice(Choice):
                     groups[group] = self.menu.addMenu(group)
                     groups[group].setToolTipsVisible(True)
                 menu = groups[group]
-            action = menu.addAction(label.replace("&", "&&"))
-            action.setToolTip(tooltip(help_text))
-            action.setCheckable(True)
-            action.setChecked(row == self.currentIndex())
-            action.triggered.connect(partial(self._choose, name))
+            add_choice(
+                menu, label, help_text, row == self.currentIndex(), partial(self._choose, name)
+            )
+        self._add_to_menu(self.menu)
         self.menu.popup(self.mapToGlobal(self.rect().bottomLeft()))
         self.hidePopup()  # or the box would look pressed
 
-    def _choose(self, name: Any, _checked: bool = False) -> None:
+    def _choose(self, name: Any) -> None:
         """The options may have changed while the menu was open."""
         if name in (values := [value for value, _, _ in self._options]):
             self.setCurrentIndex(values.index(name))

@@ -147,6 +147,16 @@ class Choice(QComboBox):
             self._on_choose(self._options[row][0])
 
 
+def add_choice(
+    menu: Any, text: str, help_text: str, checked: bool, act: Callable[[], object]
+) -> None:
+    action = menu.addAction(text.replace("&", "&&"))
+    action.setToolTip(tooltip(help_text))
+    action.setCheckable(True)
+    action.setChecked(checked)
+    action.triggered.connect(lambda: act())
+
+
 def row_of(*widgets: QWidget, stretch: tuple[int, ...] = ()) -> QWidget:
     """Lay widgets side by side. Those at the ``stretch`` positions share the spare width."""
     holder = QWidget()

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLineEdit, QWidget
+from qtpy.QtWidgets import QLineEdit, QMenu, QWidget
 from superqt import QRangeSlider
 
 from ..._attributes.table import ATTRIBUTE_TABLE
@@ -16,6 +16,7 @@ from ..state.ranges import Range
 from .attribute_choice import AttributeChoice, attribute_options
 from .controls import (
     Form,
+    add_choice,
     as_one_step,
     button,
     column_in,
@@ -23,11 +24,17 @@ from .controls import (
     row_of,
     toggle,
 )
-from .fields import number_box, show_value
+from .fields import field_for, number_box, show_value
 from .histogram import Histogram
 from .unit_menu import UnitMenu
 
 _STEPS = 1000
+_ONE_EACH = "One outline for each object, where the attribute is {}. The bounds say how clearly."
+_OUTLINES = [
+    (None, "Off", "The bounds are on the attribute itself."),
+    ("minima", "At its minima", _ONE_EACH.format("lowest")),
+    ("maxima", "At its maxima", _ONE_EACH.format("highest")),
+]
 
 
 def parse_bound(text: str) -> float | None:
@@ -54,10 +61,12 @@ class CriterionRow(QWidget):
         self._positions = (0, _STEPS)
         self._sliding = False
 
-        self.attribute = AttributeChoice(lambda name: editor.choose_attribute(row, name))
+        self.attribute = AttributeChoice(
+            partial(editor.choose_attribute, row), self._offer_outlines
+        )
         self.low, self.high = self._bound_box("min"), self._bound_box("max")
         self.unit = UnitMenu(editor, row)
-        self.scope = plain_label("Only for clumps, over three diameters wide.")
+        self.scope = plain_label(wrap=True)
         self.problem = plain_label(wrap=True)
         self.problem.hide()
         self.histogram = Histogram()
@@ -89,6 +98,14 @@ class CriterionRow(QWidget):
         below = row_of(scale, options, stretch=(0,))
         column_in(self, top, self.scope, self._parameter_form, self.problem, below).setSpacing(1)
 
+    def _offer_outlines(self, menu: QMenu) -> None:
+        menu.addSeparator()
+        outlines = menu.addMenu("Best outlines")
+        outlines.setToolTipsVisible(True)
+        for extrema, text, help_text in _OUTLINES:
+            choose = partial(self._editor.choose_extinction, self._row, extrema)
+            add_choice(outlines, text, help_text, extrema == self._criterion.extinction, choose)
+
     def _bound_box(self, end: str) -> QLineEdit:
         box = QLineEdit()
         box.setFixedWidth(58)
@@ -106,13 +123,17 @@ class CriterionRow(QWidget):
                     f"{parameter.help} In {parameter.unit}.",
                     partial(self._on_parameter, name),
                 )
-                self.parameters[name] = number_box(self, text, edit, max=1e12)
+                whole = {"annotation": int, "options": {"min": 1, "max": parameter.most_whole}}
+                self.parameters[name] = (
+                    field_for(self, text, edit, value=1, **whole)
+                    if parameter.most_whole
+                    else number_box(self, text, edit, max=1e12)
+                )
                 self._parameter_rows.addWidget(
                     Form({name.capitalize(): self.parameters[name].native})
                 )
-            show_value(
-                self.parameters[name], float(criterion.parameters.get(name) or parameter.default)
-            )
+            value = criterion.parameters.get(name) or parameter.default
+            show_value(self.parameters[name], int(value) if parameter.most_whole else float(value))
         for name, box in self.parameters.items():
             box.native.parentWidget().setVisible(name in parameters)
         self._parameter_form.setVisible(bool(parameters))
@@ -126,8 +147,13 @@ class CriterionRow(QWidget):
         self.attribute.offer(attribute_options(settings, criterion.attribute))
         self.attribute.show_value(criterion.attribute)
         entry = ATTRIBUTE_TABLE[criterion.attribute]
-        self.unit.show_unit(criterion, entry.unit_in(len(settings.axes), settings.length_unit))
-        self.scope.setVisible(criterion.clumps_only)
+        self.unit.show_unit(criterion, entry.unit_in(settings.ndim, settings.length_unit))
+        scope = ["Only for clumps, over three diameters wide."] * criterion.clumps_only
+        if criterion.extinction:
+            scope.append(f"Best outlines, by the extinction of its {criterion.extinction}.")
+        self.scope.setText(" ".join(scope))
+        self.scope.setVisible(bool(scope))
+        self.minima.setVisible(not criterion.extinction)
         self.invert.setChecked(criterion.invert)
         self.minima.setChecked(criterion.local_minima)
         self._show_parameters(criterion)

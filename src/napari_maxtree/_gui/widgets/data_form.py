@@ -6,13 +6,18 @@ from typing import Any
 from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
-from ..._preparing.colour import CHANNELS
+from ..._preparing.colour import ALL_COLOURS, CHANNELS
 from ..._runtime.checks import MOST_AXES
 from ..model import Model
 from ..plumbing.lane import Lane, Task
 from ..state.file_facts import facts_of
 from ..state.layer_units import is_calibrated
 from .controls import Choice, Form, Option, button, column_in
+
+_COLOURS = [
+    *((name, name.capitalize(), "What to take from the colours.") for name in CHANNELS),
+    (ALL_COLOURS, "All colours", "One tree of shapes of them together. The result is in colour."),
+]
 
 
 def _axes_options(layer: Image, current: tuple[int, ...]) -> list[Option]:
@@ -49,10 +54,7 @@ class DataForm(QWidget):
         super().__init__()
         self._model, settings = model, model.settings
         self.axes, self.level = Choice(settings.choose_axes), Choice(settings.choose_level)
-        self.channel = Choice(
-            lambda channel: settings.edit(channel=channel),
-            [(name, name.capitalize(), "What to take from the colours.") for name in CHANNELS],
-        )
+        self.channel = Choice(settings.choose_channel, _COLOURS)
         self.region, self.intensity = (
             Choice(settings.choose_region),
             Choice(settings.choose_intensity),
@@ -78,7 +80,7 @@ class DataForm(QWidget):
 
     def _on_settings(self) -> None:
         settings = self._model.settings
-        layer, source = settings.layer, settings.source
+        layer, source = settings.layer if settings.feed.surface is None else None, settings.source
         self._look_at_file(layer)
         self.setVisible(layer is not None)
         if layer is None or source is None:
@@ -87,7 +89,7 @@ class DataForm(QWidget):
             return
         self._offer(self.axes, _axes_options(layer, settings.axes), settings.axes)
         self.channel.show_value(settings.recipe.channel)
-        self._form.show_row(self.channel, source.rgb)
+        self._form.show_row(self.channel, source.rgb or not settings.ground.has_levels)
         levels = [
             (level, f"Level {level}: {' × '.join(map(str, shape))}", "Level 0 is the finest.")
             for level, shape in enumerate(layer.level_shapes)

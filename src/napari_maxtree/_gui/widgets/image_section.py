@@ -85,7 +85,9 @@ class ImageSection(Section):
         settings = self._model.settings
         self.layer.offer((layer, layer.name, layer.name) for layer in self._model.images[::-1])
         self.layer.show_value(settings.layer)
-        one_sided = settings.recipe.finds or any(s.row.one_sided for s in settings.recipe.prepare)
+        recipe, on_grid = settings.recipe, settings.feed.surface is None
+        one_sided = recipe.finds or recipe.guide or any(s.row.one_sided for s in recipe.prepare)
+        one_sided = one_sided or not on_grid
         offered = [k for k, row in KIND_TABLE.items() if row.direction or not one_sided]
         self.kind.offer(
             each for each in KIND_OPTIONS if each[0] in (*offered, settings.recipe.kind)
@@ -97,7 +99,8 @@ class ImageSection(Section):
         self.algorithm_help.setText(ALGORITHM_TABLE[settings.recipe.algorithm].help)
         self.saddles.show_value(settings.recipe.saddles)
         has_saddles = KIND_TABLE[settings.recipe.kind].has_saddles
-        self._expert.show_row(self.saddles, has_saddles)
+        self.advanced.setVisible(on_grid)
+        self._expert.show_row(self.saddles, has_saddles and settings.ground.has_levels)
         self._expert.show_row(self.connectivity, not has_saddles)
 
     def _on_status(self) -> None:

@@ -55,13 +55,15 @@ class InspectSection(Section):
             self.walk.setRange(0, selection.branch.size - 1)
             self.walk.setValue(selection.step)
             self.walk.blockSignals(False)
-        fate = "The whole image" if node == 0 else "Kept" if outcome.kept[node] else "Removed"
+        fate = "Kept" if outcome.kept[node] else "Removed"
+        if node < outcome.tree.roots:
+            fate = "A whole piece" if node else "The whole image"
         fate = f"Object {selection.label}" if selection.label else fate
         self.verdict.setText(f"{fate} · step {selection.step + 1:,} of {selection.branch.size:,}")
 
     def _on_readings(self) -> None:
         settings, readings = self._model.settings, self._model.selection.readings
-        ndim = len(settings.axes)
+        ndim = settings.ndim
         self.pending.setVisible(not readings)
         while len(self.cells) < len(readings):
             row, column = divmod(len(self.cells), 2)

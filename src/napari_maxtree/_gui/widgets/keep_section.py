@@ -1,5 +1,7 @@
 """Part 2: the criteria."""
 
+import operator
+
 from qtpy.QtWidgets import QWidget
 
 from ..._recipes.criterion import Criterion
@@ -50,11 +52,9 @@ class KeepSection(Section):
         if outcome is None or outcome.recipe.units != self._model.settings.recipe.units:
             return None
         known = list(zip(outcome.recipe.criteria, outcome.ranges, strict=True))
-        wanted = criterion.attribute, criterion.relative_to
+        meaning = operator.attrgetter("attribute", "relative_to", "extinction")
         nearest_first = (*known[place:], *known[:place])
-        return next(
-            (s for row, s in nearest_first if (row.attribute, row.relative_to) == wanted), None
-        )
+        return next((s for row, s in nearest_first if meaning(row) == meaning(criterion)), None)
 
     def _on_change(self) -> None:
         settings, outcome = self._model.settings, self._model.runner.outcome
@@ -72,5 +72,6 @@ class KeepSection(Section):
         self.presets.setVisible(settings.recipe.finds is None)
         self.units.offer(_UNITS + [_AUTO_UNITS] * (settings.recipe.units == "auto"))
         self.units.show_value(settings.recipe.units)
+        self.units.setVisible(settings.feed.surface is None or settings.recipe.units == "pixel")
         self.count.setText("" if outcome is None else outcome.tally)
         self.setEnabled(settings.layer is not None)

@@ -6,9 +6,10 @@ from ..._running.frames import forced_in
 from ..layers.derived_layers import pinned_labels
 from ..model import Model
 from ..state.pins import Pixel
-from .controls import Choice, button, column_in, row_of
+from .controls import Choice, button, column_in, row_of, tooltip
 
 _FATES = {None: "", True: ", forced in", False: ", forced out"}
+_ONLY_JOINS = "This structure only joins smaller ones. Pin those, or the next larger one."
 
 
 class PinControls(QWidget):
@@ -102,7 +103,10 @@ class PinControls(QWidget):
 
     def _on_change(self) -> None:
         fates, selected, in_view = self._pins.fates, self._selected_pin(), self._nodes_in_view()
-        self._actions.setVisible(bool(self._model.selection.node or self._model.selection.label))
+        pick = self._model.selection.pick
+        self._actions.setVisible(pick is not None and pick.is_structure)
+        self._actions.setEnabled(pinnable := pick is None or pick.can_be_pinned)
+        self._actions.setToolTip("" if pinnable else tooltip(_ONLY_JOINS))
         self._list.setVisible(bool(fates))
         self.pin_button.setText("Pin" if selected is None else "Unpin")
         self.labels_button.setEnabled(bool(in_view))

@@ -44,10 +44,7 @@ class ResultSection(Section):
         )
         super().__init__("Result", self.views_button)
         self._model, settings = model, model.settings
-        self.rule = Choice(
-            lambda rule: settings.edit(rule=rule),
-            [(name, name.capitalize(), rule.help) for name, rule in RULE_TABLE.items()],
-        )
+        self.rule = Choice(lambda rule: settings.edit(rule=rule))
         self.output = Choice(self._on_output, _output_options())
         self.lines = toggle(
             "Level lines",
@@ -134,6 +131,9 @@ class ResultSection(Section):
     def _on_change(self) -> None:
         model, recipe = self._model, self._model.settings.recipe
         outcome, volume = model.runner.outcome, model.whole_volume
+        has_levels = model.settings.ground.has_levels
+        rules = ((name, row) for name, row in RULE_TABLE.items() if has_levels or not row.shifts)
+        self.rule.offer((name, name.capitalize(), row.help) for name, row in rules)
         self.rule.show_value(recipe.rule)
         self.output.show_value(
             (recipe.output, recipe.which if output_of(recipe).has_objects else None)

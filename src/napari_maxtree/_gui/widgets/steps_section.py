@@ -10,6 +10,7 @@ from ..model import Model
 from .attribute_choice import AttributeChoice, attribute_options
 from .controls import Choice, Foldout, Form, Section, column_in, row_of, toggle
 from .fields import number_box, show_value
+from .guide_row import GuideForm
 from .step_list import StepList
 
 _THRESHOLD_HELP = "How far a kept structure must stand out from the floor of the filtered image."
@@ -40,18 +41,21 @@ class StepsSection(QWidget):
         self.threshold.native.setFixedWidth(110)  # or it asks for room for its maximum
         threshold = row_of(self.threshold.native, self.threshold_unit, stretch=(1,))
         after = Section("After the criteria")
-        after.add(Form({"Threshold": threshold, "Best by": self.best}))
+        self._threshold_form = Form({"Threshold": threshold})
+        after.add(self._threshold_form, Form({"Best by": self.best}))
+        self.guide = GuideForm(model)
         content = QWidget()
         self.padding = toggle(
             "Leave out padding",
             "An even margin, as rotating or stitching leaves, counts as no data.",
             lambda on: settings.edit(mask_padding=on),
         )
-        column_in(content, self.padding, self.prepare, after, self.refine).setSpacing(8)
+        column_in(content, self.padding, self.prepare, self.guide, after, self.refine).setSpacing(8)
         self.fold = Foldout("More steps", content)
         column_in(self, self.fold)
         self.fold.toggled.connect(self._on_settings)
         settings.changed.connect(self._on_settings)
+        model.layers_changed.connect(self._on_settings)
         self._on_settings()
 
     def _on_threshold(self, value: float) -> None:
@@ -68,6 +72,7 @@ class StepsSection(QWidget):
         has_objects = output_of(recipe).has_objects
         refine = recipe.refine if has_objects else ()
         count = len((*recipe.prepare, *recipe.thresholds, *refine)) + bool(recipe.best)
+        count += recipe.guide is not None
         self.fold.set_title("More steps" + f" ({count} in use)" * bool(count))
         self.setEnabled(settings.layer is not None)
         if not self.fold.isExpanded():  # a slider move then costs nothing here
@@ -75,7 +80,12 @@ class StepsSection(QWidget):
         self.padding.setChecked(recipe.mask_padding)
         self.prepare.refresh()
         self.refine.refresh()
-        self.refine.setVisible(has_objects)
+        self.guide.refresh()
+        ground = settings.ground
+        self.padding.setVisible(ground.on_grid)
+        for part in (self.prepare, self._threshold_form):
+            part.setVisible(ground.on_grid and ground.has_levels)
+        self.refine.setVisible(has_objects and ground.on_grid and ground.has_levels)
         none = (
             None,
             "nothing: keep all",

@@ -39,3 +39,4 @@ class TaskBar(QWidget):
     def _on_settings(self) -> None:
         for name, each in self.buttons.items():
             each.setChecked(name == self._settings.recipe.finds)
+            each.setEnabled(name is None or self._settings.feed.surface is None)

@@ -1,6 +1,5 @@
 """A criterion's unit. A click on it offers bounds that follow each image."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +9,7 @@ from qtpy.QtWidgets import QMenu, QPushButton
 from ..._recipes.criterion import Criterion, references_for
 from ..._selecting.yardsticks import REFERENCE_TABLE
 from ..state.criteria_editor import CriteriaEditor
-from .controls import tooltip
+from .controls import add_choice, tooltip
 
 
 class UnitMenu(QPushButton):
@@ -19,7 +18,7 @@ class UnitMenu(QPushButton):
         self._editor, self._row = editor, row
         self._shown: tuple[Criterion, str] | None = None
         self.setStyleSheet(
-            "QPushButton { background: none; padding: 2px; text-decoration: underline; }"
+            "QPushButton { background: none; padding: 2px; }"
             "QPushButton::menu-indicator { image: none; width: 0; }"
         )
         self.setCursor(Qt.CursorShape.PointingHandCursor)
@@ -33,6 +32,12 @@ class UnitMenu(QPushButton):
         reference = REFERENCE_TABLE.get(criterion.relative_to or "")
         self.setText(self._shown[1] if reference is None else reference.label)
         hint = "Click for bounds that follow each image." if reference is None else reference.help
+        has_menu = not criterion.extinction and self._editor.settings.feed.surface is None
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents, not has_menu)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus if has_menu else Qt.FocusPolicy.NoFocus)
+        if (font := self.font()).underline() != has_menu:
+            font.setUnderline(has_menu)
+            self.setFont(font)
         self.setToolTip(tooltip(hint))
         self.setVisible(bool(self.text()) or criterion.clumps_only)
 
@@ -41,13 +46,7 @@ class UnitMenu(QPushButton):
         (criterion, unit), editor, row = self._shown, self._editor, self._row
         self.menu().clear()
 
-        def add(text: str, help_text: str, checked: bool, act: Callable[[], None]) -> None:
-            action = self.menu().addAction(text)
-            action.setToolTip(tooltip(help_text))
-            action.setCheckable(True)
-            action.setChecked(checked)
-            action.triggered.connect(lambda: act())
-
+        add = partial(add_choice, self.menu())
         choices: list[Any] = [(None, unit, "The same number for every image.")]
         choices += [(n, *REFERENCE_TABLE[n][:2]) for n in references_for(criterion.attribute)]
         for name, text, help_text in choices:

@@ -36,7 +36,8 @@ class FrameResults:
         source = request.trees.source
         self.request, self.shape = request, source.shape
         self.dtype = result_dtype(request.recipe, source.dtype)
-        self.frame_bytes = math.prod(self.shape[at] for at in request.axes) * self.dtype.itemsize
+        sides = *(self.shape[at] for at in request.axes), *request.colour_axis
+        self.frame_bytes = math.prod(sides) * self.dtype.itemsize
         self.room = max(2, min(_MOST_BYTES, free_memory() // 8) // self.frame_bytes)  # in frames
         self.in_view: Collection[Frame] = ()  # these are never dropped
         self.failures: set[Frame] = set()
@@ -94,12 +95,13 @@ class FrameResults:
 
     def filled(self, progress: Progress) -> np.ndarray:
         """Return all frames in a new array."""
-        if (needed := math.prod(self.shape) * self.dtype.itemsize) > free_memory():
+        shape = self.shape + self.request.colour_axis
+        if (needed := math.prod(shape) * self.dtype.itemsize) > free_memory():
             raise MemoryError(
                 f"The whole result needs {format_bytes(needed)}, but {format_bytes(free_memory())} "
                 "is free. Use “Apply to the whole volume…”, which writes it to disk."
             )
-        stack, job = np.empty(self.shape, self.dtype), Job(1, progress)
+        stack, job = np.empty(shape, self.dtype), Job(1, progress)
         frames = frames_of(self.shape, self.request.axes)
         for at, frame in enumerate(frames):
             part = job.part(at / len(frames), (at + 1) / len(frames))
@@ -107,8 +109,16 @@ class FrameResults:
             stack[index_of(frame)] = self.painter_of(frame, part.report)(...)
         return stack
 
+    def _painter_at(self, frame: Frame) -> Painter:
+        """``frame`` may count the axis of the colours too."""
+        return self.painter_of(frame[: len(self.shape)])
+
     def lazy(self, displayed: Collection[int]) -> Any:
-        data = lazy_frames(self.shape, self.dtype, self.request.axes, displayed, self.painter_of)
+        shape, axes = self.shape + self.request.colour_axis, self.request.axes
+        colours = tuple(range(len(self.shape), len(shape)))
+        data = lazy_frames(
+            shape, self.dtype, axes + colours, [*displayed, *colours], self._painter_at
+        )
         _BY_ARRAY_NAME[data.name] = self
         return data
 
@@ -116,7 +126,9 @@ class FrameResults:
         """A layer of the user's reads these now, so later edits of the source must not show."""
         request, trees, view = self.request, self.request.trees, self.request.view
         if self._frozen is None and self.whole is None and request.is_stack:
-            trees = TreeCache(trees.source.snapshot(), trees.structure, trees.threads)
+            making = trees.structure
+            making = making._replace(guide=making.guide and making.guide.snapshot())
+            trees = TreeCache(trees.source.snapshot(), making, trees.threads)
             trees.retire()
             view = view._replace(intensity=view.intensity and view.intensity.snapshot())
             self._frozen = replace(request, trees=trees, view=view)

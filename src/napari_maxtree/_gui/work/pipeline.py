@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._outputs.result import Result
 from ..._recipes.criterion import Criterion
-from ..._recipes.needs import output_of
+from ..._recipes.needs import colour_axis_of, output_of
 from ..._recipes.recipe import Recipe
 from ..._running.frames import Frame, forced_in
 from ..._running.stages import judge
@@ -19,6 +19,7 @@ from ..plumbing.lane import Task
 from ..state.naming import Naming
 from ..state.ranges import Range, attribute_range, relative_range
 from ..state.source import View
+from ..state.surface import SurfaceSource
 from ..state.tuning import Adapt
 from .tree_cache import TreeCache
 
@@ -45,6 +46,14 @@ class Request:
     @property
     def is_stack(self) -> bool:
         return len(self.axes) < len(self.frame)
+
+    @property
+    def colour_axis(self) -> tuple[int, ...]:
+        return colour_axis_of(self.recipe, self.trees.source.rgb)
+
+    @property
+    def surface(self) -> SurfaceSource | None:
+        return source if isinstance(source := self.trees.source, SurfaceSource) else None
 
     def has_tree_of(self, other: "Request") -> bool:
         return self.trees is other.trees and self.frame == other.frame
@@ -92,7 +101,8 @@ class Outcome:
 
     @property
     def tally(self) -> str:
-        kept = f"{np.count_nonzero(self.kept) - 1:,} of {self.kept.size - 1:,} structures kept"
+        structures = self.kept[self.tree.roots :]
+        kept = f"{np.count_nonzero(structures):,} of {structures.size:,} structures kept"
         if self.objects is None:
             return kept
         joint = " · " if self.labelled is None else ", made from the "
@@ -103,10 +113,10 @@ class Outcome:
 
 
 def changes_levels(recipe: Recipe) -> bool:
-    """Whether the result's values are not the source's own."""
-    return (
-        bool(recipe.prepare) or RULE_TABLE[recipe.rule].shifts or not output_of(recipe).keeps_levels
-    )
+    """Whether the result's values are not on the source's own scale."""
+    output = output_of(recipe)
+    in_range = output.keeps_levels or output.stays_in_range
+    return bool(recipe.prepare) or RULE_TABLE[recipe.rule].shifts or not in_range
 
 
 def is_painted_by_slices(shape: tuple[int, ...]) -> bool:
@@ -137,7 +147,7 @@ def compute(request: Request, task: Task) -> Outcome:
     if not result.output.has_objects and (
         changes_levels(recipe) or result.values.size < _FEW_NODES
     ):
-        outcome.span = _span_of(result.values)
+        outcome.span = _span_of(result.values if result.pixels is None else result.pixels)
     if not (request.slice_view and is_painted_by_slices(components.tree.shape)):
         outcome.image = outcome.paint()
     return outcome

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from psygnal import Signal
 
-from ..._recipes.needs import needs_intensity
+from ..._recipes.needs import needs_guide, needs_intensity
 from ..._recipes.recipe import Recipe
 from ..._runtime.checks import check_axis_count
 from ..._runtime.limits import check_room, format_bytes, free_memory
@@ -29,6 +29,7 @@ class Status(NamedTuple):
 
 _EMPTY = Status("empty", "Open an image (File → Open File, or File → Open Sample) to begin.")
 _NO_INTENSITY = "A criterion measures another image. Choose it under Intensity, or remove the row."
+_NO_GUIDE = "Another layer is to be the guide. Choose it under More steps, Connect by."
 _TOO_LARGE = "Draw a region in a Shapes layer, tune the filter there, then apply it to the whole."
 
 
@@ -121,6 +122,9 @@ class Runner:
         )
         if needs_intensity(request.recipe) and request.view.intensity is None:
             self._stop(Status("empty", _NO_INTENSITY))
+            return
+        if needs_guide(request.recipe) and request.trees.structure.guide is None:
+            self._stop(Status("empty", _NO_GUIDE))
             return
         same_tree = previous is not None and request.has_tree_of(previous)
         if not same_tree and request.frame not in request.trees:

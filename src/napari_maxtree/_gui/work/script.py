@@ -2,6 +2,7 @@
 
 import base64
 import zlib
+from typing import Any
 
 import numpy as np
 from napari.layers import Image
@@ -40,19 +41,29 @@ def _mask_lines(source: Source, mask: np.ndarray) -> list[str]:
     ]
 
 
-def script_for(request: Request, layer: Image, intensity_layer: Image | None) -> str:
+def _second_image(name: str, layer: Image, source: Source) -> list[str]:
+    to_grey = f"{name} = mt.Recipe(axes=[-1]).apply({name}, rgb=True)  # luminance"
+    return [f"{name} = {_pixels_code(layer, source)}", *[to_grey] * source.rgb]
+
+
+def script_for(request: Request, layer: Image, intensity_layer: Any, guide_layer: Any) -> str:
     source, (spacing, intensity, _) = request.trees.source, request.view
     imports = ["import napari", "import napari_maxtree as mt"]
     lines = [f"image = {_pixels_code(layer, source)}"]
     arguments = ["image", *[f"spacing={spacing!r}"] * bool(spacing), *["rgb=True"] * source.rgb]
+    if request.surface is not None:
+        lines = [f"*mesh, image = viewer.layers[{layer.name!r}].data"]
+        lines += [f"image = image{list(request.surface.place)}"] * bool(request.surface.place)
+        arguments.append("mesh=mesh")
+    if (guide := request.trees.structure.guide) is not None:
+        lines += _second_image("guide", guide_layer, guide)
+        arguments.append("guide=guide")
     if source.mask is not None:
         imports = ["import base64", "import zlib", "", "import numpy as np", *imports]
         lines += _mask_lines(source, source.mask)
         arguments.append("mask=mask")
     if needs_intensity(request.recipe) and intensity is not None and intensity_layer is not None:
-        lines.append(f"intensity = {_pixels_code(intensity_layer, intensity)}")
-        if intensity.rgb:
-            lines.append("intensity = mt.Recipe(axes=[-1]).apply(intensity, rgb=True)  # luminance")
+        lines += _second_image("intensity", intensity_layer, intensity)
         arguments.append("intensity=intensity")
     if request.forced:
         arguments.append(f"forced={dict(request.forced)!r}")

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._attributes.components import Components
-from ..._recipes.recipe import Recipe
 from ..._running.frames import Frame
-from ..._running.stages import Inputs, grow
+from ..._running.stages import grow, grow_on_surface
 from ..._runtime.checks import check_threads
 from ..._runtime.job import Job, Progress
 from ..._runtime.limits import free_memory
-from ..state.source import Source, View
+from ..state.source import Making, Source, View
+from ..state.surface import SurfaceSource
 from .turns import Turns
 
 _MOST_BYTES = 2 << 30
@@ -34,13 +34,14 @@ class _Entry:
             if array is not None
         ]
         arrays += [] if hierarchy.origin is None else [hierarchy.origin.pixels]
+        arrays += [] if hierarchy.colours is None else [hierarchy.colours.pixels]
         return sum({id(array): array.nbytes for array in arrays}.values())
 
 
 class TreeCache:
     """Builds with fixed settings. New settings get a new cache, which drops the old trees."""
 
-    def __init__(self, source: Source, structure: tuple[Recipe, Any], threads: int | None) -> None:
+    def __init__(self, source: Source, structure: Making, threads: int | None) -> None:
         self.source, self.structure, self.threads = source, structure, threads
         self.budget = min(_MOST_BYTES, free_memory() // 4)
         self._entries: dict[Frame, _Entry] = {}  # least recently used first
@@ -80,11 +81,15 @@ class TreeCache:
         return entry.components, entry.seconds
 
     def _build(self, frame: Frame, progress: Progress | None) -> _Entry:
-        recipe, spacing = self.structure
-        pixels, mask = self.source.read(frame, recipe.channel), self.source.read_mask(frame)
+        recipe, spacing, guide = self.structure
+        inputs = self.source.inputs(frame, recipe.channel)
+        inputs = inputs._replace(guide=guide and guide.read(frame, "luminance"))
         started = time.perf_counter()
         job = Job(check_threads(self.threads), progress)
-        components = grow(recipe, Inputs(pixels, mask), spacing, job)
+        if isinstance(self.source, SurfaceSource):
+            components = grow_on_surface(recipe, inputs, self.source.read_mesh(spacing), job)
+        else:
+            components = grow(recipe, inputs, spacing, job)
         return _Entry(components, View(spacing), time.perf_counter() - started)
 
     def _trim(self) -> None:

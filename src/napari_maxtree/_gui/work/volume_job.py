@@ -39,7 +39,7 @@ class VolumeJob(NamedTuple):
     path: Path
     table_path: Path | None
     plan: Plan
-    sources: list[Source]  # the image, and perhaps one to measure
+    sources: dict[str, Source]  # by their field in `Inputs`
     header: Header  # of the result
     has_levels: bool  # whether the layer is a pyramid
     length_unit: str
@@ -53,9 +53,11 @@ class VolumeJob(NamedTuple):
         return header if pyramid.is_large(header) else self.header
 
     def _images(self) -> Images:
-        channels = zip(self.sources, (self.plan.recipe.channel, "luminance"), strict=False)
-        image, *other = (lazy_grey(x.data, name) if x.rgb else x.data for x, name in channels)
-        return Images(Inputs(image, None, *other), {})
+        def grey(name: str, source: Source) -> Any:
+            channel = self.plan.recipe.channel if name == "image" else "luminance"
+            return lazy_grey(source.data, channel) if source.rgb else source.data
+
+        return Images(Inputs(**{name: grey(name, x) for name, x in self.sources.items()}), {})
 
     def _write_table(self, path: Path, facts: list[FrameFacts]) -> str:
         labels, spacing = self.header.labels, self.plan.spacing
@@ -71,7 +73,7 @@ class VolumeJob(NamedTuple):
         return [da.from_zarr(x, name=f"maxtree-{uuid.uuid4().hex}") for x in arrays]
 
     def run(self, task: Task) -> Written:
-        source, header = self.sources[0], self._stored()
+        source, header = self.sources["image"], self._stored()
         scheduler = LocalScheduler(memory=min(_MOST_BYTES, free_memory() // 2))
         chunks = getattr(source.data, "chunksize", None) or getattr(source.data, "chunks", None)
         chunks = chunks and chunks[: len(source.shape)]
