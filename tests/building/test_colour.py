@@ -197,3 +197,18 @@ def test_what_needs_a_level_says_so():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize("top", range(0, 480, 30))
+def test_shapes_in_the_holes_of_a_photograph(top):
+    image = data.astronaut()[top : top + 20, 150:170]
+    tree = mt.build_tree(image, "shapes", channel_axis=-1)
+    assert set(map(pixel_set, node_masks(tree))) == by_definition(image)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_shapes_in_the_cavities_of_a_volume(seed):
+    rng, radius = np.random.default_rng(seed), np.abs(np.indices((9, 9, 9)) - 4).max(axis=0)
+    image = rng.integers(0, 4, (9, 9, 9, 2)) + (radius == 3)[..., None] * np.array([9, -9])
+    tree = mt.build_tree(image, "shapes", channel_axis=-1)
+    assert set(map(pixel_set, node_masks(tree))) == by_definition(image)

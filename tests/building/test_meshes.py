@@ -141,3 +141,7 @@ def test_loose_vertices_and_flat_triangles():
 def test_what_cannot_work_says_why(fields, mesh, message):
     with pytest.raises(ValueError, match=message):
         mt.Recipe(**fields).apply(np.zeros(len(POINTS)), mesh=mesh)
+
+
+def test_a_face_with_no_size_still_connects():
+    equal(at_least(1).apply([1, 2, 3], mesh=(np.zeros((3, 2)), [[0, 1, 2]])), [1, 1, 1])

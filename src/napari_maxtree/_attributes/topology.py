@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._building.algorithms.sorting import histogram
-from .._building.branches import branch_bases, heirs_of
+from .._building.branches import branch_bases, heirs_of, link_jumps
 from .._building.spreading import add_ancestors, look_up
 from .._runtime.compiling import kernel
 from . import grey
@@ -84,19 +84,9 @@ def local_minima(components: Components, values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _ancestors_within(
-    parent: np.ndarray,
-    depths: np.ndarray,
-    height: np.ndarray,
-    delta: float,
-    jump: np.ndarray,
-    found: np.ndarray,
+    parent: np.ndarray, jump: np.ndarray, height: np.ndarray, delta: float, found: np.ndarray
 ) -> None:
-    """Jumps of skew-binary lengths reach any ancestor in logarithmic time."""
     for node in range(1, parent.size):
-        below = parent[node]
-        once, twice = jump[below], jump[jump[below]]
-        even = depths[below] - depths[once] == depths[once] - depths[twice]
-        jump[node] = twice if even else below
         ancestor, lowest = np.uint32(node), height[node] - delta
         while ancestor and height[parent[ancestor]] >= lowest:
             ancestor = jump[ancestor] if height[jump[ancestor]] >= lowest else parent[ancestor]
@@ -110,10 +100,8 @@ def stability(components: Components, delta: float) -> np.ndarray:
         height = tree.level.astype(float) * tree.direction
     else:
         height = grey.distance(tree.level, tree.level[:1])
-    jump, grown = np.zeros_like(tree.parent), np.zeros_like(tree.parent)
-    depths = depth(components)
     if tree.roots > 1:  # no component grows beyond its piece
         height[0] = np.nan
-        depths = depths + (np.arange(depths.size, dtype=np.int32) > 0)
-    _ancestors_within(tree.parent, depths, height, float(delta), jump, grown)
+    grown = np.zeros_like(tree.parent)
+    _ancestors_within(tree.parent, link_jumps(tree.parent), height, float(delta), grown)
     return np.divide(count[grown] - count, count, np.zeros(count.size), where=count > 0)

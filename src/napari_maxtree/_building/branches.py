@@ -113,3 +113,19 @@ def first_pixel_of(node_map: np.ndarray, node: int) -> int:
     while node_map[pixel] != node:
         pixel += 1
     return pixel
+
+
+@kernel
+def _link_jumps(parent: np.ndarray, depth: np.ndarray, jump: np.ndarray) -> None:
+    for node in range(1, parent.size):
+        below = parent[node]
+        once, twice = jump[below], jump[jump[below]]
+        even = depth[below] - depth[once] == depth[once] - depth[twice]
+        jump[node], depth[node] = twice if even else below, depth[below] + 1
+
+
+def link_jumps(parent: np.ndarray) -> np.ndarray:
+    """Return an ancestor of each node. Such skew-binary jumps reach any in logarithmic time."""
+    jump = np.zeros_like(parent)
+    _link_jumps(parent, np.zeros(parent.size, np.int32), jump)
+    return jump

@@ -32,7 +32,7 @@ def check_fusible(structure: Structure) -> None:
 def colour_needs(shape: tuple[int, ...], channels: int, structure: Structure) -> Needs:
     """Each channel has a tree, and each shape a link to every channel."""
     faces, size = needs_of(shape, np.dtype(np.uint32), structure)
-    return Needs(faces, size + 12 * faces + math.prod(shape) * channels * (40 + 4 * channels))
+    return Needs(faces, size + 16 * faces + math.prod(shape) * channels * (40 + 4 * channels))
 
 
 def _read_colours(image: Any, axis: int, mask: Any) -> tuple[Colours, SetAside]:

@@ -1,10 +1,12 @@
 """A mesh of triangles as a graph. Each vertex stands for a third of each of its triangles."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.checks import check_image, check_spacing
+from .._runtime.compiling import kernel
 
 
 class Mesh(NamedTuple):
@@ -37,31 +39,39 @@ def check_mesh(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
             f"The mesh's faces must name vertices from 0 to {len(vertices) - 1}, "
             f"not from {faces.min()} to {faces.max()}."
         )
-    return vertices, faces.astype(np.int64)
+    return vertices, faces.astype(np.int32, order="C")
 
 
-def _triangle_areas(corners: np.ndarray) -> np.ndarray:
-    """Half the length of the cross product, in any number of dimensions."""
-    a, b = (corners[:, 1] - corners[:, 0]).T, (corners[:, 2] - corners[:, 0]).T
-    squares = sum((a[p] * b[q] - a[q] * b[p]) ** 2 for p in range(len(a)) for q in range(p))
-    return np.sqrt(squares) / 2
+@kernel
+def _measure(points: np.ndarray, faces: np.ndarray, area: np.ndarray, spokes: np.ndarray) -> None:
+    """A spoke runs from a face's centre to the middle of the edge that starts at a corner."""
+    for face in range(len(faces)):
+        a, b, c = points[faces[face, 0]], points[faces[face, 1]], points[faces[face, 2]]
+        squares = 0.0  # of the cross product, in any number of dimensions
+        for p in range(a.size):
+            for q in range(p):
+                squares += ((b[p] - a[p]) * (c[q] - a[q]) - (b[q] - a[q]) * (c[p] - a[p])) ** 2
+        for corner in range(3):
+            area[faces[face, corner]] += math.sqrt(squares) / 6
+            opposite, spoke = points[faces[face, (corner + 2) % 3]], 0.0
+            for p in range(a.size):
+                spoke += (a[p] + b[p] + c[p] - 3 * opposite[p]) ** 2
+            spokes[face, corner] = math.sqrt(spoke) / 6
 
 
 def read_mesh(mesh: Any, spacing: Any = None) -> Mesh:
     from scipy import sparse  # slow to import
 
     points, faces = check_mesh(mesh)
-    points, count = points * (check_spacing(spacing, points.shape[1]) or 1), len(points)
-    corners, ends = points[faces], np.sort([faces, np.roll(faces, -1, axis=1)], axis=0)
-    area = np.bincount(faces.reshape(-1), np.repeat(_triangle_areas(corners) / 3, 3), count)
-    middles = (corners + np.roll(corners, -1, axis=1)) / 2
-    spokes = np.linalg.norm(middles - corners.mean(axis=1, keepdims=True), axis=2)
-    pairs, which = np.unique(ends[0] * count + ends[1], return_inverse=True)
-    edges = np.array(np.divmod(pairs, count), np.uint32)
-    border = np.bincount(which.reshape(-1), spokes.reshape(-1), pairs.size)
-    links = sparse.coo_array((np.ones(pairs.size, bool), tuple(edges)), (count, count))
+    points = np.ascontiguousarray(points * (check_spacing(spacing, points.shape[1]) or 1))
+    area, spokes = np.zeros(len(points)), np.empty(faces.shape)
+    _measure(points, faces, area, spokes)
+    starts, ends = faces.reshape(-1), np.roll(faces, -1, axis=1).reshape(-1)
+    pairs = np.minimum(starts, ends), np.maximum(starts, ends)
+    links = sparse.csr_array((spokes.reshape(-1), pairs), (area.size, area.size))  # zeros stay
     piece = sparse.csgraph.connected_components(links, directed=False)[1]
-    return Mesh(points, area.astype(float), piece, edges, border)
+    lower = np.repeat(np.arange(area.size, dtype=np.uint32), np.diff(links.indptr))
+    return Mesh(points, area, piece, np.stack([lower, links.indices.astype(np.uint32)]), links.data)
 
 
 def check_vertex_values(values: Any, mesh: Mesh) -> Any:

@@ -1,7 +1,5 @@
 """Taking the nodes out of a tree that are no sets of pixels of their own."""
 
-from typing import Any
-
 import numpy as np
 
 from .._runtime.compiling import kernel
@@ -20,17 +18,10 @@ def _find_repeats(parent: np.ndarray, count: np.ndarray, repeats: np.ndarray) ->
         repeats[parent[node]] |= count[node] == count[parent[node]]
 
 
-def _only(nodes: Nodes, kept: np.ndarray) -> Nodes:
-    """The pixels of the others go to their nearest kept ancestor."""
-    numbers = np.cumsum(kept, dtype=np.uint32) - kept
-    numbers = inherited(nodes.parent, kept, numbers)
-    return Nodes(numbers.take(nodes.map), numbers.take(nodes.parent[kept]), nodes.key[kept])
-
-
-def pruned(nodes: Nodes, wanted: Any = None) -> Nodes:
-    """Return the tree of the ``wanted`` nodes. Of those with the same pixels, the last stays."""
-    if wanted is not None:
-        nodes = _only(nodes, wanted)
+def pruned(nodes: Nodes) -> Nodes:
+    """Of the nodes that hold the same pixels, the last stays."""
     repeats = np.zeros(nodes.parent.size, bool)
     _find_repeats(nodes.parent, histogram(nodes.map.reshape(-1), repeats.size), repeats)
-    return _only(nodes, ~repeats)
+    kept = ~repeats
+    numbers = inherited(nodes.parent, kept, np.cumsum(kept, dtype=np.uint32) - kept)
+    return Nodes(numbers.take(nodes.map), numbers.take(nodes.parent[kept]), nodes.key[kept])

@@ -35,7 +35,7 @@ def propagation_bytes(faces: int, pixels: int, dtype: np.dtype, threads: int) ->
     return 5 * faces + (2 * dtype.itemsize + 8) * pixels + count_fronts(faces, threads) * front
 
 
-def tree_of_depths(depth: np.ndarray, algorithm: str, job: Job) -> tuple[Nodes, str]:
+def max_tree_of(depth: np.ndarray, algorithm: str, job: Job) -> tuple[Nodes, str]:
     faces, method = ALGORITHM_TABLE[algorithm].build(depth, 1, job)
     return faces if isinstance(faces, Nodes) else nodes_from_pixels(faces, depth.shape), method
 
@@ -49,7 +49,7 @@ def build_shapes(
     depth = depth_image(immersion, job.part(0.02, 0.55))
     originals = immersion.originals
     del immersion
-    faces, method = tree_of_depths(depth, algorithm, job.part(0.55, 0.97))
+    faces, method = max_tree_of(depth, algorithm, job.part(0.55, 0.97))
     del depth
     # A face takes its level from a pixel in the same flat zone, so no node is left empty.
     node_map = np.ascontiguousarray(faces.map[originals])

@@ -15,9 +15,9 @@ from ..algorithms.sorting import histogram, sort_keys
 from ..branches import branch_bases, common_ancestor, heirs_of
 from ..encodings import Nodes
 from ..pruning import pruned
-from . import tree_of_depths
-from .immersion import immerse, subdivided
-from .propagation import depth_image
+from . import max_tree_of
+from .filling import with_holes_filled
+from .immersion import subdivided
 
 
 @kernel
@@ -113,22 +113,8 @@ def depth_of_faces(trees: list[Nodes], job: Job) -> np.ndarray:
     return deepest
 
 
-@kernel
-def _note_levels(node_map: np.ndarray, floor: np.ndarray, level: np.ndarray) -> None:
-    for face in range(node_map.size):
-        level[node_map[face]] = max(level[node_map[face]], floor[face])
-
-
 def fuse_shapes(trees: list[Nodes], algorithm: str, job: Job) -> tuple[Nodes, str]:
-    """The max-tree of the depths with its holes filled is the bright half of their shapes."""
-    floor = depth_of_faces(trees, job.part(0, 0.4))
-    grid = immerse(np.zeros(trees[0].map.shape, np.uint8), np.uint8(0), "neutral")
-    pixels = floor[(slice(None, None, 2),) * floor.ndim].flatten()
-    grid = grid._replace(faces=grid.faces._replace(level=pixels, floor=floor.reshape(-1)))
-    depth = depth_image(grid, job.part(0.4, 0.7))
-    faces, method = tree_of_depths(depth, algorithm, job.part(0.7, 0.95))
-    level = np.zeros_like(faces.parent)
-    _note_levels(faces.map.reshape(-1), floor.reshape(-1), level)
-    bright = level > level.take(faces.parent)
-    bright[0] = True
-    return pruned(Nodes(faces.map[grid.originals], faces.parent, level), bright), method
+    depth = depth_of_faces(trees, job.part(0, 0.5))
+    upper, method = max_tree_of(depth, algorithm, job.part(0.5, 0.7))
+    lower, _ = max_tree_of(np.invert(depth, out=depth), algorithm, job.part(0.7, 0.9))
+    return pruned(with_holes_filled(upper, lower, (slice(2, -2, 2),) * depth.ndim)), method

@@ -23,7 +23,6 @@ class Faces(NamedTuple):
     width: np.uint32  # faces in a row
     rows: np.ndarray  # per row of faces, its first pixel and its parity
     corners: np.ndarray  # per parity, the offsets of the pixels around a face
-    floor: np.ndarray = np.empty(0, np.uint32)  # per face, if it may be lower than those pixels
 
 
 class Immersion(NamedTuple):
@@ -100,6 +99,4 @@ def span_of(faces: Faces, face: Any) -> tuple[Any, Any]:
     for corner in range(1, faces.corners.shape[1]):
         level = faces.level[np.uint32(first + faces.corners[parity, corner])]
         low, high = min(low, level), max(high, level)
-    if faces.floor.size:
-        return np.int64(faces.floor[face]), np.int64(high)
     return np.int64(low), np.int64(high)
