@@ -6,7 +6,16 @@ import sys
 
 from napari_maxtree._runtime.limits import available_cores
 
-SUITES = ("engine", "algorithms", "shapes", "attributes", "panel", "chunks", "accuracy")
+SUITES = (
+    "engine",
+    "algorithms",
+    "shapes",
+    "attributes",
+    "operators",
+    "panel",
+    "chunks",
+    "accuracy",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=", ".join(SUITES))
