@@ -9,6 +9,9 @@ contributions:
     - id: napari-maxtree.compare
       title: Compare algorithms
       python_name: napari_maxtree._gui.compare:Compare
+    - id: napari-maxtree.operators
+      title: Tree operators
+      python_name: napari_maxtree._gui.operators:Operators
     - id: napari-maxtree.sample_coins
       title: Open the coins sample
       python_name: napari_maxtree._gui.samples:coins
@@ -28,9 +31,12 @@ contributions:
       display_name: Max-tree explorer
     - command: napari-maxtree.compare
       display_name: Compare algorithms
+    - command: napari-maxtree.operators
+      display_name: Tree operators
   menus:
     napari/layers/filter:
       - command: napari-maxtree.explorer
+      - command: napari-maxtree.operators
     napari/layers/segment:
       - command: napari-maxtree.explorer
   sample_data:

@@ -18,6 +18,7 @@ def test_the_explorer_is_in_the_menus(user, menu_title):
     menus = user.dock.parent().findChildren(QMenu)
     texts = [text for m in menus if menu_title in m.title() for text in actions_in(m)]
     assert any("Max-tree explorer" in text for text in texts)
+    assert any("Tree operators" in text for text in texts) == (menu_title != "Segment")
 
 
 def test_the_samples_open(user):

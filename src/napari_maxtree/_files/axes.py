@@ -28,6 +28,7 @@ _SYNONYMS = {
 }
 _LETTER_OF = {word.upper(): letter for letter, words in _SYNONYMS.items() for word in words.split()}
 _NEVER_SPACE = {"T", "C", "P", "POSITION", "TILE", "ANGLE", "SCENE", "STOKES", "WELL", "FOV"}
+_NEVER_SPACE |= {"PROFILE"}  # the first axis of an attribute profile
 
 
 def letter_of(label: Any) -> str:

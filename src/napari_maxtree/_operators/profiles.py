@@ -46,9 +46,9 @@ def attribute_profile(
     image : array_like
         As in `build_tree`.
     thresholds : sequence of float
-        Rising. Each filter keeps the structures whose attribute is at least that.
+        Rising numbers. Each filter keeps the structures whose attribute is at least that.
     attribute : str
-        One of `ATTRIBUTES`.
+        What the thresholds are of: any attribute, such as ``"area"`` or ``"elongation"``.
     differential : bool
         Whether to give the absolute differences between neighbours in the stack.
     spacing, progress

@@ -1,7 +1,7 @@
 """Mumford–Shah simplification."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .common import checked_image, components_of, job_for
 def mumford_shah(
     image: Any,
     scale: float,
-    kind: str = "shapes",
+    kind: Literal["shapes", "max", "min"] = "shapes",
     *,
     spacing: Sequence[float] | float | None = None,
     progress: Progress | None = None,

@@ -1,7 +1,7 @@
 """The ultimate attribute opening."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def ultimate_opening(
     image: Any,
     limit: float,
     attribute: str = "area",
-    kind: str = "max",
+    kind: Literal["max", "min"] = "max",
     *,
     spacing: Sequence[float] | float | None = None,
     progress: Progress | None = None,

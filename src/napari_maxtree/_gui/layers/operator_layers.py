@@ -1,0 +1,91 @@
+"""An operator's results, as new layers that lie exactly over their source."""
+
+from typing import Any
+
+import napari
+import numpy as np
+from napari.components import Dims
+from napari.layers import Image
+from scipy.linalg import block_diag
+
+from ..plumbing.marks import METADATA_KEY
+from ..state.source import Source
+from ..work.operator_run import Made
+from ..work.operator_table import Arguments, Operator, Output
+
+_LOOKS = ("rendering", "interpolation2d", "interpolation3d")
+
+
+def _with_first_axis(
+    placement: dict[str, Any], label: str, unit: Any = "pixel", step: float = 1, start: float = 0
+) -> dict[str, Any]:
+    """Return the same place in the world, for an array with one more axis."""
+    ndim, shear = len(placement["scale"]), placement["shear"]
+    return {
+        "scale": (step, *placement["scale"]),
+        "translate": (start, *placement["translate"]),
+        "rotate": block_diag(1, placement["rotate"]),
+        # napari gives either a matrix, or its upper triangle row by row.
+        "shear": block_diag(1, shear) if np.ndim(shear) == 2 else np.r_[np.zeros(ndim), shear],
+        "affine": block_diag(1, placement["affine"]),
+        "units": (unit, *placement["units"]),
+        "axis_labels": (label, *placement["axis_labels"]),
+    }
+
+
+def _on_own_slider(
+    pixels: np.ndarray, placement: dict[str, Any], label: str, dims: Dims
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Other layers may have more axes than the source, and the new axis must not take theirs.
+
+    On each of those, the result is one plane that is as thick as the slider is long.
+    """
+    others = range(dims.ndim - len(placement["scale"]))
+    for axis in reversed(others[1:] if dims.axis_labels[0] == label else others):
+        (start, stop, step), unit = dims.range[axis], dims.units[axis] if dims.units else "pixel"
+        thick = stop - start + step, (start + stop) / 2
+        placement = _with_first_axis(placement, dims.axis_labels[axis], unit, *thick)
+        pixels = pixels[:, np.newaxis]
+    return pixels, _with_first_axis(placement, label)
+
+
+def _looks(layer: Image, output: Output, made: Made, arguments: Arguments) -> dict[str, Any]:
+    looks = {look: getattr(layer, look) for look in _LOOKS}
+    looks["colormap"] = output.colormap or ("gray" if layer.rgb else layer.colormap)
+    if output.keeps_levels(arguments):
+        return looks | {"contrast_limits": layer.contrast_limits, "gamma": layer.gamma}
+    return looks | {"contrast_limits": made.limits}
+
+
+def add_results(
+    viewer: napari.Viewer,
+    layer: Image,
+    source: Source,
+    operator: Operator,
+    arguments: Arguments,
+    results: list[Made],
+) -> list[Image]:
+    """Return the new layers, the top one first."""
+    added = []
+    for output, made in zip(operator.outputs, results, strict=True):
+        pixels, placement = made.pixels, source.placement(layer)
+        if output.new_axis:
+            pixels, placement = _on_own_slider(pixels, placement, output.new_axis, viewer.dims)
+        record = {"operator": operator.function.__name__, **arguments, **operator.fixed}
+        image = Image(
+            pixels,
+            name=f"{layer.name} {output.title}",
+            rgb=False,
+            metadata={METADATA_KEY: record},
+            **placement,
+            **_looks(layer, output, made, arguments),
+        )
+        ends = [*made.extremes, *image.contrast_limits]
+        image.contrast_limits_range = min(ends), max(ends)
+        added.append(image)
+    camera = viewer.scene.camera
+    view = camera.center, camera.zoom
+    for image in reversed(added):
+        viewer.add_layer(image)
+    camera.center, camera.zoom = view  # napari fits the view whenever it gains an axis
+    return added

@@ -1,0 +1,190 @@
+"""The widget "Tree operators"."""
+
+import napari
+from napari.layers import Image
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QWidget
+
+from .layers.operator_layers import add_results
+from .plumbing.gl_guard import GlGuard
+from .plumbing.lane import Lane, Task
+from .plumbing.links import Links, unwrapped
+from .plumbing.marks import METADATA_KEY
+from .state.operand import Operand
+from .state.source import TRANSFORM_EVENTS
+from .widgets.controls import Choice, Form, Option, button, column_in, plain_label, reporting
+from .widgets.operator_form import OperatorForm
+from .widgets.panel import Panel
+from .widgets.progress import ProgressRow
+from .work.operator_run import Made, run_operator
+from .work.operator_table import OPERATOR_TABLE
+
+_SPANS: list[Option] = [
+    (False, "The volume", "Structures are connected from plane to plane."),
+    (True, "Each plane", "For planes that are times or channels, and not depth."),
+]
+
+
+def _sides(shape: tuple[int, ...]) -> str:
+    return " × ".join(map(str, shape))
+
+
+def _described(operand: Operand) -> str:
+    count, sides = operand.frame_count, _sides(operand.frame_shape)
+    text = f"{count:,} frames of {sides} pixels, each alone." if count > 1 else f"{sides} pixels."
+    return text + " Colours count as their luminance." * operand.source.rgb
+
+
+class Operators(Panel):
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._viewer = viewer = unwrapped(napari_viewer)
+        self._lane, self._links, self._layer_links = Lane(), Links(), Links()
+        self._gl_guard = GlGuard(viewer.layers)  # a profile's slider goes with it: a resize
+        self._layer: Image | None = None
+        self._operand: Operand | None = None
+        self._level: int | None = None
+        self._name, self._by_planes, self._running = next(iter(OPERATOR_TABLE)), False, False
+
+        self._layer_choice = Choice(self._choose_layer)
+        self._span_choice = Choice(self._choose_span, _SPANS)
+        self._level_choice = Choice(self._choose_level)
+        self._operator_choice = Choice(
+            self._choose_operator,
+            [(name, row.label, row.help) for name, row in OPERATOR_TABLE.items()],
+        )
+        self._about, self._help, self._status = (plain_label(wrap=True) for _ in range(3))
+        self._status.setMinimumWidth(1)  # a long layer name must not widen the panel
+        self._forms = {name: OperatorForm(row) for name, row in OPERATOR_TABLE.items()}
+        self._run_button = button(
+            "Run", "Add the result as new layers.", reporting(self._finish, self._run)
+        )
+        self._progress = ProgressRow(self._on_hidden)
+        rows = {"Tree spans": self._span_choice, "Resolution": self._level_choice}
+        self._input = Form({"Layer": self._layer_choice, **rows})
+        self._choices = QWidget()
+        choices = column_in(self._choices, self._input, self._about)
+        choices.addSpacing(10)
+        for part in (Form({"Operator": self._operator_choice}), self._help, *self._forms.values()):
+            choices.addWidget(part)
+        choices.addSpacing(6)
+        parts = self._choices, self._run_button, self._progress, self._status
+        column_in(self, *parts, margin=8).addStretch()
+
+        self._links.add(viewer.layers.events, "inserted removed reordered renamed", self._on_layers)
+        self._choose_operator(self._name)
+        self._choose_layer(None)
+        self._on_layers()
+
+    @property
+    def busy(self) -> bool:
+        """Whether an operator is running."""
+        return self._lane.busy
+
+    def sizeHint(self) -> QSize:
+        return QSize(400, 340)
+
+    def showEvent(self, event: QEvent) -> None:
+        super().showEvent(event)
+        self._gl_guard.find_canvas(self)
+
+    def _on_layers(self) -> None:
+        layers = self._viewer.layers
+        images = [layer for layer in layers if isinstance(layer, Image)]
+        self._layer_choice.offer((layer, layer.name, layer.name) for layer in images[::-1])
+        if self._layer not in images:
+            usual = [layer for layer in images if METADATA_KEY not in layer.metadata] or images
+            active = layers.selection.active
+            self._choose_layer(active if active in usual else next(reversed(usual), None))
+        self._layer_choice.show_value(self._layer)
+
+    def _choose_layer(self, layer: Image | None) -> None:
+        self._layer_links.release()
+        self._layer, self._level, self._by_planes = layer, None, False
+        if layer is not None:
+            self._layer_links.add(layer.events, "data", self._on_data)
+            self._layer_links.add(layer.events, f"{TRANSFORM_EVENTS} contrast_limits", self._refit)
+        self._refit()
+        gone = "Cancelled, as the layer is gone." if self._running else ""
+        self._stop(gone or ("Open an image to work on." if layer is None else ""))
+
+    def _choose_span(self, by_planes: bool) -> None:
+        self._by_planes = by_planes
+        self._refit()
+
+    def _choose_level(self, level: int) -> None:
+        self._level = level
+        self._refit()
+
+    def _choose_operator(self, name: str) -> None:
+        self._name = name
+        self._operator_choice.show_value(name)
+        self._help.setText(OPERATOR_TABLE[name].help)
+        self._status.setText("")
+        for each, form in self._forms.items():
+            form.setVisible(each == name)
+
+    def _on_data(self) -> None:
+        self._refit()
+        if self._running:
+            self._stop("Cancelled, as the layer's pixels have changed.")
+
+    def _refit(self) -> None:
+        layer, operand, is_volume = self._layer, None, False
+        if layer is not None:
+            operand = Operand.of(self._viewer, layer, self._level)
+            is_volume = len(operand.axes) > 2
+            operand = operand.by_planes() if self._by_planes else operand
+            self._level_choice.offer(
+                (level, f"Level {level}: {_sides(shape)}", "Level 0 is the finest.")
+                for level, shape in enumerate(layer.level_shapes)
+            )
+            self._level_choice.show_value(operand.source.level)
+        self._operand = operand
+        self._span_choice.show_value(self._by_planes)
+        self._input.show_row(self._span_choice, is_volume)
+        self._input.show_row(self._level_choice, layer is not None and layer.multiscale)
+        self._about.setText(_described(operand) if operand else "")
+        for form in self._forms.values():
+            form.fit(operand)
+
+    def _run(self) -> None:
+        layer, operand, operator = self._layer, self._operand, OPERATOR_TABLE[self._name]
+        assert layer is not None
+        assert operand is not None
+        arguments = self._forms[self._name].arguments()
+
+        def work(task: Task) -> list[Made]:
+            return run_operator(operator, operand, arguments, task.progress)
+
+        def show(results: list[Made]) -> None:
+            added = add_results(self._viewer, layer, operand.source, operator, arguments, results)
+            count = f"{len(added)} layers" if len(added) > 1 else "a layer"
+            self._finish(f"Added {count}. {operator.reading}")
+
+        self._lane.submit(Task(work, show, self._finish, self._progress.show_fraction))
+        self._show_state(True, "Working…")
+
+    def _show_state(self, running: bool, message: str) -> None:
+        self._running = running
+        self._status.setText(message[:1].upper() + message[1:])
+        self._progress.show_fraction(0 if running else None)
+        for part in (self._choices, self._run_button):
+            part.setEnabled(self._layer is not None and not running)
+
+    def _finish(self, message: str) -> None:
+        self._show_state(False, message)
+
+    def _stop(self, message: str) -> None:
+        self._lane.cancel()
+        self._finish(message)
+
+    def _on_hidden(self) -> None:
+        if self._running:
+            self._stop("Cancelled.")
+
+    def _on_closed(self) -> None:
+        self._links.release()
+        self._gl_guard.release()
+        self._layer_choice.offer([])  # PySide keeps closed widgets, so their lists must let go
+        self._choose_layer(None)

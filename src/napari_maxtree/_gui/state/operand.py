@@ -1,0 +1,56 @@
+"""What an operator reads of a layer: its pixels, the axes of one tree, and their sizes."""
+
+import math
+from typing import NamedTuple
+
+import napari
+from napari.layers import Image
+
+from .settings import Settings
+from .source import Source
+
+
+class Operand(NamedTuple):
+    """It holds no layer, so workers may read it."""
+
+    source: Source
+    axes: tuple[int, ...]
+    spacing: tuple[float, ...] | None
+    length_unit: str
+    grey_range: float  # from black to white, as the layer is shown
+
+    @classmethod
+    def of(cls, viewer: napari.Viewer, layer: Image, level: int | None) -> "Operand":
+        """Guess as the explorer does for a new layer. Without a ``level``, that is guessed too."""
+        settings = Settings(viewer, {})
+        try:
+            settings.choose_layer(layer)
+            if level is not None:
+                settings.choose_level(level)
+            assert settings.source is not None
+            black, white = layer.contrast_limits
+            sizes = settings.spacing, settings.length_unit
+            return cls(settings.source, settings.axes, *sizes, float(white) - float(black))
+        finally:
+            settings.choose_layer(None)
+
+    def by_planes(self) -> "Operand":
+        return self._replace(axes=self.axes[-2:], spacing=self.spacing and self.spacing[-2:])
+
+    @property
+    def frame_shape(self) -> tuple[int, ...]:
+        return tuple(self.source.shape[axis] for axis in self.axes)
+
+    @property
+    def frame_count(self) -> int:
+        return math.prod(n for axis, n in enumerate(self.source.shape) if axis not in self.axes)
+
+    @property
+    def pixel_side(self) -> float:
+        """That of a square or cube as large as a pixel."""
+        return math.prod(self.spacing or ()) ** (1 / len(self.axes))
+
+    @property
+    def frame_side(self) -> float:
+        """That of a square or cube as large as a frame."""
+        return self.pixel_side * math.prod(self.frame_shape) ** (1 / len(self.axes))

@@ -1,0 +1,107 @@
+"""An operator's form, which magicgui makes from the function's signature and docstring."""
+
+import inspect
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from magicgui import magicgui
+from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit
+from qtpy.QtWidgets import QWidget
+
+from ..state.operand import Operand
+from ..work.operator_table import Field, Operator
+from .controls import Form, column_in, plain_label, row_of, tooltip
+
+_OPTIONS_BY_TYPE: dict[Any, dict[str, Any]] = {
+    float: {"widget_type": FloatSpinBox, "step": None, "max": 1e300},
+    Sequence[float]: {"widget_type": LineEdit},  # a box for each number would not fit
+    bool: {"text": " "},  # its label is in the form's column
+}
+
+
+def _options_for(parameter: inspect.Parameter, field: Field | None) -> dict[str, Any]:
+    if field is None:
+        return {"bind": None}  # not in the form
+    if field.choices is not None:
+        first = field.first_choice or parameter.default
+        return {"widget_type": ComboBox, "choices": [first], "value": first}
+    return dict(_OPTIONS_BY_TYPE.get(parameter.annotation, {}))
+
+
+def _numbers_in(text: str, label: str) -> list[float]:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise ValueError(f"{label} must be numbers, such as 10, 50, 200.") from None
+
+
+def _show(widget: Any, value: Any) -> None:
+    if isinstance(value, list):
+        value = ", ".join(f"{number:g}" for number in value)
+    elif isinstance(value, float):  # enough decimals for any unit and any range of grey levels
+        widget.native.setDecimals(max(1, 3 - math.floor(math.log10(value or 1))))
+    widget.value = value
+
+
+class OperatorForm(QWidget):
+    def __init__(self, operator: Operator) -> None:
+        super().__init__()
+        self._fields = operator.fields
+        self._parameters = inspect.signature(operator.function).parameters
+        options: dict[str, Any] = {
+            name: _options_for(parameter, self._fields.get(name))
+            for name, parameter in self._parameters.items()
+        }
+        self._gui = magicgui(operator.function, call_button=False, **options)
+        self.widgets: dict[str, Any] = {name: self._gui[name] for name in self._fields}
+        self.units = {name: plain_label() for name in self._fields}
+        self._operand: Operand | None = None
+        self._started: dict[str, tuple[Any, Any]] = {}  # by field: what its value meant, and it
+        rows = {}
+        for name, widget in self.widgets.items():
+            widget.tooltip = tooltip(" ".join((widget.tooltip or "").replace("`", "").split()))
+            widget.native.setAccessibleName(label := self._fields[name].label)
+            widget.native.setMinimumWidth(60)  # or a number's box is as wide as its maximum
+            rows[label] = row_of(widget.native, self.units[name], stretch=(0,))
+            if self._fields[name].choices is not None:
+                widget.changed.connect(self._start_values)
+        column_in(self, Form(rows))
+
+    def fit(self, operand: Operand | None) -> None:
+        """Offer what suits these pixels."""
+        self._operand = operand
+        for name, field in self._fields.items():
+            if operand is not None and field.choices is not None:
+                widget, choices = self.widgets[name], field.choices(operand)
+                first = field.first_choice or self._parameters[name].default
+                value = widget.value if widget.value in choices else first
+                with widget.changed.blocked():
+                    widget.choices = []  # or magicgui keeps the earlier order
+                    widget.choices = [(label, choice) for choice, label in choices.items()]
+                    widget.value = value
+        self._start_values()
+
+    def arguments(self) -> dict[str, Any]:
+        values = {name: widget.value for name, widget in self.widgets.items()}
+        for name, field in self._fields.items():
+            if self._parameters[name].annotation == Sequence[float]:
+                values[name] = _numbers_in(values[name], field.label)
+        return values
+
+    def _start_values(self) -> None:
+        """The user's own number stays for as long as it means the same."""
+        operand, above = self._operand, dict[str, Any]()
+        for name, field in self._fields.items():
+            widget = self.widgets[name]
+            unit = field.unit(operand, above) if operand and field.unit else ""
+            self.units[name].setText(unit)
+            self.units[name].setVisible(bool(unit))
+            if operand is not None and field.start is not None:
+                levels = operand.source.dtype.name if "grey" in unit else None
+                meaning = above.get("attribute"), unit, len(operand.axes), levels
+                before, start = self._started.get(name, (None, None))
+                if meaning != before or widget.value == start:
+                    _show(widget, field.start(operand, above))
+                    self._started[name] = meaning, widget.value
+            above[name] = widget.value

@@ -1,0 +1,94 @@
+"""Running an operator on each frame of a layer."""
+
+import inspect
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._building.kinds import Structure, needs_of
+from ..._running.frames import frames_of, index_of
+from ..._runtime.job import Job, Progress
+from ..._runtime.limits import TooLargeError, check_room, format_bytes, free_memory
+from ..state.operand import Operand
+from .operator_table import Arguments, Operator
+
+_WORKING_BYTES = 16  # for each pixel of a frame, beside its tree
+_SAMPLES = 1_000_000
+_WHITE_PERCENTILE = 99.5  # a few extreme pixels must not darken all the others
+
+
+class Made(NamedTuple):
+    pixels: np.ndarray
+    limits: tuple[float, float]  # a contrast that shows them
+    extremes: tuple[float, float]  # of a sample
+
+
+def _advice(operand: Operand) -> str:
+    return f"Crop or downsample it{', or work on each plane' * (len(operand.axes) > 2)}."
+
+
+def _check_results_fit(needed: int, operand: Operand) -> None:
+    if needed > (free := free_memory()):
+        raise TooLargeError(
+            f"The result needs {format_bytes(needed)} of memory or more, "
+            f"but only {format_bytes(free)} is free. {_advice(operand)}"
+        )
+
+
+def _check_fit(operand: Operand, arguments: Arguments) -> None:
+    """Before any pixel is read, which for a lazy array could itself fill the memory."""
+    shape, dtype = operand.frame_shape, operand.source.dtype
+    needs = needs_of(shape, dtype, Structure(arguments.get("kind", Structure().kind)))
+    try:
+        check_room(needs.cells, needs.bytes + _WORKING_BYTES * math.prod(shape), _advice(operand))
+    except TooLargeError as error:
+        raise TooLargeError(f"This {error}") from None
+    _check_results_fit(math.prod(operand.source.shape) * dtype.itemsize, operand)
+
+
+def _stacks_for(first: tuple[np.ndarray, ...], operand: Operand) -> list[np.ndarray]:
+    """Return room for all frames' results, which are like those of the first."""
+    _check_results_fit(operand.frame_count * sum(each.nbytes for each in first), operand)
+    return [
+        (np.ma.zeros if np.ma.isMaskedArray(each) else np.zeros)(
+            (*each.shape[: -len(operand.axes)], *operand.source.shape), each.dtype
+        )
+        for each in first
+    ]
+
+
+def _with_contrast(pixels: np.ndarray) -> Made:
+    flat = pixels.reshape(-1)
+    if flat.size > _SAMPLES:  # not evenly spaced, which might hit one column only
+        flat = flat[np.random.default_rng(0).integers(flat.size, size=_SAMPLES)]
+    values = np.ma.compressed(flat).astype(float)
+    values = values[np.isfinite(values)]
+    black = float(values.min()) if values.size else 0.0
+    lit = values[values > black]  # a result may be nearly all background
+    white = np.percentile(lit, _WHITE_PERCENTILE) if lit.size else black + max(abs(black), 1)
+    return Made(pixels, (black, float(white)), (black, float(lit.max(initial=white))))
+
+
+def run_operator(
+    operator: Operator, operand: Operand, arguments: Arguments, progress: Progress
+) -> list[Made]:
+    """Return one array for each output, in the source's shape after any new axis."""
+    options: dict[str, Any] = {**arguments, **operator.fixed}
+    if "spacing" in inspect.signature(operator.function).parameters:
+        options["spacing"] = operand.spacing
+    _check_fit(operand, options)
+    job, source, count = Job(1, progress), operand.source, operand.frame_count
+    stacks: list[np.ndarray] = []
+    for done, frame in enumerate(frames_of(source.shape, operand.axes)):
+        part = job.part(done / count, (done + 1) / count)
+        part.report(0)
+        answer = operator.function(source.read(frame, "luminance"), progress=part.report, **options)
+        results = answer if isinstance(answer, tuple) else (answer,)
+        if len(operand.axes) == len(source.shape):
+            stacks = list(results)
+            break
+        stacks = stacks or _stacks_for(results, operand)
+        for stack, result in zip(stacks, results, strict=True):
+            stack[(..., *index_of(frame))] = result
+    return [_with_contrast(stack) for stack in stacks]
