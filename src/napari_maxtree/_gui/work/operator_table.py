@@ -153,7 +153,7 @@ OPERATOR_TABLE = {
     ),
     "topological_watershed": Operator(
         "Topological watershed",
-        "Use it on an image of bright walls or edges, to thin them to lines of the same height.",
+        "Use it on an image of bright walls or edges, to thin them to lines between dark basins.",
         topological_watershed,
         (Output("watershed"),),
         "Each dark basin is flat. For fewer, first remove the faint dark structures in the "
