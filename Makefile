@@ -44,6 +44,7 @@ bench: system $(VENV)/.bench
 screenshots: system $(VENV)/.test $(VENV)/.bench
 	sh scripts/with_display.sh $(BIN)/python scripts/screenshots.py
 	$(BIN)/python scripts/figures.py
+	$(BIN)/python scripts/operator_figures.py
 
 system:
 	@sh scripts/system_packages.sh
