@@ -120,7 +120,11 @@ class Actions:
 
     def act_add_step(self):
         steps = self.panel._steps
-        self.choose(steps.prepare.adder, steps.refine.adder, steps.best)
+        self.choose(steps.prepare.adder, steps.refine.adder, steps.best, steps.guide.by)
+
+    def act_choose_outlines(self):
+        if self.panel._keep.rows:
+            self.panel._model.criteria.choose_extinction(0, self.any_of([None, "minima", "maxima"]))
 
     def act_cancel(self):
         self.panel._model.runner.cancel()

@@ -47,6 +47,9 @@ def test_a_file_edited_in_notepad_is_the_same_recipe(tmp_path, encoding):
         ('{"prepare": [{"step": "split"}]}', "Unknown step 'split'"),
         ('{"prepare": [{"step": "tophat"}], "kind": "shapes"}', "either bright or dark"),
         ('{"criteria": [{"attribute": "area", "relative_to": "noise"}]}', "only to size or image"),
+        ('{"guide": "dilation"}', "guide: "),
+        ('{"guide": {"by": "dilate", "radius": 2}}', "Did you mean 'dilation'"),
+        ('{"criteria": [{"attribute": "area", "extinction": true}]}', "Allowed: minima, maxima"),
         ("[]", "one JSON object"),
         ('{"length_unit": "kg"}', "a length or an angle"),
         ('{"axes": ["Y", 1]}', "all whole numbers or all names"),
@@ -82,7 +85,9 @@ def test_a_format_2_file_opens_whole(tmp_path):
     path = Path(__file__).parent / "data" / "recipe-format-2.json"
     stored, recipe = json.loads(path.read_text()), mt.Recipe.load(path)
     recipe.save(tmp_path / "again.json")
-    assert stored.items() <= json.loads((tmp_path / "again.json").read_text()).items()
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert all(row.pop("extinction") is None for row in again["criteria"])
+    assert stored.items() <= again.items()
     discs = np.hypot(*(np.indices((80, 120)) % 40 - 20)) < 8
     image = 150 - 90 * discs + np.random.default_rng(0).normal(0, 3, discs.shape)
     labels = recipe.apply(image)
@@ -103,6 +108,12 @@ def test_a_format_2_file_opens_whole(tmp_path):
         {"prepare": [{"step": "round"}]},
         {"criteria": [{"attribute": "contour_gradient"}]},
         {"criteria": area(relative_to="size")},
+        {"criteria": area(extinction="Maxima")},
+        {"criteria": [{"attribute": "mumford_shah_scale"}]},
+        {"guide": {"By": "Image"}},
+        {"output": "mean"},
+        {"output": "saliency"},
+        {"kind": "shapes", "channel": "all"},
     ],
 )
 def test_what_format_1_cannot_say_is_saved_as_format_2(tmp_path, fields):
@@ -118,6 +129,15 @@ def test_a_file_with_names_opens_whole(tmp_path):
     recipe.save(tmp_path / "again.json")
     assert stored.items() <= json.loads((tmp_path / "again.json").read_text()).items()
     assert recipe.replace(axes=[0]).axis_names is None
+
+
+def test_a_file_with_a_guide_opens_whole(tmp_path):
+    """It stays as it is for good, like the others."""
+    path = Path(__file__).parent / "data" / "recipe-format-2-guide.json"
+    stored, recipe = json.loads(path.read_text()), mt.Recipe.load(path)
+    recipe.save(tmp_path / "again.json")
+    assert stored.items() <= json.loads((tmp_path / "again.json").read_text()).items()
+    assert recipe.apply([0, 0, 8, 0, 9, 0, 0]).tolist() == [0, 0, 8.5, 0, 8.5, 0, 0]
 
 
 def test_a_spacing_with_units_is_converted():

@@ -63,7 +63,7 @@ def attribute_profile(
     References
     ----------
     Dalla Mura, Benediktsson, Waske and Bruzzone, "Morphological attribute profiles for the
-    analysis of very high resolution images", IEEE TGRS 48(10), 2010.
+    analysis of very high resolution images", IEEE TGRS, 2010.
 
     Examples
     --------
