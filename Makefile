@@ -14,8 +14,10 @@ test: system $(VENV)/.test
 	$(BIN)/python -m pytest
 	$(BIN)/python -m pytest tests/gui/test_soak.py
 
+# In parts, as PySide keeps the closed panels, and each slows the next test.
 test-pyside: system $(VENV)/.test $(VENV)/pyside/PySide6
-	$(PYSIDE) $(BIN)/python -m pytest tests/gui
+	$(PYSIDE) $(BIN)/python -m pytest tests/gui --ignore tests/gui/widgets
+	$(PYSIDE) $(BIN)/python -m pytest tests/gui/widgets
 	$(PYSIDE) $(BIN)/python -m pytest tests/gui/test_soak.py
 
 test-oldest: system $(OLDEST)/.floors

@@ -104,5 +104,8 @@ def test_a_soak_of_random_actions(user, tmp_path):
     user.close_panel()
     user.viewer.layers.clear()
     user.qtbot.waitUntil(lambda: not any("maxtree" in t.name for t in threading.enumerate()))
-    user.qtbot.wait(300)
-    assert alive() - before == {}
+    for _ in range(20):  # on a busy machine, napari's own threads may not have let go yet
+        user.qtbot.wait(300)
+        if not (leaked := alive() - before):
+            break
+    assert leaked == {}

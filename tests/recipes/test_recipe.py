@@ -137,7 +137,7 @@ def test_a_file_with_a_guide_opens_whole(tmp_path):
     stored, recipe = json.loads(path.read_text()), mt.Recipe.load(path)
     recipe.save(tmp_path / "again.json")
     assert stored.items() <= json.loads((tmp_path / "again.json").read_text()).items()
-    assert recipe.apply([0, 0, 8, 0, 9, 0, 0]).tolist() == [0, 0, 8.5, 0, 8.5, 0, 0]
+    assert recipe.apply([0, 0, 8, 9, 0, 8, 9, 0]).tolist() == [0, 0, 8.5, 8.5, 0, 8.5, 8.5, 0]
 
 
 def test_a_spacing_with_units_is_converted():
