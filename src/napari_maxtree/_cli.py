@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ._recipes.finders import FINDER_TABLE
-from ._recipes.needs import needs_intensity, output_of
+from ._recipes.needs import needs_guide, needs_intensity, output_of
 from ._recipes.recipe import Recipe
 from ._runtime.checks import check_integer
 
@@ -55,6 +55,11 @@ def _run_batch(recipe: Recipe, arguments: argparse.Namespace) -> int:
     recipe = recipe.replace(**{field: name for field, name in names.items() if name is not None})
     if needs_intensity(recipe) and recipe.intensity_name is None:
         raise ValueError("This recipe measures a second image. Name its channel with --intensity.")
+    if needs_guide(recipe):
+        raise ValueError(
+            "This recipe's guide is a second image, which a batch does not have. "
+            "Use a dilation, closing or opening."
+        )
     if (table := arguments.table) and not output_of(recipe).has_objects:
         raise ValueError('--table needs objects: a recipe whose output is "labels".')
     if table and table.suffix.lower() != ".csv":

@@ -361,7 +361,7 @@ class Tree:
         -------
         ndarray
             With the input's shape, dtype, byte order and mask. Of several channels, what lies
-            between the kept outlines takes its mean colour.
+            between a kept node's outline and its kept parts takes its mean colour.
 
         References
         ----------
@@ -490,6 +490,7 @@ def build_tree(
     guide : array_like, optional
         A second image, on the same grey scale, that decides what is connected. At each threshold,
         the pixels within one of its components are one structure, and any other pixel is alone.
+        A mask of bools counts at every threshold.
     channel_axis : int, optional
         The axis of the colours or channels, whose shapes are fused into one tree of shapes.
         All other arguments leave that axis out.

@@ -1,5 +1,6 @@
 import itertools
 
+import dask.array as da
 import higra as hg
 import numpy as np
 import pytest
@@ -135,6 +136,7 @@ def test_a_criterion_keeps_by_extinction(name, extrema):
         "min": (least := float(np.median(values[values > 0]))),
     }
     equal(mt.Recipe(criteria=[row], output="labels").apply(image), tree.labels(values >= least))
+    equal(mt.Recipe(criteria=[row]).apply(da.from_array(image, 32)), tree.filter(values >= least))
     drawn = mt.Recipe(criteria=[row], output="saliency").apply(image)
     assert drawn.max() == values.max()
     assert drawn[drawn > 0].min() >= least

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.lib import recfunctions
 from PIL import Image
 from scipy import ndimage as ndi
-from skimage import data
+from skimage import data, measure
 
 import napari_maxtree as mt
 from napari_maxtree._building.shapes.fusion import depth_of_faces
@@ -123,7 +123,7 @@ def test_a_photograph_gets_no_outline_that_it_did_not_have():
     assert "level" not in table
 
 
-@pytest.mark.parametrize("output", ["filtered", "labels", "saliency"])
+@pytest.mark.parametrize("output", ["patches", "labels", "saliency"])
 def test_stacks_and_dask_arrays(output):
     stack, recipe = np.stack([PHOTO, PHOTO[::-1]]), RECIPE.replace(output=output)
     valid = np.random.default_rng(0).random(stack.shape[:-1]) > 0.02
@@ -136,10 +136,11 @@ def test_stacks_and_dask_arrays(output):
         equal(np.asarray(found), expected, strict=True)
 
 
-def test_a_pixel_with_an_unknown_channel_comes_back_unchanged():
+@pytest.mark.parametrize("output", ["filtered", "patches"])
+def test_a_pixel_with_an_unknown_channel_comes_back_unchanged(output):
     image = PHOTO.astype(">f4")
     image[4, 5, 1] = np.nan
-    filtered = RECIPE.apply(image, rgb=True)
+    filtered = RECIPE.replace(output=output).apply(image, rgb=True)
     equal(filtered[4, 5], image[4, 5], strict=True)
     assert np.isnan(filtered).sum() == 1
 
@@ -212,3 +213,27 @@ def test_shapes_in_the_cavities_of_a_volume(seed):
     image = rng.integers(0, 4, (9, 9, 9, 2)) + (radius == 3)[..., None] * np.array([9, -9])
     tree = mt.build_tree(image, "shapes", channel_axis=-1)
     assert set(map(pixel_set, node_masks(tree))) == by_definition(image)
+
+
+def test_patches_keep_a_whole_photographs_greys_grey():
+    image, recipe = data.astronaut(), at_least(20, kind="shapes", channel="all")
+    found = recipe.replace(output="patches").apply(image, rgb=True)
+    assert ((np.ptp(image, axis=2) < 25) & (np.ptp(found, axis=2) > 80)).sum() < 10
+    regions = np.unique(
+        recipe.replace(output="mean").apply(image, rgb=True) @ [1, np.pi, np.e], return_inverse=True
+    )[1]
+    patches = measure.label(regions.reshape(512, 512) + 1, connectivity=1)
+    means = np.stack([ndi.mean(image[..., at], patches, patches) for at in range(3)], -1)
+    assert (found == means.round()).mean() > 0.999  # two regions may have one mean
+
+
+def test_all_colours_are_never_dropped_silently(batch):
+    with pytest.raises(ValueError, match="rgb=True"):
+        RECIPE.apply(PHOTO)
+    with pytest.raises(ValueError, match="needs all colours"):
+        mt.Recipe(output="patches")
+    tifffile.imwrite(
+        batch.inputs / "a.tif", np.moveaxis(PHOTO, -1, 0), imagej=True, metadata={"axes": "CYX"}
+    )
+    assert batch.run(RECIPE) == 1
+    assert "all colours of an RGB image" in batch.printed

@@ -68,7 +68,7 @@ def test_the_tree_follows_its_definition(image, other, sign, masked, corners, al
 
 @given(
     image=images(dtypes=DTYPES, extreme=True),
-    other=st.sampled_from(DTYPES),
+    other=st.sampled_from(DTYPES[1:]),
     kind=st.sampled_from(["max", "min"]),
 )
 def test_a_guide_of_any_dtype_passes_the_same_thresholds(image, other, kind):
@@ -185,3 +185,26 @@ def test_what_cannot_work_says_why():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize("kind", ["max", "min"])
+def test_a_mask_joins_at_every_level(broken_vessel, kind):
+    image = broken_vessel if kind == "max" else 255.0 - broken_vessel
+    mask = ndi.binary_dilation(broken_vessel > 0)
+    equal(at_least(20, kind=kind).apply(image, guide=mask), image)
+
+
+def test_a_guide_is_prepared_as_the_image_is():
+    recipe, image = mt.Recipe.preset("blobs", 45), data.coins()
+    equal(recipe.apply(image, guide=image), recipe.apply(image))
+
+
+@pytest.mark.parametrize(("radius", "objects"), [(1e-320, 10), (1e300, 1)])
+def test_any_radius_will_do(broken_vessel, radius, objects):
+    recipe = mt.Recipe(guide={"by": "dilation", "radius": radius}, output="labels")
+    assert recipe.apply(broken_vessel).max() == objects
+
+
+def test_a_batch_has_no_second_image(batch):
+    assert batch.run(mt.Recipe(guide={"by": "image"})) != 0
+    assert "which a batch does not have" in batch.printed

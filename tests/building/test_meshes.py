@@ -74,9 +74,9 @@ def test_a_cap_has_its_true_area_and_is_round():
     close(tree.attribute("elongation")[1], 1 / (2 * np.pi), 0.03)
 
 
+@pytest.mark.parametrize("rule", mt.RULES)
 @given(
     seed=st.integers(0, 99),
-    rule=st.sampled_from(mt.RULES),
     kind=st.sampled_from(["max", "min"]),
     output=st.sampled_from(["filtered", "removed", "mean", "labels"]),
     row=st.sampled_from(
@@ -87,6 +87,9 @@ def test_a_cap_has_its_true_area_and_is_round():
                 for name in ("area", "area_extinction", "gray_volume")
             ),
             {"attribute": "elongation", "max": 0.2},
+            {"attribute": "area", "max": 12},
+            {"attribute": "std", "extinction": "minima", "min": 1.3},
+            {"attribute": "mean", "extinction": "maxima", "min": 2.3},
             {"attribute": "stability", "max": 9, "delta": 3, "local_minima": True},
         ]
     ),

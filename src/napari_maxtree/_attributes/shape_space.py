@@ -9,10 +9,13 @@ import numpy as np
 
 from .._building.algorithms.forest import find_root
 from .._building.algorithms.sorting import sort_keys
-from .._building.keys import order_keys
+from .._building.hierarchy import Hierarchy
+from .._building.keys import order_keys, values_of
+from .._building.spreading import inherited
 from .._runtime.compiling import helper, kernel
 from .components import Components
 from .coordinates import FIRST_PIXEL
+from .folds import fold_maxima
 from .grey import distance
 
 
@@ -51,14 +54,26 @@ def _flood_basins(
         sets[other], ends_at[other] = one, crests[link]
 
 
+def _raise_roots(tree: Hierarchy, key: np.ndarray) -> np.ndarray:
+    """Give each the largest key of its piece, and return the root of each node's piece."""
+    piece = np.zeros(key.size, np.uint32)
+    if tree.roots > 1:
+        numbers = np.arange(key.size, dtype=np.uint32)
+        piece = inherited(tree.parent, numbers < tree.roots, numbers)
+        fold_maxima(piece, key, key)
+    key[0] = key.max()
+    return piece
+
+
 def shape_extinction(components: Components, values: np.ndarray, of_maxima: bool = False) -> Any:
     tree = components.tree
-    weight = values.copy()
-    unknown = np.isnan(weight) if weight.dtype.kind == "f" else np.zeros(weight.size, bool)
+    key = order_keys(values, of_maxima).astype(np.uint64)
+    unknown = np.isnan(values) if values.dtype.kind == "f" else np.zeros(key.size, bool)
     if unknown.all():
-        return np.zeros(weight.size)
-    weight[unknown] = weight[: tree.roots] = (np.min if of_maxima else np.max)(weight[~unknown])
-    key = order_keys(weight, of_maxima).astype(np.uint64, copy=False)
+        return np.zeros(key.size)
+    key[unknown] = key[~unknown].min()
+    piece = _raise_roots(tree, key)
+    key[unknown] = key[piece[unknown]]
     basin, passes = np.arange(key.size, dtype=np.uint32), np.empty(key.size, np.uint32)
     passes = passes[: _find_basins(tree.parent, key, basin, passes)]
     below = tree.parent[passes]
@@ -75,5 +90,6 @@ def shape_extinction(components: Components, values: np.ndarray, of_maxima: bool
         basin[np.stack([passes[order], below[order]])], crests[order], key, first, sets, ends_at
     )
     extinction = np.zeros(key.size)
-    extinction[minima] = distance(weight[ends_at[minima]], weight[minima])
+    ends = np.minimum(key[ends_at[minima]], key[piece[minima]]), key[minima]
+    extinction[minima] = distance(*(values_of(each, values.dtype, of_maxima) for each in ends))
     return extinction

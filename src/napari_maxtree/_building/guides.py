@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.job import Job
-from .keys import order_keys
+from .keys import order_keys, unsigned_like
 
 
 class Ball(NamedTuple):
@@ -19,7 +19,9 @@ class Ball(NamedTuple):
 
     def rows(self, shape: tuple[int, ...]) -> dict[int, list[tuple[int, ...]]]:
         """Return the offsets of its rows along the last axis, by how far they reach."""
-        steps = np.divide(self.spacing, self.radius * (1 + 1e-9))
+        widest = math.hypot(*np.multiply(shape, self.spacing))
+        radius = min(max(self.radius, min(self.spacing) / 2), widest)  # beyond, nothing changes
+        steps = np.divide(self.spacing, radius * (1 + 1e-9))
         reach = np.minimum(1 / steps, np.subtract(shape, 1)).astype(int).tolist()
         rows: dict[int, list[tuple[int, ...]]] = {}
         for offset in itertools.product(*(range(-most, most + 1) for most in reach[:-1])):
@@ -67,7 +69,9 @@ class GuideRow(NamedTuple):
 
 GUIDE_TABLE = {
     "dilation": GuideRow(
-        "Join what is near", "Fragments up to two radii apart count as one: a dilation.", _dilation
+        "Join what is near",
+        "Fragments up to about two radii apart count as one: a dilation.",
+        _dilation,
     ),
     "closing": GuideRow(
         "Bridge narrow gaps", "Fragments count as one if a closing fills their gap.", _closing
@@ -99,7 +103,8 @@ def _rounded(guide: np.ndarray, dtype: np.dtype, direction: int) -> np.ndarray:
 
 def keys_like(guide: np.ndarray, dtype: np.dtype, direction: int) -> np.ndarray:
     """Return keys that pass the same thresholds of ``dtype`` as the guide. NaN passes none."""
-    guide = guide.astype(np.uint8) if guide.dtype == bool else guide
+    if guide.dtype == bool and dtype.kind != "b":  # a mask joins at every level
+        return guide * ~unsigned_like(dtype).type(0)
     if guide.dtype.kind == "f":
         guide = np.where(np.isnan(guide), -direction * np.inf, guide)
     return order_keys(

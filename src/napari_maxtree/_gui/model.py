@@ -229,7 +229,8 @@ class Model:
         if settings.intensity.layer not in present:
             settings.choose_intensity(None)
         if settings.guide.layer not in present:
-            settings.choose_guide(settings.recipe.guide)
+            settings.guide.follow(None)
+            settings.announce()
         self.layers_changed.emit()
 
     def _on_list(self) -> None:

@@ -1,11 +1,18 @@
 """The outputs of a tree of several channels. The channels come last."""
 
+import math
+
 import numpy as np
 
 from .._attributes.components import Components
 from .._attributes.regions import region_means
+from .._building.algorithms.forest import find_root
+from .._building.algorithms.neighbourhood import strides_of
+from .._building.encodings import Nodes
+from .._building.hierarchy import Hierarchy
 from .._building.keys import absolute_difference
-from .._building.spreading import look_up
+from .._building.spreading import inherited, look_up
+from .._runtime.compiling import kernel
 from .._selecting.rules import Rule
 
 
@@ -39,6 +46,41 @@ def mean_colours(components: Components, kept: np.ndarray) -> np.ndarray:
 def filtered_colours(components: Components, kept: np.ndarray) -> np.ndarray:
     means = region_means(components, kept)
     return _painted(components, [_nearest(mean, components.dtype) for mean in means])
+
+
+@kernel
+def _join_equal(regions: np.ndarray, stride: int, sets: np.ndarray) -> None:
+    for number in range(len(regions)):
+        for item in range(regions.shape[1] - stride):
+            if regions[number, item] == regions[number, item + stride]:
+                pixel = np.uint32(number * regions.shape[1] + item)
+                one, other = find_root(sets, pixel), find_root(sets, np.uint32(pixel + stride))
+                sets[max(one, other)] = min(one, other)
+
+
+@kernel
+def _number_sets(sets: np.ndarray) -> int:
+    count = 0
+    for pixel in range(sets.size):
+        is_first = sets[pixel] == pixel
+        sets[pixel] = count if is_first else sets[sets[pixel]]
+        count += is_first
+    return count
+
+
+def patch_colours(components: Components, kept: np.ndarray) -> np.ndarray:
+    """A region may be scattered over unlike colours, so each patch takes its own mean."""
+    tree, numbers = components.tree, np.arange(kept.size, dtype=np.uint32)
+    regions = look_up(tree.node_map, inherited(tree.parent, kept, numbers), tree.job)
+    if tree.aside.outside is not None:
+        regions[tree.aside.outside] = kept.size
+    patches = np.arange(tree.size, dtype=np.uint32)
+    for axis, stride in enumerate(strides_of(tree.shape)):
+        _join_equal(regions.reshape(math.prod(tree.shape[:axis]), -1), stride, patches)
+    zeros = np.zeros(_number_sets(patches), np.uint32)
+    flat = Hierarchy(Nodes(patches, zeros, zeros), tree.shape, tree.kind, tree.aside, tree.threads)
+    flat.colours = tree.colours
+    return filtered_colours(Components(flat), np.ones(zeros.size, bool))
 
 
 def removed_colours(components: Components, kept: np.ndarray) -> np.ndarray:

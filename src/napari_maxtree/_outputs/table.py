@@ -11,7 +11,7 @@ from .._building.keys import absolute_difference, unsigned_like
 from .._building.pixels import SetAside
 from .._selecting.objects import node_labels
 from .._selecting.rules import Rule
-from .colours import filtered_colours, mean_colours, removed_colours
+from .colours import filtered_colours, mean_colours, patch_colours, removed_colours
 from .lowering import lowering_of
 from .saliency import saliency_of_pixels
 
@@ -86,6 +86,7 @@ class Output(NamedTuple):
     pixels: Callable[[Verdict], np.ndarray] | None = None
     # The same from a tree of several channels and its kept nodes, if the result has them too.
     in_colour: Callable[[Components, np.ndarray], np.ndarray] | None = None
+    needs_colours: bool = False
     since_format: int = 1  # of the recipe files that can name it
 
     def dtype_for(self, image_dtype: np.dtype) -> np.dtype:
@@ -133,6 +134,17 @@ OUTPUT_TABLE = {
         limits=lambda low, high: (low, high),
         stays_in_range=True,
         in_colour=mean_colours,
+        since_format=2,
+    ),
+    "patches": Output(
+        "Filtered patch by patch",
+        "Each connected patch between the kept outlines takes its mean colour. The truest colours.",
+        _filtered,
+        restore=SetAside.restore_values,
+        limits=lambda low, high: (low, high),
+        keeps_levels=True,
+        in_colour=patch_colours,
+        needs_colours=True,
         since_format=2,
     ),
     "saliency": Output(

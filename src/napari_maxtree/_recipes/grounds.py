@@ -7,10 +7,18 @@ from .._attributes.entry import Ground
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._building.guided import guide_refusal
 from .._building.kinds import KIND_TABLE, Structure
+from .._outputs.table import OUTPUT_TABLE
+from .._preparing.colour import ALL_COLOURS
 from .._selecting.rules import RULE_TABLE
 
 Misfit = tuple[str, Any, str]  # a field, a value that would do, and why its own does not
-_ON_GREY_PIXELS = {"prepare": (), "thresholds": (), "refine": (), "guide": None, "finds": None}
+_ON_GREY_PIXELS = {
+    "finds": (None, "A finder"),
+    "prepare": ((), "A preparation step"),
+    "guide": (None, "A guide"),
+    "thresholds": ((), "A threshold"),
+    "refine": ((), "A step on the labels"),
+}
 
 
 def _of_attributes(recipe: Any, ground: Ground) -> Iterator[Misfit]:
@@ -47,18 +55,25 @@ def _of_surface(recipe: Any) -> Iterator[Misfit]:
 
 def misfits(recipe: Any, ground: Ground) -> Iterator[Misfit]:
     """``recipe`` is a `Recipe`, which is checked with this."""
+    if OUTPUT_TABLE[recipe.output].needs_colours and ground.has_levels:
+        yield "output", "filtered", f"The output {recipe.output} needs all colours of an RGB image."
+    if ground.on_surface or not ground.has_levels:
+        where = "on a surface" if ground.on_surface else "with all colours"
+        for name, (plain, what) in _ON_GREY_PIXELS.items():
+            if getattr(recipe, name):
+                yield name, plain, f"{what} works on an image of one channel, not {where}."
+    elif recipe.guide and not KIND_TABLE[ground.kind].direction:
+        yield "guide", None, guide_refusal(ground.kind)
     if ground.on_surface:
         yield from _of_surface(recipe)
     elif not ground.has_levels:
         yield from _of_colours(recipe)
-    if ground.on_surface or not ground.has_levels:
-        where = "on a surface" if ground.on_surface else "with all colours"
-        for name, plain in _ON_GREY_PIXELS.items():
-            if getattr(recipe, name):
-                yield name, plain, f"{name} works on an image of one channel, not {where}."
-    elif recipe.guide and not KIND_TABLE[ground.kind].direction:
-        yield "guide", None, guide_refusal(ground.kind)
     yield from _of_attributes(recipe, ground)
+
+
+def check_colours(recipe: Any, rgb: bool, advice: str) -> None:
+    if recipe.channel == ALL_COLOURS and not rgb:
+        raise ValueError(f"The recipe takes all colours of an RGB image. {advice}")
 
 
 def check_fit(recipe: Any, ground: Ground) -> None:

@@ -44,9 +44,10 @@ class Recipe(Fields):
         parameters. A node passes when it meets them all.
     rule : str
         As in `Tree.filter`.
-    output : {"filtered", "removed", "labels", "mean", "saliency"}
+    output : {"filtered", "removed", "labels", "mean", "saliency", "patches"}
         The filtered image, its absolute difference from the input, numbered objects, the mean of
-        each kept region, or the kept outlines as bright as their extinction.
+        each kept region, the kept outlines as bright as their extinction, or of all colours the
+        mean of each connected patch.
     which : {"outermost", "innermost", "leaves"}
         As in `Tree.labels`.
     units : {"pixel", "physical", "auto"}

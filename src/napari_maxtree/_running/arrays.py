@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._preparing.colour import colours_of, grey_of
+from .._recipes.grounds import check_colours
 from .._recipes.needs import colour_axis_of, empty_result, needs_guide
 from .._recipes.recipe import Recipe
 from .._runtime.checks import check_image, check_shape, is_dask
@@ -37,6 +38,7 @@ def apply_recipe(
     given = check_image(arrays[0])
     if rgb and mesh is not None:
         raise ValueError("A mesh has one value for each vertex, so rgb must be False.")
+    check_colours(recipe, rgb, "Give one with rgb=True, or choose another channel.")
     image = grey_of(given, recipe.channel) if rgb else given
     others = {
         name: check_shape(name, array, image.shape)

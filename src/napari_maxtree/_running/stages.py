@@ -88,6 +88,15 @@ def _guide_of(guide: Guide, inputs: Inputs, spacing: Any) -> Any:
     return guide.row.make, Ball(guide.radius, spacing or (1.0,) * len(inputs.image.shape))
 
 
+def _prepared_alike(recipe: Recipe, inputs: Inputs, spacing: Any, diameter: Any, job: Job) -> Any:
+    """Return the guide on the prepared image's grey scale."""
+    values, aside = read_pixels(inputs.guide, inputs.mask)
+    direction = KIND_TABLE[recipe.kind].direction
+    field = field_of(values, aside.outside, spacing, direction, job.part(0.5, 0.5))
+    guide = prepare(field, recipe.prepare, diameter, values.dtype.kind != "f").image
+    return guide if aside.outside is None else np.where(aside.outside, np.nan, guide)
+
+
 def _build_prepared(recipe: Recipe, inputs: Inputs, spacing: Any, job: Job) -> Hierarchy:
     job.report(0)
     values, aside = read_pixels(inputs.image, inputs.mask)
@@ -101,6 +110,8 @@ def _build_prepared(recipe: Recipe, inputs: Inputs, spacing: Any, job: Job) -> H
     if recipe.guide is None:
         tree = tree_of_prepared(recipe, image, grid, aside, job.part(0.5, 1))
     else:
+        if inputs.guide is not None and inputs.guide.dtype != bool:
+            inputs = inputs._replace(guide=_prepared_alike(recipe, inputs, spacing, diameter, job))
         guide, aside = _guide_of(recipe.guide, inputs, spacing), _aside_for(image, aside)
         tree = guided_hierarchy(image, aside, guide, structure_of(recipe), job.part(0.5, 1))
     tree.origin = Origin(values.copy(), diameter, noise)

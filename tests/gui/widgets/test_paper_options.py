@@ -70,6 +70,8 @@ def test_another_layer_is_the_guide(user):
     equal(user.result, user.run_script())
     user.click_on(layer, (11, 15))
     assert not user.panel._inspect.pins.pin_button.isEnabled()
+    user.choose(user.panel._steps.guide.by, "Cut thin bridges")
+    user.press(user.panel._tools.undo_button)
     other.data = other.data * 2
     user.settle()
     equal(user.result, BROKEN)
@@ -88,11 +90,13 @@ def test_all_colours_come_back_in_colour(user, frames):
     user.choose(user.panel._keep.presets, "Enhance vessels")
     user.choose(user.panel._image.data.channel, "All colours")
     assert (user.panel.recipe.kind, user.panel.recipe.rule) == ("shapes", "direct")
+    assert user.panel.recipe.output == "patches"
     user.choose(user.row.attribute, "Area")
     output = user.panel._result.output
     for text in [output.itemText(row) for row in range(output.count())][::-1]:
         user.choose(output, text)
         equal(user.result, user.run_script(), text, strict=True)
+    user.choose(output, "Filtered patch by patch")
     assert user.panel.result.rgb
     assert user.result.shape == image.shape
     user.click_on(layer, (*[1] * len(frames), 100, 85))
@@ -121,3 +125,25 @@ def test_all_that_is_offered_with_all_colours_works(user):
     assert not user.message
     user.choose(user.panel._keep.presets, "Fill holes")
     assert user.result.shape == PHOTO.shape[:2]
+
+
+def test_all_colours_stay_with_colour_layers(user):
+    photo = user.open(PHOTO)
+    user.choose(user.panel._image.data.channel, "All colours")
+    user.type(user.row.low, "30")
+    recipe = user.panel.recipe
+    user.find("spots")
+    user.find(None)
+    assert user.panel.recipe == recipe
+    user.find("spots")
+    user.open(COINS)
+    user.find(None)
+    while user.panel._tools.undo_button.isEnabled():
+        assert user.panel.recipe.channel == "luminance"
+        user.press(user.panel._tools.undo_button)
+    with pytest.raises(ValueError, match="RGB image"):
+        user.panel.recipe = recipe
+    user.panel.source = photo
+    user.panel.recipe = recipe
+    user.open(COINS)
+    assert (user.panel.recipe.channel, user.panel.recipe.output) == ("luminance", "filtered")

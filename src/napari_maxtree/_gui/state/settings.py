@@ -12,7 +12,7 @@ from ..._attributes.registry import registered
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.kinds import Needs
 from ..._preparing.colour import ALL_COLOURS
-from ..._recipes.grounds import check_fit
+from ..._recipes.grounds import check_colours, check_fit
 from ..._recipes.needs import has_sizes, needs_for, needs_guide, needs_spacing, tree_recipe
 from ..._recipes.recipe import Recipe
 from ..._running.frames import Frame, tree_axes
@@ -199,6 +199,8 @@ class Settings:
 
     def load(self, recipe: Recipe) -> None:
         """Take a whole recipe as it is. It then stays when the layer changes."""
+        if self.source is not None:
+            check_colours(recipe, self.source.rgb, "Choose such a layer first.")
         if self.feed.surface is not None:
             check_fit(recipe, self.ground._replace(kind=recipe.kind, has_levels=True))
             recipe = recipe.replace(**_ON_A_SURFACE)
@@ -230,15 +232,13 @@ class Settings:
         self.announce()
 
     def choose_channel(self, channel: str) -> None:
-        together = channel == ALL_COLOURS
-        ground = self.ground._replace(kind="shapes", has_levels=False) if together else None
-        self.tuning.fit_to(ground or self.ground._replace(has_levels=True), channel=channel)
-        if together:
-            self.tuning.guess_again()
+        self.tuning.choose_channel(channel, len(self.axes))
         self.announce()
 
     def choose_guide(self, guide: Any, layer: Image | None = None) -> None:
-        self.guide.follow(layer)
+        """The layer is remembered when another guide is chosen, for Undo."""
+        if layer is not None:
+            self.guide.follow(layer)
         self.edit(guide=guide)
 
     def choose_task(self, finds: str | None) -> None:
@@ -324,7 +324,7 @@ class Settings:
             self._fit_to_surface(context)
             return
         if recipe.channel == ALL_COLOURS and not layer.rgb:
-            tuning.edit(channel=Recipe().channel)
+            tuning.leave_colours()
         alike = context == self._context(Source.of(layer, 0))
         unchanged = same_layer and alike
         keeps_axes = (
@@ -336,8 +336,8 @@ class Settings:
         tuning.edit(connectivity=min(recipe.connectivity, len(self.axes)))
         if tuning.bounds_from == "user" and not alike:
             tuning.bounds_from = "panel"
-        if not alike:
-            tuning.forget_other_tasks()
+        if not alike or not layer.rgb:
+            tuning.forget_other_tasks(only_in_colour=alike)
         if tuning.bounds_from == "finder" and not alike:
             tuning.edit(diameter=None)
         if tuning.bounds_from in ("panel", "finder") and not unchanged and not self.recipe.diameter:
@@ -348,10 +348,10 @@ class Settings:
 
     def _amend_history(self) -> None:
         """Where axes or units are other ones, earlier recipes would mean something else."""
-        assert self.layer is not None
+        assert self.source is not None
         before, self._history_made_on = (
             self._history_made_on,
-            (self.layer.axis_labels, self.layer.units, self.feed.surface is None),
+            (self.layer.axis_labels, self.layer.units, self.feed.surface is None, self.source.rgb),
         )
         if before == self._history_made_on:
             self.history.amend()

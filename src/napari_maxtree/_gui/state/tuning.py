@@ -11,7 +11,7 @@ from ..._building.kinds import KIND_TABLE
 from ..._preparing.colour import ALL_COLOURS
 from ..._recipes.criterion import Criterion
 from ..._recipes.grounds import misfits
-from ..._recipes.needs import has_sizes
+from ..._recipes.needs import has_sizes, output_of
 from ..._recipes.presets import Preset
 from ..._recipes.recipe import Recipe
 from ..._runtime.checks import MOST_AXES
@@ -37,6 +37,7 @@ class Snapshot(NamedTuple):
 
 # What belongs to the image or the machine, and so outlasts a change of task.
 _LASTING_FIELDS = {"axes", "axis_names", "channel", "algorithm", "saddles", "units"}
+_TRUEST_COLOURS = "patches"
 
 
 def _lasting(recipe: Recipe, *more: str) -> dict[str, Any]:
@@ -114,13 +115,16 @@ class Tuning:
         recipe, self.bounds_from, self._preset, self.preset_label = self._left.get(
             finds, (*fresh, None, "")
         )
+        if recipe.channel == ALL_COLOURS:
+            lasting = {name: lasting[name] for name in lasting.keys() - {"channel", "saddles"}}
         if has_sizes(recipe) and self.bounds_from != "panel":
             lasting["units"] = recipe.units
         self._draft = Draft(recipe.replace(**lasting, connectivity=min(recipe.connectivity, ndim)))
         self.guess_again()
 
-    def forget_other_tasks(self) -> None:
-        self._left.clear()
+    def forget_other_tasks(self, only_in_colour: bool = False) -> None:
+        left = self._left.items() if only_in_colour else ()
+        self._left = {task: kept for task, kept in left if kept[0].channel != ALL_COLOURS}
 
     def adapt_by(self, adapt: Adapt) -> None:
         """Change the recipe in a way that needs the tree."""
@@ -154,12 +158,24 @@ class Tuning:
         criteria, best = self.recipe.criteria, self.recipe.best
         useful = [c for c in criteria if suits(c.attribute)]
         rows = useful or [Criterion(attribute="area")] * bool(criteria)
-        fields = {"kind": kind, "criteria": rows, "best": best if suits(best) else None}
-        if self.recipe.channel == ALL_COLOURS and KIND_TABLE[kind].direction:
-            fields["channel"] = Recipe().channel
-        recipe = self.recipe.replace(**fields)
+        if KIND_TABLE[kind].direction:
+            self.leave_colours()
+        recipe = self.recipe.replace(kind=kind, criteria=rows, best=best if suits(best) else None)
         self._draft = Draft(recipe, None if useful else _suggest_all)
         self.guess_again()
+
+    def choose_channel(self, channel: str, ndim: int) -> None:
+        if channel != ALL_COLOURS:
+            self.fit_to(Ground(self.recipe.kind, ndim), channel=channel)
+            return
+        self.fit_to(Ground("shapes", ndim, has_levels=False), channel=channel)
+        if output_of(self.recipe).keeps_levels:
+            self.edit(output=_TRUEST_COLOURS)
+        self.guess_again()
+
+    def leave_colours(self) -> None:
+        if self.recipe.channel == ALL_COLOURS:
+            self.choose_channel(Recipe().channel, MOST_AXES)
 
     def fit_to(self, ground: Ground, **fields: Any) -> None:
         """Change some fields, and drop what would then have no meaning."""

@@ -89,7 +89,7 @@ class DataForm(QWidget):
             return
         self._offer(self.axes, _axes_options(layer, settings.axes), settings.axes)
         self.channel.show_value(settings.recipe.channel)
-        self._form.show_row(self.channel, source.rgb or not settings.ground.has_levels)
+        self._form.show_row(self.channel, source.rgb)
         levels = [
             (level, f"Level {level}: {' × '.join(map(str, shape))}", "Level 0 is the finest.")
             for level, shape in enumerate(layer.level_shapes)

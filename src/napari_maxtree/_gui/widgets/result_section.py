@@ -28,8 +28,10 @@ from .progress import ProgressRow
 _RECIPE_FILES = "Recipes (*.json)"
 
 
-def _output_options() -> Iterator[Option]:
+def _output_options(has_levels: bool) -> Iterator[Option]:
     for name, output in OUTPUT_TABLE.items():
+        if output.needs_colours and has_levels:
+            continue
         if not output.has_objects:
             yield (name, None), output.label, output.help
             continue
@@ -45,7 +47,7 @@ class ResultSection(Section):
         super().__init__("Result", self.views_button)
         self._model, settings = model, model.settings
         self.rule = Choice(lambda rule: settings.edit(rule=rule))
-        self.output = Choice(self._on_output, _output_options())
+        self.output = Choice(self._on_output)
         self.lines = toggle(
             "Level lines",
             "Outline the kept shapes in a 2D view: bright ones in red.",
@@ -135,6 +137,7 @@ class ResultSection(Section):
         rules = ((name, row) for name, row in RULE_TABLE.items() if has_levels or not row.shifts)
         self.rule.offer((name, name.capitalize(), row.help) for name, row in rules)
         self.rule.show_value(recipe.rule)
+        self.output.offer(_output_options(has_levels))
         self.output.show_value(
             (recipe.output, recipe.which if output_of(recipe).has_objects else None)
         )

@@ -17,6 +17,7 @@ from ..._files.limits import MOST_FRAMES
 from ..._files.tables import placed
 from ..._files.zarr_store import ZARR, create_store, stored_together
 from ..._outputs.measurements import write_measurements
+from ..._recipes.grounds import check_colours
 from ..._recipes.needs import colour_axis_of, needs_for, output_of, result_dtype
 from ..._recipes.recipe import Recipe
 from ..._runtime.checks import check_image
@@ -42,6 +43,8 @@ class FileJob:
         """``stem`` is the outputs' path without a suffix."""
         self.file, header, output = file, check_image(file.header), output_of(recipe)
         self.channels = Channels(header, recipe)
+        advice = "This is not one, or a single colour was named. Choose another channel."
+        check_colours(recipe, self.channels.takes_colours, advice)
         keeps_levels = output.keeps_levels and not recipe.prepare
         dtype = result_dtype(recipe, header.dtype)
         self.result = header.of_result(
