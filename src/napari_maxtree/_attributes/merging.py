@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._building.algorithms.forest import find_root
-from .._building.algorithms.sorting import sort_keys
+from .._building.algorithms.sorting import rank_keys, sort_keys
 from .._building.keys import order_keys
 from .._runtime.compiling import helper, kernel
 from .._runtime.job import Job, interrupted
@@ -84,11 +84,9 @@ def _start(components: Components) -> tuple[_State, np.ndarray]:
     """Return the regions of all nodes, and the order in which those are visited."""
     tree, gradient = components.tree, order_keys(contour_gradient(components))
     count, sums, infinities, scale = own_regions(components)
-    rank = components.total(COUNT).astype(np.uint64) << np.uint64(32) | components.total(
-        FIRST_PIXEL
-    )
-    order = np.argsort(rank[1:]).astype(np.uint32) + np.uint32(1)  # no two are equal
-    order = order.take(sort_keys(gradient.take(order))[0])
+    order = np.arange(1, count.size, dtype=np.uint32)
+    for key in (components.total(FIRST_PIXEL), components.total(COUNT), rank_keys(gradient)[0]):
+        order = order.take(sort_keys(key.astype(np.uint32, copy=False).take(order), tree.job)[0])
     regions = np.stack([count, *(each.sum(axis=1) for each in sums), *infinities], 1, dtype=float)
     length, sets = contour_length(components), np.arange(count.size, dtype=np.uint32)
     state = _State(

@@ -328,7 +328,7 @@ ATTRIBUTE_TABLE = {
         "(V(inner band) + V(outer band)) / V(both), with V the sum of squared deviations",
         context.context_energy,
         needs_grid=True,
-        parameters={"epsilon": Parameter("How wide each band is.", "pixels", 2, most_whole=8)},
+        parameters={"epsilon": Parameter("How wide each band is.", "pixels", 2, most_whole=16)},
         in_tables=False,
         usual_bounds={"max": 0.2},
         since_format=2,

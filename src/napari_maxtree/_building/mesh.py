@@ -7,6 +7,9 @@ import numpy as np
 
 from .._runtime.checks import check_image, check_spacing
 from .._runtime.compiling import kernel
+from .._runtime.limits import check_room
+from .algorithms.forest import find_root, number_sets
+from .algorithms.sorting import bucket_starts
 
 
 class Mesh(NamedTuple):
@@ -39,39 +42,77 @@ def check_mesh(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
             f"The mesh's faces must name vertices from 0 to {len(vertices) - 1}, "
             f"not from {faces.min()} to {faces.max()}."
         )
-    return vertices, faces.astype(np.int32, order="C")
+    return vertices, faces.astype(np.uint32, order="C")
 
 
 @kernel
-def _measure(points: np.ndarray, faces: np.ndarray, area: np.ndarray, spokes: np.ndarray) -> None:
-    """A spoke runs from a face's centre to the middle of the edge that starts at a corner."""
-    for face in range(len(faces)):
-        a, b, c = points[faces[face, 0]], points[faces[face, 1]], points[faces[face, 2]]
+def _measure_faces(points: np.ndarray, faces: np.ndarray, area: np.ndarray, ends: Any) -> None:
+    """Count also the faces' sides at each vertex that is their lower end."""
+    for face in faces:
+        a, b, c = points[face[0]], points[face[1]], points[face[2]]
         squares = 0.0  # of the cross product, in any number of dimensions
         for p in range(a.size):
             for q in range(p):
                 squares += ((b[p] - a[p]) * (c[q] - a[q]) - (b[q] - a[q]) * (c[p] - a[p])) ** 2
         for corner in range(3):
-            area[faces[face, corner]] += math.sqrt(squares) / 6
-            opposite, spoke = points[faces[face, (corner + 2) % 3]], 0.0
-            for p in range(a.size):
-                spoke += (a[p] + b[p] + c[p] - 3 * opposite[p]) ** 2
-            spokes[face, corner] = math.sqrt(spoke) / 6
+            area[face[corner]] += math.sqrt(squares) / 6
+            ends[min(face[corner - 1], face[corner - 2])] += 1
+
+
+@kernel
+def _sort_sides(faces: np.ndarray, cursors: np.ndarray, sides: np.ndarray) -> None:
+    """A side is its upper end, and the corner that it faces."""
+    for face in faces:
+        for corner in range(3):
+            lower, upper = (
+                min(face[corner - 1], face[corner - 2]),
+                max(face[corner - 1], face[corner - 2]),
+            )
+            sides[cursors[lower], 0], sides[cursors[lower], 1] = upper, face[corner]
+            cursors[lower] += 1
+
+
+@kernel
+def _merge_sides(
+    points: np.ndarray,
+    stops: Any,
+    sides: np.ndarray,
+    latest: Any,
+    sets: Any,
+    edges: Any,
+    border: Any,
+) -> int:
+    """Each side adds the line from its middle to its face's centre. ``latest`` counts from 1."""
+    count = side = 0
+    for lower in range(stops.size):
+        first = count
+        while side < stops[lower]:
+            upper, corner, squares = sides[side, 0], sides[side, 1], 0.0
+            if latest[upper] <= first:
+                edges[count, 0], edges[count, 1] = lower, upper
+                latest[upper] = count = count + 1
+                one, other = find_root(sets, np.uint32(lower)), find_root(sets, upper)
+                sets[max(one, other)] = min(one, other)
+            for p in range(points.shape[1]):
+                squares += (points[lower, p] + points[upper, p] - 2 * points[corner, p]) ** 2
+            border[latest[upper] - 1] += math.sqrt(squares) / 6
+            side += 1
+    return count
 
 
 def read_mesh(mesh: Any, spacing: Any = None) -> Mesh:
-    from scipy import sparse  # slow to import
-
     points, faces = check_mesh(mesh)
     points = np.ascontiguousarray(points * (check_spacing(spacing, points.shape[1]) or 1))
-    area, spokes = np.zeros(len(points)), np.empty(faces.shape)
-    _measure(points, faces, area, spokes)
-    starts, ends = faces.reshape(-1), np.roll(faces, -1, axis=1).reshape(-1)
-    pairs = np.minimum(starts, ends), np.maximum(starts, ends)
-    links = sparse.csr_array((spokes.reshape(-1), pairs), (area.size, area.size))  # zeros stay
-    piece = sparse.csgraph.connected_components(links, directed=False)[1]
-    lower = np.repeat(np.arange(area.size, dtype=np.uint32), np.diff(links.indptr))
-    return Mesh(points, area, piece, np.stack([lower, links.indices.astype(np.uint32)]), links.data)
+    check_room(faces.size, 32 * faces.size, "Simplify the mesh.")
+    area, ends = np.zeros(len(points)), np.zeros(len(points), np.uint32)
+    _measure_faces(points, faces, area, ends)
+    stops, sides = bucket_starts(ends), np.empty((faces.size, 2), np.uint32)
+    _sort_sides(faces, stops, sides)
+    piece, border = np.arange(area.size, dtype=np.uint32), np.zeros(faces.size)
+    # No edge overwrites a side that is still to be read.
+    count = _merge_sides(points, stops, sides, np.zeros_like(ends), piece, sides, border)
+    number_sets(piece)
+    return Mesh(points, area, piece, sides[:count].T.copy(), border[:count])
 
 
 def check_vertex_values(values: Any, mesh: Mesh) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._attributes.components import Components
 from .._attributes.regions import region_means
-from .._building.algorithms.forest import find_root
+from .._building.algorithms.forest import find_root, number_sets
 from .._building.algorithms.neighbourhood import strides_of
 from .._building.encodings import Nodes
 from .._building.hierarchy import Hierarchy
@@ -58,16 +58,6 @@ def _join_equal(regions: np.ndarray, stride: int, sets: np.ndarray) -> None:
                 sets[max(one, other)] = min(one, other)
 
 
-@kernel
-def _number_sets(sets: np.ndarray) -> int:
-    count = 0
-    for pixel in range(sets.size):
-        is_first = sets[pixel] == pixel
-        sets[pixel] = count if is_first else sets[sets[pixel]]
-        count += is_first
-    return count
-
-
 def patch_colours(components: Components, kept: np.ndarray) -> np.ndarray:
     """A region may be scattered over unlike colours, so each patch takes its own mean."""
     tree, numbers = components.tree, np.arange(kept.size, dtype=np.uint32)
@@ -77,7 +67,7 @@ def patch_colours(components: Components, kept: np.ndarray) -> np.ndarray:
     patches = np.arange(tree.size, dtype=np.uint32)
     for axis, stride in enumerate(strides_of(tree.shape)):
         _join_equal(regions.reshape(math.prod(tree.shape[:axis]), -1), stride, patches)
-    zeros = np.zeros(_number_sets(patches), np.uint32)
+    zeros = np.zeros(number_sets(patches), np.uint32)
     flat = Hierarchy(Nodes(patches, zeros, zeros), tree.shape, tree.kind, tree.aside, tree.threads)
     flat.colours = tree.colours
     return filtered_colours(Components(flat), np.ones(zeros.size, bool))

@@ -25,6 +25,17 @@ def find_root(sets: np.ndarray, member: Any) -> Any:
     return member
 
 
+@kernel
+def number_sets(sets: np.ndarray) -> int:
+    """Number them in place. Each member must point to a lower one, or be the first of its set."""
+    count = 0
+    for member in range(sets.size):
+        is_first = sets[member] == member
+        sets[member] = count if is_first else sets[sets[member]]
+        count += is_first
+    return count
+
+
 @helper
 def _hang(first_link: np.ndarray, links: np.ndarray, link: int, node: Any, strand: Any) -> None:
     links[link, 0] = strand
