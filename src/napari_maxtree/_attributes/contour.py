@@ -87,12 +87,13 @@ def _on_grid(
 def _on_surface(components: Components, index: np.ndarray, terms: np.ndarray, _: float) -> Any:
     tree, mesh, outside = components.tree, components.mesh, components.tree.aside.outside
     assert mesh is not None
-    lower, upper = np.sort(tree.node_map[mesh.edges], axis=0)
-    lengths = np.linalg.norm(np.subtract(*mesh.points[mesh.edges]), axis=1)
+    ends, spokes = mesh.sides()
+    lower, upper = np.sort(tree.node_map[ends], axis=0)
+    lengths = np.linalg.norm(np.subtract(*mesh.points[ends]), axis=1)
     counts = (lower != upper) & (lengths > 0)
-    counts &= outside is None or ~outside[mesh.edges].any(axis=0)
-    steps = np.abs(np.subtract(*terms[index[mesh.edges[:, counts]]]).sum(axis=1))
-    nodes, sizes = np.r_[upper[counts], lower[counts]], mesh.border[counts]
+    counts &= outside is None or ~outside[ends].any(axis=0)
+    steps = np.abs(np.subtract(*terms[index[ends[:, counts]]]).sum(axis=1))
+    nodes, sizes = np.r_[upper[counts], lower[counts]], spokes[counts]
 
     def around(values: np.ndarray) -> np.ndarray:
         sums = exact_totals(nodes, np.r_[values, -values], tree.parent.size)

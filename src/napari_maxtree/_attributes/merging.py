@@ -10,6 +10,7 @@ from .._building.algorithms.sorting import rank_keys, sort_keys
 from .._building.keys import order_keys
 from .._runtime.compiling import helper, kernel
 from .._runtime.job import Job, interrupted
+from .._runtime.prefetching import AHEAD, prefetch
 from .components import Components
 from .contour import contour_gradient, contour_length
 from .coordinates import COUNT, FIRST_PIXEL
@@ -48,11 +49,24 @@ def _merge(state: _State, node: Any, other: Any) -> None:
         state.regions[other, column] += state.regions[node, column]
 
 
+@helper
+def _look_ahead(state: _State, order: np.ndarray, turn: int) -> None:
+    if turn + 2 * AHEAD < order.size:
+        node, below = order[turn + 2 * AHEAD], state.parent[order[turn + AHEAD]]
+        prefetch(state.parent, node)
+        prefetch(state.length, node)
+        prefetch(state.regions, node)
+        prefetch(state.sets, below)
+        prefetch(state.regions, below)
+
+
 @kernel
 def _merge_all(state: _State, order: np.ndarray, scales: np.ndarray) -> None:
     for node in range(1, scales.size):
         scales[node] = _cost(state, node, state.parent[node])
-    for node in order:
+    for turn, node in enumerate(order):
+        _look_ahead(state, order, turn)
+        prefetch(scales, order[min(turn + AHEAD, order.size - 1)])
         other = find_root(state.sets, state.parent[node])
         cost = max(scales[node], _cost(state, node, other))
         scales[node] = cost / state.length[node] if cost else 0
@@ -69,6 +83,7 @@ def _merge_cheap(state: _State, order: np.ndarray, scale: float, monitor: np.nda
             done += 1
             if interrupted(monitor, done):
                 return 0
+            _look_ahead(state, order, turn)
             node = order[turn]
             other = find_root(state.sets, state.parent[node])
             if _cost(state, node, other) < scale * state.length[node]:

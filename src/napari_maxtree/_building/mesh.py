@@ -9,6 +9,7 @@ from .._runtime.checks import check_image, check_spacing
 from .._runtime.compiling import kernel
 from .._runtime.limits import check_room
 from .algorithms.forest import find_root, number_sets
+from .algorithms.grid import NONE
 from .algorithms.sorting import bucket_starts
 
 
@@ -17,7 +18,16 @@ class Mesh(NamedTuple):
     area: np.ndarray  # per vertex
     piece: np.ndarray  # per vertex, from 0
     edges: np.ndarray  # (2, edges), each once
-    border: np.ndarray  # per edge, the length of the line between its two vertices' areas
+    faces: np.ndarray
+
+    def sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the ends of all faces' sides, and how far each one's middle is from the centre."""
+        corners, ends = (
+            self.points[self.faces],
+            np.stack([np.roll(self.faces, n, 1) for n in (1, 2)]),
+        )
+        spokes = np.linalg.norm(corners - corners.mean(axis=1, keepdims=True), axis=2) / 2
+        return ends.reshape(2, -1), spokes.reshape(-1)
 
 
 def check_mesh(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -60,59 +70,44 @@ def _measure_faces(points: np.ndarray, faces: np.ndarray, area: np.ndarray, ends
 
 
 @kernel
-def _sort_sides(faces: np.ndarray, cursors: np.ndarray, sides: np.ndarray) -> None:
-    """A side is its upper end, and the corner that it faces."""
+def _sort_sides(faces: np.ndarray, cursors: np.ndarray, uppers: np.ndarray) -> None:
     for face in faces:
         for corner in range(3):
-            lower, upper = (
-                min(face[corner - 1], face[corner - 2]),
-                max(face[corner - 1], face[corner - 2]),
-            )
-            sides[cursors[lower], 0], sides[cursors[lower], 1] = upper, face[corner]
+            lower = min(face[corner - 1], face[corner - 2])
+            uppers[cursors[lower]] = max(face[corner - 1], face[corner - 2])
             cursors[lower] += 1
 
 
 @kernel
 def _merge_sides(
-    points: np.ndarray,
-    stops: Any,
-    sides: np.ndarray,
-    latest: Any,
-    sets: Any,
-    edges: Any,
-    border: Any,
+    stops: np.ndarray, uppers: np.ndarray, sets: np.ndarray, latest: Any, lowers: Any
 ) -> int:
-    """Each side adds the line from its middle to its face's centre. ``latest`` counts from 1."""
+    """Leave each edge once, at the start of ``uppers``, and join its ends' sets."""
     count = side = 0
     for lower in range(stops.size):
-        first = count
         while side < stops[lower]:
-            upper, corner, squares = sides[side, 0], sides[side, 1], 0.0
-            if latest[upper] <= first:
-                edges[count, 0], edges[count, 1] = lower, upper
-                latest[upper] = count = count + 1
+            upper = uppers[side]
+            side += 1
+            if latest[upper] != lower:
+                latest[upper], lowers[count], uppers[count] = lower, lower, upper
+                count += 1
                 one, other = find_root(sets, np.uint32(lower)), find_root(sets, upper)
                 sets[max(one, other)] = min(one, other)
-            for p in range(points.shape[1]):
-                squares += (points[lower, p] + points[upper, p] - 2 * points[corner, p]) ** 2
-            border[latest[upper] - 1] += math.sqrt(squares) / 6
-            side += 1
     return count
 
 
 def read_mesh(mesh: Any, spacing: Any = None) -> Mesh:
     points, faces = check_mesh(mesh)
-    points = np.ascontiguousarray(points * (check_spacing(spacing, points.shape[1]) or 1))
+    points = np.multiply(points, check_spacing(spacing, points.shape[1]) or 1, order="C")
     check_room(faces.size, 32 * faces.size, "Simplify the mesh.")
     area, ends = np.zeros(len(points)), np.zeros(len(points), np.uint32)
     _measure_faces(points, faces, area, ends)
-    stops, sides = bucket_starts(ends), np.empty((faces.size, 2), np.uint32)
-    _sort_sides(faces, stops, sides)
-    piece, border = np.arange(area.size, dtype=np.uint32), np.zeros(faces.size)
-    # No edge overwrites a side that is still to be read.
-    count = _merge_sides(points, stops, sides, np.zeros_like(ends), piece, sides, border)
+    stops, edges = bucket_starts(ends), np.empty((2, faces.size), np.uint32)
+    _sort_sides(faces, stops, edges[0])
+    piece = np.arange(area.size, dtype=np.uint32)
+    count = _merge_sides(stops, edges[0], piece, np.full(area.size, NONE), edges[1])
     number_sets(piece)
-    return Mesh(points, area, piece, sides[:count].T.copy(), border[:count])
+    return Mesh(points, area, piece, edges[:, :count], faces)
 
 
 def check_vertex_values(values: Any, mesh: Mesh) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import Job, interrupted
+from ..._runtime.prefetching import AHEAD, prefetch
 from ..encodings import Nodes
 from .grid import NONE
 from .sorting import sort_keys
@@ -85,6 +86,10 @@ def _sweep(
         if interrupted(monitor, done):
             return
         node = np.uint32(strand.size - 1 - done)
+        if node >= 2 * AHEAD:
+            prefetch(links, first_link[node - 2 * AHEAD])
+            prefetch(sets, strand[node - AHEAD])
+            prefetch(latest, strand[node - AHEAD])
         own = find_root(sets, strand[node])
         if latest[own] != NONE:
             below[latest[own]] = node
@@ -129,7 +134,7 @@ def join_forest(parent: np.ndarray, keys: np.ndarray, edges: np.ndarray, job: Jo
     """
     size = parent.size
     flipped = keys[edges[0]] > keys[edges[1]]
-    lower_ends, upper_ends = np.where(flipped, edges[::-1], edges).astype(np.uint32)
+    lower_ends, upper_ends = np.where(flipped, edges[::-1], edges).astype(np.uint32, copy=False)
     strand, first_link = np.full(size, NONE), np.full(size, NONE)
     links = np.empty((size + lower_ends.size, 2), np.uint32)
 
