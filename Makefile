@@ -15,10 +15,11 @@ test: system $(VENV)/.test
 	$(BIN)/python -m pytest tests/gui/test_soak.py
 
 # In parts, as PySide keeps the closed panels, and each slows the next test.
+# Under PySide, napari's own asynchronous slicing can deadlock: see docs/panel.md.
 test-pyside: system $(VENV)/.test $(VENV)/pyside/PySide6
 	$(PYSIDE) $(BIN)/python -m pytest tests/gui --ignore tests/gui/widgets
 	$(PYSIDE) $(BIN)/python -m pytest tests/gui/widgets
-	$(PYSIDE) $(BIN)/python -m pytest tests/gui/test_soak.py
+	$(PYSIDE) $(BIN)/python -m pytest tests/gui/test_soak.py -k "not async"
 
 test-oldest: system $(OLDEST)/.floors
 	sh scripts/with_display.sh $(OLDEST)/bin/python scripts/main_job.py $(OLDEST)/main-job.png
