@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage as ndi
 from skimage import data
 
 import napari_maxtree as mt
-from napari_maxtree._building.algorithms import auto
+from napari_maxtree._building.algorithms import auto, joining
+from napari_maxtree._runtime import job
 from oracles import (
     DTYPES,
     assert_matches_higra,
@@ -109,3 +111,32 @@ def test_a_tree_survives_pickling():
     tree = mt.build_tree(data.coins())
     keep = tree.attribute("area") > 50
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(tree)).filter(keep), tree.filter(keep))
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+@given(image=images(dtypes=["u1", "f4", "f8"], sides=(400, 24, 9, 5)), data=st.data())
+def test_any_bands_of_levels_give_the_same_components(threads, image, data):
+    connectivity, rng = data.draw(st.integers(1, image.ndim)), np.random.default_rng(0)
+    if image.dtype.kind == "f":  # long branches, and ties too
+        image = (
+            ndi.uniform_filter(image, 3)
+            + (rng.random(image.shape) < 0.5) * rng.random(image.shape, image.dtype) / 50
+        )
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("_DIRECT_TILE", "_RANKED_TILE", "_SMALLEST_TILE"):
+            patch.setattr(auto, name, 60)
+        patch.setattr(job, "_SMALL", 0)
+        patch.setattr(joining, "_count_bands", lambda _, count: 3 * count - 2)
+        patch.setattr(joining, "_NODES_PER_STEP", 5)
+        patch.setattr(joining, "_NODES_PER_RUN", 1)
+        tree = mt.build_tree(image, connectivity=connectivity, threads=threads)
+    assert_matches_higra(tree, higra_tree(image, connectivity=connectivity)[0])
+    assert_valid_encodings(tree, image)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_smoothed_volume_is_higras(dtype):
+    volume = np.random.default_rng(0).poisson(data.camera().reshape(64, 64, 64).repeat(2, 0))
+    volume = ndi.gaussian_filter(volume.astype(dtype), 1.5)
+    volume[:20, :30] = 0
+    assert_matches_higra(mt.build_tree(volume, threads=3), higra_tree(volume)[0])

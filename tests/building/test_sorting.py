@@ -13,3 +13,11 @@ def test_many_keys_are_sorted(dtype, threads):
     order, ordered = sort_keys(keys, Job(threads))
     np.testing.assert_array_equal(ordered, np.sort(keys))
     np.testing.assert_array_equal(order, np.argsort(keys, kind="stable"))
+
+
+@pytest.mark.parametrize("crowd", [3, 50_000])
+def test_wide_keys_that_differ_only_in_their_last_bits(crowd):
+    rng = np.random.default_rng(0)
+    keys = rng.integers(0, 2**64, 100_000 // crowd, "u8").repeat(crowd) & ~np.uint64(255)
+    keys = rng.permutation(keys | rng.integers(0, 256, keys.size, "u8"))
+    np.testing.assert_array_equal(sort_keys(keys)[0], np.argsort(keys, kind="stable"))

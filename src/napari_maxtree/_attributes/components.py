@@ -21,6 +21,7 @@ from .folds import Fold, accumulate
 from .grey_scale import GreyScale
 
 _MOST_NODES_TO_HOARD = 3_000_000
+_STEP = 1 << 15
 
 
 class Tally(NamedTuple):
@@ -118,6 +119,17 @@ class Totals(ABC):
     def totals(self, *tallies: Tally) -> list[np.ndarray]:
         """Return several totals, each gathered by a thread of its own."""
         return self.job.map(self.total, tallies)
+
+    def in_steps(self, formula: Callable[[slice], Any], *rows: int) -> np.ndarray:
+        """Work a formula out on all threads, for as many nodes at a time as stay in the cache."""
+        values = np.empty((*rows, count := self.level.size))
+
+        def step(start: int) -> None:
+            with np.errstate(over="ignore"):  # each thread has its own
+                values[..., start : start + _STEP] = formula(slice(start, start + _STEP))
+
+        self.job.map(step, range(0, count, _STEP))
+        return values
 
 
 class Components(Totals):

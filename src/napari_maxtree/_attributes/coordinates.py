@@ -1,11 +1,14 @@
 """Tallies of pixel counts and coordinates. Every one is an exact integer."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._building.algorithms.grid import NONE
-from .._runtime.compiling import kernel
+from .._building.encodings import note_first_pixels
+from .._runtime.compiling import helper, kernel
+from .._runtime.prefetching import FAR_AHEAD, prefetch
 from .components import Components, Tally
 from .exact import add_to, new_sums, times
 from .folds import exact_totals, fold_counts, fold_maxima, fold_minima, fold_sums
@@ -26,12 +29,19 @@ def _coordinate(components: Components, axis: int | None) -> tuple[np.ndarray, i
     return np.broadcast_to(along, leading).flatten(), 0
 
 
+@helper
+def _node_ahead(rows: np.ndarray, row: int, column: int) -> Any:
+    """Nodes that are numbered by level lie all over memory."""
+    return rows.flat[min(row * rows.shape[1] + column + FAR_AHEAD, rows.size - 1)]
+
+
 @kernel
 def _add_products(
     rows: np.ndarray, a: np.ndarray, a_slope: int, b: np.ndarray, b_slope: int, sums: np.ndarray
 ) -> None:
     for row in range(rows.shape[0]):
         for column in range(rows.shape[1]):
+            prefetch(sums, _node_ahead(rows, row, column))
             first = np.float64(a[row] + a_slope * column)
             second = np.float64(b[row] + b_slope * column)
             add_to(sums, rows[row, column], times((first, 0.0), (second, 0.0)))
@@ -41,6 +51,7 @@ def _add_products(
 def _lower_minima(rows: np.ndarray, starts: np.ndarray, slope: int, minima: np.ndarray) -> None:
     for row in range(rows.shape[0]):
         for column in range(rows.shape[1]):
+            prefetch(minima, _node_ahead(rows, row, column))
             node = rows[row, column]
             minima[node] = min(minima[node], starts[row] + slope * column)
 
@@ -64,12 +75,6 @@ def _own_extreme(components: Components, axis: int, sign: int) -> np.ndarray:
     starts, slope = _coordinate(components, axis)
     _lower_minima(_rows(components), sign * starts, sign * slope, minima)
     return minima if sign > 0 else np.negative(minima, out=minima)
-
-
-@kernel
-def note_first_pixels(node_map: np.ndarray, first: np.ndarray) -> None:
-    for index in range(node_map.size - 1, -1, -1):
-        first[node_map[np.uint32(index)]] = index
 
 
 def own_first_pixel(components: Components) -> np.ndarray:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._runtime.compiling import kernel
+from .._runtime.prefetching import FAR_AHEAD, prefetch
 from .exact import add_to, new_sums, read
 
 Fold = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
@@ -20,6 +21,7 @@ SKIP = np.uint32(0xFFFFFFFF)
 def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
+        prefetch(totals, targets[np.uint32(max(index - FAR_AHEAD, 0))])
         if targets[row] != SKIP:
             totals[targets[row]] += values[row]
 
@@ -28,6 +30,7 @@ def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
 def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
+        prefetch(totals, targets[np.uint32(max(index - FAR_AHEAD, 0))])
         if targets[row] != SKIP:
             add_to(totals, targets[row], read(values, row))
 
@@ -36,6 +39,7 @@ def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> No
 def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
+        prefetch(totals, targets[np.uint32(max(index - FAR_AHEAD, 0))])
         if targets[row] != SKIP:
             totals[targets[row]] = min(totals[targets[row]], values[row])
 
@@ -44,6 +48,7 @@ def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
 def fold_maxima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
+        prefetch(totals, targets[np.uint32(max(index - FAR_AHEAD, 0))])
         if targets[row] != SKIP:
             totals[targets[row]] = max(totals[targets[row]], values[row])
 

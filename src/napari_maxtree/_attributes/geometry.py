@@ -33,8 +33,14 @@ def box_side(components: Totals, axis: int) -> np.ndarray:
 
 
 def diameter(components: Totals) -> np.ndarray:
-    sides = (box_side(components, axis) for axis in range(-components.ndim, 0))
-    return functools.reduce(np.maximum, sides)
+    ends = [components.totals(box_start(at), box_end(at)) for at in range(components.ndim)]
+
+    def longest(some: slice) -> np.ndarray:
+        pairs = zip(ends, components.spacing, strict=True)
+        sides = ((end[some] - start[some] + 1) * side for (start, end), side in pairs)
+        return functools.reduce(np.maximum, sides)
+
+    return components.in_steps(longest)
 
 
 def fill_ratio(components: Totals) -> np.ndarray:

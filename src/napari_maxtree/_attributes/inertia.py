@@ -1,6 +1,8 @@
 """Attributes of shape, from the second moments of the solid pixels."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,87 +12,110 @@ from .coordinates import COUNT, moment
 from .exact import covariances
 from .geometry import area
 
-_NODES_PER_STEP = 1 << 16
+_MATRICES_AT_ONCE = 128
 _MOST_SWEEPS = 12
 
 
-def _covariance(components: Totals, first: int, second: int) -> np.ndarray:
-    """Return one entry of the solid component's covariance matrix."""
-    sums = components.totals(moment(first, second), moment(first), moment(second), COUNT)
-    entry = covariances(sums[3], sums[1], sums[2], sums[0])
-    if first == second:
-        entry += 1 / 12  # the variance within one pixel
-    entry *= components.spacing[first] * components.spacing[second]
-    return entry
+def _covariances(components: Totals, pairs: list[tuple[int, int]]) -> Callable[[slice], Any]:
+    """Return what gives some nodes' entries of the solid component's covariance matrix."""
+    tallies = [COUNT, *map(moment, range(components.ndim)), *(moment(*pair) for pair in pairs)]
+    count, *sums = components.totals(*tallies)
+
+    def of(some: slice) -> list[np.ndarray]:
+        entries = []
+        for (p, q), products in zip(pairs, sums[components.ndim :], strict=True):
+            entry = covariances(count[some], sums[p][some], sums[q][some], products[some])
+            if p == q:
+                entry += 1 / 12  # the variance within one pixel
+            entry *= components.spacing[p] * components.spacing[q]
+            entries.append(entry)
+        return entries
+
+    return of
 
 
 def elongation(components: Totals) -> np.ndarray:
     """I / area^((d+2)/d), where I is area times the trace of the covariance."""
-    trace = _covariance(components, 0, 0)
-    for axis in range(1, components.ndim):
-        trace += _covariance(components, axis, axis)
-    return trace / area(components) ** (2 / components.ndim)
+    variances = _covariances(components, [(axis, axis) for axis in range(components.ndim)])
+    size = area(components)
+    return components.in_steps(
+        lambda some: sum(variances(some)) / size[some] ** (2 / components.ndim)
+    )
 
 
 def slenderness(components: Totals) -> np.ndarray:
     """A rod of length L and width w has an elongation of L² / 12 over its area to the 2/d."""
     ndim = max(components.ndim, 2)
     section = (math.pi / 4) ** ((ndim - 1) / 2) / math.gamma((ndim + 1) / 2)  # of width 1
-    return (12 * elongation(components) * section ** (2 / ndim)) ** (ndim / (2 * ndim - 2))
+    values, factor, power = elongation(components), section ** (2 / ndim), ndim / (2 * ndim - 2)
+    return components.in_steps(lambda some: (12 * values[some] * factor) ** power)
 
 
 @helper
-def _rotate(matrix: np.ndarray, p: int, q: int) -> bool:
-    """Zero one entry with a Jacobi rotation, unless it is negligible."""
-    entry = matrix[p, q]
-    if abs(entry) <= 1e-16 * math.sqrt(matrix[p, p]) * math.sqrt(matrix[q, q]):
-        return False
-    ratio = (matrix[q, q] - matrix[p, p]) / (2 * entry)
-    tangent = math.copysign(1, ratio) / (abs(ratio) + math.sqrt(ratio * ratio + 1))
-    cosine = 1 / math.sqrt(tangent * tangent + 1)
-    matrix[p, p] -= tangent * entry
-    matrix[q, q] += tangent * entry
-    matrix[p, q] = matrix[q, p] = 0
-    for other in range(len(matrix)):
-        if other != p and other != q:
-            a, b = matrix[other, p], matrix[other, q]
-            matrix[other, p] = matrix[p, other] = cosine * (a - tangent * b)
-            matrix[other, q] = matrix[q, other] = cosine * (b + tangent * a)
-    return True
+def _turn(pp: Any, qq: Any, pq: np.ndarray, cosines: np.ndarray, tangents: np.ndarray) -> int:
+    """Zero one entry of each matrix with a Jacobi rotation, unless it is negligible."""
+    turned = 0
+    for at in range(pq.size):
+        entry, gap = pq[at], (qq[at] - pp[at]) / 2
+        counts = (entry / pp[at]) * entry > 1e-32 * qq[at]
+        ratio = gap / entry
+        tangent = math.copysign(1, ratio) / (abs(ratio) + math.sqrt(ratio * ratio + 1))
+        tangents[at] = tangent = tangent if counts else 0.0
+        cosines[at] = 1 / math.sqrt(tangent * tangent + 1)
+        pp[at] -= tangent * entry
+        qq[at] += tangent * entry
+        pq[at] = 0.0 if counts else entry
+        turned += counts
+    return turned
 
 
 @kernel
-def _diagonalize(matrices: np.ndarray) -> None:
-    """Jacobi's method, several times faster than LAPACK on matrices this small."""
-    for matrix in matrices:
+def _diagonalize(entries: np.ndarray, row_of: np.ndarray, cosines: Any, tangents: Any) -> None:
+    """Jacobi's method, on many matrices at once so that it vectorises. Then sort the diagonals."""
+    for start in range(0, entries.shape[1], cosines.size):
+        end = min(start + cosines.size, entries.shape[1])
         for _ in range(_MOST_SWEEPS):
-            turned = False
-            for p in range(len(matrix)):
+            turned = 0
+            for p in range(len(row_of)):
                 for q in range(p):
-                    turned |= _rotate(matrix, p, q)
+                    pp, qq = entries[row_of[p, p]][start:end], entries[row_of[q, q]][start:end]
+                    turned += _turn(pp, qq, entries[row_of[p, q]][start:end], cosines, tangents)
+                    for other in range(len(row_of)):
+                        if other != p and other != q:
+                            a = entries[row_of[other, p]][start:end]
+                            b = entries[row_of[other, q]][start:end]
+                            for at in range(a.size):
+                                a[at], b[at] = (
+                                    cosines[at] * (a[at] - tangents[at] * b[at]),
+                                    cosines[at] * (b[at] + tangents[at] * a[at]),
+                                )
             if not turned:
                 break
+    for p in range(len(row_of)):
+        for q in range(p):
+            low, high = entries[row_of[q, q]], entries[row_of[p, p]]
+            for at in range(low.size):
+                low[at], high[at] = min(low[at], high[at]), max(low[at], high[at])
 
 
 def axis_lengths(components: Totals) -> np.ndarray:
     """Return the axes of the ellipsoid with the same moments, in rows from short to long."""
 
     def compute() -> np.ndarray:
-        ndim, count = components.ndim, components.level.size
-        entries = {(p, q): _covariance(components, q, p) for p in range(ndim) for q in range(p + 1)}
-        variances = np.empty((ndim, count))
+        ndim = components.ndim
+        pairs = [(q, p) for p in range(ndim) for q in range(p + 1)]
+        row_of, entries_of = np.zeros((ndim, ndim), np.int64), _covariances(components, pairs)
+        for row, (q, p) in enumerate(pairs):
+            row_of[p, q] = row_of[q, p] = row
 
-        def solve(start: int) -> None:
-            step = slice(start, min(start + _NODES_PER_STEP, count))
-            matrices = np.empty((step.stop - start, ndim, ndim))
-            for (p, q), entry in entries.items():
-                matrices[:, p, q] = matrices[:, q, p] = entry[step]
-            _diagonalize(matrices)
-            variances[:, step] = np.sort(matrices.diagonal(axis1=1, axis2=2)).T
+        def solve(some: slice) -> np.ndarray:
+            entries = np.array(entries_of(some))
+            _diagonalize(entries, row_of, *np.empty((2, _MATRICES_AT_ONCE)))
+            # No solid is thinner than its pixels, whatever rounding says.
+            variances = entries[row_of.diagonal()].clip(min(components.spacing) ** 2 / 12)
+            return np.sqrt(4 * (ndim + 2) * variances)
 
-        components.job.map(solve, range(0, count, _NODES_PER_STEP))
-        # No solid is thinner than its pixels, whatever rounding says.
-        return np.sqrt(4 * (ndim + 2) * variances.clip(min(components.spacing) ** 2 / 12))
+        return components.in_steps(solve, ndim)
 
     return components.memo.get("axis lengths", compute)
 
@@ -108,7 +133,8 @@ def minor_axis(components: Totals) -> np.ndarray:
 
 
 def eccentricity(components: Totals) -> np.ndarray:
-    return np.sqrt(1 - (minor_axis(components) / major_axis(components)) ** 2)
+    axes = axis_lengths(components)
+    return components.in_steps(lambda some: np.sqrt(1 - (axes[0, some] / axes[-1, some]) ** 2))
 
 
 def flatness(components: Totals) -> np.ndarray:
@@ -118,4 +144,7 @@ def flatness(components: Totals) -> np.ndarray:
 def sparseness(components: Totals) -> np.ndarray:
     ndim = components.ndim
     ball = (math.pi / 4) ** (ndim / 2) / math.gamma(ndim / 2 + 1)  # of diameter 1
-    return np.maximum(ball * axis_lengths(components).prod(axis=0) / area(components), 1)
+    axes, size = axis_lengths(components), area(components)
+    return components.in_steps(
+        lambda some: np.maximum(ball * axes[:, some].prod(0) / size[some], 1)
+    )

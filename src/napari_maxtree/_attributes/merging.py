@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._building.algorithms.forest import find_root
+from .._building.algorithms.sets import find_root
 from .._building.algorithms.sorting import rank_keys, sort_keys
 from .._building.keys import order_keys
 from .._runtime.compiling import helper, kernel

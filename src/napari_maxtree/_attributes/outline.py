@@ -10,6 +10,7 @@ import numpy as np
 
 from .._building.branches import common_ancestor
 from .._runtime.compiling import kernel
+from .._runtime.prefetching import FAR_AHEAD, prefetch
 from .components import Components, Cut, Tally, Totals
 from .coordinates import COUNT
 from .folds import fold_counts
@@ -22,6 +23,7 @@ def _count_nested_pairs(planes: np.ndarray, stride: int, pairs: np.ndarray) -> N
     """In a max-tree, one neighbour's node holds the other's, and has the lower number."""
     for plane in planes:
         for pixel in range(plane.size - stride):
+            prefetch(pairs, plane[np.uint32(min(pixel + stride + FAR_AHEAD, plane.size - 1))])
             pairs[min(plane[pixel], plane[np.uint32(pixel + stride)])] += 1
 
 

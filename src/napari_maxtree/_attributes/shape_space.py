@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._building.algorithms.forest import find_root
+from .._building.algorithms.sets import find_root
 from .._building.algorithms.sorting import sort_keys
 from .._building.hierarchy import Hierarchy
 from .._building.keys import order_keys, values_of

@@ -108,14 +108,6 @@ def tip_of(heir: np.ndarray, node: int) -> int:
 
 
 @kernel
-def first_pixel_of(node_map: np.ndarray, node: int) -> int:
-    pixel = 0
-    while node_map[pixel] != node:
-        pixel += 1
-    return pixel
-
-
-@kernel
 def _link_jumps(parent: np.ndarray, depth: np.ndarray, jump: np.ndarray) -> None:
     for node in range(1, parent.size):
         below = parent[node]

@@ -14,10 +14,14 @@ from .pixels import SetAside, read_pixels
 
 
 def tree_keys(
-    values: np.ndarray, outside: np.ndarray | None, kind: Kind, root_level: np.ndarray | None = None
+    values: np.ndarray,
+    outside: np.ndarray | None,
+    kind: Kind,
+    root_level: np.ndarray | None = None,
+    job: Job | None = None,
 ) -> np.ndarray:
     """Return order keys in which the pixels outside the tree lie at the root's level."""
-    keys = order_keys(values, reverse=kind.direction < 0)
+    keys = order_keys(values, kind.direction < 0, job)
     if outside is None:
         return keys
     if root_level is None and outside.all():
@@ -34,7 +38,7 @@ def build_hierarchy(
     check_room(*needs_of(tuple(image.shape), image.dtype, structure, job.threads))
     job.report(0.0)
     (values, aside), kind = read_pixels(image, mask), KIND_TABLE[structure.kind]
-    keys = tree_keys(values, aside.outside, kind, root_level)
+    keys = tree_keys(values, aside.outside, kind, root_level, job.part(0, 0))
     encoding, method = kind.build(keys, aside.outside, structure, job)
     job.report(1.0)
     return Hierarchy(encoding, values.shape, structure.kind, aside, job.threads, method)

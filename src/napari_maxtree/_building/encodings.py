@@ -1,10 +1,13 @@
 """The two encodings of a max-tree, and the linear-time way from each to the other."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._runtime.compiling import kernel
+from .._runtime.job import Job
+
+_NO_PIXEL = np.uint32(0xFFFFFFFF)
 
 
 class Nodes(NamedTuple):
@@ -47,15 +50,46 @@ def nodes_from_pixels(pixels: Pixels, shape: tuple[int, ...]) -> Nodes:
 
 
 @kernel
-def _point_at_level_roots(node_map: np.ndarray, roots: np.ndarray, parent: np.ndarray) -> None:
-    for pixel in range(node_map.size):
-        parent[pixel] = roots[node_map[pixel]]
+def note_first_pixels(node_map: np.ndarray, first: np.ndarray) -> None:
+    for index in range(node_map.size - 1, -1, -1):
+        first[node_map[np.uint32(index)]] = index
 
 
-def pixels_from_nodes(nodes: Nodes, order: np.ndarray, starts: np.ndarray) -> Pixels:
-    """Derive ``parent`` from the pixels sorted by node. A node's first pixel is canonical."""
-    roots = order.take(starts)
-    parent = np.empty_like(order)
-    _point_at_level_roots(nodes.map.reshape(-1), roots, parent)
-    parent[roots] = roots.take(nodes.parent)
+@kernel
+def _list_followers(node_map: Any, roots: Any, start: int, parent: Any, order: np.ndarray) -> None:
+    count = 0
+    for index in range(node_map.size):
+        parent[index] = root = roots[node_map[index]]
+        if count < order.size:
+            order[np.uint32(count)] = start + index
+        count += root != start + index
+
+
+@kernel
+def _point_at_parents(node_parent: np.ndarray, roots: np.ndarray, parent: np.ndarray) -> None:
+    for node in range(roots.size):
+        parent[roots[node]] = roots[node_parent[node]]
+
+
+def pixels_from_nodes(nodes: Nodes, job: Job) -> Pixels:
+    """A node's first pixel is canonical. Those come first in S, and the others in raster order."""
+    node_map, count = nodes.map.reshape(-1), nodes.parent.size
+    parent, order = np.empty(node_map.size, np.uint32), np.empty(node_map.size, np.uint32)
+    note_first_pixels(node_map, roots := np.full(count, _NO_PIXEL))
+    if roots.max() == _NO_PIXEL:
+        raise ValueError(
+            "parent and S name each node by a pixel of its own, and some nodes of this tree "
+            "only join others. Use node_map and node_parent."
+        )
+    job = job.worth(node_map.size // 4)
+    cuts = [node_map.size * share // job.threads for share in range(job.threads + 1)]
+    starts = [count + cut - np.count_nonzero(roots < cut) for cut in cuts]
+
+    def follow(share: int) -> None:
+        own, places = slice(*cuts[share : share + 2]), slice(*starts[share : share + 2])
+        _list_followers(node_map[own], roots, cuts[share], parent[own], order[places])
+
+    job.map(follow, range(job.threads))
+    _point_at_parents(nodes.parent, roots, parent)
+    order[:count] = roots
     return Pixels(parent, order)

@@ -8,7 +8,7 @@ import numpy as np
 from .._preparing.noise import Noise
 from .._runtime.job import Job
 from .._runtime.memo import Memo
-from .algorithms.sorting import bucket_starts, histogram, scatter_by_value
+from .algorithms.sorting import histogram
 from .encodings import Nodes, Pixels, nodes_from_pixels, pixels_from_nodes
 from .keys import values_of
 from .kinds import KIND_TABLE
@@ -77,7 +77,7 @@ class Hierarchy:
 
     @property
     def pixels(self) -> Pixels:
-        return self.memo.get("pixels", self._derive_pixels)
+        return self.memo.get("pixels", lambda: pixels_from_nodes(self.nodes, self.job))
 
     @property
     def parent(self) -> np.ndarray:
@@ -92,7 +92,7 @@ class Hierarchy:
         if self.colours is not None:
             return self.nodes.key
         return self.memo.get(
-            "level", lambda: values_of(self.nodes.key, self.dtype, self.direction < 0)
+            "level", lambda: values_of(self.nodes.key, self.dtype, self.direction < 0, self.job)
         )
 
     @property
@@ -109,14 +109,3 @@ class Hierarchy:
         for counts in others:
             first += counts
         return first
-
-    def _derive_pixels(self) -> Pixels:
-        if not self.own_count.all():
-            raise ValueError(
-                "parent and S name each node by a pixel of its own, and some nodes of this tree "
-                "only join others. Use node_map and node_parent."
-            )
-        starts = bucket_starts(self.own_count)
-        order = np.empty(self.size, np.uint32)
-        scatter_by_value(self.nodes.map.reshape(-1), starts.copy(), order)
-        return pixels_from_nodes(self.nodes, order, starts)

@@ -1,6 +1,11 @@
 """Unsigned order keys: every dtype and both orders look alike to the kernels."""
 
+from typing import Any
+
 import numpy as np
+
+from .._runtime.compiling import kernel
+from .._runtime.job import Job, shares
 
 
 def unsigned_like(dtype: np.dtype) -> np.dtype:
@@ -11,21 +16,35 @@ def _sign_bit(dtype: np.dtype) -> np.unsignedinteger:
     return unsigned_like(dtype).type(1 << (8 * dtype.itemsize - 1))
 
 
-def _smeared_sign(bits: np.ndarray) -> np.ndarray:
-    """Return all ones where the top bit is set, and zero elsewhere."""
-    return (bits.view(f"i{bits.itemsize}") >> (8 * bits.itemsize - 1)).view(bits.dtype)
+@kernel
+def _flip_floats(bits: np.ndarray, sign: Any, flips: Any, keys: np.ndarray) -> None:
+    for at in range(bits.size):
+        value = bits[at]
+        keys[at] = (~value if value > sign else value | sign) ^ flips  # -0.0 is +0.0
 
 
-def order_keys(values: np.ndarray, reverse: bool = False) -> np.ndarray:
+@kernel
+def _unflip_floats(keys: np.ndarray, sign: Any, flips: Any, bits: np.ndarray) -> None:
+    for at in range(keys.size):
+        key = keys[at] ^ flips
+        bits[at] = key ^ sign if key >= sign else ~key
+
+
+def _flipped(flip: Any, bits: np.ndarray, reverse: bool, job: Job | None) -> np.ndarray:
+    flat, found = np.require(bits, None, ["C", "W"]).reshape(-1), np.empty(bits.size, bits.dtype)
+    sign, flips = _sign_bit(bits.dtype), ~bits.dtype.type(0) * bool(reverse)
+    (job or Job()).map(
+        lambda part: flip(flat[part], sign, flips, found[part]), shares(flat.size, 1)
+    )
+    return found.reshape(bits.shape)
+
+
+def order_keys(values: np.ndarray, reverse: bool = False, job: Job | None = None) -> np.ndarray:
     """Map native values to keys of the same width and order. May return a view."""
     dtype = values.dtype
     if dtype.kind == "f":
-        with np.errstate(invalid="ignore"):
-            keys = (values + dtype.type(0)).view(unsigned_like(dtype))  # -0.0 + 0 is +0.0
-        flips = _smeared_sign(keys)
-        flips |= _sign_bit(dtype)
-        keys ^= flips
-    elif dtype.kind == "i":
+        return _flipped(_flip_floats, values.view(unsigned_like(dtype)), reverse, job)
+    if dtype.kind == "i":
         keys = values.view(unsigned_like(dtype)) ^ _sign_bit(dtype)
     elif dtype.kind == "b":
         keys = values.astype(np.uint8)  # a true byte need not be 1: Pillow's are 255
@@ -34,16 +53,15 @@ def order_keys(values: np.ndarray, reverse: bool = False) -> np.ndarray:
     return ~keys if reverse else keys
 
 
-def values_of(keys: np.ndarray, dtype: np.dtype, reverse: bool = False) -> np.ndarray:
+def values_of(
+    keys: np.ndarray, dtype: np.dtype, reverse: bool = False, job: Job | None = None
+) -> np.ndarray:
     """Undo `order_keys`."""
     keys = keys.astype(unsigned_like(dtype), copy=False)
-    if reverse:
-        keys = ~keys
     if dtype.kind == "f":
-        keys = keys ^ (_smeared_sign(~keys) | _sign_bit(dtype))
-    elif dtype.kind == "i":
-        keys = keys ^ _sign_bit(dtype)
-    return keys.view(dtype)
+        return _flipped(_unflip_floats, keys, reverse, job).view(dtype)
+    keys = ~keys if reverse else keys
+    return (keys ^ _sign_bit(dtype) if dtype.kind == "i" else keys).view(dtype)
 
 
 def absolute_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from .._runtime.checks import check_image, check_spacing
 from .._runtime.compiling import kernel
 from .._runtime.limits import check_room
-from .algorithms.forest import find_root, number_sets
 from .algorithms.grid import NONE
+from .algorithms.sets import find_root, number_sets
 from .algorithms.sorting import bucket_starts
 
 

@@ -47,9 +47,11 @@ def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, SetAside]:
         reasons.append(np.asarray(mask) == 0)
     negative_zero = None
     if values.dtype.kind == "f":
-        reasons.append(np.isnan(values))
-        negative_zero = values.view(f"i{values.itemsize}") == -(1 << (8 * values.itemsize - 1))
-        negative_zero = negative_zero if negative_zero.any() else None
+        bits = values.view(f"i{values.itemsize}")
+        if values.size and np.isnan(values.min()):  # which is quicker than looking at each
+            reasons.append(np.isnan(values))
+        if bits.min(initial=0) == (lowest := np.iinfo(bits.dtype).min):
+            negative_zero = bits == lowest
     reasons = [reason for reason in reasons if reason.any()]
     if not reasons:
         return values, SetAside(image.dtype, None, None, negative_zero, hidden)

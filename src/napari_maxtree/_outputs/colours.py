@@ -6,8 +6,8 @@ import numpy as np
 
 from .._attributes.components import Components
 from .._attributes.regions import region_means
-from .._building.algorithms.forest import find_root, number_sets
 from .._building.algorithms.neighbourhood import strides_of
+from .._building.algorithms.sets import find_root, number_sets
 from .._building.encodings import Nodes
 from .._building.hierarchy import Hierarchy
 from .._building.keys import absolute_difference

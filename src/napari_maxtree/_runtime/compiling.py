@@ -8,11 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import intrinsic
 
 # Kernels never allocate, so they can do without numba's reference counting,
 # which would otherwise put atomic operations around every helper call.
-_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 @functools.cache
@@ -47,10 +53,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a step of a kernel, to be inlined into it."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """Compile a step of a kernel, to be inlined into it. Python must not call it."""
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**options, **_OPTIONS)(function)
 
 
 def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
     """Make a processor instruction callable from kernels."""
     return intrinsic(definition)
+
+
+@helper
+def either(condition: bool, yes: Any, no: Any) -> Any:
+    """Choose between two uint32 by arithmetic, where noise would make a branch unpredictable."""
+    return np.uint32(no + (np.int64(yes) - np.int64(no)) * condition)

@@ -73,10 +73,13 @@ class Job:
             crew.dismiss()
         return crew.outcome()
 
+    def worth(self, size: int) -> "Job":
+        """Return this job, or one with no other threads if ``size`` items are too few for them."""
+        return self if size >= _SMALL else Job(1, self._progress)
+
     def together(self, *steps: Callable[[], Any], size: int) -> list[Any]:
         """Run unlike steps at once, if arrays of ``size`` items make threads worth starting."""
-        job = self if size >= _SMALL else Job(1, self._progress)
-        return job.map(lambda step: step(), steps)
+        return self.worth(size).map(lambda step: step(), steps)
 
     def watch(
         self, step: Callable[[Item, np.ndarray], Answer], items: Sequence[Item], total: int

@@ -8,7 +8,8 @@ from numba.core import cgutils
 
 from .compiling import instruction
 
-AHEAD = 16  # items
+AHEAD, FAR_AHEAD = 16, 64  # items; the second for loops that do next to nothing
+CACHED_ITEMS = 1 << 20  # a table of fewer needs no prefetching
 
 
 @instruction

@@ -18,6 +18,7 @@ class Algorithm(NamedTuple):
     help: str
     build: Callable[[np.ndarray, int, Job], tuple[Nodes | Pixels, str]]
     extra_bytes: int = 0  # a pixel, beyond what `auto` needs
+    build_in_place: Callable[[np.ndarray, int, Job], tuple[Nodes, str]] | None = None  # of uint32
 
 
 def _published(help_text: str, sequential: map_reduce.Sequential, extra_bytes: int) -> Algorithm:
@@ -26,7 +27,9 @@ def _published(help_text: str, sequential: map_reduce.Sequential, extra_bytes: i
 
 ALGORITHM_TABLE = {
     "auto": Algorithm(
-        "The fastest here: floods cache-sized tiles on all cores, then joins them.", auto.build
+        "The fastest here: floods cache-sized tiles on all cores, then joins them.",
+        auto.build,
+        build_in_place=functools.partial(auto.build, in_place=True),
     ),
     "berger": _published("Union-find with path compression. The simplest.", union_find.berger, 12),
     "union_by_rank": _published(

@@ -8,16 +8,14 @@ from .tile_flood import MOST_BUCKETS
 from .tiled import build_tiled
 from .tiling import Tiling
 
-# Ranking a tile adds a sort and two arrays, so fewer of its pixels fit in the cache.
+# Sorting a tile adds several arrays, so fewer of its pixels fit in the cache.
 _DIRECT_TILE, _RANKED_TILE, _SMALLEST_TILE = 1 << 19, 1 << 17, 1 << 15
 _TILES_PER_THREAD = 2
-_LARGE_IMAGE = 1 << 24
+_SAMPLES = 1 << 14
 
 
 def _tile_size(pixels: int, ranked: bool, threads: int) -> int:
     tile_size = _RANKED_TILE if ranked else _DIRECT_TILE
-    if ranked and pixels > _LARGE_IMAGE:  # the join is serial, and outgrows the cache
-        tile_size *= 2
     if threads == 1 or pixels <= 4 * _SMALLEST_TILE:  # joining would cost more than it saves
         return tile_size
     fair_share = pixels // (_TILES_PER_THREAD * threads)
@@ -29,12 +27,15 @@ def other_threads_pixels(pixels: int, threads: int) -> int:
     return (threads - 1) * min(_DIRECT_TILE, pixels // (_TILES_PER_THREAD * threads))
 
 
-def build(keys: np.ndarray, connectivity: int, job: Job) -> tuple[Nodes, str]:
+def build(
+    keys: np.ndarray, connectivity: int, job: Job, in_place: bool = False
+) -> tuple[Nodes, str]:
     """Return the max-tree, and a few words on how it was built."""
-    ranked = keys.itemsize > 2 and int(keys.max() - keys.min()) >= MOST_BUCKETS
+    sample = keys.reshape(-1)[:: keys.size // _SAMPLES | 1]  # each tile then decides for itself
+    ranked = keys.itemsize > 2 and int(sample.max() - sample.min()) >= MOST_BUCKETS
     tiling = Tiling(keys.shape, _tile_size(keys.size, ranked, job.threads))
     tiles = len(tiling.boxes)
-    method = "ranked flooding" if ranked else "flooding"
+    method = "sorted union-find" if ranked else "flooding"
     if tiles > 1:
         method += f", {tiles:,} tiles"
-    return build_tiled(keys, connectivity, tiling, job), method
+    return build_tiled(keys, connectivity, tiling, job, in_place), method

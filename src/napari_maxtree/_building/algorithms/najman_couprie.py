@@ -11,8 +11,8 @@ from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import interrupted, stopped
 from ..encodings import Pixels
 from .canonical import canonical_order
-from .forest import find_root
 from .grid import NONE, Grid, grid_of, neighbour_of
+from .sets import find_root
 from .sorting import sort_levels
 
 

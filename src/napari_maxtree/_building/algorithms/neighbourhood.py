@@ -4,7 +4,10 @@ import functools
 import itertools
 import math
 
+import numpy as np
+
 Shape = tuple[int, ...]
+_MOST_UNROLLED = 8
 
 
 @functools.cache
@@ -25,3 +28,9 @@ def flat_offsets(shape: Shape, connectivity: int) -> Shape:
         sum(move * stride for move, stride in zip(step, strides, strict=True))
         for step in neighbour_steps(len(shape), connectivity)
     )
+
+
+def kernel_offsets(shape: Shape, connectivity: int) -> Shape | np.ndarray:
+    """A kernel unrolls its loop over a tuple, which pays if that is short."""
+    offsets = flat_offsets(shape, connectivity)
+    return offsets if len(offsets) <= _MOST_UNROLLED else np.array(offsets)

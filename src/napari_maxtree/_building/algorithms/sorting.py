@@ -1,19 +1,24 @@
 """Sorting keys, and ranking them so that a bucket queue can hold them."""
 
-import sys
+from typing import Any
 
 import numpy as np
 
 from ..._runtime.compiling import kernel
 from ..._runtime.job import Job
+from ..._runtime.prefetching import AHEAD, CACHED_ITEMS, FAR_AHEAD, prefetch
 
-_LOW_WORD = 0 if sys.byteorder == "little" else 1
 _MOST_COUNTED_LEVELS = 1 << 18
 _FEWEST_TO_SHARE = 1 << 18
 
 
 @kernel
 def count_values(values: np.ndarray, counts: np.ndarray) -> None:
+    if counts.size > CACHED_ITEMS:
+        for index in range(values.size):
+            prefetch(counts, values[np.uint32(min(index + FAR_AHEAD, values.size - 1))])
+            counts[values[index]] += 1
+        return
     for index in range(values.size):
         counts[values[index]] += 1
 
@@ -46,40 +51,63 @@ def _sort_in_place(words: np.ndarray, job: Job | None) -> None:
     job.map(np.ndarray.sort, np.split(words, [words.size // 2]))
 
 
-def _sort_wide(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order of equal keys depends on the processor."""
-    order = np.argsort(keys).astype(np.uint32)
-    return order, keys[order]
+@kernel
+def _pack(keys: np.ndarray, least: Any, shift: Any, index_bits: Any, words: np.ndarray) -> Any:
+    count = np.uint32(0)
+    for index in range(keys.size):
+        key = np.uint64(keys[index])
+        words[count] = (key - least) >> shift << index_bits | np.uint64(index)
+        count = np.uint32(count + (key >= least))
+    return count
 
 
-def _settle_ties(order: np.ndarray, ordered: np.ndarray) -> None:
-    """Sorting the ties again is faster than NumPy's stable sort."""
-    repeats = np.r_[False, ordered[1:] == ordered[:-1]]
-    tied = np.flatnonzero(repeats | np.roll(repeats, -1))
-    words = np.cumsum(~repeats[tied], dtype=np.uint64) << np.uint64(32) | order[tied]
-    words.sort()
-    order[tied] = words.astype(np.uint32)
+@kernel
+def _unpack(words: np.ndarray, keys: Any, index_bits: Any, order: Any, ordered: Any) -> bool:
+    """Put right what the dropped bits leave out of order. Return whether that was little."""
+    mask, moves = (np.uint64(1) << index_bits) - np.uint64(1), 4 * words.size
+    for position in range(words.size):
+        prefetch(keys, words[min(position + AHEAD, words.size - 1)] & mask)
+        index, at = words[position] & mask, np.uint32(position)
+        key = keys[index]
+        while at and ordered[np.uint32(at - 1)] > key:
+            order[at], ordered[at] = order[np.uint32(at - 1)], ordered[np.uint32(at - 1)]
+            at, moves = np.uint32(at - 1), moves - 1
+        order[at], ordered[at] = index, key
+        if moves < 0:
+            return False
+    return True
+
+
+def sort_from(
+    keys: np.ndarray, least: int, job: Job | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `sort_keys`, for the keys of ``least`` or more. They have 32 or 64 bits.
+
+    NumPy sorts plain integers with SIMD, several times faster than it argsorts. So each key's
+    leading bits are sorted with its index behind them.
+    """
+    index_bits, words = np.uint64(keys.size.bit_length()), np.empty(keys.size, np.uint64)
+    span = max(int(keys.max(initial=0)) - least, 0) if keys.itemsize == 8 else 0
+    shift = np.uint64(max(span.bit_length() + int(index_bits) - 64, 0))
+    words = words[: _pack(keys, np.uint64(least), shift, index_bits, words)]
+    _sort_in_place(words, job)
+    order, ordered = np.empty(words.size, np.uint32), np.empty(words.size, keys.dtype)
+    if not _unpack(words, keys, index_bits, order, ordered):
+        order = np.argsort(keys, kind="stable")[keys.size - words.size :].astype(np.uint32)
+        ordered = keys[order]
+    return order, ordered
 
 
 def sort_keys(keys: np.ndarray, job: Job | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Return the indices of flat ``keys`` in a stable increasing order, and the sorted keys."""
-    if keys.itemsize == 8:
-        order, ordered = _sort_wide(keys)
-        if keys.size:
-            _settle_ties(order, ordered)
-        return order, ordered
-    if keys.itemsize <= 2:
-        wide = keys.astype(np.uint32)
-        counts = histogram(wide, int(keys.max()) + 1)
-        order = np.empty(keys.size, np.uint32)
-        scatter_by_value(wide, bucket_starts(counts), order)
-        return order, np.repeat(np.arange(counts.size, dtype=keys.dtype), counts)
-    # NumPy sorts plain integers with SIMD, several times faster than it argsorts.
-    words = np.empty((keys.size, 2), np.uint32)
-    words[:, _LOW_WORD] = np.arange(keys.size, dtype=np.uint32)
-    words[:, 1 - _LOW_WORD] = keys
-    _sort_in_place(words.view(np.uint64).reshape(-1), job)
-    return words[:, _LOW_WORD].copy(), words[:, 1 - _LOW_WORD].copy()
+    if keys.itemsize > 2:
+        least = int(keys.min()) if keys.itemsize == 8 and keys.size else 0
+        return sort_from(np.require(keys, requirements=["C", "W"]), least, job)
+    wide = keys.astype(np.uint32)
+    counts = histogram(wide, int(keys.max()) + 1)
+    order = np.empty(keys.size, np.uint32)
+    scatter_by_value(wide, bucket_starts(counts), order)
+    return order, np.repeat(np.arange(counts.size, dtype=keys.dtype), counts)
 
 
 def sort_levels(level: np.ndarray) -> np.ndarray:
@@ -109,7 +137,7 @@ def _assign_ranks(
 
 def rank_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each key's rank among the distinct keys, and those keys in order."""
-    order, ordered = (_sort_wide if keys.itemsize == 8 else sort_keys)(keys.reshape(-1))
+    order, ordered = sort_keys(keys.reshape(-1))
     ranks = np.empty(keys.size, np.uint32)
     count = _assign_ranks(order, ordered, ranks, ordered)
     return ranks.reshape(keys.shape), ordered[:count]

@@ -16,13 +16,11 @@ import numpy as np
 from ..._runtime.compiling import helper, kernel
 from ..encodings import Nodes
 from .level_set import add_level, drop_highest, new_level_set
-from .neighbourhood import flat_offsets
-from .sorting import rank_keys
+from .neighbourhood import kernel_offsets
 
 _SEEN = np.uint32(1 << 31)
 _PAYLOAD = np.uint32((1 << 31) - 1)
 MOST_BUCKETS = 1 << 17
-_MOST_UNROLLED = 8
 
 
 @helper
@@ -129,31 +127,13 @@ def relabel_rows(
             target[np.uint32(write + column)] = numbers[node]
 
 
-def flood_tile(keys: np.ndarray, connectivity: int) -> tuple[Nodes, np.ndarray]:
+def flood_tile(keys: np.ndarray, lowest: Any, span: int, connectivity: int) -> tuple[Nodes, Any]:
     """Return the tile's tree with its padded cells as the map, and the cells' numbering."""
     cells = np.zeros([side + 2 for side in keys.shape], np.uint32)
-    inner = cells[(slice(1, -1),) * keys.ndim]
-    lowest = keys.min()
-    span = int(keys.max() - lowest) + 1
-    distinct = None
-    if span <= MOST_BUCKETS:
-        np.subtract(keys, lowest, out=inner, casting="unsafe")
-    else:
-        inner[...], distinct = rank_keys(keys)
-        span = distinct.size
-
-    offsets = flat_offsets(cells.shape, connectivity)
+    np.subtract(keys, lowest, out=cells[(slice(1, -1),) * keys.ndim], casting="unsafe")
     parents, levels, closed = np.empty((3, keys.size), np.uint32)
-    count = _flood(
-        cells.reshape(-1),
-        offsets if len(offsets) <= _MOST_UNROLLED else np.array(offsets),
-        np.zeros(span, np.uint32),
-        new_level_set(span),
-        parents,
-        levels,
-        closed,
-    )
+    offsets, heads = kernel_offsets(cells.shape, connectivity), np.zeros(span, np.uint32)
+    count = _flood(cells.reshape(-1), offsets, heads, new_level_set(span), parents, levels, closed)
     numbers, node_parent, node_level = (np.empty(count, np.uint32) for _ in range(3))
     _number_root_first(closed, parents, levels, numbers, node_parent, node_level)
-    node_key = node_level.astype(keys.dtype) + lowest if distinct is None else distinct[node_level]
-    return Nodes(cells, node_parent, node_key), numbers
+    return Nodes(cells, node_parent, node_level.astype(keys.dtype) + lowest), numbers

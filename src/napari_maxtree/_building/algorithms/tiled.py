@@ -1,148 +1,171 @@
-"""The `auto` builder: flood tiles on all threads, then join their boundary trees.
+"""The `auto` builder: make the trees of tiles on all threads, then join their boundary trees.
 
 A tile's boundary tree is the nodes at the ends of its bridges, with their ancestors.
-No other node can change when tiles meet, so only these go through the one serial step.
+No other node can change when tiles meet.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.compiling import kernel
+from ..._runtime.compiling import either, kernel
 from ..._runtime.job import Job
 from ..encodings import Nodes
-from .forest import join_forest
+from .joining import Strands, join_strands, trace_strands, wide_keys, with_links
 from .neighbourhood import strides_of
-from .tile_flood import flood_tile, relabel_rows
+from .sorting import sort_keys
+from .tile_flood import MOST_BUCKETS, flood_tile, relabel_rows
+from .tile_sweep import sweep_tile
 from .tiling import Box, Tiling, row_starts
 
 
-class _Bridges(NamedTuple):
-    """Both ends of each bridge, in arrays of shape (2, bridges)."""
-
-    tile: np.ndarray
-    node: np.ndarray
-
-
 @kernel
-def _extract_boundary(
-    parent: np.ndarray, on_boundary: np.ndarray, places: np.ndarray, boundary: np.ndarray
-) -> int:
-    """Mark the ancestors too, list the marked nodes, and note each one's place in the list."""
+def _mark_ancestors(parent: np.ndarray, marked: np.ndarray) -> int:
+    count = 1
     for index in range(parent.size - 1, 0, -1):
         child = np.uint32(index)
-        on_boundary[parent[child]] |= on_boundary[child]
-    count = 0
-    for node in range(parent.size):
-        places[node] = count
-        boundary[np.uint32(count)] = node
-        count += on_boundary[node]
+        marked[parent[child]] |= marked[child]
+        count += marked[child]
     return count
 
 
 @kernel
+def _extract(
+    parent: Any, key: Any, marked: Any, places: Any, own_parent: Any, own_key: Any
+) -> None:
+    """Copy the marked nodes, and note each one's place among them."""
+    count = np.uint32(0)
+    for node in range(parent.size):
+        places[node] = count
+        own_parent[count], own_key[count] = places[parent[node]], key[node]
+        count = np.uint32(count + marked[node])
+        if count == own_key.size:
+            return
+
+
+@kernel
 def _append_interior(
-    parent: np.ndarray,
-    key: np.ndarray,
-    on_boundary: np.ndarray,
-    joined: np.ndarray,
-    start: int,
-    numbers: np.ndarray,
-    node_parent: np.ndarray,
-    node_key: np.ndarray,
+    parent: Any, key: Any, marked: Any, joined: Any, numbers: np.ndarray, start: int, tree: Nodes
 ) -> None:
     """Give a tile's nodes their final numbers, and store those that no other tile shares."""
-    place = 0
+    place, number, last = np.uint32(0), np.uint32(start), np.uint32(joined.size - 1)
+    end = start + parent.size - joined.size
     for node in range(parent.size):
-        if on_boundary[node]:
-            numbers[node] = joined[np.uint32(place)]
-            place += 1
-        else:
-            number = np.uint32(start + node - place)
-            numbers[node] = number
-            node_parent[number] = numbers[parent[node]]
-            node_key[number] = key[node]
+        numbers[node] = either(marked[node], joined[min(place, last)], number)
+        if number < end:  # written either way, which saves a branch that noise decides
+            tree.parent[number], tree.key[number] = numbers[parent[node]], key[node]
+        place, number = np.uint32(place + marked[node]), np.uint32(number + 1 - marked[node])
+
+
+class _Links(NamedTuple):
+    strands: np.ndarray
+    key: np.ndarray
 
 
 class _Tile:
     """One tile's tree. Its pixels' nodes are in the shared map, in its own numbering."""
 
-    def __init__(
-        self, keys: np.ndarray, connectivity: int, rows: np.ndarray, node_map: np.ndarray
-    ) -> None:
-        (cells, self.parent, self.key), numbers = flood_tile(keys, connectivity)
-        self._rows, self._width, self._map = rows, keys.shape[-1], node_map.reshape(-1)
+    def __init__(self, keys: Any, connectivity: int, box: Box, rows: Any, node_map: Any) -> None:
+        self._rows, self._width, self._map = rows, keys[box].shape[-1], node_map.reshape(-1)
+        lowest = (keys := keys[box]).min()
+        span = int(keys.max() - lowest) + 1
+        self._is_sorted = span > MOST_BUCKETS
+        if self._is_sorted:
+            node_map[box], self.parent, self.key = sweep_tile(keys, connectivity)
+            return
+        (cells, self.parent, self.key), numbers = flood_tile(keys, lowest, span, connectivity)
         inner_rows = row_starts(keys.shape, cells.shape) + sum(strides_of(cells.shape))
         relabel_rows(cells.reshape(-1), inner_rows, self._map, rows, self._width, numbers)
 
-    def boundary_tree(self, ends: np.ndarray) -> Nodes:
-        """Return the tree of ``ends`` and their ancestors, with ``ends`` as its pixels."""
-        self._on_boundary = np.zeros(self.parent.size, np.uint8)
-        self._on_boundary[ends] = 1
-        places, boundary = np.empty((2, self.parent.size), np.uint32)
-        boundary = boundary[: _extract_boundary(self.parent, self._on_boundary, places, boundary)]
-        return Nodes(places[ends], places.take(self.parent.take(boundary)), self.key.take(boundary))
+    def mark_boundary(self, ends: np.ndarray) -> None:
+        """``ends`` are pixels of the whole image."""
+        self.key = self.key.astype(wide_keys(self.key.dtype), copy=False)
+        self._ends, self._marked = self._map.take(ends), np.zeros(self.parent.size, np.uint8)
+        self._marked[self._ends] = 1
+        self.shared = _mark_ancestors(self.parent, self._marked)
+
+    def trace_boundary(self, key: Any, strand: Any, first: int) -> tuple[_Links, _Links]:
+        """Fill in a run. Return its links, and the strands and keys at the bridges' ends."""
+        places, parent = np.empty(self.parent.size, np.uint32), np.empty(self.shared, np.uint32)
+        _extract(self.parent, self.key, self._marked, places, parent, key)
+        links, at = np.empty((self._ends.size, 2), np.uint32), np.empty(self._ends.size, key.dtype)
+        _, forks = trace_strands(parent, key, strand, links, at, first)
+        ends = _Links(strand.take(places.take(self._ends)), self.key.take(self._ends))
+        if not self._is_sorted:
+            self._order, key[:] = sort_keys(key)
+            strand[:] = strand.take(self._order)
+        return _Links(links[:forks], at[:forks]), ends
 
     def move_into(self, tree: Nodes, joined: np.ndarray, start: int) -> None:
+        if not self._is_sorted:
+            joined[self._order] = joined.copy()
         numbers = np.empty(self.parent.size, np.uint32)
-        _append_interior(
-            self.parent, self.key, self._on_boundary, joined, start, numbers, tree.parent, tree.key
-        )
+        _append_interior(self.parent, self.key, self._marked, joined, numbers, start, tree)
         relabel_rows(self._map, self._rows, self._map, self._rows, self._width, numbers)
-        del self.parent, self.key, self._on_boundary
+        del self.parent, self.key, self._marked
 
 
-def _find_bridges(
-    tiling: Tiling, keys: np.ndarray, node_map: np.ndarray, connectivity: int, job: Job
-) -> _Bridges:
-    def across(cut: tuple[int, int]) -> _Bridges:
+class _Bridges(NamedTuple):
+    """The first ends of all, and then the second."""
+
+    pixels: np.ndarray
+    by_tile: list[np.ndarray]  # indices of the ends
+
+
+def _find_bridges(tiling: Tiling, keys: np.ndarray, connectivity: int, job: Job) -> _Bridges:
+    def across(cut: tuple[int, int]) -> np.ndarray:
         points = tiling.bridges(keys, cut, connectivity)
-        return _Bridges(tiling.tile_of(points).astype(np.uint32), node_map[tuple(points)])
+        return np.stack([np.ravel_multi_index(tuple(points), keys.shape), tiling.tile_of(points)])
 
-    found = job.map(across, tiling.cuts())
-    return _Bridges(*(np.concatenate(column, axis=1) for column in zip(*found, strict=True)))
+    pixels, owners = np.concatenate(job.map(across, tiling.cuts()), axis=2).reshape(2, -1)
+    by_tile = np.argsort(owners.astype(np.min_scalar_type(len(tiling.boxes))), kind="stable")
+    return _Bridges(pixels, np.split(by_tile, np.cumsum(np.bincount(owners))[:-1]))
 
 
-def _join_boundaries(tiles: list[_Tile], bridges: _Bridges, job: Job) -> tuple[Nodes, list[int]]:
-    """Return the joined boundary trees, and where each tile's part starts in its map."""
-    owners = bridges.tile.reshape(-1)
-    by_tile = np.argsort(owners.astype(np.min_scalar_type(len(tiles))), kind="stable")
-    groups = np.split(by_tile, np.cumsum(np.bincount(owners))[:-1])
-    trees = job.part(0, 0.2).map(
-        lambda index: tiles[index].boundary_tree(bridges.node.reshape(-1)[groups[index]]),
+def _strands_of(tiles: list[_Tile], bridges: _Bridges, job: Job) -> Strands:
+    """A boundary tree has no more strands than ends of bridges, and fewer links."""
+    starts = np.cumsum([0, *(tile.shared for tile in tiles)]).tolist()
+    firsts, count = np.cumsum([0, *map(len, bridges.by_tile)]).tolist(), bridges.pixels.size
+    key, strand = (np.empty(starts[-1] + 2 * count, t) for t in (tiles[0].key.dtype, np.uint32))
+    ends = _Links(np.empty(count, np.uint32), np.empty(count, key.dtype))
+
+    def trace(at: int) -> _Links:
+        run, own = slice(starts[at], starts[at + 1]), bridges.by_tile[at]
+        forks, (ends.strands[own], ends.key[own]) = tiles[at].trace_boundary(
+            key[run], strand[run], firsts[at]
+        )
+        return forks
+
+    found = job.map(trace, range(len(tiles)))
+    found.append(_Links(ends.strands.reshape(2, -1).T, ends.key.reshape(2, -1).min(axis=0)))
+    links, at = (np.concatenate(column) for column in zip(*found, strict=True))
+    return with_links(key, strand, starts, np.ascontiguousarray(links), at, count)
+
+
+def build_tiled(
+    keys: np.ndarray, connectivity: int, tiling: Tiling, job: Job, in_place: bool = False
+) -> Nodes:
+    """With ``in_place``, the uint32 keys become the map."""
+    node_map, boxes = keys if in_place else np.empty(keys.shape, np.uint32), tiling.boxes
+    if len(boxes) == 1:
+        tile = _Tile(keys, connectivity, boxes[0], tiling.rows(boxes[0]), node_map)
+        return Nodes(node_map, tile.parent, tile.key)
+    on_cuts = sum(keys.size // keys.shape[axis] for axis, _ in tiling.cuts())
+    bridges = _find_bridges(tiling, keys, connectivity, job.part(0, 0.05).worth(on_cuts))
+
+    def grow(at: int) -> _Tile:
+        tile = _Tile(keys, connectivity, boxes[at], tiling.rows(boxes[at]), node_map)
+        tile.mark_boundary(bridges.pixels.take(bridges.by_tile[at]))
+        return tile
+
+    tiles = job.part(0.05, 0.7).map(grow, range(len(boxes)))
+    shared, interior = (sum(t.shared for t in tiles), [t.parent.size - t.shared for t in tiles])
+    forest = _strands_of(tiles, bridges, job.part(0.7, 0.75).worth(shared + sum(interior) // 8))
+    tree, count = join_strands(forest, sum(interior), job.part(0.75, 0.9))
+    starts, firsts = forest.starts, np.cumsum([count, *interior]).tolist()
+    del forest
+    job.part(0.9, 1).worth(keys.size // 8).map(
+        lambda at: tiles[at].move_into(tree, tree.map[starts[at] : starts[at + 1]], firsts[at]),
         range(len(tiles)),
     )
-    starts = [0, *np.cumsum([tree.parent.size for tree in trees]).tolist()]
-    edges, parent = np.empty(owners.size, np.uint32), np.empty(starts[-1], np.uint32)
-    for tree, group, start in zip(trees, groups, starts, strict=False):
-        edges[group] = tree.map + start
-        np.add(tree.parent, start, out=parent[start : start + tree.parent.size])
-    keys = np.concatenate([tree.key for tree in trees])
-    del trees
-    return join_forest(parent, keys, edges.reshape(2, -1), job.part(0.2, 1)), starts
-
-
-def build_tiled(keys: np.ndarray, connectivity: int, tiling: Tiling, job: Job) -> Nodes:
-    node_map = np.empty(keys.shape, np.uint32)
-
-    def flood(box: Box) -> _Tile:
-        return _Tile(keys[box], connectivity, tiling.rows(box), node_map)
-
-    tiles = job.part(0, 0.7).map(flood, tiling.boxes)
-    if len(tiles) == 1:
-        return Nodes(node_map, tiles[0].parent, tiles[0].key)
-
-    bridges = _find_bridges(tiling, keys, node_map, connectivity, job.part(0.7, 0.75))
-    joined, starts = _join_boundaries(tiles, bridges, job.part(0.75, 0.9))
-    del bridges
-
-    shared = joined.parent.size
-    interior = [tile.parent.size for tile in tiles] - np.diff(starts)
-    firsts = np.cumsum([shared, *interior]).tolist()
-    tree = Nodes(node_map, np.empty(firsts[-1], np.uint32), np.empty(firsts[-1], keys.dtype))
-    tree.parent[:shared], tree.key[:shared] = joined.parent, joined.key
-    job.part(0.9, 1).map(
-        lambda index: tiles[index].move_into(tree, joined.map[starts[index] :], firsts[index]),
-        range(len(tiles)),
-    )
-    return tree
+    return Nodes(node_map, tree.parent, tree.key.astype(keys.dtype, copy=False))

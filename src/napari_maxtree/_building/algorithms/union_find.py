@@ -10,8 +10,8 @@ from ..._runtime.compiling import kernel
 from ..._runtime.job import interrupted
 from ..encodings import Pixels
 from .canonical import canonicalize
-from .forest import find_root
 from .grid import NONE, Grid, grid_of, neighbour_of
+from .sets import find_root
 from .sorting import sort_levels
 
 

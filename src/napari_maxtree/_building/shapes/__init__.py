@@ -8,6 +8,7 @@ from ..._runtime.job import Job
 from ..algorithms import ALGORITHM_TABLE
 from ..algorithms.auto import other_threads_pixels
 from ..encodings import Nodes, nodes_from_pixels
+from .front import ROOT_DEPTH, lanes_for
 from .immersion import face_shape, immerse
 from .propagation import count_fronts, depth_image
 
@@ -31,12 +32,29 @@ def face_bytes(faces: int, dtype: np.dtype, algorithm: str, threads: int) -> int
 def propagation_bytes(faces: int, pixels: int, dtype: np.dtype, threads: int) -> int:
     """Each thread's front has a queue for every level, and each pixel may be a level."""
     levels = min(pixels, 256**dtype.itemsize)
-    front = 4 * levels + levels // 7  # a head and, in a trie, a bit for each
+    front = 4 * levels * lanes_for(levels) + levels // 7  # heads and, in a trie, a bit for each
     return 5 * faces + (2 * dtype.itemsize + 8) * pixels + count_fronts(faces, threads) * front
 
 
-def max_tree_of(depth: np.ndarray, algorithm: str, job: Job) -> tuple[Nodes, str]:
-    faces, method = ALGORITHM_TABLE[algorithm].build(depth, 1, job)
+def _flatten_corners(depth: np.ndarray, job: Job) -> None:
+    """A shape's pixels connect through their sides, so the cells where those meet can be root."""
+
+    def flatten(odd: tuple[int, ...]) -> None:
+        depth[tuple(slice(start, None, 2) for start in odd)] = ROOT_DEPTH
+
+    job.worth(depth.size // 8).map(
+        flatten, [x for x in np.ndindex((2,) * depth.ndim) if sum(x) > 1]
+    )
+
+
+def max_tree_of(
+    depth: np.ndarray, algorithm: str, job: Job, in_place: bool = False
+) -> tuple[Nodes, str]:
+    """With ``in_place``, ``depth`` may become the map."""
+    row = ALGORITHM_TABLE[algorithm]
+    faces, method = (row.build_in_place if in_place and row.build_in_place else row.build)(
+        depth, 1, job
+    )
     return faces if isinstance(faces, Nodes) else nodes_from_pixels(faces, depth.shape), method
 
 
@@ -49,7 +67,8 @@ def build_shapes(
     depth = depth_image(immersion, job.part(0.02, 0.55))
     originals = immersion.originals
     del immersion
-    faces, method = max_tree_of(depth, algorithm, job.part(0.55, 0.97))
+    _flatten_corners(depth, job.part(0.55, 0.55))
+    faces, method = max_tree_of(depth, algorithm, job.part(0.55, 0.97), in_place=True)
     del depth
     # A face takes its level from a pixel in the same flat zone, so no node is left empty.
     node_map = np.ascontiguousarray(faces.map[originals])

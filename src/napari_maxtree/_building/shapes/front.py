@@ -1,7 +1,7 @@
 """The propagation of one front, which gives each face its depth (figures 5 and 7).
 
-One array of cells serves all fronts. A cell is 0 until its face is reached, then the link
-to the next face in its queue, and at last its depth.
+One array of cells serves all fronts. A cell has its top bit set until its face is reached, and
+holds its span if that fits. Then it is the link to the next in its queue, and at last its depth.
 """
 
 from typing import Any
@@ -10,19 +10,21 @@ import numpy as np
 
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import interrupted
-from ..algorithms.grid import NONE
+from ..._runtime.prefetching import prefetch
 from ..algorithms.level_set import add_level, drop_level, new_level_set, next_level
 from .immersion import Faces, span_of
 
 ROOT_DEPTH = 1
+UNREACHED, SPAN_BITS = np.uint32(1 << 31), 15
+_LEVEL = (1 << SPAN_BITS) - 1
 
 
 @helper
-def _push(cells: np.ndarray, heads: np.ndarray, in_use: np.ndarray, face: Any, level: Any) -> None:
-    cells[face] = heads[level]
-    if heads[level] == NONE:
-        add_level(in_use, level)
-    heads[level] = face
+def _nearest_level(faces: Faces, cell: Any, face: Any, level: Any, levels: int) -> Any:
+    low, high = np.int64(cell >> SPAN_BITS & _LEVEL), np.int64(cell & _LEVEL)
+    if levels > 1 << SPAN_BITS:
+        low, high = span_of(faces, face)
+    return np.uint32(min(max(level, low), high))
 
 
 @kernel
@@ -43,21 +45,37 @@ def _propagate(
     there are faces both above and below that level.
     """
     level, depth, done = state
-    upwards = True
+    upwards, lanes, turn = True, np.uint32(heads.shape[1] - 1), np.uint32(0)
     while True:
-        while heads[level] != NONE:
-            done += 1
-            if interrupted(monitor, done):
-                return -1, depth, done
-            face = heads[level]
-            heads[level] = cells[face]
-            cells[face] = depth
+        lane, idle = np.uint32(0), 0
+        while idle <= lanes:
+            lane = np.uint32((lane + 1) & lanes)
+            face = heads[level, lane]
+            if face == 0:  # that is on the border, so it can stand for none
+                idle += 1
+                continue
+            heads[level, lane], cells[face], idle = cells[face], 0, 0
             for offset in offsets:
-                neighbour = np.uint32(face + offset)
-                if cells[neighbour] == 0:
-                    low, high = span_of(faces, neighbour)
-                    nearest = np.uint32(min(max(level, low), high))
-                    _push(cells, heads, in_use, neighbour, nearest)
+                prefetch(cells, heads[level, lane] + offset)
+            while face:
+                done += 1
+                if interrupted(monitor, done):
+                    return -1, depth, done
+                following, cells[face] = cells[face], depth
+                for offset in offsets:
+                    neighbour = np.uint32(face + offset)
+                    if cells[neighbour] < UNREACHED:
+                        continue
+                    nearest = _nearest_level(faces, cells[neighbour], neighbour, level, len(heads))
+                    if nearest == level:
+                        cells[neighbour], following = following, neighbour
+                        continue
+                    turn = np.uint32((turn + 1) & lanes)
+                    cells[neighbour] = before = heads[nearest, turn]
+                    heads[nearest, turn] = neighbour
+                    if before == 0:
+                        add_level(in_use, nearest)
+                face = following
         drop_level(in_use, level)
         ahead = next_level(in_use, level, upwards)
         if ahead < 0:  # turning only at the ends keeps the depths few
@@ -76,17 +94,26 @@ def _move_lower_queues(
 ) -> None:
     level = next_level(in_use, level, False)
     while level >= 0:
-        new_heads[level], heads[level] = heads[level], NONE
+        for lane in range(heads.shape[1]):
+            new_heads[level, lane], heads[level, lane] = heads[level, lane], 0
         drop_level(in_use, level)
         add_level(new_in_use, level)
         level = next_level(in_use, level, False)
+
+
+def lanes_for(levels: int) -> int:
+    """A queued face has left the cache by its turn. Several lists a level can wait at once."""
+    return 8 if levels <= 1 << 16 else 1
 
 
 class Front:
     """A hierarchical queue of faces, and the level and depth that it has reached."""
 
     def __init__(self, levels: int) -> None:
-        self._heads, self._in_use = np.full(levels, NONE), new_level_set(levels)
+        self._heads, self._in_use = (
+            np.zeros((levels, lanes_for(levels)), np.uint32),
+            new_level_set(levels),
+        )
         self._level, self._depth, self.done = -1, ROOT_DEPTH, 0
 
     @property
@@ -94,7 +121,7 @@ class Front:
         return self._level < 0
 
     def seed(self, cells: np.ndarray, face: int, level: int) -> None:
-        self._level, self._heads[level], cells[face] = level, face, NONE
+        self._level, self._heads[level, 0], cells[face] = level, face, 0
 
     def advance(self, *image: Any, wanted: np.ndarray, patience: int, monitor: np.ndarray) -> None:
         """Propagate until exhausted, or until it can fork after ``patience`` more faces."""

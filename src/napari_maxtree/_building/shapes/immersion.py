@@ -1,6 +1,6 @@
 """The image in the Khalimsky grid, where a face holds the span of the pixels around it.
 
-No span is stored: `span_of` reads it from the pixels when the propagation gets there.
+With too many levels to store spans, `span_of` reads one when the propagation gets there.
 """
 
 import itertools

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._runtime.job import Job
+from ..._runtime.compiling import kernel
+from ..._runtime.job import Job, shares
 from ..algorithms.neighbourhood import flat_offsets, strides_of
-from .front import ROOT_DEPTH, Front
-from .immersion import Immersion
+from .front import ROOT_DEPTH, SPAN_BITS, UNREACHED, Front
+from .immersion import Faces, Immersion
 
 _FACES_PER_THREAD = 1 << 19  # with fewer, another thread measures no faster
 _FACES_BETWEEN_FORKS = 1 << 13
@@ -60,6 +61,42 @@ class _Fronts:
                 self._turn.notify_all()
 
 
+@kernel
+def _store_spans(faces: Faces, first_row: int, spans: np.ndarray, cells: np.ndarray) -> None:
+    """A row's spans are those of the rows of pixels around it, and of neighbours in those."""
+    low, high = spans[0], spans[1]
+    for row in range(len(cells)):
+        start, parity = faces.rows[first_row + row, 0], faces.rows[first_row + row, 1]
+        low[:], high[:] = UNREACHED, 0
+        for corner in range(0, faces.corners.shape[1], 2):
+            pixels = faces.level[start + faces.corners[parity, corner] :]
+            for at in range(low.size):
+                low[at], high[at] = min(low[at], pixels[at]), max(high[at], pixels[at])
+        for at in range(low.size - 1):
+            least, most = min(low[at], low[at + 1]), max(high[at], high[at + 1])
+            cells[row, 2 * at] = UNREACHED | low[at] << SPAN_BITS | high[at]
+            cells[row, 2 * at + 1] = UNREACHED | least << SPAN_BITS | most
+
+
+def _unreached_cells(faces: Faces, shape: tuple[int, ...], levels: int, job: Job) -> np.ndarray:
+    """The border is all root. Marking it as done saves every bounds check."""
+    cells = np.empty(shape, np.uint32)
+    rows = cells.reshape(-1, shape[-1])
+
+    def fill(some: slice) -> None:
+        if levels > 1 << SPAN_BITS:
+            rows[some] = UNREACHED
+        else:
+            _store_spans(
+                faces, some.start, np.empty((2, shape[-1] // 2 + 1), np.uint32), rows[some]
+            )
+
+    job.map(fill, shares(*rows.shape))
+    for axis in range(len(shape)):
+        cells.swapaxes(0, axis)[[0, -1]] = ROOT_DEPTH
+    return cells
+
+
 def count_fronts(faces: int, threads: int) -> int:
     return max(1, min(threads, faces // _FACES_PER_THREAD))
 
@@ -67,12 +104,10 @@ def count_fronts(faces: int, threads: int) -> int:
 def depth_image(immersion: Immersion, job: Job) -> np.ndarray:
     """Return an image whose max-tree is the tree of shapes."""
     faces, shape, _ = immersion
-    # The border is all root. Marking it as done saves every bounds check.
-    depth = np.full(shape, ROOT_DEPTH, np.uint32)
-    depth[(slice(1, -1),) * len(shape)] = 0
+    depth = _unreached_cells(faces, shape, levels := int(faces.level.max()) + 1, job.part(0, 0))
     cells, corner = depth.reshape(-1), sum(strides_of(shape))
     threads = count_fronts(cells.size, job.threads)
-    fronts = [Front(int(faces.level.max()) + 1) for _ in range(threads)]
+    fronts = [Front(levels) for _ in range(threads)]
     fronts[0].seed(cells, corner, int(faces.level[0]))
     job.watch(_Fronts((faces, flat_offsets(shape, 1), cells), fronts).run, fronts, cells.size)
     return depth

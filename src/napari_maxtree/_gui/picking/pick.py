@@ -7,7 +7,7 @@ import numpy as np
 from ..._attributes import attribute_values
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._attributes.topology import heirs_by_area
-from ..._building.branches import branch_of, first_pixel_of, subtree_of, tip_of
+from ..._building.branches import branch_of, subtree_of, tip_of
 from ..._building.hierarchy import Hierarchy
 from ..._building.spreading import look_up
 from ..._outputs.objects import LabelledObjects
@@ -29,8 +29,10 @@ class Pick(NamedTuple):
 
     @classmethod
     def on_branch(cls, tree: Hierarchy, branch: np.ndarray, step: int) -> "Pick":
-        _ = tree.own_count  # here, so that the GUI thread finds it ready
-        return cls(tree, branch, step, subtree_of(tree.parent, branch[step]))
+        pick = cls(tree, branch, step, subtree_of(tree.parent, branch[step]))
+        # Here, so that the GUI thread has nothing left to count or to compile.
+        _ = tree.own_count, pick.paint((slice(1),) * len(tree.shape))
+        return pick
 
     @classmethod
     def of_node(cls, outcome: Outcome, node: int) -> "Pick":
@@ -70,7 +72,7 @@ class Pick(NamedTuple):
 
     def node_pixel(self) -> tuple[int, ...]:
         """Return a pixel that names the node."""
-        first = first_pixel_of(self.tree.nodes.map.reshape(-1), self.node)
+        first = np.argmax(self.tree.nodes.map == self.node)
         return tuple(map(int, np.unravel_index(first, self.tree.shape)))
 
     def readings(self, outcome: Outcome, task: Task) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..._building.algorithms.forest import find_root
 from ..._building.algorithms.neighbourhood import flat_offsets
+from ..._building.algorithms.sets import find_root
 from ..._building.algorithms.sorting import sort_keys
 from ..._building.keys import order_keys
 from ..._building.spreading import look_up
