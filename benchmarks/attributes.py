@@ -1,7 +1,7 @@
 """Each attribute that Higra also has, from a fresh tree with nothing cached."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import higra as hg
@@ -9,8 +9,8 @@ import numpy as np
 
 import napari_maxtree as mt
 
-from . import images
-from .measure import ms, ratio, table
+from . import images, peers
+from .measure import fresh, ms, ratio, seconds, table
 
 IMAGE = images.photo()
 PIXELS = IMAGE.astype(float)
@@ -73,7 +73,24 @@ def row(name: str, peer: Any, levels: np.ndarray) -> list[str]:
     return [name, ms(best), ms(their_best), ratio(their_best, best)]
 
 
+def smoothed_rows() -> Iterator[list[str]]:
+    """Group all attributes by how they compare with DIPlib's opening of the same volume."""
+    volume = images.smoothed(images.noisy(images.ch2()))
+    tree, small = mt.build_tree(volume), mt.build_tree(volume[60:80, 60:80, 60:80])
+    (diplib,) = seconds(lambda: peers.diplib_opening(volume, 100), rounds=2)
+    taken = {}
+    for name in mt.ATTRIBUTES:
+        small.attribute(name)
+        taken[name] = min(timed(fresh(tree).attribute, name)[0] for _ in range(2))
+    quick = [name for name in taken if taken[name] <= diplib / 8]
+    yield ["DIPlib's opening", ms(diplib), ""]
+    yield [f"the {len(quick)} quickest", f"up to {ms(max(map(taken.get, quick)))}", "1/8 or less"]
+    for name in sorted(taken.keys() - quick, key=taken.get):
+        yield [name, ms(taken[name]), f"1/{diplib / taken[name]:.1f}"]
+
+
 if __name__ == "__main__":
     built = hg.component_tree_max_tree(GRAPH, PIXELS)
     header = ["attribute", "ours, ms", "Higra, ms", "speed"]
     table("Attributes of camera, 2048×2048", header, (row(name, *built) for name in HIGRA))
+    table("On smoothed ch2", ["attribute", "ms", "of DIPlib's opening"], smoothed_rows())

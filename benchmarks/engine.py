@@ -1,11 +1,15 @@
 """Building and filtering with `auto`, against pylena, Higra and DIPlib."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+from unittest import mock
 
 import higra as hg
 import numpy as np
 
 import napari_maxtree as mt
+from napari_maxtree._runtime.job import Job
 
 from . import images, peers
 from .measure import in_fresh_process, ms, peak_bytes, ratio, seconds, table
@@ -14,9 +18,14 @@ AREA = 100
 PHOTOS = ("camera", "hubble_deep_field", "retina", "coins")
 
 
-def opening(image: np.ndarray) -> np.ndarray:
-    tree = mt.build_tree(image)
+def opening(image: np.ndarray, threads: int | None = None) -> np.ndarray:
+    tree = mt.build_tree(image, threads=threads)
     return tree.filter(tree.attribute("area") >= AREA)
+
+
+def complete(image: np.ndarray) -> object:
+    tree = mt.build_tree(image)
+    return tree.parent, tree.S
 
 
 def build_row(name: str, image: np.ndarray) -> list[str]:
@@ -31,27 +40,65 @@ def build_row(name: str, image: np.ndarray) -> list[str]:
         found = peers.higra_opening(tree, levels, hg.attribute_area(tree), AREA)
     np.testing.assert_array_equal(found, expected)
     np.testing.assert_array_equal(peers.diplib_opening(image, AREA), expected)
-    ours, complete, theirs, opened, diplib = seconds(
+    ours, alone, whole, theirs, opened, opened_alone, diplib = seconds(
         lambda: mt.build_tree(image),
-        lambda: (built := mt.build_tree(image), built.parent, built.S),
+        lambda: mt.build_tree(image, threads=1),
+        lambda: complete(image),
         lambda: peer(image),
         lambda: opening(image),
+        lambda: opening(image, threads=1),
         lambda: peers.diplib_opening(image, AREA),
+        rounds=40,
+        patience=4,
     )
-    against = [f"{peer_name} {ms(theirs)}", ratio(theirs, ours), ratio(theirs, complete)]
-    return [name, ms(ours), *against, ms(opened), ms(diplib), ratio(diplib, opened)]
+    building = [
+        ms(ours),
+        f"{peer_name} {ms(theirs)}",
+        *(ratio(theirs, x) for x in (ours, alone, whole)),
+    ]
+    return [
+        name,
+        *building,
+        ms(opened),
+        ms(diplib),
+        *(ratio(diplib, x) for x in (opened, opened_alone)),
+    ]
 
 
 def build_rows() -> Iterator[list[str]]:
     for name in PHOTOS:
-        yield build_row(f"uint8 {name}", images.photo(name))
+        image = images.own_size(name)
+        yield build_row(f"uint8 {name}, {'×'.join(map(str, image.shape))}", image)
+    noisy = images.noisy(images.ch2())
+    yield build_row("uint8 ch2, noisy", noisy.clip(0, 255).astype(np.uint8))
+    yield build_row("uint16 retina", images.deepened(images.own_size("retina"), 16))
+    yield build_row("float32 retina, smoothed", images.smoothed(images.own_size("retina")))
+    yield build_row("float32 ch2, noisy, smoothed", images.smoothed(noisy))
+
+
+def tiled_rows() -> Iterator[list[str]]:
+    yield build_row("uint8 camera", images.photo())
     yield build_row("uint8 ch2", images.ch2())
     if (brain := images.brain())[0] != "ch2":
         yield build_row("uint8 brain", brain[1])
-    for name in PHOTOS[:3]:
-        yield build_row(f"uint16 {name}", images.deepened(images.photo(name), 16))
+    yield build_row("uint16 camera", images.deepened(images.photo(), 16))
     for name in PHOTOS[:3]:
         yield build_row(f"float32 {name}", images.as_float(images.photo(name)))
+
+
+def serial_share(image: np.ndarray) -> float:
+    """Plan for eight threads, run on one, and time all that no two could do at once."""
+    shared = []
+
+    def timed_map(job: Job, step: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        started, results = time.perf_counter(), [step(item) for item in items]
+        shared.append((time.perf_counter() - started) * (min(job.threads, len(items)) > 1))
+        return results
+
+    with mock.patch.object(Job, "map", timed_map):
+        started = time.perf_counter()
+        mt.build_tree(image, threads=8)
+        return 1 - sum(shared) / (time.perf_counter() - started)
 
 
 def threshold_row(name: str) -> list[str]:
@@ -94,6 +141,9 @@ def scaling_rows() -> Iterator[list[str]]:
     }.items():
         short, long = seconds(*(lambda image=image: mt.build_tree(image) for image in pair))
         yield [f"ten times the pixels, {name}", f"{ms(short)} → {ms(long)} ms", ratio(long, short)]
+        yield [f"serial share, {name}", "of the larger build", f"{serial_share(pair[1]):.1%}"]
+    smoothed = images.smoothed(images.noisy(volume))
+    yield ["serial share, smoothed ch2", "", f"{min(map(serial_share, [smoothed] * 2)):.1%}"]
     for name in ("ch2", "noisy 12-bit 512³"):
         (used,) = in_fresh_process("engine", f"bytes_per_voxel({name!r})")
         yield [
@@ -104,8 +154,10 @@ def scaling_rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    header = ["image", "build, ms", "peer, ms", "speed", "with parent and S"]
-    table("Building", [*header, "opening, ms", "DIPlib, ms", "speed"], build_rows())
+    header = ["image", "build, ms", "peer, ms", "speed", "on one thread", "with parent and S"]
+    header += ["opening, ms", "DIPlib, ms", "speed", "on one thread"]
+    table("Ordinary images", header, build_rows())
+    table("Tiled photographs, and volumes with an empty background", header, tiled_rows())
     header = ["image", "ours, ms", "pylena, ms", "Higra, ms", "speed"]
     table("New threshold to finished image", header, map(threshold_row, PHOTOS[:3]))
     table("Scaling and memory", ["what", "measured", "result"], scaling_rows())

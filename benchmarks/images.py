@@ -5,6 +5,7 @@ import os
 import nibabel
 import numpy as np
 import tifffile
+from scipy import ndimage as ndi
 from skimage import data
 
 _CH2 = os.environ.get("MAXTREE_CH2", "/usr/share/mricron/templates/ch2.nii.gz")
@@ -39,3 +40,18 @@ def brain() -> tuple[str, np.ndarray]:
     """The TIFF volume that MAXTREE_BRAIN names, or else ch2."""
     path = os.environ.get("MAXTREE_BRAIN")
     return ("brain", tifffile.imread(path)) if path else ("ch2", ch2())
+
+
+def own_size(name: str) -> np.ndarray:
+    """A photograph as it is; of a colour one, the green."""
+    image = getattr(data, name)()
+    return np.ascontiguousarray(image[..., 1] if image.ndim == 3 else image)
+
+
+def noisy(volume: np.ndarray) -> np.ndarray:
+    """With photon noise on a raised floor, so that no background is empty."""
+    return np.random.default_rng(0).poisson(volume + 10.0).astype(np.uint16)
+
+
+def smoothed(image: np.ndarray) -> np.ndarray:
+    return ndi.gaussian_filter(image.astype(np.float32), 1.5)

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+import napari_maxtree as mt
+
 
 def seconds(*contenders: Callable[[], object], rounds: int = 7, patience: float = 8) -> list[float]:
     """Return each one's best time. They take turns, so that drift hits them alike."""
@@ -56,3 +58,10 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def fresh(tree: mt.Tree) -> mt.Tree:
+    """The same nodes, with nothing measured yet."""
+    old = tree._hierarchy
+    again = type(old)(old.nodes, old.shape, old.kind, old.aside, old.threads)
+    return mt.Tree(type(tree._components)(again))

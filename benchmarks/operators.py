@@ -14,24 +14,17 @@ from napari_maxtree._building.shapes.immersion import border_median
 from napari_maxtree._runtime.job import Job
 
 from . import images
-from .measure import ms, ratio, seconds, table
+from .measure import fresh, ms, ratio, seconds, table
 
 Row = list[str]
 THRESHOLDS = [10, 100, 1000, 10_000]
-PHOTOS = {"camera": data.camera(), "retina": data.retina()[..., 1].copy()}
+PHOTOS = {name: images.own_size(name) for name in ("camera", "retina")}
 
 
 def race(name: str, ours: Callable[[], Any], theirs: Callable[[], Any], check: Any) -> Row:
     check(ours(), theirs())
     own, peer = seconds(ours, theirs)
     return [name, ms(own), ms(peer), ratio(peer, own)]
-
-
-def fresh(tree: mt.Tree) -> mt.Tree:
-    """The same nodes, with nothing measured yet."""
-    old = tree._hierarchy
-    again = type(old)(old.nodes, old.shape, old.kind, old.aside, old.threads)
-    return mt.Tree(type(tree._components)(again))
 
 
 def tree_rows(name: str, image: np.ndarray) -> Iterator[Row]:

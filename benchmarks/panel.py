@@ -9,6 +9,7 @@ from typing import Any
 
 import napari
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from qtpy.QtCore import QEventLoop, QPoint, Qt, QTimer
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QOpenGLWidget
@@ -148,6 +149,38 @@ def first_result() -> list[float]:
     return [time.perf_counter() - window.opened, np.diff(beats).max()]
 
 
+def first_tour() -> list[float]:
+    """Return the seconds until all is compiled, and the longest wait for our kernels after 30."""
+    window = Window(images.deepened(images.brain()[1], 12))
+    explorer, plain, waits = window.explorer, Dispatcher.compile, [0.0]
+    wait_until(lambda: explorer._model.warming.is_done or time.perf_counter() > window.opened + 30)
+    ready = time.perf_counter() - window.opened if explorer._model.warming.is_done else np.inf
+    window.rest(window.opened + 30 - time.perf_counter())
+
+    def timed(kernel: Any, signature: Any) -> Any:
+        started, compiled = time.perf_counter(), plain(kernel, signature)
+        is_ours = kernel.py_func.__module__.startswith("napari_maxtree")
+        waits[-1] += (time.perf_counter() - started) * is_ours
+        return compiled
+
+    Dispatcher.compile = timed
+    recipes = [
+        mt.Recipe(criteria=[{"attribute": name, "min": 1}]) for name in ("flatness", "dynamics")
+    ]
+    for recipe in (
+        *recipes,
+        mt.Recipe(output="labels"),
+        mt.Recipe(kind="shapes"),
+        mt.Recipe.preset("blobs"),
+    ):
+        waits.append(0.0)
+        explorer.recipe = recipe
+        window.settle()
+        explorer._model.selection.reveal(1)
+        window.settle()
+    return [ready, max(waits)]
+
+
 def slider_rows() -> Iterator[list[str]]:
     cases = ["camera", "brain", "hubble", "camera, shapes", "camera, 12 frames"]
     cases += [f"hubble, three criteria, {view} open" for view in ("Table", "Tree", "Spectrum")]
@@ -167,6 +200,14 @@ def start_rows() -> Iterator[list[str]]:
             yield [state, f"{taken:.1f}", ms(frozen)]
 
 
+def tour_rows() -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as cache:
+        for state in ("empty", "warm"):
+            settings = {**os.environ, "NUMBA_CACHE_DIR": cache}
+            ready, wait = in_fresh_process("panel", "first_tour()", env=settings)
+            yield [state, f"{ready:.1f}" if ready < np.inf else "over 30", ms(wait)]
+
+
 if __name__ == "__main__":
     table(
         "To the repainted canvas",
@@ -175,3 +216,5 @@ if __name__ == "__main__":
     )
     header = ["compile cache", "first result, s", "longest pause of the window, ms"]
     table("From opening the panel", header, start_rows())
+    header = ["compile cache", "all compiled after, s", "longest wait of a tour at 30 s, ms"]
+    table("Compiling ahead", header, tour_rows())

@@ -18,7 +18,7 @@ NAMES = ("camera", "hubble_deep_field", "retina", "ch2")
 
 
 def image_of(name: str) -> np.ndarray:
-    return images.ch2() if name == "ch2" else images.photo(name)
+    return images.ch2() if name == "ch2" else images.own_size(name)
 
 
 def peer_tree(image: np.ndarray) -> Any:
@@ -43,7 +43,8 @@ def bytes_of(*arguments: object) -> str:
 def peer_row(name: str) -> list[str]:
     image = image_of(name)
     trees: list[Any] = [None, None]
-    ours, theirs = seconds(
+    alone, ours, theirs = seconds(
+        lambda: mt.build_tree(image, "shapes", threads=1),
         lambda: trees.__setitem__(0, mt.build_tree(image, "shapes")),
         lambda: trees.__setitem__(1, peer_tree(image)),
     )
@@ -55,7 +56,7 @@ def peer_row(name: str) -> list[str]:
     np.testing.assert_array_equal(twin[tree.node_parent][1:], peer.parent[twin][1:])
     assert np.unique(twin).size == twin.size
     memory = bytes_of(name, "neutral"), bytes_of(name, "pylena")
-    return [name, ms(ours), ms(theirs), ratio(theirs, ours), *memory]
+    return [name, ms(ours), ms(theirs), ratio(theirs, ours), ratio(theirs, alone), *memory]
 
 
 def other_rows() -> Iterator[list[str]]:
@@ -80,9 +81,17 @@ def propagation_row(name: str, image: np.ndarray) -> list[str]:
 
 
 if __name__ == "__main__":
-    header = ["uint8 image", "ours, ms", "pylena, ms", "speed", "ours, B/pixel", "pylena, B/pixel"]
+    header = [
+        "uint8 image",
+        "ours, ms",
+        "pylena, ms",
+        "speed",
+        "on one thread",
+        "ours, B/pixel",
+        "pylena, B/pixel",
+    ]
     table("Tree of shapes, neutral", header, map(peer_row, NAMES))
     table("Other trees of shapes", ["image", "ms", "B/pixel"], other_rows())
-    cases = {"camera, 512×512": images.photo(side=512)} | {name: image_of(name) for name in NAMES}
+    cases = {name: image_of(name) for name in NAMES}
     header = ["image", "one front, ms", "two, ms", "gain"]
     table("Propagation", header, (propagation_row(*case) for case in cases.items()))

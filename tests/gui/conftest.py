@@ -8,7 +8,7 @@ import napari
 import pytest
 
 from napari_maxtree._gui.plumbing.gl_guard import GlGuard
-from napari_maxtree._gui.work import tree_cache
+from napari_maxtree._gui.work import tree_cache, warming
 from user import User
 
 
@@ -41,7 +41,9 @@ def window(qapp):
 
 
 @pytest.fixture
-def user(window, qtbot):
+def user(window, qtbot, monkeypatch):
+    # It would compile for every dtype of every test. test_first_minute.py has it on.
+    monkeypatch.setattr(warming, "steps_for", lambda _: iter(()))
     user = User(window, qtbot)
     yield user
     user.close_panel()

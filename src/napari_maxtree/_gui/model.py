@@ -42,6 +42,7 @@ from .work.measurements import Measurements
 from .work.runner import Runner
 from .work.script import script_for
 from .work.stack_filler import StackFiller
+from .work.warming import Warming
 
 
 class Model:
@@ -68,6 +69,7 @@ class Model:
         self.derived = DerivedLayers(self.runner, self.tell)
         self.level_lines = LevelLines(self.runner, self.tell)
         self.whole_volume = WholeVolume(self.settings, self.tell)
+        self.warming = Warming(self.runner)
         self.filler.failed.connect(self.tell)
         self.supply.failed.connect(self.tell)
         self._edits = EditWatch(viewer.dims, self.settings.reread)
@@ -190,6 +192,7 @@ class Model:
         self.closed = True
         WATCHERS.discard(self._watcher)
         self._links.release()
+        self.warming.close()
         self.whole_volume.cancel()
         self.derived.lane.cancel()
         self.level_lines.close()

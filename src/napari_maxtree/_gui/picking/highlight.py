@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Surface
-from napari.utils import DirectLabelColormap
+from napari.utils import CyclicLabelColormap
 from qtpy.QtCore import QTimer
 
 from ..._running.frames import Frame
@@ -80,7 +80,8 @@ class Highlight:
         self._is_stale = False
         layer = Labels(
             data,
-            colormap=DirectLabelColormap(color_dict={None: "transparent", 1: PICK_COLOUR}),
+            # For a direct one, napari would compile a dictionary on the GUI thread.
+            colormap=CyclicLabelColormap(colors=["transparent", PICK_COLOUR]),
             **_LOOKS,
             multiscale=False,
             cache=False,

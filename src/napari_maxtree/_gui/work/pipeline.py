@@ -150,4 +150,6 @@ def compute(request: Request, task: Task) -> Outcome:
         outcome.span = _span_of(result.values if result.pixels is None else result.pixels)
     if not (request.slice_view and is_painted_by_slices(components.tree.shape)):
         outcome.image = outcome.paint()
+    else:  # the GUI thread paints the slices, and must not be the one to compile that
+        outcome.paint((slice(1),) * len(components.tree.shape))
     return outcome

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._attributes.coordinates import note_first_pixels
+from ..._building.encodings import note_first_pixels
 from ..._preparing.part import Box, Part, sides_of
 from ..._runtime.limits import MOST_CELLS
 from .packing import Packed, components_of

@@ -1,0 +1,61 @@
+"""Compiling what the user will need next, whenever no work of theirs is running."""
+
+import atexit
+import threading
+from collections.abc import Iterator
+
+from qtpy.QtCore import QTimer
+
+from ..plumbing.lane import Lane, Task, busy_lanes
+from .rehearsal import Likeness, Step, steps_for
+from .runner import Runner
+
+_PAUSE_MILLISECONDS = 300  # without a change, as compiling would make a slider stutter
+_REHEARSALS: dict[Likeness, Iterator[Step]] = {}  # kernels serve all panels
+
+
+_STEPPING = threading.Lock()
+atexit.register(_STEPPING.acquire)  # Python may crash if it exits under a running compiler
+
+
+def _take(step: Step) -> None:
+    with _STEPPING:
+        step()
+
+
+class Warming:
+    """It never counts as busy: nothing waits for it."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self._lane, self._timer = runner, Lane(), QTimer()
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._take_step)
+        runner.finished.connect(self._rest)
+        self.is_done = False
+
+    def close(self) -> None:
+        self._runner.finished.disconnect(self._rest)
+        self._timer.stop()
+        self._lane.cancel()
+
+    def _rest(self) -> None:
+        self.is_done = False
+        self._timer.start(_PAUSE_MILLISECONDS)
+
+    def _take_step(self) -> None:
+        settings = self._runner.settings
+        if settings.source is None or self._runner.outcome is None:
+            return
+        if busy_lanes():
+            self._rest()
+            return
+        like = Likeness(settings.source.dtype, len(settings.axes), settings.source.rgb)
+        if (step := next(_REHEARSALS.setdefault(like, steps_for(like)), None)) is None:
+            self.is_done = True
+            return
+        # Should a step fail, so will the user's own work, and say why.
+        self._lane.submit(Task(lambda _: _take(step), self._go_on, self._go_on))
+
+    def _go_on(self, _: object) -> None:
+        if not self._timer.isActive():
+            self._timer.start(0)

@@ -1,0 +1,32 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+NAPARIS_OWN = "_zero_preserving_modulo_inner_loop"  # it draws any int32 labels with this
+
+
+def compiled_in_a_tour(*arguments):
+    """Return each kernel's name, and whether the GUI thread asked for it."""
+    paths = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(HERE.parent)]))
+    command = [sys.executable, HERE / "first_tour.py", *arguments]
+    options = {"env": {**os.environ, "PYTHONPATH": paths}, "text": True, "timeout": 900}
+    seen = json.loads(subprocess.check_output(command, **options).splitlines()[-1])
+    return [each for each in seen if not each[0].endswith(NAPARIS_OWN)]
+
+
+@pytest.mark.usefixtures("qapp")
+def test_nothing_compiles_on_the_gui_thread():
+    seen = compiled_in_a_tour("cold", "u2")
+    assert len(seen) > 20
+    assert [name for name, on_gui in seen if on_gui] == []
+
+
+@pytest.mark.usefixtures("qapp")
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_once_warmed_a_first_tour_compiles_nothing(dtype):
+    assert compiled_in_a_tour("warmed", dtype) == []
