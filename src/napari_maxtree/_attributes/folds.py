@@ -9,19 +9,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._runtime.compiling import kernel
-from .._runtime.prefetching import FAR_AHEAD, prefetch
+from .._runtime.compiling import helper, kernel
+from .._runtime.prefetching import CACHED_BYTES, FAR_AHEAD, prefetch
 from .exact import add_to, new_sums, read
 
 Fold = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
 SKIP = np.uint32(0xFFFFFFFF)
 
 
+@helper
+def _look_ahead(targets: np.ndarray, index: int, totals: np.ndarray) -> None:
+    """Parents lie near their children, but the nodes of pixels may lie anywhere."""
+    if targets.size + 1 != len(totals) and totals.nbytes > CACHED_BYTES and index >= FAR_AHEAD:
+        prefetch(totals, targets[np.uint32(index - FAR_AHEAD)])
+
+
 @kernel
 def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        prefetch(totals, targets[np.uint32(max(index - FAR_AHEAD, 0))])
+        _look_ahead(targets, index, totals)
         if targets[row] != SKIP:
             totals[targets[row]] += values[row]
 
@@ -30,7 +37,7 @@ def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
 def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        prefetch(totals, targets[np.uint32(max(index - FAR_AHEAD, 0))])
+        _look_ahead(targets, index, totals)
         if targets[row] != SKIP:
             add_to(totals, targets[row], read(values, row))
 
@@ -39,7 +46,7 @@ def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> No
 def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        prefetch(totals, targets[np.uint32(max(index - FAR_AHEAD, 0))])
+        _look_ahead(targets, index, totals)
         if targets[row] != SKIP:
             totals[targets[row]] = min(totals[targets[row]], values[row])
 
@@ -48,7 +55,7 @@ def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
 def fold_maxima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        prefetch(totals, targets[np.uint32(max(index - FAR_AHEAD, 0))])
+        _look_ahead(targets, index, totals)
         if targets[row] != SKIP:
             totals[targets[row]] = max(totals[targets[row]], values[row])
 

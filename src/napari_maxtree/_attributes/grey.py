@@ -65,7 +65,8 @@ def contrast(components: Totals) -> np.ndarray:
         return np.maximum(
             distance(_brightest(components), base), distance(_darkest(components), base)
         )
-    return distance(_brightest(components) if direction > 0 else _darkest(components), base)
+    peak = _brightest(components) if direction > 0 else _darkest(components)
+    return components.in_steps(lambda some: distance(peak[some], base[some]))
 
 
 def _two_sided_volume(components: Components) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._runtime.compiling import kernel
 from .._runtime.job import Job
-from .._runtime.prefetching import CACHED_ITEMS, FAR_AHEAD, prefetch
+from .._runtime.prefetching import CACHED_BYTES, FAR_AHEAD, prefetch
 from .keys import unsigned_like
 
 _PIXELS_PER_STEP = 1 << 19
@@ -39,7 +39,7 @@ def inherited(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> np.nd
 
 @kernel
 def _look_up(node_map: np.ndarray, values: np.ndarray, image: np.ndarray) -> None:
-    if values.size > CACHED_ITEMS:
+    if values.nbytes > CACHED_BYTES:
         for pixel in range(node_map.size):
             prefetch(values, node_map[np.uint32(min(pixel + FAR_AHEAD, node_map.size - 1))])
             image[pixel] = values[node_map[pixel]]

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from .compiling import instruction
 
 AHEAD, FAR_AHEAD = 16, 64  # items; the second for loops that do next to nothing
-CACHED_ITEMS = 1 << 20  # a table of fewer needs no prefetching
+CACHED_BYTES = 1 << 23  # a smaller table needs no prefetching
 
 
 @instruction

@@ -27,7 +27,7 @@ def _published(help_text: str, sequential: map_reduce.Sequential, extra_bytes: i
 
 ALGORITHM_TABLE = {
     "auto": Algorithm(
-        "The fastest here: floods cache-sized tiles on all cores, then joins them.",
+        "The fastest here: builds cache-sized tiles and joins them, all on all cores.",
         auto.build,
         build_in_place=functools.partial(auto.build, in_place=True),
     ),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._runtime.compiling import kernel
 from ..._runtime.job import Job
-from ..._runtime.prefetching import AHEAD, CACHED_ITEMS, FAR_AHEAD, prefetch
+from ..._runtime.prefetching import AHEAD, CACHED_BYTES, FAR_AHEAD, prefetch
 
 _MOST_COUNTED_LEVELS = 1 << 18
 _FEWEST_TO_SHARE = 1 << 18
@@ -14,7 +14,7 @@ _FEWEST_TO_SHARE = 1 << 18
 
 @kernel
 def count_values(values: np.ndarray, counts: np.ndarray) -> None:
-    if counts.size > CACHED_ITEMS:
+    if counts.nbytes > CACHED_BYTES:
         for index in range(values.size):
             prefetch(counts, values[np.uint32(min(index + FAR_AHEAD, values.size - 1))])
             counts[values[index]] += 1
