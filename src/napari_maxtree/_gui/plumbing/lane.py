@@ -1,5 +1,6 @@
 """Background work in which the newest task wins, and nothing queues up."""
 
+import atexit
 import contextlib
 import functools
 import math
@@ -40,6 +41,16 @@ def relay() -> _Relay:
     return _Relay()
 
 
+_SENDING = threading.Lock()
+atexit.register(_SENDING.acquire)  # a thread that emits while Qt is torn down crashes Python
+
+
+def _send(call: Callable[[], None]) -> None:
+    """Have the GUI thread make a call."""
+    with _SENDING:
+        relay().called.emit([call])
+
+
 class Task:
     """``work(task)`` runs on a thread. The three callbacks run on the GUI thread."""
 
@@ -64,7 +75,7 @@ class Task:
         self.check()
         if time.monotonic() - self._reported > _REPORT_SECONDS:
             self._reported = time.monotonic()
-            relay().called.emit([lambda: self._show_progress(fraction)])
+            _send(lambda: self._show_progress(fraction))
 
     def _show_progress(self, fraction: float) -> None:
         if self._on_progress is not None and not self.cancelled:
@@ -126,7 +137,7 @@ class Lane:
         except Exception as error:
             ending = functools.partial(task.on_error, describe(error))
         self._last_seconds = time.thread_time() - started
-        self._relay.called.emit([functools.partial(self._finish, task, ending)])
+        _send(functools.partial(self._finish, task, ending))
 
     def _finish(self, task: Task, ending: Callable[[], None]) -> None:
         self._running = None
