@@ -105,7 +105,9 @@ def test_attributes_open_as_five_short_groups(user):
     user.open(VOLUME)
     choice = user.row.attribute
     QTest.keyClick(choice, Qt.Key.Key_Space)
-    groups = {each.text(): each.menu().actions() for each in choice.menu.actions()}
+    *menus, line, outlines = choice.menu.actions()
+    assert (line.isSeparator(), outlines.text()) == (True, "Best outlines")
+    groups = {each.text(): each.menu().actions() for each in menus}
     assert list(groups) == ["Size", "Shape", "Brightness", "Prominence", "Position"]
     assert sum(map(len, groups.values())) == choice.count()
     assert max(map(len, groups.values())) <= 10
