@@ -32,6 +32,7 @@ def qapp_args(display):
 def window(qapp):
     """One real window for all tests, as opening one takes a second."""
     napari.settings.get_settings().application.save_window_geometry = False
+    napari.settings.get_settings().experimental.async_ = False  # a killed soak leaves it on
     viewer = napari.Viewer()
     viewer.window.resize(1300, 850)
     guard = GlGuard(viewer.layers)  # for the clean-up between tests, when no panel is open

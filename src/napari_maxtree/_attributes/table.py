@@ -330,7 +330,7 @@ ATTRIBUTE_TABLE = {
         needs_grid=True,
         parameters={"epsilon": Parameter("How wide each band is.", "pixels", 2, most_whole=16)},
         in_tables=False,
-        usual_bounds={"max": 0.2},
+        usual_bounds={"max": 0.5},
         since_format=2,
         group="Prominence",
     ),
