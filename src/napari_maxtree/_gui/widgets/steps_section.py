@@ -76,6 +76,7 @@ class StepsSection(QWidget):
         self.fold.set_title("More steps" + f" ({count} in use)" * bool(count))
         self.setEnabled(settings.layer is not None)
         if not self.fold.isExpanded():  # a slider move then costs nothing here
+            self.guide.by.offer([])  # or it would keep removed layers alive
             return
         self.padding.setChecked(recipe.mask_padding)
         self.prepare.refresh()
