@@ -19,7 +19,7 @@ def _mean_of(components: Components, values: np.ndarray) -> np.ndarray:
     assert mesh is not None
     weighted, plain = (
         accumulate(fold_sums, tree.parent, exact_totals(tree.node_map, terms, size.size))[:, 0]
-        for terms in (values * mesh.area, values.copy())
+        for terms in (values * mesh.area, values)
     )
     return np.divide(weighted, size, plain / components.total(COUNT), where=size > 0)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._runtime.job import Job
 from .._runtime.limits import check_room
-from .algorithms import ALGORITHM_TABLE
+from .algorithms import max_tree_of
 from .algorithms.forest import join_forest
 from .build import tree_keys
-from .encodings import Nodes, nodes_from_pixels
+from .encodings import Nodes
 from .guides import keys_like
 from .hierarchy import Hierarchy
 from .kinds import KIND_TABLE, Needs, Structure, needs_of
@@ -54,10 +54,9 @@ def guided_hierarchy(
     if aside.outside is not None:
         guide_keys[aside.outside] = lowest
     guide_keys = np.atleast_1d(guide_keys.squeeze())
-    build = ALGORITHM_TABLE[structure.algorithm].build
-    nodes, method = build(guide_keys, structure.connectivity, job.part(0.3, 0.5))
-    if not isinstance(nodes, Nodes):
-        nodes = nodes_from_pixels(nodes, guide_keys.shape)
+    nodes, method = max_tree_of(
+        guide_keys, structure.algorithm, job.part(0.3, 0.5), structure.connectivity
+    )
     nodes = _hang_pixels(nodes, keys.reshape(-1), job.part(0.5, 0.95))
     tree = Hierarchy(nodes, values.shape, structure.kind, aside, job.threads, f"{method}, guided")
     tree.nested = False

@@ -9,10 +9,20 @@ from .spreading import inherited
 
 
 @kernel
-def _find_repeats(parent: np.ndarray, count: np.ndarray, repeats: np.ndarray) -> None:
-    """Mark the nodes that hold no pixel, or just those of one child."""
+def _add_up(parent: np.ndarray, count: np.ndarray) -> None:
     for node in range(parent.size - 1, 0, -1):
         count[parent[node]] += count[node]
+
+
+def areas_of(nodes: Nodes) -> np.ndarray:
+    area = histogram(nodes.map.reshape(-1), nodes.parent.size)
+    _add_up(nodes.parent, area)
+    return area
+
+
+@kernel
+def _find_repeats(parent: np.ndarray, count: np.ndarray, repeats: np.ndarray) -> None:
+    """Mark the nodes that hold no pixel, or just those of one child."""
     for node in range(1, parent.size):
         repeats[node] = count[node] == 0
         repeats[parent[node]] |= count[node] == count[parent[node]]
@@ -21,7 +31,7 @@ def _find_repeats(parent: np.ndarray, count: np.ndarray, repeats: np.ndarray) ->
 def pruned(nodes: Nodes) -> Nodes:
     """Of the nodes that hold the same pixels, the last stays."""
     repeats = np.zeros(nodes.parent.size, bool)
-    _find_repeats(nodes.parent, histogram(nodes.map.reshape(-1), repeats.size), repeats)
+    _find_repeats(nodes.parent, areas_of(nodes), repeats)
     kept = ~repeats
     numbers = inherited(nodes.parent, kept, np.cumsum(kept, dtype=np.uint32) - kept)
     return Nodes(numbers.take(nodes.map), numbers.take(nodes.parent[kept]), nodes.key[kept])

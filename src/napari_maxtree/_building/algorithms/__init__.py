@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.job import Job
-from ..encodings import Nodes, Pixels
+from ..encodings import Nodes, Pixels, nodes_from_pixels
 from . import auto, flooding, map_reduce, union_find
 from .matas import matas
 from .najman_couprie import najman_couprie
@@ -54,3 +54,13 @@ ALGORITHM_TABLE = {
     ),
     "matas": _published("A tree per line of pixels, then merged.", matas, 24),
 }
+
+
+def max_tree_of(
+    keys: np.ndarray, algorithm: str, job: Job, connectivity: int = 1, in_place: bool = False
+) -> tuple[Nodes, str]:
+    """With ``in_place``, ``keys`` may become the map."""
+    row = ALGORITHM_TABLE[algorithm]
+    build = row.build_in_place if in_place and row.build_in_place else row.build
+    tree, method = build(keys, connectivity, job)
+    return tree if isinstance(tree, Nodes) else nodes_from_pixels(tree, keys.shape), method

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..._runtime.job import Job
-from ..algorithms import ALGORITHM_TABLE
+from ..algorithms import ALGORITHM_TABLE, max_tree_of
 from ..algorithms.auto import other_threads_pixels
-from ..encodings import Nodes, nodes_from_pixels
+from ..encodings import Nodes
 from .front import ROOT_DEPTH, lanes_for
 from .immersion import face_shape, immerse
 from .propagation import count_fronts, depth_image
@@ -45,17 +45,6 @@ def _flatten_corners(depth: np.ndarray, job: Job) -> None:
     job.worth(depth.size // 8).map(
         flatten, [x for x in np.ndindex((2,) * depth.ndim) if sum(x) > 1]
     )
-
-
-def max_tree_of(
-    depth: np.ndarray, algorithm: str, job: Job, in_place: bool = False
-) -> tuple[Nodes, str]:
-    """With ``in_place``, ``depth`` may become the map."""
-    row = ALGORITHM_TABLE[algorithm]
-    faces, method = (row.build_in_place if in_place and row.build_in_place else row.build)(
-        depth, 1, job
-    )
-    return faces if isinstance(faces, Nodes) else nodes_from_pixels(faces, depth.shape), method
 
 
 def build_shapes(

@@ -11,19 +11,13 @@ import numpy as np
 
 from ..._runtime.compiling import kernel
 from ..._runtime.job import Job
-from ..algorithms.sorting import histogram, sort_keys
+from ..algorithms import max_tree_of
+from ..algorithms.sorting import sort_keys
 from ..branches import branch_bases, common_ancestor, heirs_of
 from ..encodings import Nodes
-from ..pruning import pruned
-from . import max_tree_of
+from ..pruning import areas_of, pruned
 from .filling import with_holes_filled
 from .immersion import subdivided
-
-
-@kernel
-def _add_up(parent: np.ndarray, count: np.ndarray) -> None:
-    for node in range(parent.size - 1, 0, -1):
-        count[parent[node]] += count[node]
 
 
 class _Channel(NamedTuple):
@@ -34,8 +28,7 @@ class _Channel(NamedTuple):
 
     @classmethod
     def of(cls, nodes: Nodes) -> "_Channel":
-        area = histogram(nodes.map.reshape(-1), nodes.parent.size)
-        _add_up(nodes.parent, area)
+        area = areas_of(nodes)
         base = branch_bases(nodes.parent, heirs_of(nodes.parent, area, area))
         return cls(nodes.map, nodes.parent, base, area)
 
