@@ -9,7 +9,7 @@ import higra as hg
 import numpy as np
 
 import napari_maxtree as mt
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._runtime.job import Job, new_monitor
 
 from . import images, peers
 from .measure import in_fresh_process, ms, peak_bytes, ratio, seconds, table
@@ -95,7 +95,10 @@ def serial_share(image: np.ndarray) -> float:
         shared.append((time.perf_counter() - started) * (min(job.threads, len(items)) > 1))
         return results
 
-    with mock.patch.object(Job, "map", timed_map):
+    def timed_watch(job: Job, step: Callable[..., Any], items: Sequence[Any], _: int) -> list[Any]:
+        return timed_map(job, lambda item: step(item, new_monitor()), items)
+
+    with mock.patch.multiple(Job, map=timed_map, watch=timed_watch):
         started = time.perf_counter()
         mt.build_tree(image, threads=8)
         return 1 - sum(shared) / (time.perf_counter() - started)

@@ -1,5 +1,6 @@
 import pickle
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -45,6 +46,59 @@ def test_any_tiling_gives_the_same_components(tile_size, image, kind, data):
         tree = mt.build_tree(image, kind, connectivity=connectivity)
     assert tree_components(tree) == thresholded_components(image, kind, connectivity)
     assert_valid_encodings(tree, image, kind)
+
+
+@pytest.mark.parametrize("tile_size", [1, 3, 20, 2000])
+@given(image=images([2], ["u1", "i2", "u4", "i8"], sides=(1, 30)), kind=kinds, data=st.data())
+def test_basins_give_higras_tree_however_flat_the_image(tile_size, image, kind, data):
+    connectivity = data.draw(st.integers(1, 2))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(auto, "_RANKED_TILE", tile_size)
+        patch.setattr(auto, "_SMALLEST_TILE", tile_size)
+        patch.setattr(auto, "_MOST_TIES", 1)
+        tree = mt.build_tree(image, kind, connectivity=connectivity)
+    assert_matches_higra(tree, higra_tree(image, kind, connectivity)[0])
+    np.testing.assert_array_equal(tree.node_level[tree.node_map], image)
+
+
+@pytest.mark.parametrize("connectivity", [1, 2])
+def test_basins_know_every_pattern_of_neighbours(connectivity):
+    rings = np.insert(np.array(list(np.ndindex((3,) * 8)), np.uint8) + 1, 4, 2, axis=1)
+    image = np.pad(rings.reshape(81, 81, 3, 3), [(0, 0), (0, 0), (0, 1), (0, 1)])
+    image = image.swapaxes(1, 2).reshape(324, 324)
+    tree = mt.build_tree(image, connectivity=connectivity)
+    assert tree._hierarchy.method == "basins"
+    assert_matches_higra(tree, higra_tree(image, connectivity=connectivity)[0])
+
+
+@pytest.mark.parametrize("top", [2**16 - 1, 2**16, 2**17, 2**31])
+def test_a_tile_may_span_more_levels_than_the_sample_showed(top):
+    image = np.tile(data.camera(), (2, 2)).astype(np.uint32)
+    image[0, 1:3] = 0, top
+    tree = mt.build_tree(image, threads=2)
+    assert tree._hierarchy.method.startswith("basins, ")
+    assert_matches_higra(tree, higra_tree(image)[0])
+    np.testing.assert_array_equal(tree.node_level[tree.node_map], image)
+
+
+def test_a_cancel_stops_the_joins_bands_midway(monkeypatch):
+    image, sweeps, sweep = np.random.default_rng(0).random((600, 600)), [], joining._sweep
+
+    def slow_sweep(*arguments):
+        sweeps.append(time.sleep(0.005))
+        return sweep(*arguments)
+
+    def cancel(_):
+        if sweeps:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(joining, "_sweep", slow_sweep)
+    monkeypatch.setattr(joining, "_count_bands", lambda *_: 2)
+    monkeypatch.setattr(joining, "_NODES_PER_STEP", 100)
+    monkeypatch.setattr(joining, "_NODES_PER_RUN", 1)
+    with pytest.raises(KeyboardInterrupt):
+        mt.build_tree(image, threads=2, progress=cancel)
+    assert len(sweeps) < 500  # of over a thousand
 
 
 @pytest.mark.parametrize("threads", [1, 3])

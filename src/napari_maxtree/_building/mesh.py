@@ -9,7 +9,7 @@ from .._runtime.checks import check_image, check_spacing
 from .._runtime.compiling import kernel
 from .._runtime.limits import check_room
 from .algorithms.grid import NONE
-from .algorithms.sets import find_root, number_sets
+from .algorithms.sets import number_sets, unite
 from .algorithms.sorting import bucket_starts
 
 
@@ -91,8 +91,7 @@ def _merge_sides(
             if latest[upper] != lower:
                 latest[upper], lowers[count], uppers[count] = lower, lower, upper
                 count += 1
-                one, other = find_root(sets, np.uint32(lower)), find_root(sets, upper)
-                sets[max(one, other)] = min(one, other)
+                unite(sets, np.uint32(lower), upper)
     return count
 
 

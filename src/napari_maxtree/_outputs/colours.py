@@ -7,7 +7,7 @@ import numpy as np
 from .._attributes.components import Components
 from .._attributes.regions import region_means
 from .._building.algorithms.neighbourhood import strides_of
-from .._building.algorithms.sets import find_root, number_sets
+from .._building.algorithms.sets import number_sets, unite
 from .._building.encodings import Nodes
 from .._building.hierarchy import Hierarchy
 from .._building.keys import absolute_difference
@@ -54,8 +54,7 @@ def _join_equal(regions: np.ndarray, stride: int, sets: np.ndarray) -> None:
         for item in range(regions.shape[1] - stride):
             if regions[number, item] == regions[number, item + stride]:
                 pixel = np.uint32(number * regions.shape[1] + item)
-                one, other = find_root(sets, pixel), find_root(sets, np.uint32(pixel + stride))
-                sets[max(one, other)] = min(one, other)
+                unite(sets, np.uint32(pixel), np.uint32(pixel + stride))
 
 
 def patch_colours(components: Components, kept: np.ndarray) -> np.ndarray:

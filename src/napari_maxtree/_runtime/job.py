@@ -31,6 +31,12 @@ def stopped(monitor: np.ndarray) -> bool:
     return monitor[_STOP] != 0
 
 
+def advance(monitor: np.ndarray, more: int) -> bool:
+    """As `interrupted`, for a loop in Python. Return whether to go on."""
+    monitor[_DONE] += more
+    return not monitor[_STOP]
+
+
 def new_monitor() -> np.ndarray:
     """Return the array through which a kernel reports its progress and is told to stop."""
     return np.zeros(2, np.int64)

@@ -1,9 +1,12 @@
 """What `auto` does for an image. docs/algorithms.md has the measurements behind it."""
 
+import math
+
 import numpy as np
 
 from ..._runtime.job import Job
 from ..encodings import Nodes
+from .tile_basins import MOST_LEVELS
 from .tile_flood import MOST_BUCKETS
 from .tiled import build_tiled
 from .tiling import Tiling
@@ -12,14 +15,15 @@ from .tiling import Tiling
 _DIRECT_TILE, _RANKED_TILE, _SMALLEST_TILE = 1 << 19, 1 << 17, 1 << 15
 _TILES_PER_THREAD = 2
 _SAMPLES = 1 << 14
+_MOST_TIES = 0.8  # of pixels with the next one; on flatter images, flooding guesses right
 
 
-def _tile_size(pixels: int, ranked: bool, threads: int) -> int:
-    tile_size = _RANKED_TILE if ranked else _DIRECT_TILE
-    if threads == 1 or pixels <= 4 * _SMALLEST_TILE:  # joining would cost more than it saves
-        return tile_size
-    fair_share = pixels // (_TILES_PER_THREAD * threads)
-    return max(_SMALLEST_TILE, min(tile_size, fair_share + fair_share // 16))
+def _tiling(shape: tuple[int, ...], largest: int, undivided: int, threads: int) -> Tiling:
+    """Up to ``undivided`` pixels, a join would cost more than threads save."""
+    if (pixels := math.prod(shape)) <= undivided:
+        return Tiling(shape, pixels)
+    fair_share = pixels // (_TILES_PER_THREAD * threads) if threads > 1 else pixels
+    return Tiling(shape, max(_SMALLEST_TILE, min(largest, fair_share + fair_share // 16)))
 
 
 def other_threads_pixels(pixels: int, threads: int) -> int:
@@ -31,11 +35,19 @@ def build(
     keys: np.ndarray, connectivity: int, job: Job, in_place: bool = False
 ) -> tuple[Nodes, str]:
     """Return the max-tree, and a few words on how it was built."""
-    sample = keys.reshape(-1)[:: keys.size // _SAMPLES | 1]  # each tile then decides for itself
-    ranked = keys.itemsize > 2 and int(sample.max() - sample.min()) >= MOST_BUCKETS
-    tiling = Tiling(keys.shape, _tile_size(keys.size, ranked, job.threads))
-    tiles = len(tiling.boxes)
-    method = "sorted union-find" if ranked else "flooding"
-    if tiles > 1:
-        method += f", {tiles:,} tiles"
-    return build_tiled(keys, connectivity, tiling, job, in_place), method
+    flat, stride = keys.reshape(-1), keys.size // _SAMPLES | 1
+    sample, following = flat[::stride].copy(), flat[1::stride]
+    span = int(sample.max() - sample.min()) + 1  # each tile then decides for itself
+    ties = int(np.count_nonzero(sample[: following.size] == following)) / sample.size
+    # The depths of a tree of shapes, which come in place, are flat between their corners.
+    climbs = keys.ndim == 2 and span <= MOST_LEVELS and ties <= _MOST_TIES and not in_place
+    if climbs:
+        method, sizes = "basins", (_RANKED_TILE, 2 * _RANKED_TILE)
+    elif span > MOST_BUCKETS:
+        method, sizes = "sorted union-find", (_RANKED_TILE, _RANKED_TILE)
+    else:
+        method, sizes = "flooding", (_DIRECT_TILE, _RANKED_TILE)
+    tiling = _tiling(keys.shape, *sizes, job.threads)
+    if len(tiling.boxes) > 1:
+        method += f", {len(tiling.boxes):,} tiles"
+    return build_tiled(keys, connectivity, tiling, job, in_place, climbs), method

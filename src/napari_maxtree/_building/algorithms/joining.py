@@ -6,16 +6,16 @@ and then takes the band's nodes from the highest down, as many at a time as sort
 """
 
 import itertools
-from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._runtime.compiling import helper, kernel
-from ..._runtime.job import Job
+from ..._runtime.job import Job, advance
 from ..encodings import Nodes
 from .grid import NONE
-from .sets import find_root
+from .sets import find_root, unite
 from .sorting import sort_keys
 
 _NODES_PER_STEP, _FEWEST_FOR_A_THREAD = 1 << 15, 1 << 14
@@ -44,8 +44,7 @@ class _Sweep(NamedTuple):
 @kernel
 def _replay(links: np.ndarray, sets: np.ndarray) -> None:
     for link in links:
-        one, other = find_root(sets, link[0]), find_root(sets, link[1])
-        sets[max(one, other)] = min(one, other)
+        unite(sets, link[0], link[1])
 
 
 @kernel
@@ -83,8 +82,7 @@ def _scatter(numbers: np.ndarray, firsts: Any, ends: Any, strand: np.ndarray) ->
 
 @helper
 def _link(state: _Sweep, one: Any, other: Any) -> None:
-    one, other = find_root(state.sets, one), find_root(state.sets, other)
-    state.sets[max(one, other)] = min(one, other)
+    one, other = unite(state.sets, one, other)
     first, second = state.latest[one], state.latest[other]  # the same, if they were joined
     state.parent[first], state.parent[second] = state.parent[second], state.parent[first]
 
@@ -146,15 +144,16 @@ def _cuts_of(forest: Strands, steps: int) -> np.ndarray:
     return cuts
 
 
-def _sweep_band(forest: Strands, cuts: np.ndarray, report: Callable[[], object]) -> tuple[Any, int]:
+def _sweep_band(forest: Strands, cuts: np.ndarray, monitor: np.ndarray) -> tuple[Any, int]:
     sets, count = np.arange(forest.total, dtype=np.uint32), forest.total
     room = count + int((cuts[-1] - cuts[0])[:-1].sum())
     state = _Sweep(sets, sets.copy(), np.empty(room, np.uint32), np.empty(room, forest.key.dtype))
     state.parent[:count] = sets
     _replay(forest.links[cuts[-1, -1] - forest.starts[-2] :], sets)
     for ends, firsts in itertools.pairwise(cuts[::-1]):
-        report()
         size = int((ends - firsts).sum())
+        if not advance(monitor, size):
+            break
         keys, strands = np.empty(size, forest.key.dtype), np.empty(size, np.uint32)
         _gather(forest.key, forest.strand, firsts, ends, keys, strands)
         count = _sweep(*sort_keys(keys), strands, forest.links, state, count)
@@ -176,11 +175,7 @@ def join_strands(forest: Strands, more: int, job: Job) -> tuple[Nodes, int]:
     cuts = _cuts_of(forest, steps)
     ends = np.unique(np.arange(bands + 1) * (len(cuts) - 1) // bands).tolist()
     parts = [cuts[first : last + 1] for first, last in itertools.pairwise(ends)]
-    sweeping, turns = job.part(0, 0.9), itertools.count()
-    if len(parts) == 1:
-        swept = [_sweep_band(forest, cuts, lambda: sweeping.report(next(turns) / len(cuts)))]
-    else:
-        swept = sweeping.map(lambda part: _sweep_band(forest, part, lambda: None), parts)
+    swept = job.part(0, 0.9).watch(partial(_sweep_band, forest), parts, forest.key.size)
 
     firsts = np.cumsum([0, *(count - forest.total for _, count in swept)]).tolist()
     size, tops = firsts[-1] + more, [end - 1 + forest.total for end in firsts[1:]]

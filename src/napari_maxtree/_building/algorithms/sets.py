@@ -16,6 +16,14 @@ def find_root(sets: np.ndarray, member: Any) -> Any:
     return member
 
 
+@helper
+def unite(sets: np.ndarray, one: Any, other: Any) -> tuple[Any, Any]:
+    """Join two members' sets under the lower root. Return that, and the other root."""
+    one, other = find_root(sets, one), find_root(sets, other)
+    sets[max(one, other)] = min(one, other)
+    return min(one, other), max(one, other)
+
+
 @kernel
 def number_sets(sets: np.ndarray) -> int:
     """Number them in place. Each member must point to a lower one, or be the first of its set."""

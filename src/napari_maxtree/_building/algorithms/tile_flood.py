@@ -121,10 +121,9 @@ def relabel_rows(
     numbers: np.ndarray,
 ) -> None:
     for row in range(source_rows.size):
-        read, write = source_rows[row], target_rows[row]
+        read, write = source[source_rows[row] :], target[target_rows[row] :]
         for column in range(width):
-            node = source[np.uint32(read + column)] & _PAYLOAD
-            target[np.uint32(write + column)] = numbers[node]
+            write[column] = numbers[read[column] & _PAYLOAD]
 
 
 def flood_tile(keys: np.ndarray, lowest: Any, span: int, connectivity: int) -> tuple[Nodes, Any]:
