@@ -20,7 +20,7 @@ from .._runtime.compiling import helper, kernel
 from .components import Components
 from .exact import Pair, add_to, covariances, new_sums, read, times
 from .faces import samples_of, signs_of_infinities
-from .folds import fold_sums
+from .folds import accumulate, fold_sets_of_sums
 from .topology import bases_by_area
 
 _NO_DATA = np.uint64(0xFFFFFFFFFFFFFFFF)
@@ -58,7 +58,7 @@ def _add_tip(tips: np.ndarray, count: int, new: Any) -> int:
 @helper
 def _read_column(image: _Image, centre: int, column: np.ndarray) -> None:
     """Note its first node, how many tips it has, and those."""
-    first, count, tips = _NO_DATA, 0, column[2:]
+    first, count, tips = _NO_DATA, np.int64(0), column[2:]
     for offset in image.column:
         found = image.ranges[centre + offset]
         if found != _NO_DATA:
@@ -92,7 +92,7 @@ def _add_bands(
             own = image.ranges[start + place]
             if own == _NO_DATA:
                 continue
-            first, count = own, 0
+            first, count = own, np.int64(0)
             for column in columns:
                 first = min(first, column[0])
                 for tip in range(np.int64(column[1])):
@@ -116,13 +116,6 @@ def _add_bands(
             _add_pixel(sums, whole, _INNER, -1.0, value, square)
 
 
-@kernel
-def _gather_towards_root(parent: np.ndarray, sums: np.ndarray) -> None:
-    for node in range(parent.size - 1, 0, -1):
-        for row in range(_ROWS):
-            add_to(sums, _ROWS * np.int64(parent[node]) + row, read(sums, _ROWS * node + row))
-
-
 def _in_preorder(components: Components, epsilon: int) -> tuple[_Image, np.ndarray]:
     """Return also each node's number there."""
     tree = components.tree
@@ -141,9 +134,9 @@ def _in_preorder(components: Components, epsilon: int) -> tuple[_Image, np.ndarr
     return _Image(ranges.reshape(-1), starts, column, radii[-1], parent, base), place
 
 
-def _deviations(count: np.ndarray, sums: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    count = count[:, 0].astype(np.int64)
-    variance = covariances(np.maximum(count, 1), sums, sums, squares)
+def _deviations(band: np.ndarray) -> np.ndarray:
+    count, sums = band[:, _COUNT, 0].astype(np.int64), band[:, _SUM].copy()
+    variance = covariances(np.maximum(count, 1), sums, sums, band[:, _SQUARES].copy())
     return np.maximum(variance, 0) * count
 
 
@@ -166,20 +159,20 @@ def _spreads(
         _add_bands(
             image._replace(starts=image.starts[some]), rows[some], terms, columns, tips, sums
         )
-        _gather_towards_root(image.parent, sums)
-        return sums
+        return accumulate(fold_sets_of_sums, image.parent, sums.reshape(nodes, _ROWS, -1))
 
-    sums, *others = components.job.map(gather, range(threads))
-    while others:
-        fold_sums(np.arange(len(sums), dtype=np.uint32), others.pop(), sums)
-    by_node = sums.reshape(nodes, _ROWS, -1)
-    inner, outer = (
-        [by_node[:, band + row].copy() for row in range(3)] for band in (_INNER, _OUTER)
-    )
-    within = _deviations(*inner) + _deviations(*outer)
-    for own, other in zip(inner, outer, strict=True):
-        fold_sums(np.arange(nodes, dtype=np.uint32), other, own)
-    return np.stack([within, _deviations(*inner)])
+    def spreads(some: slice) -> np.ndarray:
+        sums, *others = (share[some] for share in shares)
+        each = np.arange(len(sums), dtype=np.uint32)
+        for other in others:
+            fold_sets_of_sums(each, other, sums)
+        inner, outer = sums[:, _INNER:_OUTER].copy(), sums[:, _OUTER:].copy()
+        within = _deviations(inner) + _deviations(outer)
+        fold_sets_of_sums(each, outer, inner)
+        return np.stack([within, _deviations(inner)])
+
+    shares = components.job.map(gather, range(threads))
+    return components.in_steps(spreads, 2)
 
 
 def context_energy(components: Components, epsilon: int) -> np.ndarray:

@@ -9,12 +9,12 @@ import numpy as np
 
 from .._building.spreading import look_up
 from .._runtime.compiling import helper, kernel
-from .._runtime.prefetching import FAR_AHEAD, prefetch
 from .components import Components
 from .exact import Pair, add_to, new_sums, plus, read
 from .faces import Pairs, nodes_at, pairs_of, samples_of, signs_of_infinities
 from .folds import accumulate, exact_totals, fold_counts, fold_sums
 from .geometry import area
+from .nested_contour import nested_contours
 
 
 @helper
@@ -41,62 +41,42 @@ def _add_faces(pairs: Pairs, index: np.ndarray, terms: np.ndarray, steps: Any, f
                     faces[ancestor] -= 1
 
 
-@kernel
-def _add_nested_faces(planes: Any, stride: int, terms: Any, steps: Any, faces: np.ndarray) -> None:
-    """The usual case. Over a component, the steps to a pixel's two neighbours cancel within it.
-
-    So each pixel adds to its own node alone. ``terms`` are the pixels', and rise from the root.
-    """
-    for number in range(len(planes)):
-        plane, own = planes[number], terms[number]
-        for pixel in range(plane.size):
-            ahead = plane[np.uint32(min(pixel + FAR_AHEAD, plane.size - 1))]
-            prefetch(steps, ahead)
-            prefetch(faces, ahead)
-            before = np.uint32(pixel - stride if pixel >= stride else pixel)
-            after = np.uint32(pixel + stride if pixel + stride < plane.size else pixel)
-            node, one, other = plane[pixel], plane[before], plane[after]
-            faces[node] += np.int64(node > one) - (node < one) + (node > other) - (node < other)
-            if steps.shape[1] == 1:
-                steps[node, 0] += (own[pixel] - own[before]) + (own[pixel] - own[after])
-            else:
-                around = plus((-own[before], 0.0), (-own[after], 0.0))
-                add_to(steps, node, plus((2 * own[pixel], 0.0), around))
-
-
 def _along(
-    components: Components, axis: int, index: np.ndarray, terms: Any, image: Any, largest: float
+    components: Components, axis: int, index: np.ndarray, terms: Any, largest: float
 ) -> list[np.ndarray]:
     """Return the sum of the steps across each node's faces, and the count of those faces."""
     tree, pairs = components.tree, pairs_of(components, axis)
     steps, faces = new_sums(tree.parent.size, largest), np.zeros(tree.parent.size, np.int64)
-    if image is not None:
-        _add_nested_faces(
-            pairs.planes, pairs.stride, image.reshape(pairs.planes.shape), steps, faces
-        )
-    else:
-        _add_faces(pairs, index.reshape(pairs.planes.shape), terms, steps, faces)
+    _add_faces(pairs, index.reshape(pairs.planes.shape), terms, steps, faces)
     steps = accumulate(fold_sums, tree.parent, steps)[:, 0]
-    return [np.maximum(steps, 0), accumulate(fold_counts, tree.parent, faces)]
+    return [steps, accumulate(fold_counts, tree.parent, faces)]
 
 
 def _on_grid(
     components: Components, index: np.ndarray, terms: np.ndarray, largest: float
 ) -> np.ndarray:
     """Return the steps per unit length times the faces' sizes, and those sizes."""
-    tree, image = components.tree, None
+    tree, job, sides = components.tree, components.job, components.spacing
     plain = tree.nested and tree.aside.outside is None and terms.shape[1] == 1
     if plain and not components.grey_scale.has_infinities:  # whose terms are 0, and so do not rise
-        image = look_up(tree.node_map, terms[:, 0] * tree.direction, tree.job)
-    sums = components.job.map(
-        lambda axis: _along(components, axis, index, terms, image, largest), range(components.ndim)
-    )
-    weighted, size = found = np.zeros((2, components.tree.parent.size))
-    for side, (steps, faces) in zip(components.spacing, sums, strict=True):
-        weight = min(components.spacing) / side  # a face's size, but for a common factor
-        weighted += steps * (weight / side)
-        size += faces * weight
-    return found
+        image = look_up(tree.node_map, terms[:, 0] * tree.direction, job)
+        axes = {side: np.flatnonzero(np.equal(sides, side)).tolist() for side in sides}
+        sums = job.map(
+            lambda x: nested_contours(tree, x, image, largest * len(x)), [*axes.values()]
+        )
+        sides = tuple(axes)
+    else:
+        sums = job.map(lambda x: _along(components, x, index, terms, largest), range(len(sides)))
+
+    def weigh(some: slice) -> tuple[Any, Any]:
+        weighted = size = 0.0
+        for side, (steps, faces) in zip(sides, sums, strict=True):
+            weight = min(sides) / side  # a face's size, but for a common factor
+            weighted += np.maximum(steps[some], 0) * (weight / side)
+            size += faces[some] * weight
+        return weighted, size
+
+    return components.in_steps(weigh, 2)
 
 
 def _on_surface(components: Components, index: np.ndarray, terms: np.ndarray, _: float) -> Any:

@@ -1,21 +1,16 @@
 """Tallies of pixel counts and coordinates. Every one is an exact integer."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .._building.algorithms.grid import NONE
 from .._building.encodings import note_first_pixels
-from .._runtime.compiling import helper, kernel
+from .._runtime.compiling import kernel
 from .._runtime.prefetching import FAR_AHEAD, prefetch
 from .components import Components, Tally
 from .exact import add_to, new_sums, times
 from .folds import exact_totals, fold_counts, fold_maxima, fold_minima, fold_sums
-
-
-def _rows(components: Components) -> np.ndarray:
-    return components.tree.node_map.reshape(-1, components.tree.shape[-1])
 
 
 def _coordinate(components: Components, axis: int | None) -> tuple[np.ndarray, int]:
@@ -29,31 +24,35 @@ def _coordinate(components: Components, axis: int | None) -> tuple[np.ndarray, i
     return np.broadcast_to(along, leading).flatten(), 0
 
 
-@helper
-def _node_ahead(rows: np.ndarray, row: int, column: int) -> Any:
-    """Nodes that are numbered by level lie all over memory."""
-    return rows.flat[min(row * rows.shape[1] + column + FAR_AHEAD, rows.size - 1)]
-
-
 @kernel
 def _add_products(
-    rows: np.ndarray, a: np.ndarray, a_slope: int, b: np.ndarray, b_slope: int, sums: np.ndarray
+    node_map: np.ndarray, a: np.ndarray, a_slope: int, b: np.ndarray, b_slope: int, sums: np.ndarray
 ) -> None:
-    for row in range(rows.shape[0]):
-        for column in range(rows.shape[1]):
-            prefetch(sums, _node_ahead(rows, row, column))
-            first = np.float64(a[row] + a_slope * column)
-            second = np.float64(b[row] + b_slope * column)
-            add_to(sums, rows[row, column], times((first, 0.0), (second, 0.0)))
+    """Nodes that are numbered by level lie all over memory, so they are fetched ahead."""
+    width = node_map.size // a.size
+    for row in range(a.size):
+        nodes = node_map[row * width :]
+        ahead = nodes[min(FAR_AHEAD, nodes.size - width) :]
+        first, second = a[row], b[row]
+        for column in range(width):
+            prefetch(sums, ahead[column])
+            if sums.ndim == 1:
+                sums[nodes[column]] += first * second
+            else:
+                product = times((np.float64(first), 0.0), (np.float64(second), 0.0))
+                add_to(sums, nodes[column], product)
+            first, second = first + a_slope, second + b_slope
 
 
 @kernel
-def _lower_minima(rows: np.ndarray, starts: np.ndarray, slope: int, minima: np.ndarray) -> None:
-    for row in range(rows.shape[0]):
-        for column in range(rows.shape[1]):
-            prefetch(minima, _node_ahead(rows, row, column))
-            node = rows[row, column]
-            minima[node] = min(minima[node], starts[row] + slope * column)
+def _lower_minima(node_map: np.ndarray, starts: np.ndarray, slope: int, minima: np.ndarray) -> None:
+    width = node_map.size // starts.size
+    for row in range(starts.size):
+        nodes, start = node_map[row * width :], starts[row]
+        ahead = nodes[min(FAR_AHEAD, nodes.size - width) :]
+        for column in range(width):
+            prefetch(minima, ahead[column])
+            minima[nodes[column]] = min(minima[nodes[column]], start + slope * column)
 
 
 def _own_count(components: Components) -> np.ndarray:
@@ -64,8 +63,12 @@ def _own_moment(components: Components, first: int, second: int | None) -> np.nd
     shape = components.image_shape
     largest = math.prod(shape) * shape[first] * (1 if second is None else shape[second])
     sums = new_sums(components.tree.parent.size, largest)
+    if is_narrow := sums.shape[1] == 1:  # integers add up twice as fast
+        sums = sums.view(np.int64)
     factors = *_coordinate(components, first), *_coordinate(components, second)
-    _add_products(_rows(components), *factors, sums)
+    _add_products(
+        components.tree.nodes.map.reshape(-1), *factors, sums[:, 0] if is_narrow else sums
+    )
     return sums
 
 
@@ -73,7 +76,7 @@ def _own_extreme(components: Components, axis: int, sign: int) -> np.ndarray:
     dtype = np.int32 if components.image_shape[axis] < 2**31 else np.int64
     minima = np.full(components.tree.parent.size, np.iinfo(dtype).max, dtype)
     starts, slope = _coordinate(components, axis)
-    _lower_minima(_rows(components), sign * starts, sign * slope, minima)
+    _lower_minima(components.tree.nodes.map.reshape(-1), sign * starts, sign * slope, minima)
     return minima if sign > 0 else np.negative(minima, out=minima)
 
 

@@ -2,6 +2,7 @@
 
 A sum is a row of floats. One column serves integer totals under 2**53. Otherwise a second
 column holds what the first had to round away (double-double arithmetic, 106 bits).
+Sums of coordinates keep their one column as int64.
 """
 
 from typing import Any
@@ -27,7 +28,7 @@ def _fused_multiply_add(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:
 
 
 @helper
-def _two_sum(a: float, b: float) -> Pair:
+def two_sum(a: float, b: float) -> Pair:
     total = a + b
     from_b = total - a
     return total, (a - (total - from_b)) + (b - from_b)
@@ -35,8 +36,8 @@ def _two_sum(a: float, b: float) -> Pair:
 
 @helper
 def plus(a: Pair, b: Pair) -> Pair:
-    high, low = _two_sum(a[0], b[0])
-    return _two_sum(high, low + (a[1] + b[1]))
+    high, low = two_sum(a[0], b[0])
+    return two_sum(high, low + (a[1] + b[1]))
 
 
 @helper
@@ -78,7 +79,7 @@ def _quotients(count: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
 
 def quotients(count: np.ndarray, sums: np.ndarray) -> np.ndarray:
     out = np.empty(count.size)
-    _quotients(count, sums, out)
+    _quotients(count, sums.astype(float, copy=False), out)
     return out
 
 
@@ -97,7 +98,7 @@ def covariances(
 ) -> np.ndarray:
     """Return the population covariance from the sums of a, b and ab, without cancellation."""
     out = np.empty(count.size)
-    _covariances(count, a, b, products, out)
+    _covariances(count, *(each.astype(float, copy=False) for each in (a, b, products)), out)
     return out
 
 

@@ -34,12 +34,30 @@ def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
 
 
 @kernel
-def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+def _fold_pairs(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
         _look_ahead(targets, index, totals)
         if targets[row] != SKIP:
             add_to(totals, targets[row], read(values, row))
+
+
+def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+    if totals.shape[1] == values.shape[1] == 1:
+        fold_counts(targets, values[:, 0], totals[:, 0])
+    else:
+        _fold_pairs(targets, values, totals)
+
+
+@kernel
+def fold_sets_of_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+    """Each row is several sums, which lie together so that they cost one cache miss."""
+    for index in range(targets.size - 1, -1, -1):
+        row = np.uint32(index)
+        if targets[row] != SKIP:
+            own, total = values[row], totals[targets[row]]
+            for each in range(len(own)):
+                add_to(total, each, read(own, each))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Attributes of grey level."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -131,17 +132,22 @@ def mean(components: Totals) -> np.ndarray:
 
 
 def std_from_sums(
-    sums: list[np.ndarray], scale: GreyScale, darkest: np.ndarray, brightest: np.ndarray
+    components: Totals, sums: list[np.ndarray], scale: GreyScale, darkest: Any, brightest: Any
 ) -> np.ndarray:
     """Return the deviation from the count, the sum and the sum of squares."""
-    count, first, second = sums
-    variance = covariances(count, first, first, second)
-    deviation = scale.unscale(np.sqrt(np.maximum(variance, 0, out=variance), out=variance))
-    if darkest.dtype.kind == "f":
-        deviation[np.isinf(darkest) | np.isinf(brightest)] = np.inf
-    return np.where(darkest == brightest, 0.0, deviation)
+
+    def deviations(some: slice) -> np.ndarray:
+        count, first, second = (each[some] for each in sums)
+        deviation = scale.unscale(np.sqrt(np.maximum(covariances(count, first, first, second), 0)))
+        if darkest.dtype.kind == "f":
+            deviation[np.isinf(darkest[some]) | np.isinf(brightest[some])] = np.inf
+        return np.where(darkest[some] == brightest[some], 0.0, deviation)
+
+    return components.in_steps(deviations)
 
 
 def std(components: Totals) -> np.ndarray:
     sums = components.totals(COUNT, _LEVEL_SUM, _SQUARE_SUM)
-    return std_from_sums(sums, components.grey_scale, _darkest(components), _brightest(components))
+    return std_from_sums(
+        components, sums, components.grey_scale, _darkest(components), _brightest(components)
+    )

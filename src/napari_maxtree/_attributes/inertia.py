@@ -22,9 +22,10 @@ def _covariances(components: Totals, pairs: list[tuple[int, int]]) -> Callable[[
     count, *sums = components.totals(*tallies)
 
     def of(some: slice) -> list[np.ndarray]:
+        firsts = [each[some].astype(float, copy=False) for each in sums[: components.ndim]]
         entries = []
         for (p, q), products in zip(pairs, sums[components.ndim :], strict=True):
-            entry = covariances(count[some], sums[p][some], sums[q][some], products[some])
+            entry = covariances(count[some], firsts[p], firsts[q], products[some])
             if p == q:
                 entry += 1 / 12  # the variance within one pixel
             entry *= components.spacing[p] * components.spacing[q]
@@ -112,8 +113,10 @@ def axis_lengths(components: Totals) -> np.ndarray:
             entries = np.array(entries_of(some))
             _diagonalize(entries, row_of, *np.empty((2, _MATRICES_AT_ONCE)))
             # No solid is thinner than its pixels, whatever rounding says.
-            variances = entries[row_of.diagonal()].clip(min(components.spacing) ** 2 / 12)
-            return np.sqrt(4 * (ndim + 2) * variances)
+            variances = entries[row_of.diagonal()]
+            np.maximum(variances, min(components.spacing) ** 2 / 12, out=variances)
+            variances *= 4 * (ndim + 2)
+            return np.sqrt(variances, out=variances)
 
         return components.in_steps(solve, ndim)
 

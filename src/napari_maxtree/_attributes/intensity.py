@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._building.keys import order_keys, values_of
+from .._building.spreading import look_up
+from .._runtime.job import Job
 from .components import Components, Tally, Totals
 from .exact import add_powers, new_sums
 from .folds import SKIP, fold_counts, fold_maxima, fold_minima, fold_sums
 from .grey import mean_from_sums, std_from_sums, with_infinities
 
-_PIXELS_PER_STEP = 1 << 18
+_PIXELS_PER_STEP = 1 << 16
 
 
 def _steps(components: Components) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -22,10 +24,11 @@ def _steps(components: Components) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for start in range(0, node_map.size, _PIXELS_PER_STEP):
         nodes = node_map[start : start + _PIXELS_PER_STEP]
         if components.intensity is None:
-            yield nodes, components.tree.level[nodes]
+            yield nodes, look_up(nodes, components.tree.level, Job())
         else:
             values = components.intensity.reshape(-1)[start : start + nodes.size]
-            yield np.where(values == values, nodes, SKIP), values
+            missing = values != values
+            yield (np.where(missing, SKIP, nodes) if missing.any() else nodes), values
 
 
 def _own_count(components: Components) -> np.ndarray:
@@ -79,8 +82,11 @@ def mean(components: Totals) -> np.ndarray:
 
 
 def std(components: Totals) -> np.ndarray:
-    sums, scale = components.totals(_COUNT, _SUM, _SQUARES), components.intensity_scale
-    return std_from_sums(sums, scale, minimum(components), maximum(components))
+    scale = components.intensity_scale
+    squares, sums, count, *_ = components.totals(_SQUARES, _SUM, _COUNT, _LOWEST, _HIGHEST)
+    return std_from_sums(
+        components, [count, sums, squares], scale, minimum(components), maximum(components)
+    )
 
 
 def total(components: Totals) -> np.ndarray:

@@ -63,7 +63,7 @@ def _look_ahead(state: _State, order: np.ndarray, turn: int) -> None:
 @kernel
 def _merge_all(state: _State, order: np.ndarray, scales: np.ndarray) -> None:
     for node in range(1, scales.size):
-        scales[node] = _cost(state, node, state.parent[node])
+        scales[node] = _cost(state, np.uint32(node), state.parent[node])
     for turn, node in enumerate(order):
         _look_ahead(state, order, turn)
         prefetch(scales, order[min(turn + AHEAD, order.size - 1)])

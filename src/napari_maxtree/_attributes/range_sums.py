@@ -24,7 +24,7 @@ def _add_row(source: Any, row: Any, target: Any, target_row: Any) -> None:
 @kernel
 def _sweep(own: Any, places: np.ndarray, queries: np.ndarray, segments: Any, found: Any) -> None:
     """A query is how many nodes must have entered, and the two ends of its range."""
-    leaves, entered = places.size, 0
+    leaves, entered = places.size, np.int64(0)
     for query in range(len(queries)):
         while entered < queries[query, 0]:
             segment = leaves + places[entered]

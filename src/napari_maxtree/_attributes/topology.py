@@ -86,22 +86,29 @@ def local_minima(components: Components, values: np.ndarray) -> np.ndarray:
 def _ancestors_within(
     parent: np.ndarray, jump: np.ndarray, height: np.ndarray, delta: float, found: np.ndarray
 ) -> None:
-    for node in range(1, parent.size):
-        ancestor, lowest = np.uint32(node), height[node] - delta
+    """``found`` starts as the nodes. Each search goes on from where a child's ended."""
+    for node in range(parent.size - 1, 0, -1):
+        ancestor, lowest = found[node], height[node] - delta
         while ancestor and height[parent[ancestor]] >= lowest:
             ancestor = jump[ancestor] if height[jump[ancestor]] >= lowest else parent[ancestor]
-        found[node] = ancestor
+        found[node], found[parent[node]] = ancestor, min(found[parent[node]], ancestor)
 
 
 def stability(components: Components, delta: float) -> np.ndarray:
     tree = components.tree
-    count = components.total(COUNT) if tree.mesh is None else area(components)
+    count, jump = tree.job.together(
+        lambda: components.total(COUNT) if tree.mesh is None else area(components),
+        lambda: link_jumps(tree.parent),
+        size=tree.parent.size,
+    )
     if tree.dtype.kind == "f":
         height = tree.level.astype(float) * tree.direction
     else:
         height = grey.distance(tree.level, tree.level[:1])
     if tree.roots > 1:  # no component grows beyond its piece
         height[0] = np.nan
-    grown = np.zeros_like(tree.parent)
-    _ancestors_within(tree.parent, link_jumps(tree.parent), height, float(delta), grown)
-    return np.divide(count[grown] - count, count, np.zeros(count.size), where=count > 0)
+    grown = np.arange(count.size, dtype=np.uint32)
+    _ancestors_within(tree.parent, jump, height, float(delta), grown)
+    return np.divide(
+        look_up(grown, count, tree.job) - count, count, np.zeros(count.size), where=count > 0
+    )
