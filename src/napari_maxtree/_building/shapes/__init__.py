@@ -14,7 +14,7 @@ from .propagation import count_fronts, depth_image
 
 SADDLES = ("neutral", "bright", "dark")
 
-_BYTES_PER_FACE = {1: 10, 2: 14, 4: 20, 8: 20}  # by the dtype's size, measured on noise
+_BYTES_PER_FACE = {1: 10, 2: 10, 4: 13, 8: 13}  # by the dtype's size, measured on noise
 _BYTES_PER_FLOODED_FACE = 8  # while a thread works on its tile
 
 
@@ -26,7 +26,7 @@ def face_bytes(faces: int, dtype: np.dtype, algorithm: str, threads: int) -> int
     """Return what the max-tree of the faces needs."""
     extra = ALGORITHM_TABLE[algorithm].extra_bytes
     for_threads = other_threads_pixels(faces, threads) * _BYTES_PER_FLOODED_FACE
-    return faces * (_BYTES_PER_FACE[dtype.itemsize] + extra + 8 * bool(extra)) + for_threads
+    return faces * (_BYTES_PER_FACE[dtype.itemsize] + extra + 15 * bool(extra)) + for_threads
 
 
 def propagation_bytes(faces: int, pixels: int, dtype: np.dtype, threads: int) -> int:
