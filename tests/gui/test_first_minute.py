@@ -2,9 +2,13 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from napari_maxtree._gui.work import warming
 
 HERE = Path(__file__).parent
 NAPARIS_OWN = "_zero_preserving_modulo_inner_loop"  # it draws any int32 labels with this
@@ -30,3 +34,14 @@ def test_nothing_compiles_on_the_gui_thread():
 @pytest.mark.parametrize("dtype", ["u2", "f4"])
 def test_once_warmed_a_first_tour_compiles_nothing(dtype):
     assert compiled_in_a_tour("warmed", dtype) == []
+
+
+def test_an_empty_panel_rehearses_and_then_follows_the_image(user, monkeypatch):
+    rehearsed = []
+    monkeypatch.setattr(warming, "_REHEARSALS", {})
+    monkeypatch.setattr(warming, "steps_for", lambda like: iter([partial(rehearsed.append, like)]))
+    user.close_panel()
+    user.open_panel()
+    user.qtbot.waitUntil(lambda: rehearsed == [(np.uint16, 2, False)])
+    user.open(np.zeros((14, 15), np.float32))
+    user.qtbot.waitUntil(lambda: rehearsed[1:] == [(np.float32, 2, False)])

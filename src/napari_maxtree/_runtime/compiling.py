@@ -53,7 +53,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a step of a kernel, to be inlined into it. Python must not call it."""
+    """Compile a step of a kernel, to be inlined into it. Python must not call it.
+
+    Each literal argument makes one more version, so callers write ``np.int64(0)`` for 0.
+    """
     options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options, **_OPTIONS)(function)
 

@@ -92,13 +92,14 @@ def _propagate(
 def _move_lower_queues(
     level: int, heads: np.ndarray, in_use: np.ndarray, new_heads: np.ndarray, new_in_use: np.ndarray
 ) -> None:
-    level = next_level(in_use, level, False)
-    while level >= 0:
+    while True:
+        level = next_level(in_use, level, np.bool_(False))
+        if level < 0:
+            return
         for lane in range(heads.shape[1]):
             new_heads[level, lane], heads[level, lane] = heads[level, lane], 0
         drop_level(in_use, level)
         add_level(new_in_use, level)
-        level = next_level(in_use, level, False)
 
 
 def lanes_for(levels: int) -> int:

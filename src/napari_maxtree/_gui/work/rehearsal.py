@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._attributes.entry import Ground
+from ..._attributes.folds import exact_totals
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._attributes.topology import heirs_by_area
 from ..._building.algorithms.joining import wide_keys
@@ -65,8 +66,8 @@ def _fork_a_front() -> None:
     front.fork_into(Front(2))
 
 
-def _build_in_tiles(keys: np.ndarray, connectivity: int) -> Nodes:
-    return build_tiled(keys, connectivity, Tiling(keys.shape, keys.size // 2), Job())
+def _build_in_tiles(keys: np.ndarray, connectivity: int, climbs: bool = False) -> Nodes:
+    return build_tiled(keys, connectivity, Tiling(keys.shape, keys.size // 2), Job(), climbs=climbs)
 
 
 def _run(image: np.ndarray, colours: Any = None, **fields: Any) -> None:
@@ -81,8 +82,8 @@ def steps_for(like: Likeness) -> Iterator[Step]:
     """The likeliest come first. Each is short, as the user's own work may have to wait for it."""
     image, trees = _image_like(like), dict[str, Tree]()
     run = partial(_run, image, criteria=[{"attribute": "area", "min": 4}])
-    keys = np.random.default_rng(0).integers(0, 2**32, image.shape)
-    keys = keys.astype(wide_keys(unsigned_like(like.dtype)))
+    keys = np.random.default_rng(0).integers(0, 2**32, image.shape, np.uint32)
+    wide = keys.astype(wide_keys(unsigned_like(like.dtype)))
 
     def build(kind: str) -> None:
         trees[kind] = build_tree(image, kind)
@@ -94,15 +95,18 @@ def steps_for(like: Likeness) -> Iterator[Step]:
                 yield partial(trees[kind].attribute, name)
 
     def in_tiles(connectivity: int) -> Iterator[Step]:
-        for each in (keys >> 24, keys)[: 1 + (like.dtype.itemsize > 2)]:
+        for each in (keys >> 24, keys, wide >> 24, wide):  # depths of shapes are always uint32
             yield partial(_build_in_tiles, each, connectivity)
 
     yield from (partial(build, "max"), run, lambda: _pick(trees["max"]))
     yield from measure("max", in_tables=True)
+    yield partial(exact_totals, np.zeros(1, np.uint32), np.ones(1), 1)  # as on large images
     yield from (partial(run, output="labels", which=which) for which in WHICH_TABLE)
     yield from (partial(run, rule=rule) for rule in RULE_TABLE)
     yield from (partial(run, kind="min", output="removed"), partial(build, "shapes"), _fork_a_front)
     yield from in_tiles(1)
+    if like.ndim == 2:
+        yield partial(_build_in_tiles, keys % 9, 1, climbs=True)
     yield from (partial(_run, image, **Recipe.preset(name).model_dump()) for name in FINDER_TABLE)
     ragged = [{"attribute": "area", "max": image.size // 2}]  # with holes and necks
     yield partial(run, criteria=ragged, output="labels", diameter=4, refine=_REFINING)

@@ -4,6 +4,7 @@ import atexit
 import threading
 from collections.abc import Iterator
 
+import numpy as np
 from qtpy.QtCore import QTimer
 
 from ..plumbing.lane import Lane, Task, busy_lanes
@@ -11,6 +12,7 @@ from .rehearsal import Likeness, Step, steps_for
 from .runner import Runner
 
 _PAUSE_MILLISECONDS = 300  # without a change, as compiling would make a slider stutter
+_USUAL = Likeness(np.dtype(np.uint16), 2)  # until there is a tree; most kernels serve all
 _REHEARSALS: dict[Likeness, Iterator[Step]] = {}  # kernels serve all panels
 
 
@@ -32,6 +34,7 @@ class Warming:
         self._timer.timeout.connect(self._take_step)
         runner.finished.connect(self._rest)
         self.is_done = False
+        self._rest()
 
     def close(self) -> None:
         self._runner.finished.disconnect(self._rest)
@@ -44,12 +47,12 @@ class Warming:
 
     def _take_step(self) -> None:
         settings = self._runner.settings
-        if settings.source is None or self._runner.outcome is None:
-            return
         if busy_lanes():
             self._rest()
             return
-        like = Likeness(settings.source.dtype, len(settings.axes), settings.source.rgb)
+        like, source = _USUAL, settings.source
+        if source is not None and self._runner.outcome is not None:
+            like = Likeness(source.dtype, len(settings.axes), source.rgb)
         if (step := next(_REHEARSALS.setdefault(like, steps_for(like)), None)) is None:
             self.is_done = True
             return

@@ -16,7 +16,7 @@ _FAR = 1e12  # squared pixels; the image's edge bounds no object
 
 
 @helper
-def _envelope(line: Any, start: int, stop: int, squared_side: float, work: np.ndarray) -> None:
+def _envelope(line: Any, start: Any, stop: int, squared_side: float, work: np.ndarray) -> None:
     """The pixels just before and after the run are at distance 0."""
     places, heights, bounds = work[0], work[1], work[2]
     top = -1
@@ -45,12 +45,12 @@ def _spread(
     _, length, width = labels.shape
     for number in range(first, last):
         outer, inner = divmod(number, width)
-        own, start = labels[outer, :, inner], 0
+        own, start = labels[outer, :, inner], np.int64(0)
         for stop in range(1, length + 1):
             if stop == length or own[stop] != own[start]:
                 if own[start]:
                     _envelope(squared[outer, :, inner], start, stop, squared_side, work)
-                start = stop
+                start = np.int64(stop)
 
 
 def distance_map(labels: np.ndarray, spacing: tuple[float, ...], job: Job) -> np.ndarray:

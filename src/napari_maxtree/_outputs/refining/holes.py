@@ -68,8 +68,8 @@ def _fill(labels: Any, order: Any, boxes: Any, strides: Any, largest: float, scr
         steps, first, size = strides[index, :4], strides[index, 4], strides[index, 5]
         cells, queue, has_holes = scratch[0][:size], scratch[1], False
         cells[:] = _FREE
-        _trade(labels, index + 1, boxes[index], steps, first, cells, False)
-        _flood(cells, steps, 0, queue)
+        _trade(labels, index + 1, boxes[index], steps, first, cells, np.bool_(False))
+        _flood(cells, steps, np.int64(0), queue)
         for cell in range(size):
             count = _flood(cells, steps, cell, queue) if cells[cell] == _FREE else 0
             if 0 < count <= largest:
@@ -77,7 +77,7 @@ def _fill(labels: Any, order: Any, boxes: Any, strides: Any, largest: float, scr
                 for at in range(count):
                     cells[queue[at]] = _HOLE
         if has_holes:
-            _trade(labels, index + 1, boxes[index], steps, first, cells, True)
+            _trade(labels, index + 1, boxes[index], steps, first, cells, np.bool_(True))
 
 
 def fill_holes(
