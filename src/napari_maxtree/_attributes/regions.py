@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._building.spreading import inherited, look_up
+from .._building.spreading import kept_numbers, look_up
 from .components import Components
 from .exact import add_powers, new_sums
 from .faces import samples_of
@@ -53,8 +53,7 @@ def own_regions(components: Components) -> Regions:
 def region_means(components: Components, kept: np.ndarray) -> list[np.ndarray]:
     """Return, for each channel, the mean of the region that each node's own pixels are in."""
     (count, sums, infinities, scale), job = own_regions(components), components.job
-    numbers = np.cumsum(kept, dtype=np.uint32) - kept
-    region, regions = inherited(components.tree.parent, kept, numbers), int(kept.sum())
+    region, regions = kept_numbers(components.tree.parent, kept), int(kept.sum())
     count = np.maximum(combined(fold_counts, region, count, regions), 1)
     means = job.map(
         lambda own: mean_from_sums(count, combined(fold_sums, region, own, regions), scale), sums

@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime.compiling import kernel
 from .algorithms.sorting import histogram
 from .encodings import Nodes
-from .spreading import inherited
+from .spreading import kept_numbers
 
 
 @kernel
@@ -33,5 +33,5 @@ def pruned(nodes: Nodes) -> Nodes:
     repeats = np.zeros(nodes.parent.size, bool)
     _find_repeats(nodes.parent, areas_of(nodes), repeats)
     kept = ~repeats
-    numbers = inherited(nodes.parent, kept, np.cumsum(kept, dtype=np.uint32) - kept)
+    numbers = kept_numbers(nodes.parent, kept)
     return Nodes(numbers.take(nodes.map), numbers.take(nodes.parent[kept]), nodes.key[kept])

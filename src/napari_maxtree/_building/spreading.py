@@ -37,6 +37,13 @@ def inherited(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> np.nd
     return values
 
 
+def kept_numbers(parent: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return, for each node, the place among the kept of the nearest one at or under it."""
+    numbers = np.cumsum(kept, dtype=np.uint32) - kept
+    inherit(parent, kept, numbers)
+    return numbers
+
+
 @kernel
 def _look_up(node_map: np.ndarray, values: np.ndarray, image: np.ndarray) -> None:
     if values.nbytes > CACHED_BYTES:
