@@ -211,3 +211,12 @@ def test_float64_sums_differ_between_algorithms_by_less_than_the_pixels_precisio
 def test_a_rods_slenderness_is_its_length_over_its_width(shape):
     rod = np.linalg.norm(np.indices(shape)[:-1] - 10, axis=0) <= 4.5
     assert mt.build_tree(rod).attribute("slenderness")[1] == pytest.approx(200 / 9, rel=0.05)
+
+
+@pytest.mark.parametrize("name", mt.ATTRIBUTES)
+def test_no_attribute_depends_on_how_many_nodes_a_step_takes(name, monkeypatch):
+    image = np.random.default_rng(0).random((5, 6, 7), np.float32)
+    image[0, 0, 0], image[3, 3, 3] = -np.inf, np.inf
+    expected = mt.build_tree(image).attribute(name)
+    monkeypatch.setattr("napari_maxtree._attributes.components._STEP", 7)
+    np.testing.assert_array_equal(mt.build_tree(image).attribute(name), expected)

@@ -47,3 +47,10 @@ def test_contour_gradient_is_higras_contour_strength():
 def test_only_a_contour_beside_an_infinity_is_infinitely_sharp():
     tree = mt.build_tree([0, 2, np.inf, 2, 0])
     assert tree.attribute("contour_gradient").tolist() == [0, 2, np.inf]
+
+
+def test_a_hot_pixel_inside_leaves_a_faint_contour_exact():
+    image = np.zeros((7, 7), np.float32)
+    image[1:6, 1:6], image[3, 2:5] = 1, (2, 2.0**70, 2.0**10)
+    tree = mt.build_tree(image)
+    assert tree.attribute("contour_gradient")[tree.node_map[1, 1]] == 1

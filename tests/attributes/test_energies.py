@@ -162,3 +162,12 @@ def test_an_infinity_stays_a_region():
         mt.mumford_shah(image, 9, "max"), [0.5, 0.5, np.inf, np.inf, 0.5, 0.5, np.nan]
     )
     assert mt.build_tree(image).attribute("context_energy")[-1] == 0
+
+
+@pytest.mark.parametrize("kind", ["max", "shapes"])
+def test_the_size_of_square_pixels_changes_no_order_of_merges(kind):
+    image = np.random.default_rng(0).integers(0, 40, (60, 60), np.uint8)
+    plain, spaced = (mt.build_tree(image, kind, spacing=x) for x in (None, (0.65, 0.65)))
+    np.testing.assert_allclose(
+        spaced.attribute("mumford_shah_scale"), 0.65 * plain.attribute("mumford_shah_scale")
+    )

@@ -41,7 +41,7 @@ def test_nodes_are_the_components_of_the_thresholds(dtype, data, kind):
 def test_any_tiling_gives_the_same_components(tile_size, image, kind, data):
     connectivity = data.draw(st.integers(1, image.ndim))
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("_DIRECT_TILE", "_RANKED_TILE", "_SMALLEST_TILE"):
+        for name in ("_FLOODED_TILE", "_SORTED_TILE", "_SMALLEST_TILE"):
             patch.setattr(auto, name, tile_size)
         tree = mt.build_tree(image, kind, connectivity=connectivity)
     assert tree_components(tree) == thresholded_components(image, kind, connectivity)
@@ -53,7 +53,7 @@ def test_any_tiling_gives_the_same_components(tile_size, image, kind, data):
 def test_basins_give_higras_tree_however_flat_the_image(tile_size, image, kind, data):
     connectivity = data.draw(st.integers(1, 2))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(auto, "_RANKED_TILE", tile_size)
+        patch.setattr(auto, "_SORTED_TILE", tile_size)
         patch.setattr(auto, "_SMALLEST_TILE", tile_size)
         patch.setattr(auto, "_MOST_TIES", 1)
         tree = mt.build_tree(image, kind, connectivity=connectivity)
@@ -177,7 +177,7 @@ def test_any_bands_of_levels_give_the_same_components(threads, image, data):
             + (rng.random(image.shape) < 0.5) * rng.random(image.shape, image.dtype) / 50
         )
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("_DIRECT_TILE", "_RANKED_TILE", "_SMALLEST_TILE"):
+        for name in ("_FLOODED_TILE", "_SORTED_TILE", "_SMALLEST_TILE"):
             patch.setattr(auto, name, 60)
         patch.setattr(job, "_SMALL", 0)
         patch.setattr(joining, "_count_bands", lambda _, count: 3 * count - 2)

@@ -21,7 +21,7 @@ from .folds import Fold, accumulate
 from .grey_scale import GreyScale
 
 _MOST_NODES_TO_HOARD = 3_000_000
-_STEP = 1 << 14
+_STEP = 1 << 15
 
 
 class Tally(NamedTuple):

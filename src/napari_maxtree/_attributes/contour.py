@@ -3,6 +3,7 @@
 The image's edge is no contour, and neither is the edge of the pixels that have no data.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .exact import Pair, add_to, new_sums, plus, read
 from .faces import Pairs, nodes_at, pairs_of, samples_of, signs_of_infinities
 from .folds import accumulate, exact_totals, fold_counts, fold_sums
 from .geometry import area
-from .nested_contour import nested_contours
+from .nested_contour import contour_sums
 
 
 @helper
@@ -43,27 +44,27 @@ def _add_faces(pairs: Pairs, index: np.ndarray, terms: np.ndarray, steps: Any, f
 
 def _along(
     components: Components, axis: int, index: np.ndarray, terms: Any, largest: float
-) -> list[np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the sum of the steps across each node's faces, and the count of those faces."""
     tree, pairs = components.tree, pairs_of(components, axis)
     steps, faces = new_sums(tree.parent.size, largest), np.zeros(tree.parent.size, np.int64)
     _add_faces(pairs, index.reshape(pairs.planes.shape), terms, steps, faces)
     steps = accumulate(fold_sums, tree.parent, steps)[:, 0]
-    return [steps, accumulate(fold_counts, tree.parent, faces)]
+    return steps, accumulate(fold_counts, tree.parent, faces)
 
 
 def _on_grid(
     components: Components, index: np.ndarray, terms: np.ndarray, largest: float
 ) -> np.ndarray:
-    """Return the steps per unit length times the faces' sizes, and those sizes."""
+    """Return the steps per shortest side times the faces' sizes, and those sizes."""
     tree, job, sides = components.tree, components.job, components.spacing
     plain = tree.nested and tree.aside.outside is None and terms.shape[1] == 1
     if plain and not components.grey_scale.has_infinities:  # whose terms are 0, and so do not rise
         image = look_up(tree.node_map, terms[:, 0] * tree.direction, job)
         axes = {side: np.flatnonzero(np.equal(sides, side)).tolist() for side in sides}
-        sums = job.map(
-            lambda x: nested_contours(tree, x, image, largest * len(x)), [*axes.values()]
-        )
+        steps = [contour_sums(tree, each, image, largest * len(each)) for each in axes.values()]
+        found = job.together(*itertools.chain(*steps), size=tree.size)
+        sums = list(zip(found[::2], found[1::2], strict=True))
         sides = tuple(axes)
     else:
         sums = job.map(lambda x: _along(components, x, index, terms, largest), range(len(sides)))
@@ -72,7 +73,7 @@ def _on_grid(
         weighted = size = 0.0
         for side, (steps, faces) in zip(sides, sums, strict=True):
             weight = min(sides) / side  # a face's size, but for a common factor
-            weighted += np.maximum(steps[some], 0) * (weight / side)
+            weighted += np.maximum(steps[some], 0) * weight**2
             size += faces[some] * weight
         return weighted, size
 
@@ -110,7 +111,9 @@ def _contours(components: Components) -> tuple[np.ndarray, np.ndarray]:
         if scale.has_infinities:
             signs = signs_of_infinities(values)
             gradient[gather(components, index, signs, 8 * tree.size)[0] > 0] = np.inf
-    return gradient / len(channels), size * (components.pixel_size / min(components.spacing))
+    # The unit comes last, so that it cannot round equal gradients apart.
+    unit = min(components.spacing)
+    return gradient / (len(channels) * unit), size * (components.pixel_size / unit)
 
 
 @np.errstate(over="ignore")  # a step beyond float64 is rightly infinite

@@ -9,7 +9,7 @@ from .._building.encodings import note_first_pixels
 from .._runtime.compiling import kernel
 from .._runtime.prefetching import FAR_AHEAD, prefetch
 from .components import Components, Tally
-from .exact import add_to, new_sums, times
+from .exact import EXACT_INTEGERS, add_to, new_sums, times
 from .folds import exact_totals, fold_counts, fold_maxima, fold_minima, fold_sums
 
 
@@ -62,9 +62,8 @@ def _own_count(components: Components) -> np.ndarray:
 def _own_moment(components: Components, first: int, second: int | None) -> np.ndarray:
     shape = components.image_shape
     largest = math.prod(shape) * shape[first] * (1 if second is None else shape[second])
-    sums = new_sums(components.tree.parent.size, largest)
-    if is_narrow := sums.shape[1] == 1:  # integers add up twice as fast
-        sums = sums.view(np.int64)
+    count, is_narrow = components.tree.parent.size, largest < EXACT_INTEGERS
+    sums = np.zeros((count, 1), np.int64) if is_narrow else new_sums(count)  # integers add faster
     factors = *_coordinate(components, first), *_coordinate(components, second)
     _add_products(
         components.tree.nodes.map.reshape(-1), *factors, sums[:, 0] if is_narrow else sums

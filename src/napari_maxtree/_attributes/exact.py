@@ -13,10 +13,11 @@ from numba import types
 from .._runtime.compiling import helper, instruction, kernel
 
 Pair = tuple[float, float]
+EXACT_INTEGERS = 2**53
 
 
 def new_sums(count: int, largest_integer: float = np.inf) -> np.ndarray:
-    return np.zeros((count, 1 if largest_integer < 2**53 else 2))
+    return np.zeros((count, 1 if largest_integer < EXACT_INTEGERS else 2))
 
 
 @instruction

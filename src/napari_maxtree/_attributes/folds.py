@@ -6,11 +6,12 @@ from the leaves to the root. A row whose target is `SKIP` takes no part.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .._runtime.compiling import helper, kernel
-from .._runtime.prefetching import CACHED_BYTES, FAR_AHEAD, prefetch
+from .._runtime.prefetching import FAR_AHEAD, prefetch
 from .exact import add_to, new_sums, read
 
 Fold = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
@@ -18,17 +19,16 @@ SKIP = np.uint32(0xFFFFFFFF)
 
 
 @helper
-def _look_ahead(targets: np.ndarray, index: int, totals: np.ndarray) -> None:
-    """Parents lie near their children, but the nodes of pixels may lie anywhere."""
-    if targets.size + 1 != len(totals) and totals.nbytes > CACHED_BYTES and index >= FAR_AHEAD:
-        prefetch(totals, targets[np.uint32(index - FAR_AHEAD)])
+def _ahead(targets: np.ndarray, index: int) -> Any:
+    """Nodes that are numbered by level lie far from their parents, and from their pixels'."""
+    return targets[np.uint32(index - FAR_AHEAD if index >= FAR_AHEAD else 0)]
 
 
 @kernel
 def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        _look_ahead(targets, index, totals)
+        prefetch(totals, _ahead(targets, index))
         if targets[row] != SKIP:
             totals[targets[row]] += values[row]
 
@@ -37,7 +37,7 @@ def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
 def _fold_pairs(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        _look_ahead(targets, index, totals)
+        prefetch(totals, _ahead(targets, index))
         if targets[row] != SKIP:
             add_to(totals, targets[row], read(values, row))
 
@@ -64,7 +64,7 @@ def fold_sets_of_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarra
 def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        _look_ahead(targets, index, totals)
+        prefetch(totals, _ahead(targets, index))
         if targets[row] != SKIP:
             totals[targets[row]] = min(totals[targets[row]], values[row])
 
@@ -73,7 +73,7 @@ def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
 def fold_maxima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        _look_ahead(targets, index, totals)
+        prefetch(totals, _ahead(targets, index))
         if targets[row] != SKIP:
             totals[targets[row]] = max(totals[targets[row]], values[row])
 

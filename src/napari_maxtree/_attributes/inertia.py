@@ -141,7 +141,8 @@ def eccentricity(components: Totals) -> np.ndarray:
 
 
 def flatness(components: Totals) -> np.ndarray:
-    return axis_lengths(components)[min(1, components.ndim - 1)] / minor_axis(components)
+    axes = axis_lengths(components)
+    return components.in_steps(lambda some: axes[min(1, len(axes) - 1), some] / axes[0, some])
 
 
 def sparseness(components: Totals) -> np.ndarray:

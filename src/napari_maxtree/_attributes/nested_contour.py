@@ -4,7 +4,7 @@ Over a component, the steps from each pixel to its neighbours cancel, except acr
 So each pixel adds to its own node alone. Beyond the image's edge, it is its own neighbour.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,33 +18,27 @@ from .folds import accumulate, fold_counts, fold_sums
 
 
 class _Sides(NamedTuple):
-    starts: np.ndarray  # for each row and side, of the row that has the neighbours
-    shifts: np.ndarray  # for each side, along that row
+    ways: np.ndarray  # for each side: the stride and the length of its axis, and 1 or -1
     width: int
-
-
-def _sides_of(shape: tuple[int, ...], axes: Sequence[int]) -> _Sides:
-    places = np.indices((*shape[:-1], 1)).reshape(len(shape), -1).T
-    steps = np.eye(len(shape), dtype=np.int64)[list(axes)]
-    steps, last = np.concatenate([steps, -steps]), np.subtract((*shape[:-1], 1), 1)
-    starts = [(places + step).clip(0, last) @ strides_of(shape) for step in steps]
-    return _Sides(np.stack(starts, 1), steps[:, -1].copy(), shape[-1])
 
 
 @helper
 def _overlap(sides: _Sides, row: int, side: int) -> tuple[int, int, int, int]:
     """Return the first column with a neighbour on a side, how many have one, and both pixels."""
-    shift = sides.shifts[side]
-    first = max(-shift, 0)
-    other = sides.starts[row, side] + first + shift
-    return first, sides.width - abs(shift), row * sides.width + first, other
+    stride, length, sign = sides.ways[side, 0], sides.ways[side, 1], sides.ways[side, 2]
+    start, first, columns = row * sides.width, 0, 0
+    if stride < sides.width:  # along the row
+        first, columns = max(-sign, 0), sides.width - 1
+    elif 0 <= start // stride % length + sign < length:
+        columns = sides.width
+    return first, columns, start + first, start + first + sign * stride * (columns > 0)
 
 
 @kernel
 def _add_steps(sides: _Sides, nodes: Any, terms: np.ndarray, pairs: Any, steps: np.ndarray) -> None:
     """``pairs`` is room for one row's sums."""
-    for row in range(len(sides.starts)):
-        for side in range(sides.shifts.size):
+    for row in range(nodes.size // sides.width):
+        for side in range(len(sides.ways)):
             first, columns, pixel, neighbour = _overlap(sides, row, side)
             own, other = terms[pixel:], terms[neighbour:]
             high, low = pairs[0][first:], pairs[1][first:]
@@ -62,8 +56,8 @@ def _add_steps(sides: _Sides, nodes: Any, terms: np.ndarray, pairs: Any, steps: 
 
 @kernel
 def _add_faces(sides: _Sides, nodes: np.ndarray, counts: np.ndarray, faces: np.ndarray) -> None:
-    for row in range(len(sides.starts)):
-        for side in range(sides.shifts.size):
+    for row in range(nodes.size // sides.width):
+        for side in range(len(sides.ways)):
             first, columns, pixel, neighbour = _overlap(sides, row, side)
             own, other, count = nodes[pixel:], nodes[neighbour:], counts[first:]
             for at in range(columns):
@@ -76,14 +70,16 @@ def _add_faces(sides: _Sides, nodes: np.ndarray, counts: np.ndarray, faces: np.n
             counts[at] = 0
 
 
-def nested_contours(
+def contour_sums(
     tree: Hierarchy, axes: Sequence[int], terms: np.ndarray, largest: float
-) -> list[np.ndarray]:
-    """Return the sum of the steps across each node's faces along ``axes``, and their count.
+) -> list[Callable[[], np.ndarray]]:
+    """Return what sums the steps across each node's faces along ``axes``, and what counts those.
 
     ``terms`` are the pixels', and rise from the root.
     """
-    sides, nodes = _sides_of(tree.shape, axes), tree.node_map.reshape(-1)
+    strides, nodes = strides_of(tree.shape), tree.node_map.reshape(-1)
+    ways = [(strides[axis], tree.shape[axis], sign) for axis in axes for sign in (1, -1)]
+    sides = _Sides(np.array(ways, np.int64), tree.shape[-1])
 
     def sum_steps() -> np.ndarray:
         steps = new_sums(tree.parent.size, largest)
@@ -95,4 +91,4 @@ def nested_contours(
         _add_faces(sides, nodes, np.zeros(sides.width, np.int64), faces)
         return accumulate(fold_counts, tree.parent, faces)
 
-    return tree.job.together(sum_steps, count_faces, size=tree.size)
+    return [sum_steps, count_faces]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.compiling import helper, kernel
+from .._runtime.compiling import either, helper, kernel
 
 
 @kernel
@@ -61,9 +61,9 @@ def _choose_heirs(parent: np.ndarray, weight: Any, first: np.ndarray, heir: np.n
     for index in range(1, parent.size):
         node = np.uint32(index)
         rival = heir[parent[node]]
-        heavier = weight[node] > weight[rival]
-        if rival == 0 or heavier or (weight[node] == weight[rival] and first[node] < first[rival]):
-            heir[parent[node]] = node
+        earlier = (weight[node] == weight[rival]) & (first[node] < first[rival])
+        wins = (rival == 0) | (weight[node] > weight[rival]) | earlier
+        heir[parent[node]] = either(wins, node, rival)
 
 
 def heirs_of(parent: np.ndarray, weight: np.ndarray, first_pixel: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ def heirs_of(parent: np.ndarray, weight: np.ndarray, first_pixel: np.ndarray) ->
 @kernel
 def _follow_heirs(parent: np.ndarray, heir: np.ndarray, base: np.ndarray) -> None:
     for node in range(1, parent.size):
-        base[node] = base[parent[node]] if heir[parent[node]] == node else node
+        base[node] = either(heir[parent[node]] == node, base[parent[node]], np.uint32(node))
 
 
 def branch_bases(parent: np.ndarray, heir: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from .tiled import build_tiled
 from .tiling import Tiling
 
 # Sorting a tile adds several arrays, so fewer of its pixels fit in the cache.
-_DIRECT_TILE, _RANKED_TILE, _SMALLEST_TILE = 1 << 19, 1 << 17, 1 << 15
+_FLOODED_TILE, _SORTED_TILE, _SMALLEST_TILE = 1 << 19, 1 << 17, 1 << 15
 _TILES_PER_THREAD = 2
 _SAMPLES = 1 << 14
 _MOST_TIES = 0.8  # of pixels with the next one; on flatter images, flooding guesses right
@@ -28,7 +28,7 @@ def _tiling(shape: tuple[int, ...], largest: int, undivided: int, threads: int) 
 
 def other_threads_pixels(pixels: int, threads: int) -> int:
     """Return how many pixels may be flooded at once, beyond those of one thread."""
-    return (threads - 1) * min(_DIRECT_TILE, pixels // (_TILES_PER_THREAD * threads))
+    return (threads - 1) * min(_FLOODED_TILE, pixels // (_TILES_PER_THREAD * threads))
 
 
 def build(
@@ -40,14 +40,14 @@ def build(
     span = int(sample.max() - sample.min()) + 1  # each tile then decides for itself
     ties = int(np.count_nonzero(sample[: following.size] == following)) / sample.size
     # The depths of a tree of shapes, which come in place, are flat between their corners.
-    climbs = keys.ndim == 2 and span <= MOST_LEVELS and ties <= _MOST_TIES and not in_place
-    if climbs:
-        method, sizes = "basins", (_RANKED_TILE, 2 * _RANKED_TILE)
+    by_basins = keys.ndim == 2 and span <= MOST_LEVELS and ties <= _MOST_TIES and not in_place
+    if by_basins:
+        method, sizes = "basins", (_SORTED_TILE, 2 * _SORTED_TILE)
     elif span > MOST_BUCKETS:
-        method, sizes = "sorted union-find", (_RANKED_TILE, _RANKED_TILE)
+        method, sizes = "sorted union-find", (_SORTED_TILE, _SORTED_TILE)
     else:
-        method, sizes = "flooding", (_DIRECT_TILE, _RANKED_TILE)
+        method, sizes = "flooding", (_FLOODED_TILE, _SORTED_TILE)
     tiling = _tiling(keys.shape, *sizes, job.threads)
     if len(tiling.boxes) > 1:
         method += f", {len(tiling.boxes):,} tiles"
-    return build_tiled(keys, connectivity, tiling, job, in_place, climbs), method
+    return build_tiled(keys, connectivity, tiling, job, in_place, by_basins), method

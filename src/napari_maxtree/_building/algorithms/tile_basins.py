@@ -27,7 +27,8 @@ def _ways_up(connectivity: int) -> np.ndarray:
     steps, ways = neighbour_steps(2, connectivity), np.full((_MOST_WAYS + 1, 256), _NO_WAY)
     for byte in range(256):
         left, found = {step for bit, step in enumerate(_RING) if byte >> bit & 1}, 0
-        for start in sorted(steps, key=lambda step: not step[0]):  # the last pixel would stall
+        # Other rows come first: a way to the pixel just visited would wait for its store.
+        for start in sorted(steps, key=lambda step: not step[0]):
             if start in left:
                 ways[found, byte], found, group = _RING.index(start), found + 1, {start}
                 while group:
@@ -82,7 +83,10 @@ def _descend(
     parents: np.ndarray,
     levels: np.ndarray,
 ) -> Any:
-    """Number the nodes downwards, and return the root. What is stored in vain saves a branch."""
+    """Number the nodes downwards, and return the root.
+
+    To save branches, some stores are in vain, node 0 is a dummy, and a find starts with two hops.
+    """
     peaks, free = np.uint32(0), np.uint32(parents.size - 1)
     for level in range(ends.size - 1, 0, -1):
         own, found, first = entries[ends[level - 1] : ends[level]], np.uint32(0), free
@@ -104,7 +108,8 @@ def _descend(
             pixel = np.uint32(own[at] >> 8)
             basin[pixel] = root = find_root(sets, sets[sets[basin[pixel]]])
             node = latest[root]
-            parents[node], levels[free], is_new = free, level, np.uint32(node - 1) >= first
+            is_new = np.uint32(node - 1) >= first  # of a higher level; 0 wraps round
+            parents[node], levels[free] = free, level
             latest[root] = cells[pixel] = free if is_new else node
             free = np.uint32(free - is_new)
     for peak in range(peaks):
@@ -121,12 +126,13 @@ def _copy_out(cells: np.ndarray, root: Any, node_map: np.ndarray, rows: np.ndarr
             target[column] = max(source[column], root) - root
 
 
-def climb_tile(
+def tile_from_basins(
     keys: np.ndarray, lowest: Any, span: int, connectivity: int, node_map: np.ndarray, rows: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill the ``rows`` of the flat map. Return the nodes' parents and keys, by rising key."""
     padded = np.zeros([side + 2 for side in keys.shape], np.uint16)
     np.subtract(keys, lowest, out=padded[1:-1, 1:-1], casting="unsafe")
+    assert padded.size <= 1 << 24  # an entry is a pixel above its byte
     flat, higher, width = padded.reshape(-1), np.empty(padded.size, np.uint8), padded.shape[1]
     entries, basin, joined_at, saddles, parents, levels = np.empty((6, flat.size), np.uint32)
     _compare(flat, width, higher)

@@ -14,7 +14,7 @@ from ..encodings import Nodes
 from .joining import Strands, join_strands, trace_strands, wide_keys, with_links
 from .neighbourhood import strides_of
 from .sorting import sort_keys
-from .tile_basins import MOST_LEVELS, climb_tile
+from .tile_basins import MOST_LEVELS, tile_from_basins
 from .tile_flood import MOST_BUCKETS, flood_tile, relabel_rows
 from .tile_sweep import sweep_tile
 from .tiling import Box, Tiling, row_starts
@@ -67,14 +67,16 @@ class _Tile:
     """One tile's tree. Its pixels' nodes are in the shared map, in its own numbering."""
 
     def __init__(
-        self, keys: Any, connectivity: int, box: Box, rows: Any, node_map: Any, climbs: bool
+        self, keys: Any, connectivity: int, box: Box, rows: Any, node_map: Any, by_basins: bool
     ) -> None:
         self._rows, self._width, self._map = rows, keys[box].shape[-1], node_map.reshape(-1)
         lowest = (keys := keys[box]).min()
         span = int(keys.max() - lowest) + 1
-        if climbs and span <= MOST_LEVELS:
+        if by_basins and span <= MOST_LEVELS:
             self._is_sorted = True
-            self.parent, self.key = climb_tile(keys, lowest, span, connectivity, self._map, rows)
+            self.parent, self.key = tile_from_basins(
+                keys, lowest, span, connectivity, self._map, rows
+            )
             return
         self._is_sorted = span > MOST_BUCKETS
         if self._is_sorted:
@@ -155,18 +157,18 @@ def build_tiled(
     tiling: Tiling,
     job: Job,
     in_place: bool = False,
-    climbs: bool = False,
+    by_basins: bool = False,
 ) -> Nodes:
-    """With ``in_place``, the uint32 keys become the map. ``climbs`` prefers basins, in 2D."""
+    """With ``in_place``, the uint32 keys become the map. ``by_basins`` is for 2D only."""
     node_map, boxes = keys if in_place else np.empty(keys.shape, np.uint32), tiling.boxes
     if len(boxes) == 1:
-        tile = _Tile(keys, connectivity, boxes[0], tiling.rows(boxes[0]), node_map, climbs)
+        tile = _Tile(keys, connectivity, boxes[0], tiling.rows(boxes[0]), node_map, by_basins)
         return Nodes(node_map, tile.parent, tile.key)
     on_cuts = sum(keys.size // keys.shape[axis] for axis, _ in tiling.cuts())
     bridges = _find_bridges(tiling, keys, connectivity, job.part(0, 0.05).worth(on_cuts))
 
     def grow(at: int) -> _Tile:
-        tile = _Tile(keys, connectivity, boxes[at], tiling.rows(boxes[at]), node_map, climbs)
+        tile = _Tile(keys, connectivity, boxes[at], tiling.rows(boxes[at]), node_map, by_basins)
         tile.mark_boundary(bridges.pixels.take(bridges.by_tile[at]))
         return tile
 

@@ -66,8 +66,10 @@ def _fork_a_front() -> None:
     front.fork_into(Front(2))
 
 
-def _build_in_tiles(keys: np.ndarray, connectivity: int, climbs: bool = False) -> Nodes:
-    return build_tiled(keys, connectivity, Tiling(keys.shape, keys.size // 2), Job(), climbs=climbs)
+def _build_in_tiles(keys: np.ndarray, connectivity: int, by_basins: bool = False) -> Nodes:
+    return build_tiled(
+        keys, connectivity, Tiling(keys.shape, keys.size // 2), Job(), by_basins=by_basins
+    )
 
 
 def _run(image: np.ndarray, colours: Any = None, **fields: Any) -> None:
@@ -106,7 +108,7 @@ def steps_for(like: Likeness) -> Iterator[Step]:
     yield from (partial(run, kind="min", output="removed"), partial(build, "shapes"), _fork_a_front)
     yield from in_tiles(1)
     if like.ndim == 2:
-        yield partial(_build_in_tiles, keys % 9, 1, climbs=True)
+        yield partial(_build_in_tiles, keys % 9, 1, by_basins=True)
     yield from (partial(_run, image, **Recipe.preset(name).model_dump()) for name in FINDER_TABLE)
     ragged = [{"attribute": "area", "max": image.size // 2}]  # with holes and necks
     yield partial(run, criteria=ragged, output="labels", diameter=4, refine=_REFINING)
