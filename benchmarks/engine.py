@@ -40,16 +40,18 @@ def build_row(name: str, image: np.ndarray) -> list[str]:
         found = peers.higra_opening(tree, levels, hg.attribute_area(tree), AREA)
     np.testing.assert_array_equal(found, expected)
     np.testing.assert_array_equal(peers.diplib_opening(image, AREA), expected)
-    ours, alone, whole, theirs, opened, opened_alone, diplib = seconds(
+    ours, alone, whole, theirs = seconds(
         lambda: mt.build_tree(image),
         lambda: mt.build_tree(image, threads=1),
         lambda: complete(image),
         lambda: peer(image),
+        rounds=60,
+    )
+    opened, opened_alone, diplib = seconds(
         lambda: opening(image),
         lambda: opening(image, threads=1),
         lambda: peers.diplib_opening(image, AREA),
-        rounds=40,
-        patience=4,
+        rounds=60,
     )
     building = [
         ms(ours),
@@ -74,6 +76,8 @@ def build_rows() -> Iterator[list[str]]:
     yield build_row("uint16 retina", images.deepened(images.own_size("retina"), 16))
     yield build_row("float32 retina, smoothed", images.smoothed(images.own_size("retina")))
     yield build_row("float32 ch2, noisy, smoothed", images.smoothed(noisy))
+    photons = images.noisy(images.ch2(), floor=0)
+    yield build_row("float32 ch2, noisy with no floor, smoothed", images.smoothed(photons))
 
 
 def tiled_rows() -> Iterator[list[str]]:

@@ -48,9 +48,9 @@ def own_size(name: str) -> np.ndarray:
     return np.ascontiguousarray(image[..., 1] if image.ndim == 3 else image)
 
 
-def noisy(volume: np.ndarray) -> np.ndarray:
+def noisy(volume: np.ndarray, floor: float = 10.0) -> np.ndarray:
     """With photon noise on a raised floor, so that no background is empty."""
-    return np.random.default_rng(0).poisson(volume + 10.0).astype(np.uint16)
+    return np.random.default_rng(0).poisson(volume + float(floor)).astype(np.uint16)
 
 
 def smoothed(image: np.ndarray) -> np.ndarray:
