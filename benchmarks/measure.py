@@ -11,11 +11,14 @@ import napari_maxtree as mt
 
 
 def seconds(*contenders: Callable[[], object], rounds: int = 7, patience: float = 8) -> list[float]:
-    """Return each one's best time. They take turns, so that drift hits them alike."""
+    """Return each one's best time. They take turns, so that drift hits them alike.
+
+    Every other round goes backwards, or the same one would always find the caches cold.
+    """
     best = [float("inf")] * len(contenders)
     began = time.perf_counter()
     for finished in range(1, rounds + 1):
-        for position, contender in enumerate(contenders):
+        for position, contender in list(enumerate(contenders))[:: 1 if finished % 2 else -1]:
             started = time.perf_counter()
             contender()
             best[position] = min(best[position], time.perf_counter() - started)
