@@ -1,15 +1,111 @@
-"""Joining the trees of a forest along edges.
+"""Joining the trees of a forest along many edges, in one sweep from the highest level down.
 
 `connect` walks a branch for every edge, which is ruinous when branches have a million levels.
-This visits each node once, whatever the depth.
+`joining` sorts and replays the edges, which is several times slower when they are as many as the
+nodes. Here each edge hangs from its lower node, and the union-find runs on strands.
 """
+
+from typing import Any
 
 import numpy as np
 
-from ..._runtime.job import Job
+from ..._runtime.compiling import helper, kernel
+from ..._runtime.job import Job, interrupted
+from ..._runtime.prefetching import AHEAD, prefetch
 from ..encodings import Nodes
-from .joining import join_strands, trace_strands, wide_keys, with_links
+from .grid import NONE
+from .sets import find_root
 from .sorting import sort_keys
+
+
+@helper
+def _hang(first_link: np.ndarray, links: np.ndarray, link: int, node: Any, strand: Any) -> None:
+    links[link, 0] = strand
+    links[link, 1] = first_link[node]
+    first_link[node] = link
+
+
+@kernel
+def _trace_strands(
+    parent: np.ndarray,
+    lower_ends: np.ndarray,
+    upper_ends: np.ndarray,
+    strand: np.ndarray,
+    first_link: np.ndarray,
+    links: np.ndarray,
+) -> int:
+    """Give each node a strand, and a list of the other strands that join at its level."""
+    strands = link = 0
+    for index in range(parent.size - 1, -1, -1):
+        node = np.uint32(index)
+        if strand[node] == NONE:
+            strand[node] = strands
+            strands += 1
+        below = parent[node]
+        if strand[below] == NONE:
+            strand[below] = strand[node]
+        elif below != node:
+            _hang(first_link, links, link, below, strand[node])
+            link += 1
+    for edge in range(lower_ends.size):
+        _hang(first_link, links, link + edge, lower_ends[edge], strand[upper_ends[edge]])
+    return strands
+
+
+@kernel
+def _sweep(
+    strand: np.ndarray,
+    first_link: np.ndarray,
+    links: np.ndarray,
+    sets: np.ndarray,
+    latest: np.ndarray,
+    below: np.ndarray,
+    monitor: np.ndarray,
+) -> None:
+    """Link each node to the next one down in its component. Nodes are in sorted order."""
+    for done in range(strand.size):
+        if interrupted(monitor, done):
+            return
+        node = np.uint32(strand.size - 1 - done)
+        if node >= 2 * AHEAD:
+            prefetch(links, first_link[node - 2 * AHEAD])
+            prefetch(sets, strand[node - AHEAD])
+            prefetch(latest, strand[node - AHEAD])
+        own = find_root(sets, strand[node])
+        if latest[own] != NONE:
+            below[latest[own]] = node
+        link = first_link[node]
+        while link != NONE:
+            other = find_root(sets, links[link, 0])
+            if other != own:
+                if latest[other] != NONE:
+                    below[latest[other]] = node
+                own, other = min(own, other), max(own, other)
+                sets[other] = own
+            link = links[link, 1]
+        latest[own] = node
+
+
+@kernel
+def _fuse_levels(
+    order: np.ndarray,
+    keys: np.ndarray,
+    below: np.ndarray,
+    numbers: np.ndarray,
+    node_parent: np.ndarray,
+) -> int:
+    """Number the nodes, one number for linked nodes of one key. Compacts ``keys`` in place."""
+    count = 1
+    below[0] = node_parent[0] = numbers[order[0]] = 0
+    for position in range(1, order.size):
+        number = below[below[position]]  # earlier entries already hold their numbers
+        if keys[position] != keys[number]:
+            node_parent[count] = number
+            keys[count] = keys[position]
+            number = np.uint32(count)
+            count += 1
+        below[position] = numbers[order[position]] = number
+    return count
 
 
 def join_forest(parent: np.ndarray, keys: np.ndarray, edges: np.ndarray, job: Job) -> Nodes:
@@ -17,22 +113,25 @@ def join_forest(parent: np.ndarray, keys: np.ndarray, edges: np.ndarray, job: Jo
 
     Roots are their own parents, and parents come first. ``edges`` has shape (2, count).
     """
-    size, wide = parent.size, np.require(keys, wide_keys(keys.dtype), ["C", "W"])
-    strand, links = np.empty(size, np.uint32), np.empty((size + edges.shape[1], 2), np.uint32)
-    at = np.empty(len(links), wide.dtype)
-    (order, ordered), (total, forks) = job.part(0, 0.2).together(
-        lambda: sort_keys(wide),
-        lambda: trace_strands(
-            np.require(parent, np.uint32, ["C", "W"]), wide, strand, links, at, 0
-        ),
+    size = parent.size
+    flipped = keys[edges[0]] > keys[edges[1]]
+    lower_ends, upper_ends = np.where(flipped, edges[::-1], edges).astype(np.uint32, copy=False)
+    strand, first_link = np.full(size, NONE), np.full(size, NONE)
+    links = np.empty((size + lower_ends.size, 2), np.uint32)
+
+    (order, ordered), strands = job.part(0, 0.4).together(
+        lambda: sort_keys(keys, Job(job.threads)),
+        lambda: _trace_strands(parent, lower_ends, upper_ends, strand, first_link, links),
         size=size,
     )
-    count = forks + edges.shape[1]
-    links[forks:count, 0], links[forks:count, 1] = strand.take(edges[0]), strand.take(edges[1])
-    np.minimum(wide.take(edges[0]), wide.take(edges[1]), out=at[forks:count])
-    key, strands = np.empty(size + count, wide.dtype), np.empty(size + count, np.uint32)
-    key[:size], strands[:size] = ordered, strand.take(order)
-    forest = with_links(key, strands, [0, size], links[:count], at[:count], total)
-    tree, _ = join_strands(forest, 0, job.part(0.3, 1))
-    strand[order] = tree.map
-    return Nodes(strand, tree.parent, tree.key.astype(keys.dtype, copy=False))
+    strand, first_link = job.part(0.4, 0.5).together(
+        lambda: strand.take(order), lambda: first_link.take(order), size=size
+    )
+    sets, latest = np.arange(strands, dtype=np.uint32), np.full(strands, NONE)
+    below = np.empty(size, np.uint32)
+    job.part(0.5, 0.9).watch_one(
+        lambda monitor: _sweep(strand, first_link, links, sets, latest, below, monitor), size
+    )
+    numbers, node_parent = strand, first_link  # their memory is free for reuse
+    count = _fuse_levels(order, ordered, below, numbers, node_parent)
+    return Nodes(numbers, node_parent[:count], ordered[:count])
