@@ -19,13 +19,13 @@ from napari_maxtree._cli import main
 from napari_maxtree._files.header import plain_header
 from napari_maxtree._files.ome_zarr import as_ome
 from napari_maxtree._files.zarr_store import create_store
+from napari_maxtree._running.batches.block_layout import plan_blocks
 from napari_maxtree._running.batches.scheduling import LocalScheduler
-from napari_maxtree._running.batches.volumes import plan_blocks
-from napari_maxtree._running.batches.writing import Images, write_in_parts
-from napari_maxtree._running.chunks import steps, survey
-from napari_maxtree._running.chunks.reading import Source
+from napari_maxtree._running.batches.writing import ImagesToMeasure, write_in_parts
+from napari_maxtree._running.chunks import boundary_merging, survey
+from napari_maxtree._running.chunks.reading import ChunkSource
 from napari_maxtree._running.plan import make_plan
-from napari_maxtree._running.stages import Inputs
+from napari_maxtree._running.stages import InputArrays
 from napari_maxtree._runtime import limits
 
 from . import images, phantoms
@@ -91,8 +91,8 @@ def share_as_in_memory(folder: str, name: str) -> list[float]:
     """Return the share of voxels that are as in memory. If all are, so must the table be."""
     limits.free_memory = lambda: 1 << 60  # the estimate, which is for pure noise, would refuse it
     image = zarr.open(f"{folder}/{name}.zarr/0")[0, 0]
-    plan = make_plan(mt.Recipe.load(f"{folder}/recipe.json"), Inputs(image), None)
-    result = plan.run(Inputs(image), (None,) * 3)
+    plan = make_plan(mt.Recipe.load(f"{folder}/recipe.json"), InputArrays(image), None)
+    result = plan.run(InputArrays(image), (None,) * 3)
     del image
     written, differing = zarr.open(f"{folder}/out/{name}.zarr/0"), 0
     for start in range(0, written.shape[2], 128):
@@ -163,8 +163,11 @@ def planning(counts: tuple[int, ...], way: str) -> list[float]:
             if way == "Dask array":
                 lazy = da.from_array(volume, 256, name=False, meta=np.empty((0, 0, 0), "u2"))
                 da.store(RECIPE.apply(lazy), volume, lock=False)
-            plan = make_plan(LABELS if "labels" in way else RECIPE, Inputs(volume), None)
-            blocks, images = plan_blocks(plan, volume, 8 << 30, None), Images(Inputs(volume), {})
+            plan = make_plan(LABELS if "labels" in way else RECIPE, InputArrays(volume), None)
+            blocks, images = (
+                plan_blocks(plan, volume, 8 << 30, None),
+                ImagesToMeasure(InputArrays(volume), {}),
+            )
             write_in_parts(plan, images, volume, blocks, LocalScheduler(), lambda _: None)
 
     peak = peak_bytes(run, above_start=False)
@@ -183,10 +186,13 @@ def boundary_rows() -> Iterator[list[str]]:
         row = [f"{side}³"]
         for bits in (8, 12, 16):
             chunk = block((40, 40, 40), side, bits)
-            inputs = Inputs(np.pad(chunk, 1))
-            source = Source.of(make_plan(RECIPE, inputs, None), inputs, {})[0].at((None,) * 3)
-            known, box = survey.learn(source, {}, [], is_last=True), (slice(1, side + 1),) * 3
-            nodes = steps.summarise_chunk(source, known, box).parent.size
+            inputs = InputArrays(np.pad(chunk, 1))
+            source = ChunkSource.of(make_plan(RECIPE, inputs, None), inputs, {})[0].at((None,) * 3)
+            known, box = (
+                survey.combine_survey(source, {}, [], is_last=True),
+                (slice(1, side + 1),) * 3,
+            )
+            nodes = boundary_merging.summarise_chunk(source, known, box).parent.size
             row.append(f"{nodes:,} ({nodes / (6 * side**2):.2f})")
         yield row
 

@@ -9,7 +9,7 @@ import higra as hg
 import numpy as np
 
 import napari_maxtree as mt
-from napari_maxtree._runtime.job import Job, new_monitor
+from napari_maxtree._runtime.job import ThreadedJob, new_monitor
 
 from . import images, peers
 from .measure import in_fresh_process, ms, peak_bytes, ratio, seconds, table
@@ -94,15 +94,17 @@ def serial_share(image: np.ndarray) -> float:
     """Plan for eight threads, run on one, and time all that no two could do at once."""
     shared = []
 
-    def timed_map(job: Job, step: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    def timed_map(job: ThreadedJob, step: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         started, results = time.perf_counter(), [step(item) for item in items]
         shared.append((time.perf_counter() - started) * (min(job.threads, len(items)) > 1))
         return results
 
-    def timed_watch(job: Job, step: Callable[..., Any], items: Sequence[Any], _: int) -> list[Any]:
+    def timed_watch(
+        job: ThreadedJob, step: Callable[..., Any], items: Sequence[Any], _: int
+    ) -> list[Any]:
         return timed_map(job, lambda item: step(item, new_monitor()), items)
 
-    with mock.patch.multiple(Job, map=timed_map, watch=timed_watch):
+    with mock.patch.multiple(ThreadedJob, map=timed_map, watch=timed_watch):
         started = time.perf_counter()
         mt.build_tree(image, threads=8)
         return 1 - sum(shared) / (time.perf_counter() - started)

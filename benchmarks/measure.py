@@ -66,5 +66,5 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
 def fresh(tree: mt.Tree) -> mt.Tree:
     """The same nodes, with nothing measured yet."""
     old = tree._hierarchy
-    again = type(old)(old.nodes, old.shape, old.kind, old.aside, old.threads)
+    again = type(old)(old.nodes, old.shape, old.kind, old.excluded, old.threads)
     return mt.Tree(type(tree._components)(again))

@@ -11,7 +11,7 @@ from skimage import data
 import napari_maxtree as mt
 from napari_maxtree._building.shapes.fusion import depth_of_faces
 from napari_maxtree._building.shapes.immersion import border_median
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._runtime.job import ThreadedJob
 
 from . import images
 from .measure import fresh, ms, ratio, seconds, table
@@ -99,7 +99,9 @@ def colour_row(name: str) -> Row:
     doubled = image.repeat(2, 0).repeat(2, 1)
     planes, plain = np.moveaxis(doubled, -1, 0), {"padding": "none", "original_size": False}
     peers = [hg.component_tree_tree_of_shapes_image2d(bordered(x), **plain)[0] for x in planes]
-    depths = depth_of_faces([mt.build_tree(x, "shapes")._hierarchy.nodes for x in planes], Job())
+    depths = depth_of_faces(
+        [mt.build_tree(x, "shapes")._hierarchy.nodes for x in planes], ThreadedJob()
+    )
     np.testing.assert_array_equal(depths.ravel(), hg.tree_fusion_depth_map(peers) - 1)
     marks = np.random.default_rng(0).integers(0, 2**30, doubled.shape[:2])
     sums = hg.accumulate_sequential(

@@ -15,7 +15,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QOpenGLWidget
 
 import napari_maxtree as mt
-from napari_maxtree._running.stages import judge
+from napari_maxtree._running.stages import select_and_output
 
 from . import images
 from .measure import in_fresh_process, ms, ratio, seconds, table
@@ -137,7 +137,7 @@ def large_volume_times() -> list[float]:
     volume = images.deepened(images.tiled(images.ch2(), (512,) * 3), 12)
     window = Window(volume, at_least(("area", 100)))
     ours, tree = window.slider_move(), window.explorer.tree
-    (node_pass,) = seconds(lambda: judge(window.explorer.recipe, tree._components))
+    (node_pass,) = seconds(lambda: select_and_output(window.explorer.recipe, tree._components))
     return [ours - node_pass, window.ready_array(), tree.node_parent.size, node_pass]
 
 

@@ -9,7 +9,7 @@ import pylena
 import napari_maxtree as mt
 from napari_maxtree._building.shapes.immersion import border_median, immerse
 from napari_maxtree._building.shapes.propagation import depth_image
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._runtime.job import ThreadedJob
 
 from . import images
 from .measure import in_fresh_process, ms, peak_bytes, ratio, seconds, table
@@ -76,7 +76,9 @@ def other_rows() -> Iterator[list[str]]:
 
 def propagation_row(name: str, image: np.ndarray) -> list[str]:
     faces = immerse(image, border_median(image, None), "neutral")
-    one, two = seconds(*(lambda n=n: depth_image(faces, Job(n)) for n in (1, 2)), patience=3)
+    one, two = seconds(
+        *(lambda n=n: depth_image(faces, ThreadedJob(n)) for n in (1, 2)), patience=3
+    )
     return [name, ms(one), ms(two), ratio(one, two)]
 
 

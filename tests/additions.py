@@ -6,11 +6,11 @@ import numpy as np
 from skimage import data
 
 import napari_maxtree as mt
-from napari_maxtree._attributes.entry import Attribute, Parameter
+from napari_maxtree._attributes.definition import AttributeParameter, AttributeSpec
 from napari_maxtree._attributes.geometry import area
 from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
-from napari_maxtree._outputs.table import OUTPUT_TABLE, Output
-from napari_maxtree._selecting.rules import RULE_TABLE, Rule, Sweeps
+from napari_maxtree._outputs.table import OUTPUT_TABLE, OutputSpec
+from napari_maxtree._selecting.rules import RULE_TABLE, FilterRuleSpec, TwoSweepSelection
 from oracles import ancestors, node_masks
 
 IMAGE = data.coins()[20:100, 20:110]
@@ -32,17 +32,20 @@ def add_rows(monkeypatch):
     def halved(nodes):
         return np.where(nodes.kept, nodes.filtered_level, nodes.filtered_level / np.float32(2))
 
-    def parents_kept(verdict):
-        return verdict.kept[verdict.components.tree.parent]
+    def parents_kept(selection):
+        return selection.kept[selection.components.tree.parent]
 
-    summed = {"whole_tree": False, "parameters": {"power": Parameter("The exponent.", "times", 2)}}
+    summed = {
+        "whole_tree": False,
+        "parameters": {"power": AttributeParameter("The exponent.", "times", 2)},
+    }
     rows = [
-        (ATTRIBUTE_TABLE, "area_power", Attribute("Area power", "", "", area_power, **summed)),
-        (ATTRIBUTE_TABLE, "siblings", Attribute("Siblings", "", "", siblings)),
-        (RULE_TABLE, "family", Rule("", with_parents)),
-        (RULE_TABLE, "twice", Rule("", Sweeps((0, 1), least_gain=2))),
-        (OUTPUT_TABLE, "halved", Output("Halved", "", halved, lambda _: "f4", by_chunks=True)),
-        (OUTPUT_TABLE, "above", Output("Above", "", parents_kept, lambda _: "u1")),
+        (ATTRIBUTE_TABLE, "area_power", AttributeSpec("Area power", "", "", area_power, **summed)),
+        (ATTRIBUTE_TABLE, "siblings", AttributeSpec("Siblings", "", "", siblings)),
+        (RULE_TABLE, "family", FilterRuleSpec("", with_parents)),
+        (RULE_TABLE, "twice", FilterRuleSpec("", TwoSweepSelection((0, 1), least_gain=2))),
+        (OUTPUT_TABLE, "halved", OutputSpec("Halved", "", halved, lambda _: "f4", by_chunks=True)),
+        (OUTPUT_TABLE, "above", OutputSpec("Above", "", parents_kept, lambda _: "u1")),
     ]
     for row in rows:
         monkeypatch.setitem(*row)

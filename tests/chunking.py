@@ -4,12 +4,12 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
-from napari_maxtree._recipes.needs import result_dtype
+from napari_maxtree._recipes.requirements import result_dtype
+from napari_maxtree._running.batches.block_layout import BlockLayout
 from napari_maxtree._running.batches.scheduling import LocalScheduler
-from napari_maxtree._running.batches.volumes import Blocks
-from napari_maxtree._running.batches.writing import Images, write_frames, write_in_parts
+from napari_maxtree._running.batches.writing import ImagesToMeasure, write_frames, write_in_parts
 from napari_maxtree._running.plan import make_plan
-from napari_maxtree._running.stages import Inputs
+from napari_maxtree._running.stages import InputArrays
 
 
 def assert_same_bits(lazy, expected, **options):
@@ -32,13 +32,13 @@ def ragged(rng, shape):
 
 def run(recipe, image, sides=None, spacing=None, mask=None, intensity=None, others=None):
     """Return the output and what was found out; by chunks if their ``sides`` are given."""
-    images = Images(Inputs(image, mask, intensity), others or {})
+    images = ImagesToMeasure(InputArrays(image, mask, intensity), others or {})
     plan = make_plan(recipe, images.inputs, spacing)
     output = np.empty(image.shape, result_dtype(recipe, image.dtype))
     if sides is None:
         return output, *write_frames(plan, images, output, [(None,) * image.ndim])
     sides = tuple(np.broadcast_to(sides, image.ndim).tolist())
-    blocks, scheduler = Blocks(sides, sides, 1, cuts_frames=True), LocalScheduler(1)
+    blocks, scheduler = BlockLayout(sides, sides, 1, cuts_frames=True), LocalScheduler(1)
     return output, *write_in_parts(plan, images, output, blocks, scheduler, lambda _: None)
 
 

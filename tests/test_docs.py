@@ -10,7 +10,7 @@ from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
 from napari_maxtree._outputs.refining import REFINE_TABLE
 from napari_maxtree._preparing.steps import STEP_TABLE
 from napari_maxtree._recipes.criterion import Criterion
-from napari_maxtree._selecting.yardsticks import REFERENCE_TABLE
+from napari_maxtree._selecting.relative_bounds import REFERENCE_TABLE
 
 DOCS = Path(__file__).parent.parent / "docs"
 

@@ -8,9 +8,9 @@ import zarr
 
 import napari_maxtree as mt
 from additions import CASES, IMAGE, add_rows, by_definition
-from napari_maxtree._attributes.entry import Attribute
+from napari_maxtree._attributes.definition import AttributeSpec
 from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
-from napari_maxtree._outputs.table import OUTPUT_TABLE, Output
+from napari_maxtree._outputs.table import OUTPUT_TABLE, OutputSpec
 from oracles import at_least
 
 equal = np.testing.assert_array_equal
@@ -62,9 +62,9 @@ def test_a_new_attribute_is_in_the_table_of_objects(batch):
 
 
 def test_a_row_that_wrongly_claims_to_work_by_chunks_fails(monkeypatch):
-    false = Attribute("", "", "", lambda nodes: nodes.tree.parent, whole_tree=False)
+    false = AttributeSpec("", "", "", lambda nodes: nodes.tree.parent, whole_tree=False)
     monkeypatch.setitem(ATTRIBUTE_TABLE, "false", false)
-    false = Output("", "", lambda nodes: nodes.components.level, by_chunks=True)
+    false = OutputSpec("", "", lambda nodes: nodes.components.level, by_chunks=True)
     monkeypatch.setitem(OUTPUT_TABLE, "false", false)
     for recipe in (at_least(3, "false"), at_least(3, output="false")):
         with pytest.raises(AttributeError, match="has no attribute"):

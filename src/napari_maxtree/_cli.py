@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ._recipes.finders import FINDER_TABLE
-from ._recipes.needs import needs_guide, needs_intensity, output_of
 from ._recipes.recipe import Recipe
+from ._recipes.requirements import needs_guide, needs_intensity, output_of
 from ._runtime.checks import check_integer
 
 
@@ -47,7 +47,7 @@ def _find(arguments: argparse.Namespace) -> int:
 def _run_batch(recipe: Recipe, arguments: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from ._running.batches.run import Batch, Options
+    from ._running.batches.run import Batch, BatchOptions
     from ._running.batches.scheduling import scheduler_at
 
     folder = arguments.output
@@ -71,7 +71,7 @@ def _run_batch(recipe: Recipe, arguments: argparse.Namespace) -> int:
     if folder.is_file():
         raise ValueError(f"-o must name a folder, but {folder} is a file.")
     batch = Batch(
-        recipe, Options(folder, arguments.existing, arguments.spacing, arguments.stack, table)
+        recipe, BatchOptions(folder, arguments.existing, arguments.spacing, arguments.stack, table)
     )
     if jobs := list(batch.plan(arguments.inputs)):
         folder.mkdir(parents=True, exist_ok=True)

@@ -7,25 +7,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._attributes import attribute_values, node_values
-from ._attributes.components import Components
-from ._attributes.registry import register
+from ._attributes.components import TreeComponents
 from ._attributes.shape_space import shape_extinction
 from ._attributes.topology import local_minima
+from ._attributes.user_attributes import register
 from ._building.algorithms import ALGORITHM_TABLE
 from ._building.build import build_hierarchy
 from ._building.colour import build_colour
 from ._building.graph import build_graph_hierarchy
 from ._building.guided import build_guided, guide_refusal
-from ._building.kinds import KIND_TABLE, Structure
+from ._building.kinds import KIND_TABLE, TreeOptions
 from ._building.shapes import SADDLES
-from ._building.spreading import look_up
+from ._building.tree_propagation import look_up
 from ._outputs.measurements import measure_nodes
 from ._outputs.result import result_of
 from ._outputs.saliency import saliency_of_faces
 from ._outputs.spectrum import spectrum_of
-from ._outputs.table import OUTPUT_TABLE, Verdict
+from ._outputs.table import OUTPUT_TABLE, NodeSelection
 from ._runtime import checks
-from ._runtime.job import Job, Progress
+from ._runtime.job import Progress, ThreadedJob
 from ._selecting.best import best_nodes
 from ._selecting.objects import WHICH_TABLE, node_labels, objects_of
 from ._selecting.rules import RULE_TABLE
@@ -58,7 +58,7 @@ class Tree:
     <Tree 'max': 4 nodes, uint8 (5,)>
     """
 
-    def __init__(self, components: Components) -> None:
+    def __init__(self, components: TreeComponents) -> None:
         self._hierarchy, self._components = components.tree, components
 
     def __repr__(self) -> str:
@@ -375,7 +375,9 @@ class Tree:
         """
         row, tree = RULE_TABLE[checks.check_name("rule", rule, RULE_TABLE)], self._hierarchy
         kept = row.kept(tree.parent, checks.check_keep(keep, tree.parent.size), tree.roots)
-        return result_of(OUTPUT_TABLE["filtered"], Verdict(self._components, kept, row)).image()
+        return result_of(
+            OUTPUT_TABLE["filtered"], NodeSelection(self._components, kept, row)
+        ).image()
 
     def labels(self, keep: Any, which: str = "outermost") -> np.ndarray:
         """Number the objects from 1, in raster order.
@@ -443,7 +445,7 @@ class Tree:
 _TREES: "weakref.WeakValueDictionary[int, Tree]" = weakref.WeakValueDictionary()
 
 
-def tree_of(components: Components) -> Tree:
+def tree_of(components: TreeComponents) -> Tree:
     """Return the same `Tree` for as long as anyone holds it."""
     return _TREES.setdefault(id(components), Tree(components))
 
@@ -529,17 +531,19 @@ def build_tree(
     sizes = checks.check_spacing(spacing, len(shape))
     if mask is not None:
         mask = checks.check_shape("mask", mask, shape)
-    job = Job(checks.check_threads(threads), checks.check_progress(progress))
-    structure = Structure(kind, connectivity, algorithm, saddles)
+    job = ThreadedJob(checks.check_threads(threads), checks.check_progress(progress))
+    tree_options = TreeOptions(kind, connectivity, algorithm, saddles)
     if guide is not None and not KIND_TABLE[kind].direction:
         raise ValueError(guide_refusal(kind))
     if channel_axis is not None:
-        tree = build_colour(image, channel_axis, mask, structure, job)
+        tree = build_colour(image, channel_axis, mask, tree_options, job)
     elif guide is not None:
-        tree = build_guided(image, mask, checks.check_shape("guide", guide, shape), structure, job)
+        tree = build_guided(
+            image, mask, checks.check_shape("guide", guide, shape), tree_options, job
+        )
     else:
-        tree = build_hierarchy(image, mask, structure, job)
-    return Tree(Components(tree, sizes))
+        tree = build_hierarchy(image, mask, tree_options, job)
+    return Tree(TreeComponents(tree, sizes))
 
 
 def build_graph_tree(values: Any, adjacency: Any, kind: str = "max") -> Tree:
@@ -574,7 +578,7 @@ def build_graph_tree(values: Any, adjacency: Any, kind: str = "max") -> Tree:
     """
     values = checks.check_image(values, "values")
     checks.check_name("kind", kind, ("max", "min"))
-    return Tree(Components(build_graph_hierarchy(values, adjacency, kind)))
+    return Tree(TreeComponents(build_graph_hierarchy(values, adjacency, kind)))
 
 
 def pattern_spectrum(

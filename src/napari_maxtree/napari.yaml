@@ -5,13 +5,13 @@ contributions:
   commands:
     - id: napari-maxtree.explorer
       title: Max-tree explorer
-      python_name: napari_maxtree._gui.explorer:Explorer
+      python_name: napari_maxtree._gui.explorer:ExplorerWidget
     - id: napari-maxtree.compare
       title: Compare algorithms
-      python_name: napari_maxtree._gui.compare:Compare
+      python_name: napari_maxtree._gui.compare:CompareAlgorithmsWidget
     - id: napari-maxtree.operators
       title: Tree operators
-      python_name: napari_maxtree._gui.operators:Operators
+      python_name: napari_maxtree._gui.operators:TreeOperatorsWidget
     - id: napari-maxtree.sample_coins
       title: Open the coins sample
       python_name: napari_maxtree._gui.samples:coins

@@ -92,7 +92,7 @@ def test_against_regionprops(shape):
     np.testing.assert_allclose(table.axis_major_length, lengths, rtol=0.02)
 
 
-def heir(tree, masks, weight, node):
+def main_child(tree, masks, weight, node):
     children = [child for child in np.flatnonzero(tree.node_parent == node) if child]
     return min(children, key=lambda child: (-weight[child], masks[child].argmax()), default=None)
 
@@ -108,7 +108,12 @@ def test_attributes_of_the_trees_form(image, kind):
         weight = tree.attribute(basis)
         bases = [
             next(
-                (n for n in ancestors(parent, node) if heir(tree, masks, weight, parent[n]) != n), 0
+                (
+                    n
+                    for n in ancestors(parent, node)
+                    if main_child(tree, masks, weight, parent[n]) != n
+                ),
+                0,
             )
             for node in nodes
         ]
@@ -117,7 +122,7 @@ def test_attributes_of_the_trees_form(image, kind):
     assert tree.attribute("peak_rank").tolist() == [ranked.index(base) + 1 for base in bases]
 
     values = np.random.default_rng(0).integers(0, 4, parent.size)
-    rivals = [(parent[n], heir(tree, masks, tree.attribute("area"), n)) for n in nodes]
+    rivals = [(parent[n], main_child(tree, masks, tree.attribute("area"), n)) for n in nodes]
     minima = [n > 0 and all(values[n] <= values[r] for r in rivals[n] if r) for n in nodes]
     assert tree.local_minima(values).tolist() == minima
 

@@ -11,7 +11,7 @@ from scipy import ndimage as ndi
 from skimage import data
 
 import napari_maxtree as mt
-from napari_maxtree._building.algorithms import auto, joining
+from napari_maxtree._building.algorithms import auto, band_join
 from napari_maxtree._runtime import job
 from oracles import (
     DTYPES,
@@ -82,7 +82,7 @@ def test_a_tile_may_span_more_levels_than_the_sample_showed(top):
 
 
 def test_a_cancel_stops_the_joins_bands_midway(monkeypatch):
-    image, sweeps, sweep = np.random.default_rng(0).random((600, 600)), [], joining._sweep
+    image, sweeps, sweep = np.random.default_rng(0).random((600, 600)), [], band_join._sweep
 
     def slow_sweep(*arguments):
         sweeps.append(time.sleep(0.005))
@@ -92,10 +92,10 @@ def test_a_cancel_stops_the_joins_bands_midway(monkeypatch):
         if sweeps:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(joining, "_sweep", slow_sweep)
-    monkeypatch.setattr(joining, "_count_bands", lambda *_: 2)
-    monkeypatch.setattr(joining, "_NODES_PER_STEP", 100)
-    monkeypatch.setattr(joining, "_NODES_PER_RUN", 1)
+    monkeypatch.setattr(band_join, "_sweep", slow_sweep)
+    monkeypatch.setattr(band_join, "_count_bands", lambda *_: 2)
+    monkeypatch.setattr(band_join, "_NODES_PER_STEP", 100)
+    monkeypatch.setattr(band_join, "_NODES_PER_RUN", 1)
     with pytest.raises(KeyboardInterrupt):
         mt.build_tree(image, threads=2, progress=cancel)
     assert len(sweeps) < 500  # of over a thousand
@@ -180,9 +180,9 @@ def test_any_bands_of_levels_give_the_same_components(threads, image, data):
         for name in ("_FLOODED_TILE", "_SORTED_TILE", "_SMALLEST_TILE"):
             patch.setattr(auto, name, 60)
         patch.setattr(job, "_SMALL", 0)
-        patch.setattr(joining, "_count_bands", lambda _, count: 3 * count - 2)
-        patch.setattr(joining, "_NODES_PER_STEP", 5)
-        patch.setattr(joining, "_NODES_PER_RUN", 1)
+        patch.setattr(band_join, "_count_bands", lambda _, count: 3 * count - 2)
+        patch.setattr(band_join, "_NODES_PER_STEP", 5)
+        patch.setattr(band_join, "_NODES_PER_RUN", 1)
         tree = mt.build_tree(image, connectivity=connectivity, threads=threads)
     assert_matches_higra(tree, higra_tree(image, connectivity=connectivity)[0])
     assert_valid_encodings(tree, image)

@@ -14,7 +14,7 @@ from skimage import data, measure
 import napari_maxtree as mt
 from napari_maxtree._building.shapes.fusion import depth_of_faces
 from napari_maxtree._building.shapes.immersion import border_median
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._runtime.job import ThreadedJob
 from oracles import DTYPES, at_least, ladder, node_masks, pixel_set
 
 equal = np.testing.assert_array_equal
@@ -83,7 +83,7 @@ def test_it_agrees_with_higra(seed):
     plain = {"padding": "none", "original_size": False}
     peers = [hg.component_tree_tree_of_shapes_image2d(plane, **plain)[0] for plane in planes]
     trees = [mt.build_tree(image[..., at], "shapes")._hierarchy.nodes for at in range(3)]
-    equal(depth_of_faces(trees, Job()).ravel(), hg.tree_fusion_depth_map(peers) - 1)
+    equal(depth_of_faces(trees, ThreadedJob()).ravel(), hg.tree_fusion_depth_map(peers) - 1)
 
     peer = hg.component_tree_multivariate_tree_of_shapes_image2d(
         np.stack(planes, -1), padding="none"

@@ -7,8 +7,8 @@ from skimage import measure
 
 import napari_maxtree as mt
 from napari_maxtree._building.mesh import read_mesh
-from napari_maxtree._running.stages import Inputs, grow_on_surface
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._running.stages import InputArrays, build_surface_components
+from napari_maxtree._runtime.job import ThreadedJob
 from oracles import DTYPES, at_least, ladder, node_masks, pixel_set
 from scenes import hemispheres, sphere
 
@@ -19,7 +19,11 @@ POINTS = POINTS * np.random.default_rng(0).uniform(0.8, 1.2, (len(POINTS), 1))
 
 def tree_on(values, mesh, kind="max", spacing=None):
     recipe = mt.Recipe(kind=kind)
-    return mt.Tree(grow_on_surface(recipe, Inputs(values), read_mesh(mesh, spacing), Job()))
+    return mt.Tree(
+        build_surface_components(
+            recipe, InputArrays(values), read_mesh(mesh, spacing), ThreadedJob()
+        )
+    )
 
 
 def cell_areas(points, faces):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import napari_maxtree as mt
-from napari_maxtree._building.kinds import Structure, needs_of
+from napari_maxtree._building.kinds import TreeOptions, estimate_tree_size
 
-SHAPES = Structure("shapes")
+SHAPES = TreeOptions("shapes")
 
 
 @pytest.mark.parametrize("threads", [1, 16, 64])
@@ -23,12 +23,12 @@ def test_the_estimate_covers_each_threads_front(monkeypatch, shape, threads):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    estimate = needs_of(shape, image.dtype, SHAPES, threads).bytes
+    estimate = estimate_tree_size(shape, image.dtype, SHAPES, threads).bytes
     assert peak <= estimate <= (1.3 if threads == 64 else 3) * peak
 
 
 def test_few_levels_make_small_fronts():
-    one, many = (needs_of((8192, 8192), np.dtype("u2"), SHAPES, n).bytes for n in (1, 64))
+    one, many = (estimate_tree_size((8192, 8192), np.dtype("u2"), SHAPES, n).bytes for n in (1, 64))
     assert one <= many < 1.1 * one
 
 
@@ -36,7 +36,7 @@ def test_a_build_is_judged_by_its_own_threads(monkeypatch):
     image = np.zeros((2048, 2048), np.float32)
     monkeypatch.setattr("napari_maxtree._runtime.limits.free_memory", lambda: 135 * image.size)
     monkeypatch.setattr("napari_maxtree._building.kinds.available_cores", lambda: 64)
-    assert needs_of(image.shape, image.dtype, SHAPES) == needs_of(
+    assert estimate_tree_size(image.shape, image.dtype, SHAPES) == estimate_tree_size(
         image.shape, image.dtype, SHAPES, 64
     )
     mt.build_tree(image, "shapes", threads=1)

@@ -119,8 +119,10 @@ def test_parallel_propagation_gives_the_same_tree(monkeypatch, saddles, shape, d
     noise = np.random.default_rng(0).random(shape)
     image = (data.camera()[::2, ::2].reshape(shape) + noise).astype(dtype)
     expected = mt.build_tree(image, "shapes", saddles=saddles, threads=1)
-    forks, fork_into = [], front.Front.fork_into
-    monkeypatch.setattr(front.Front, "fork_into", lambda *both: forks.append(fork_into(*both)))
+    forks, fork_into = [], front.PropagationFront.fork_into
+    monkeypatch.setattr(
+        front.PropagationFront, "fork_into", lambda *both: forks.append(fork_into(*both))
+    )
     monkeypatch.setattr(propagation, "_FACES_PER_THREAD", 1)
     monkeypatch.setattr(propagation, "_FACES_BETWEEN_FORKS", 50)
     for _ in range(20):  # a fork needs an idle thread, and a busy machine may start it late

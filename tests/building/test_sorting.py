@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from napari_maxtree._building.algorithms.sorting import sort_keys
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._runtime.job import ThreadedJob
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -10,7 +10,7 @@ from napari_maxtree._runtime.job import Job
 def test_many_keys_are_sorted(dtype, threads):
     keys = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, 300_001, dtype)
     keys[::3] = keys[::3] % 50  # ties must not fall as the processor likes
-    order, ordered = sort_keys(keys, Job(threads))
+    order, ordered = sort_keys(keys, ThreadedJob(threads))
     np.testing.assert_array_equal(ordered, np.sort(keys))
     np.testing.assert_array_equal(order, np.argsort(keys, kind="stable"))
 

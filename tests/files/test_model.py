@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_maxtree._files.arranged import Arranged
 from napari_maxtree._files.axes import named_axes, positions_in, working_order
-from napari_maxtree._files.meaning import Meaning
+from napari_maxtree._files.axis_order import ReorderedArray
 from napari_maxtree._files.placement import pixel_sides
+from napari_maxtree._files.value_encoding import ValueEncoding
 from scenes import equal, noise
 
 SPAN = st.builds(slice, st.integers(0, 1), st.integers(1, 4))
@@ -17,7 +17,10 @@ SPAN = st.builds(slice, st.integers(0, 1), st.integers(1, 4))
 @given(st.permutations(range(4)), st.lists(st.integers(0, 1) | SPAN, max_size=4))
 def test_an_arranged_array_reads_and_writes_as_a_transposed_one(order, index):
     stored, index = noise(2, 3, 4, 5), tuple(index)
-    arranged, expected = Arranged(stored, Meaning(stored.dtype), tuple(order)), stored.copy()
+    arranged, expected = (
+        ReorderedArray(stored, ValueEncoding(stored.dtype), tuple(order)),
+        stored.copy(),
+    )
     equal(arranged[index], stored.transpose(order)[index])
     arranged[index] = expected.transpose(order)[index] = arranged[index] + 1
     equal(stored, expected)
@@ -63,6 +66,6 @@ def test_the_sides_of_any_pixel_multiply_to_its_size(seed):
     st.floats(-1e6, 1e6), st.floats(1e-4, 1e3), st.booleans(), st.sampled_from(["u1", "u2", "i2"])
 )
 def test_calibrated_values_go_back_to_the_stored_ones(offset, factor, negative, dtype):
-    meaning = Meaning(np.dtype(dtype), line=(offset, -factor if negative else factor))
+    encoding = ValueEncoding(np.dtype(dtype), line=(offset, -factor if negative else factor))
     stored = np.arange(np.iinfo(dtype).min, np.iinfo(dtype).max + 1).astype(dtype)
-    equal(meaning.encode(meaning.decode(stored)), stored, strict=True)
+    equal(encoding.encode(encoding.decode(stored)), stored, strict=True)

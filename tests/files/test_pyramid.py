@@ -12,8 +12,8 @@ import zarr
 from skimage.measure import block_reduce
 from skimage.transform import downscale_local_mean
 
-from napari_maxtree._files import levels, pyramid
-from napari_maxtree._files.halving import averaged
+from napari_maxtree._files import pyramid, pyramid_level
+from napari_maxtree._files.downsampling import downsample_by_mean
 from napari_maxtree._files.header import plain_header
 from napari_maxtree._files.image_file import open_images
 from napari_maxtree._files.ome_zarr import as_ome
@@ -26,8 +26,8 @@ from scenes import equal, noise, write_ome_zarr
 def small(monkeypatch):
     monkeypatch.setattr(pyramid, "_LONGEST_SIDE", 16)
     monkeypatch.setattr(pyramid, "_COARSEST_SIDE", 8)
-    monkeypatch.setattr(levels, "_BLOCK_BYTES", 1024)
-    monkeypatch.setattr(levels, "_PIXELS_AT_ONCE", 20)
+    monkeypatch.setattr(pyramid_level, "_BLOCK_BYTES", 1024)
+    monkeypatch.setattr(pyramid_level, "_PIXELS_AT_ONCE", 20)
 
 
 def header_of(tmp_path, pixels, axes, scale, *more, **options):
@@ -84,7 +84,7 @@ def test_integers_are_exact_up_to_their_ends(dtype):
     ends = np.iinfo(dtype)
     values = np.array([ends.min, ends.min + 1, 3, ends.max - 2, ends.max], dtype)
     pixels = np.random.default_rng(0).choice(values, (31, 31))
-    for (y, x), mean in np.ndenumerate(averaged(pixels, (2, 2), None)):
+    for (y, x), mean in np.ndenumerate(downsample_by_mean(pixels, (2, 2), None)):
         group = pixels[2 * y : 2 * y + 2, 2 * x : 2 * x + 2].ravel().tolist()
         assert int(mean) == round(Fraction(sum(group), len(group)))
 
@@ -93,12 +93,12 @@ def test_integers_are_exact_up_to_their_ends(dtype):
 def test_floats_leave_out_nan_and_do_not_overflow(dtype):
     most, nan, inf = np.finfo(dtype).max, np.nan, np.inf
     pixels = np.array([most, most, nan, 3, nan, nan, inf, 1, inf, -inf, 1, 2, 5], dtype)
-    equal(averaged(pixels, (2,), None), np.array([most, 3, nan, inf, nan, 1.5, 5], dtype))
+    equal(downsample_by_mean(pixels, (2,), None), np.array([most, 3, nan, inf, nan, 1.5, 5], dtype))
 
 
 def test_a_mask_goes_by_majority():
     pixels = noise(12, 12) % 2 == 0
-    equal(averaged(pixels, (2, 2), None), downscale_local_mean(pixels * 1.0, 2) >= 0.5)
+    equal(downsample_by_mean(pixels, (2, 2), None), downscale_local_mean(pixels * 1.0, 2) >= 0.5)
 
 
 def test_the_mark_for_no_data_is_neither_averaged_nor_made(tmp_path, small):

@@ -7,8 +7,8 @@ import threading
 import napari
 import pytest
 
-from napari_maxtree._gui.plumbing.gl_guard import GlGuard
-from napari_maxtree._gui.work import tree_cache, warming
+from napari_maxtree._gui.plumbing.gl_guard import GlContextGuard
+from napari_maxtree._gui.work import precompile, tree_cache
 from user import User
 
 
@@ -35,7 +35,7 @@ def window(qapp):
     napari.settings.get_settings().experimental.async_ = False  # a killed soak leaves it on
     viewer = napari.Viewer()
     viewer.window.resize(1300, 850)
-    guard = GlGuard(viewer.layers)  # for the clean-up between tests, when no panel is open
+    guard = GlContextGuard(viewer.layers)  # for the clean-up between tests, when no panel is open
     guard.find_canvas(viewer.window._qt_window)
     yield viewer
     viewer.close()
@@ -44,7 +44,7 @@ def window(qapp):
 @pytest.fixture
 def user(window, qtbot, monkeypatch):
     # It would compile for every dtype of every test. test_first_minute.py has it on.
-    monkeypatch.setattr(warming, "steps_for", lambda _: iter(()))
+    monkeypatch.setattr(precompile, "precompile_steps_for", lambda _: iter(()))
     user = User(window, qtbot)
     yield user
     user.close_panel()
@@ -80,7 +80,7 @@ class Builds:
 
 @pytest.fixture
 def builds(monkeypatch):
-    spy = Builds(tree_cache.grow)
-    monkeypatch.setattr(tree_cache, "grow", spy)
+    spy = Builds(tree_cache.build_components)
+    monkeypatch.setattr(tree_cache, "build_components", spy)
     yield spy
     spy.hold = False

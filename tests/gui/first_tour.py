@@ -11,7 +11,7 @@ from numba.core import dispatcher
 from qtpy.QtWidgets import QApplication
 from skimage import data
 
-from napari_maxtree._gui.work import pipeline, warming
+from napari_maxtree._gui.work import pipeline, precompile
 from user import User
 
 
@@ -74,7 +74,7 @@ if __name__ == "__main__":
     watch_compiler(seen := [])
     pipeline._LARGEST_PAINTED_VOLUME = 1000  # as on a large volume, the canvas paints its slices
     if not (warmed := sys.argv[1] == "warmed"):
-        warming.steps_for = lambda _: iter(())
+        precompile.precompile_steps_for = lambda _: iter(())
     volume = data.camera().reshape(64, 64, 64).astype(sys.argv[2])
     user, layer = open_tour(volume * volume.dtype.type(3))
     if warmed:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from napari_maxtree._gui.work import warming
+from napari_maxtree._gui.work import precompile
 
 HERE = Path(__file__).parent
 NAPARIS_OWN = "_zero_preserving_modulo_inner_loop"  # it draws any int32 labels with this
@@ -38,8 +38,10 @@ def test_once_warmed_a_first_tour_compiles_nothing(dtype):
 
 def test_an_empty_panel_rehearses_and_then_follows_the_image(user, monkeypatch):
     rehearsed = []
-    monkeypatch.setattr(warming, "_REHEARSALS", {})
-    monkeypatch.setattr(warming, "steps_for", lambda like: iter([partial(rehearsed.append, like)]))
+    monkeypatch.setattr(precompile, "_REMAINING_STEPS", {})
+    monkeypatch.setattr(
+        precompile, "precompile_steps_for", lambda like: iter([partial(rehearsed.append, like)])
+    )
     user.close_panel()
     user.open_panel()
     user.qtbot.waitUntil(lambda: rehearsed == [(np.uint16, 2, False)])

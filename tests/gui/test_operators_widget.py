@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication
 from skimage import data
 
 import napari_maxtree as mt
-from napari_maxtree._gui.plumbing.marks import METADATA_KEY
+from napari_maxtree._gui.plumbing.layer_marks import METADATA_KEY
 from napari_maxtree._gui.work import operator_run
 from napari_maxtree._gui.work.operator_table import OPERATOR_TABLE
 from napari_maxtree._preparing.colour import grey_of
@@ -260,7 +260,7 @@ def test_results_that_outgrow_the_memory_are_refused(ops, monkeypatch):
 @pytest.mark.parametrize("how", ["cancel", "hide", "close", "remove", "replace"])
 def test_a_run_stops_and_adds_nothing(ops, held, how):
     start(ops, held)
-    lane, layers = ops.panel._lane, ops.viewer.layers
+    task_runner, layers = ops.panel._task_runner, ops.viewer.layers
     {
         "cancel": ops.panel._progress.cancel_button.click,
         "hide": ops.dock.close,
@@ -268,7 +268,7 @@ def test_a_run_stops_and_adds_nothing(ops, held, how):
         "remove": layers.clear,
         "replace": lambda: setattr(layers[0], "data", SERIES),
     }[how]()
-    ops.qtbot.waitUntil(lambda: not lane.busy)
+    ops.qtbot.waitUntil(lambda: not task_runner.busy)
     assert len(layers) == (how != "remove")
     if how != "close":
         assert ops.status.startswith("Cancelled")

@@ -19,7 +19,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from napari_maxtree._building.hierarchy import Hierarchy
-from napari_maxtree._gui.model import Model
+from napari_maxtree._gui.model import ExplorerModel
 from napari_maxtree._gui.work.frame_results import FrameResults
 from soak_actions import PICTURES, Actions
 
@@ -35,7 +35,7 @@ def alive():
     gc.unfreeze()
     gc.collect()
     # PySide keeps a closed panel's model, which must then hold none of the others.
-    kinds = Hierarchy, FrameResults, Image, Labels, *[Model] * (not PYSIDE6)
+    kinds = Hierarchy, FrameResults, Image, Labels, *[ExplorerModel] * (not PYSIDE6)
     counts = collections.Counter(type(each) for each in gc.get_objects() if type(each) in kinds)
     gc.freeze()
     return counts
@@ -52,7 +52,7 @@ def check_the_canvas(user):
         return False
     expected = user.run_script(press=False)
     equal(np.asarray(layer.data), expected, strict=True)
-    assert layer.visible == model.result.curtain.is_wanted
+    assert layer.visible == model.result.hider.is_wanted
     assert isinstance(layer, Image) or not layer.editable
     if layer.visible:
         twin = (Labels if isinstance(layer, Labels) else Image)(
@@ -96,7 +96,7 @@ def test_a_soak_of_random_actions(user, tmp_path):
         if number % CHECK_EVERY == 0:
             checked += check_the_canvas(user)
         if number % (10 * CHECK_EVERY) == 0:
-            assert alive()[Model] <= before[Model]
+            assert alive()[ExplorerModel] <= before[ExplorerModel]
     assert checked > ACTIONS // CHECK_EVERY // 2
 
     user.open(PICTURES[1].copy())

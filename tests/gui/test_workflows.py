@@ -10,7 +10,7 @@ from skimage import data
 
 import napari_maxtree as mt
 from napari_maxtree._files import pyramid
-from napari_maxtree._gui.state import feed
+from napari_maxtree._gui.state import source_choice
 from napari_maxtree._gui.work import volume_job
 from oracles import at_least
 
@@ -73,7 +73,7 @@ def test_a_bad_recipe_file_changes_nothing(user, tmp_path, monkeypatch):
 
 def test_tuned_on_a_region_and_applied_to_the_whole_volume(user, tmp_path, monkeypatch):
     monkeypatch.setattr(volume_job, "_MOST_BYTES", 3_000_000)  # so that it takes chunks
-    monkeypatch.setattr(feed, "_LARGEST_UNASKED_BUILD", 2_000_000)
+    monkeypatch.setattr(source_choice, "_LARGEST_UNASKED_BUILD", 2_000_000)
     stored = zarr.create_array(tmp_path / "in.zarr", data=VOLUME, chunks=(16,) * 3)
     recipe = at_least(1, "elongation", rule="subtractive", units="physical")
     layer = user.open(stored, recipe, scale=(2, 1, 1), contrast_limits=(0, 255))

@@ -11,7 +11,7 @@ from skimage import measure, morphology, segmentation
 import napari_maxtree as mt
 from napari_maxtree._outputs.refining.distance import distance_map
 from napari_maxtree._outputs.refining.splitting import watershed
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._runtime.job import ThreadedJob
 from oracles import at_least, images
 
 equal = np.testing.assert_array_equal
@@ -48,7 +48,7 @@ def test_large_holes_and_pixels_without_data_stay_open():
 @given(labels=images(dtypes=["i4"]))
 def test_the_distance_map_is_scipys_for_each_label(labels):
     labels, spacing = ndi.median_filter(labels % 3, 3), (1, 2, 1.25, 3)[: labels.ndim]
-    found = distance_map(labels, spacing, Job())
+    found = distance_map(labels, spacing, ThreadedJob())
     for own in (labels == 1, labels == 2):
         if not own.all():
             np.testing.assert_allclose(
@@ -60,7 +60,7 @@ def test_the_distance_map_is_scipys_for_each_label(labels):
 @pytest.mark.parametrize("depth", [0.02, 0.1])
 def test_the_watershed_is_seeded_by_the_prominent_peaks(shape, depth):
     relief = ndi.gaussian_filter(np.random.default_rng(0).normal(size=shape), 2).astype("f4")
-    ours = in_raster_order(watershed(np.ones(shape, np.int32), relief, depth, Job()))
+    ours = in_raster_order(watershed(np.ones(shape, np.int32), relief, depth, ThreadedJob()))
     touching = ndi.generate_binary_structure(len(shape), 2)
     seeds, count = ndi.label(morphology.h_maxima(relief, depth, touching))
     equal(np.sort(ours[seeds > 0]), np.arange(1, count + 1))

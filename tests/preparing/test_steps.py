@@ -9,8 +9,8 @@ from skimage import data
 
 import napari_maxtree as mt
 from napari_maxtree._preparing.steps import STEP_TABLE
-from napari_maxtree._running.stages import Inputs, grow, judge
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._running.stages import InputArrays, build_components, select_and_output
+from napari_maxtree._runtime.job import ThreadedJob
 from oracles import DTYPES, at_least, images
 
 COINS = data.coins()
@@ -35,7 +35,10 @@ def test_gaussian_is_scipys(image, sigma):
 def test_smoothed_integers_take_the_fast_path_and_keep_their_units(dtype):
     image = np.tile(COINS, (3, 3)).astype(dtype) * (1 if dtype == "u1" else 120)
     recipe = mt.Recipe(prepare=[{"step": "gaussian", "sigma": 1.5}])
-    assert "ranked" not in grow(recipe, Inputs(image), None, Job(2)).tree.method
+    assert (
+        "ranked"
+        not in build_components(recipe, InputArrays(image), None, ThreadedJob(2)).tree.method
+    )
     expected = ndi.gaussian_filter(image.astype(float), 1.5)
     close(recipe.apply(image), expected, atol=0.04 if dtype == "u1" else 0.14)
 
@@ -105,8 +108,8 @@ def test_a_table_measures_the_original_pixels():
     image = np.full((30, 30), 10, "u1")
     image[5:15, 5:15], image[9, 9] = 50, 250
     recipe = at_least(30, "level", prepare=[{"step": "median"}], output="labels")
-    components = grow(recipe, Inputs(image), None, Job())
-    row = judge(recipe, components).table().iloc[0]
+    components = build_components(recipe, InputArrays(image), None, ThreadedJob())
+    row = select_and_output(recipe, components).table().iloc[0]
     values = image[recipe.apply(image) == 1]
     assert (row.area, row.level) == (96, 50)
     assert (row["mean"], row["std"]) == pytest.approx((values.mean(), values.std()))

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from napari_maxtree._runtime.job import Job, stopped
+from napari_maxtree._runtime.job import ThreadedJob, stopped
 
 
 def test_cancelling_tells_a_running_kernel_to_stop():
@@ -19,7 +19,7 @@ def test_cancelling_tells_a_running_kernel_to_stop():
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        Job(1, cancel).watch_one(long_step, 10**6)
+        ThreadedJob(1, cancel).watch_one(long_step, 10**6)
     assert told
 
 
@@ -32,4 +32,4 @@ def test_an_error_on_another_thread_reaches_the_caller():
             raise ZeroDivisionError
 
     with pytest.raises(ZeroDivisionError):
-        Job(2).map(step, [0, 1])
+        ThreadedJob(2).map(step, [0, 1])

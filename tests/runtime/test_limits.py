@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from napari_maxtree._runtime import limits
-from napari_maxtree._runtime.cgroups import Limits
+from napari_maxtree._runtime.cgroups import ControlGroupLimits
 
 MB, HOST = 2**20, 2**40
 UNLIMITED = 9223372036854771712
@@ -39,7 +39,7 @@ def job(tmp_path):
             (tmp_path / folder).mkdir(parents=True, exist_ok=True)
             for name, content in files.items():
                 (tmp_path / folder / name).write_text(f"{content}\n")
-        return Limits(tmp_path)
+        return ControlGroupLimits(tmp_path)
 
     return make
 
@@ -128,10 +128,13 @@ def test_with_no_figure_for_the_group_the_process_counts(job):
 
 
 def test_a_system_without_control_groups(tmp_path):
-    assert (Limits(tmp_path).free_memory(HOST), Limits(tmp_path).cores(8)) == (HOST, 8)
+    assert (
+        ControlGroupLimits(tmp_path).free_memory(HOST),
+        ControlGroupLimits(tmp_path).cores(8),
+    ) == (HOST, 8)
     for name in ("cgroup", "mountinfo"):
         (tmp_path / name).write_bytes(b"\xff\x00 - cgroup2\n0::\n")
-    assert Limits(tmp_path).free_memory(HOST) == HOST
+    assert ControlGroupLimits(tmp_path).free_memory(HOST) == HOST
 
 
 def test_the_machines_figures_obey_the_job(job, monkeypatch):

@@ -7,15 +7,17 @@ from scipy import ndimage as ndi
 
 import napari_maxtree as mt
 from benchmarks import phantoms
-from napari_maxtree._running.stages import Inputs, grow, judge
-from napari_maxtree._runtime.job import Job
+from napari_maxtree._running.stages import InputArrays, build_components, select_and_output
+from napari_maxtree._runtime.job import ThreadedJob
 
 NOISE = np.random.default_rng(0).normal(size=(300, 300))
 
 
 def bounds_of(image, criterion, spacing=None, **fields):
     recipe = mt.Recipe(criteria=[criterion], **fields)
-    result = judge(recipe, grow(recipe, Inputs(image), spacing, Job()))
+    result = select_and_output(
+        recipe, build_components(recipe, InputArrays(image), spacing, ThreadedJob())
+    )
     _, absolute = result.yardsticks.used[0]
     return absolute.min, absolute.max
 

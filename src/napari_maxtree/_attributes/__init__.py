@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._runtime.checks import check_integer, check_name, check_positive
-from .components import Components, Totals
-from .entry import Attribute, Ground, Parameter
+from .components import NodeTotals, TreeComponents
+from .definition import AttributeParameter, AttributeSpec, TreeDomain
 from .table import ATTRIBUTE_TABLE
 
 
-def _check_parameter(parameter: Parameter, name: str, value: Any) -> float:
+def _check_parameter(parameter: AttributeParameter, name: str, value: Any) -> float:
     if value is None:
         return parameter.default
     number = check_positive(name, value, f" of {parameter.unit}")
@@ -24,7 +24,9 @@ def parameter_names() -> list[str]:
     return list({name: None for row in ATTRIBUTE_TABLE.values() for name in row.parameters})
 
 
-def check_parameters(name: str, attribute: Attribute, given: Mapping[str, Any]) -> dict[str, float]:
+def check_parameters(
+    name: str, attribute: AttributeSpec, given: Mapping[str, Any]
+) -> dict[str, float]:
     """Return all of the attribute's parameters. None stands for the default."""
     own = attribute.parameters
     for key in given:
@@ -35,42 +37,42 @@ def check_parameters(name: str, attribute: Attribute, given: Mapping[str, Any]) 
     return {key: _check_parameter(each, key, given.get(key)) for key, each in own.items()}
 
 
-def check_meaning(name: str, attribute: Attribute, ground: Ground) -> None:
-    if refusal := attribute.refusal_on(ground):
+def check_attribute_applies(name: str, attribute: AttributeSpec, domain: TreeDomain) -> None:
+    if refusal := attribute.refusal_on(domain):
         raise ValueError(f"{name} {refusal}")
 
 
-def attributes_of(nodes: Totals) -> dict[str, Attribute]:
+def available_attributes(nodes: NodeTotals) -> dict[str, AttributeSpec]:
     return {**ATTRIBUTE_TABLE, **(nodes.registered or {})}
 
 
-def attribute_key(nodes: Totals, name: str, parameters: Mapping[str, Any]) -> tuple[Any, ...]:
+def attribute_key(nodes: NodeTotals, name: str, parameters: Mapping[str, Any]) -> tuple[Any, ...]:
     """Return what tells these values from all others, for caches."""
-    rows = attributes_of(nodes)
+    rows = available_attributes(nodes)
     # A user's attribute may be made of any of their others.
     revisions = "".join(row.revision for row in rows.values()) if rows[name].revision else ""
     return name, revisions, *check_parameters(name, rows[name], parameters).values()
 
 
-def attribute_values(nodes: Totals, name: str, /, **parameters: Any) -> np.ndarray:
-    rows = attributes_of(nodes)
+def attribute_values(nodes: NodeTotals, name: str, /, **parameters: Any) -> np.ndarray:
+    rows = available_attributes(nodes)
     attribute = rows[check_name("attribute", name, rows)]
     key, parameters = (
         attribute_key(nodes, name, parameters),
         check_parameters(name, attribute, parameters),
     )
-    check_meaning(name, attribute, nodes.ground)
+    check_attribute_applies(name, attribute, nodes.domain)
     if nodes.mesh is not None and attribute.on_surface is not None:
         attribute = attribute._replace(compute=attribute.on_surface, whole_tree=True)
 
-    def values_on(some: Totals) -> np.ndarray:
+    def values_on(some: NodeTotals) -> np.ndarray:
         with np.errstate(over="ignore"):  # a total beyond float64 is rightly infinite
             return some.memo.get(key, lambda: attribute.compute(some, **parameters))
 
     return nodes.from_whole_tree(values_on) if attribute.whole_tree else values_on(nodes)
 
 
-def check_node_values(values: Any, components: Components, must: str) -> np.ndarray:
+def check_node_values(values: Any, components: TreeComponents, must: str) -> np.ndarray:
     values, count = np.asarray(values), components.tree.parent.size
     if values.shape != (count,) or values.dtype.kind not in "biuf":
         raise ValueError(
@@ -80,7 +82,7 @@ def check_node_values(values: Any, components: Components, must: str) -> np.ndar
     return values
 
 
-def node_values(nodes: Totals, attribute: Any) -> np.ndarray:
+def node_values(nodes: NodeTotals, attribute: Any) -> np.ndarray:
     """Return the values of a name, or check that an array has one per node."""
     if isinstance(attribute, str):
         return attribute_values(nodes, attribute)

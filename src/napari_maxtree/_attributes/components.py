@@ -9,14 +9,14 @@ import numpy as np
 
 from .._building.hierarchy import Hierarchy
 from .._building.kinds import KIND_TABLE
-from .._building.mesh import Mesh
+from .._building.mesh import TriangleMesh
 from .._building.pixels import read_intensity
-from .._building.spreading import look_up
-from .._preparing.noise import Noise
+from .._building.tree_propagation import look_up
+from .._preparing.noise import NoiseEstimate
 from .._runtime.checks import check_shape
-from .._runtime.job import Job
-from .._runtime.memo import Memo
-from .entry import Attribute, Ground
+from .._runtime.job import ThreadedJob
+from .._runtime.memo import ComputeOnceCache
+from .definition import AttributeSpec, TreeDomain
 from .folds import Fold, accumulate
 from .grey_scale import GreyScale
 
@@ -24,14 +24,14 @@ _MOST_NODES_TO_HOARD = 3_000_000
 _STEP = 1 << 15
 
 
-class Tally(NamedTuple):
+class Accumulator(NamedTuple):
     """A quantity known for each node's own pixels, that folds into whole components."""
 
     own: Callable[..., np.ndarray]  # takes the components, then the arguments
     fold: Fold
     arguments: tuple[Any, ...] = ()
     of_intensity: bool = False
-    # If it counts pairs of pixels: adds those on a `Cut` between chunks, which neither saw.
+    # If it counts pairs of pixels: adds those on a `ChunkInterface`, which neither saw.
     across: Callable[..., None] | None = None
 
     @property
@@ -40,7 +40,7 @@ class Tally(NamedTuple):
         return self.own.__module__, self.own.__name__, *self.arguments
 
 
-class Cut(NamedTuple):
+class ChunkInterface(NamedTuple):
     """The nodes of the pixels on both sides of a plane between two chunks."""
 
     axis: int
@@ -48,7 +48,7 @@ class Cut(NamedTuple):
     high: np.ndarray
 
 
-class Extent(NamedTuple):
+class WholeImageFacts(NamedTuple):
     """What a chunk must know of the whole image."""
 
     shape: tuple[int, ...]
@@ -58,10 +58,10 @@ class Extent(NamedTuple):
     far_level: np.ndarray | None = None  # the farthest from the root's, known along with that
     pixels_with_data: int = 0
     diameter: float | None = None  # these two are known if the recipe needs them
-    noise: Noise | None = None
+    noise: NoiseEstimate | None = None
 
 
-class Totals(ABC):
+class NodeTotals(ABC):
     """Levels and totals of some nodes, and nothing of how those are linked.
 
     A formula that needs no more also runs on a few nodes of a tree, and by chunks.
@@ -73,7 +73,7 @@ class Totals(ABC):
         dtypes: tuple[np.dtype, np.dtype],
         image_shape: tuple[int, ...],
         spacing: tuple[float, ...] | None,
-        job: Job,
+        job: ThreadedJob,
         on_grid: bool = True,
     ) -> None:
         self.kind, self.direction, self.on_grid = kind, KIND_TABLE[kind].direction, on_grid
@@ -82,16 +82,18 @@ class Totals(ABC):
         self.given_spacing, self.physical = spacing, spacing is not None
         self.spacing = spacing or (1.0,) * self.ndim
         self.pixel_size = math.prod(self.spacing)
-        self.job, self.memo = job, Memo()
-        self.registered: Mapping[str, Attribute] | None = None  # users' rows, if not the table's
-        self.extent: Extent | None = None  # if the nodes are a chunk's
-        self.mesh: Mesh | None = None
+        self.job, self.memo = job, ComputeOnceCache()
+        self.registered: Mapping[str, AttributeSpec] | None = (
+            None  # users' rows, if not the table's
+        )
+        self.extent: WholeImageFacts | None = None  # if the nodes are a chunk's
+        self.mesh: TriangleMesh | None = None
         self.has_levels = True
 
     @property
-    def ground(self) -> Ground:
+    def domain(self) -> TreeDomain:
         ndim = self.ndim if self.mesh is None else self.mesh.points.shape[1]
-        return Ground(self.kind, ndim, self.on_grid, self.mesh is not None, self.has_levels)
+        return TreeDomain(self.kind, ndim, self.on_grid, self.mesh is not None, self.has_levels)
 
     @property
     @abstractmethod
@@ -110,13 +112,13 @@ class Totals(ABC):
     def intensity_scale(self) -> GreyScale: ...
 
     @abstractmethod
-    def total(self, tally: Tally) -> np.ndarray: ...
+    def total(self, accumulator: Accumulator) -> np.ndarray: ...
 
     @abstractmethod
-    def from_whole_tree(self, compute: Callable[["Components"], np.ndarray]) -> np.ndarray:
+    def from_whole_tree(self, compute: Callable[["TreeComponents"], np.ndarray]) -> np.ndarray:
         """Return values that totals alone do not give."""
 
-    def totals(self, *tallies: Tally) -> list[np.ndarray]:
+    def totals(self, *tallies: Accumulator) -> list[np.ndarray]:
         """Return several totals, each gathered by a thread of its own."""
         return self.job.map(self.total, tallies)
 
@@ -132,7 +134,7 @@ class Totals(ABC):
         return values
 
 
-class Components(Totals):
+class TreeComponents(NodeTotals):
     """All components of a tree, with the size of a pixel and perhaps a second image."""
 
     def __init__(
@@ -140,8 +142,8 @@ class Components(Totals):
         tree: Hierarchy,
         spacing: tuple[float, ...] | None = None,
         intensity: Any = None,
-        within: tuple[Extent, tuple[int, ...]] | None = None,
-        registered: Mapping[str, Attribute] | None = None,
+        within: tuple[WholeImageFacts, tuple[int, ...]] | None = None,
+        registered: Mapping[str, AttributeSpec] | None = None,
     ) -> None:
         """``within`` is the whole image and our origin in it, if the tree is a chunk's."""
         self.tree = tree
@@ -155,11 +157,11 @@ class Components(Totals):
         self.registered, self.extent = registered, extent
         self.mesh, self.has_levels = tree.mesh, tree.colours is None
 
-    def measuring(self, intensity: Any) -> "Components":
+    def measuring(self, intensity: Any) -> "TreeComponents":
         if intensity is None:
             return self
         intensity = check_shape("intensity", intensity, self.tree.shape)
-        return Components(self.tree, self.given_spacing, intensity, registered=self.registered)
+        return TreeComponents(self.tree, self.given_spacing, intensity, registered=self.registered)
 
     @property
     def level(self) -> np.ndarray:
@@ -185,25 +187,25 @@ class Components(Totals):
             return self.extent.intensity_scale
         return self.memo.get("intensity scale", lambda: GreyScale.of(self.intensity))
 
-    def own(self, tally: Tally) -> np.ndarray:
-        return tally.own(self, *tally.arguments)
+    def own(self, accumulator: Accumulator) -> np.ndarray:
+        return accumulator.own(self, *accumulator.arguments)
 
-    def total(self, tally: Tally, remember: bool = True) -> np.ndarray:
-        memo = self.memo if tally.of_intensity else self.tree.memo
+    def total(self, accumulator: Accumulator, remember: bool = True) -> np.ndarray:
+        memo = self.memo if accumulator.of_intensity else self.tree.memo
 
         def gather() -> np.ndarray:
-            return accumulate(tally.fold, self.tree.parent, self.own(tally))
+            return accumulate(accumulator.fold, self.tree.parent, self.own(accumulator))
 
-        return memo.get(tally, gather) if remember or tally in memo else gather()
+        return memo.get(accumulator, gather) if remember or accumulator in memo else gather()
 
-    def from_whole_tree(self, compute: Callable[["Components"], np.ndarray]) -> np.ndarray:
+    def from_whole_tree(self, compute: Callable[["TreeComponents"], np.ndarray]) -> np.ndarray:
         return compute(self)
 
 
-class SomeComponents(Totals):
+class ComponentSubset(NodeTotals):
     """A few nodes of a tree. Formulas run on those alone, and a huge tree keeps no totals."""
 
-    def __init__(self, whole: Components, nodes: np.ndarray) -> None:
+    def __init__(self, whole: TreeComponents, nodes: np.ndarray) -> None:
         dtypes, spacing = (whole.dtype, whole.intensity_dtype), whole.given_spacing
         super().__init__(whole.kind, dtypes, whole.image_shape, spacing, whole.job, whole.on_grid)
         self._whole, self._nodes, self.registered = whole, nodes, whole.registered
@@ -225,9 +227,11 @@ class SomeComponents(Totals):
     def intensity_scale(self) -> GreyScale:
         return self._whole.intensity_scale
 
-    def total(self, tally: Tally) -> np.ndarray:
+    def total(self, accumulator: Accumulator) -> np.ndarray:
         hoard = self._whole.tree.parent.size <= _MOST_NODES_TO_HOARD
-        return self.memo.get(tally, lambda: self._whole.total(tally, hoard)[self._nodes])
+        return self.memo.get(
+            accumulator, lambda: self._whole.total(accumulator, hoard)[self._nodes]
+        )
 
-    def from_whole_tree(self, compute: Callable[[Components], np.ndarray]) -> np.ndarray:
+    def from_whole_tree(self, compute: Callable[[TreeComponents], np.ndarray]) -> np.ndarray:
         return compute(self._whole)[self._nodes]

@@ -8,25 +8,33 @@ from typing import Any
 
 import numpy as np
 
-from .._building.spreading import look_up
+from .._building.tree_propagation import look_up
 from .._runtime.compiling import helper, kernel
-from .components import Components
-from .exact import Pair, add_to, new_sums, plus, read
-from .faces import Pairs, nodes_at, pairs_of, samples_of, signs_of_infinities
+from .components import TreeComponents
+from .exact_sums import DoubleDouble, add_to, new_sums, plus, read_sum
 from .folds import accumulate, exact_totals, fold_counts, fold_sums
 from .geometry import area
 from .nested_contour import contour_sums
+from .pixel_pairs import (
+    NeighbourPairs,
+    neighbour_pairs_of,
+    nodes_at,
+    pixel_values_of,
+    signs_of_infinities,
+)
 
 
 @helper
-def _step_between(terms: np.ndarray, first: Any, second: Any) -> Pair:
-    high, low = read(terms, second)
-    high, low = plus(read(terms, first), (-high, -low))
+def _step_between(terms: np.ndarray, first: Any, second: Any) -> DoubleDouble:
+    high, low = read_sum(terms, second)
+    high, low = plus(read_sum(terms, first), (-high, -low))
     return (high, low) if high >= 0 else (-high, -low)
 
 
 @kernel
-def _add_faces(pairs: Pairs, index: np.ndarray, terms: np.ndarray, steps: Any, faces: Any) -> None:
+def _add_faces(
+    pairs: NeighbourPairs, index: np.ndarray, terms: np.ndarray, steps: Any, faces: Any
+) -> None:
     """A face is on the contour of all from its two nodes up to, but not, their ancestor."""
     for number in range(len(pairs.planes)):
         for pixel in range(pairs.planes.shape[1] - pairs.stride):
@@ -43,10 +51,10 @@ def _add_faces(pairs: Pairs, index: np.ndarray, terms: np.ndarray, steps: Any, f
 
 
 def _along(
-    components: Components, axis: int, index: np.ndarray, terms: Any, largest: float
+    components: TreeComponents, axis: int, index: np.ndarray, terms: Any, largest: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the sum of the steps across each node's faces, and the count of those faces."""
-    tree, pairs = components.tree, pairs_of(components, axis)
+    tree, pairs = components.tree, neighbour_pairs_of(components, axis)
     steps, faces = new_sums(tree.parent.size, largest), np.zeros(tree.parent.size, np.int64)
     _add_faces(pairs, index.reshape(pairs.planes.shape), terms, steps, faces)
     steps = accumulate(fold_sums, tree.parent, steps)[:, 0]
@@ -54,11 +62,11 @@ def _along(
 
 
 def _on_grid(
-    components: Components, index: np.ndarray, terms: np.ndarray, largest: float
+    components: TreeComponents, index: np.ndarray, terms: np.ndarray, largest: float
 ) -> np.ndarray:
     """Return the steps per shortest side times the faces' sizes, and those sizes."""
     tree, job, sides = components.tree, components.job, components.spacing
-    plain = tree.nested and tree.aside.outside is None and terms.shape[1] == 1
+    plain = tree.nested and tree.excluded.outside is None and terms.shape[1] == 1
     if plain and not components.grey_scale.has_infinities:  # whose terms are 0, and so do not rise
         image = look_up(tree.node_map, terms[:, 0] * tree.direction, job)
         axes = {side: np.flatnonzero(np.equal(sides, side)).tolist() for side in sides}
@@ -80,8 +88,8 @@ def _on_grid(
     return components.in_steps(weigh, 2)
 
 
-def _on_surface(components: Components, index: np.ndarray, terms: np.ndarray, _: float) -> Any:
-    tree, mesh, outside = components.tree, components.mesh, components.tree.aside.outside
+def _on_surface(components: TreeComponents, index: np.ndarray, terms: np.ndarray, _: float) -> Any:
+    tree, mesh, outside = components.tree, components.mesh, components.tree.excluded.outside
     assert mesh is not None
     ends, spokes = mesh.sides()
     lower, upper = np.sort(tree.node_map[ends], axis=0)
@@ -99,9 +107,9 @@ def _on_surface(components: Components, index: np.ndarray, terms: np.ndarray, _:
     return around(steps / lengths[counts] * sizes), around(sizes) * has_faces
 
 
-def _contours(components: Components) -> tuple[np.ndarray, np.ndarray]:
+def _contours(components: TreeComponents) -> tuple[np.ndarray, np.ndarray]:
     """Of several channels, the gradient is the mean."""
-    tree, (index, channels, scale) = components.tree, samples_of(components)
+    tree, (index, channels, scale) = components.tree, pixel_values_of(components)
     gather = _on_grid if tree.mesh is None else _on_surface
     largest = 4 * tree.size * min(scale.largest_integer, tree.grid_levels)
     gradient = np.zeros(tree.parent.size)
@@ -117,17 +125,17 @@ def _contours(components: Components) -> tuple[np.ndarray, np.ndarray]:
 
 
 @np.errstate(over="ignore")  # a step beyond float64 is rightly infinite
-def _remembered(components: Components) -> tuple[np.ndarray, np.ndarray]:
+def _remembered(components: TreeComponents) -> tuple[np.ndarray, np.ndarray]:
     return components.memo.get("contours", lambda: _contours(components))
 
 
-def contour_gradient(components: Components) -> np.ndarray:
+def contour_gradient(components: TreeComponents) -> np.ndarray:
     return _remembered(components)[0]
 
 
-def contour_length(components: Components) -> np.ndarray:
+def contour_length(components: TreeComponents) -> np.ndarray:
     return _remembered(components)[1]
 
 
-def edge_strength(components: Components) -> np.ndarray:
+def edge_strength(components: TreeComponents) -> np.ndarray:
     return contour_gradient(components) * area(components)

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from .._building.algorithms.grid import NONE
+from .._building.algorithms.neighbourhood import NONE
 from .._building.encodings import note_first_pixels
 from .._runtime.compiling import kernel
 from .._runtime.prefetching import FAR_AHEAD, prefetch
-from .components import Components, Tally
-from .exact import EXACT_INTEGERS, add_to, new_sums, times
+from .components import Accumulator, TreeComponents
+from .exact_sums import EXACT_INTEGERS, add_to, new_sums, times
 from .folds import exact_totals, fold_counts, fold_maxima, fold_minima, fold_sums
 
 
-def _coordinate(components: Components, axis: int | None) -> tuple[np.ndarray, int]:
+def _coordinate(components: TreeComponents, axis: int | None) -> tuple[np.ndarray, int]:
     """Return a coordinate as ``starts[row] + slope * column``. With no axis, it is 1."""
     leading = components.tree.shape[:-1]
     if axis is None:
@@ -55,11 +55,11 @@ def _lower_minima(node_map: np.ndarray, starts: np.ndarray, slope: int, minima: 
             minima[nodes[column]] = min(minima[nodes[column]], start + slope * column)
 
 
-def _own_count(components: Components) -> np.ndarray:
+def _own_count(components: TreeComponents) -> np.ndarray:
     return components.tree.own_count.astype(np.int64)
 
 
-def _own_moment(components: Components, first: int, second: int | None) -> np.ndarray:
+def _own_moment(components: TreeComponents, first: int, second: int | None) -> np.ndarray:
     shape = components.image_shape
     largest = math.prod(shape) * shape[first] * (1 if second is None else shape[second])
     count, is_narrow = components.tree.parent.size, largest < EXACT_INTEGERS
@@ -71,7 +71,7 @@ def _own_moment(components: Components, first: int, second: int | None) -> np.nd
     return sums
 
 
-def _own_extreme(components: Components, axis: int, sign: int) -> np.ndarray:
+def _own_extreme(components: TreeComponents, axis: int, sign: int) -> np.ndarray:
     dtype = np.int32 if components.image_shape[axis] < 2**31 else np.int64
     minima = np.full(components.tree.parent.size, np.iinfo(dtype).max, dtype)
     starts, slope = _coordinate(components, axis)
@@ -79,40 +79,40 @@ def _own_extreme(components: Components, axis: int, sign: int) -> np.ndarray:
     return minima if sign > 0 else np.negative(minima, out=minima)
 
 
-def own_first_pixel(components: Components) -> np.ndarray:
+def own_first_pixel(components: TreeComponents) -> np.ndarray:
     """A node that only joins others has none, and gets the highest number."""
     first = np.full_like(components.tree.parent, NONE)
     note_first_pixels(components.tree.nodes.map.reshape(-1), first)
     return first
 
 
-def _own_first_in_image(components: Components) -> np.ndarray:
+def _own_first_in_image(components: TreeComponents) -> np.ndarray:
     places = np.unravel_index(own_first_pixel(components), components.tree.shape)
     places = tuple(map(np.add, places, components.origin))
     return np.ravel_multi_index(places, components.image_shape)
 
 
-def _own_surface(components: Components) -> np.ndarray:
+def _own_surface(components: TreeComponents) -> np.ndarray:
     tree = components.tree
     assert tree.mesh is not None
     return exact_totals(tree.node_map, tree.mesh.area, tree.parent.size)
 
 
-SURFACE = Tally(_own_surface, fold_sums)
-COUNT = Tally(_own_count, fold_counts)
-FIRST_PIXEL = Tally(own_first_pixel, fold_minima)
-FIRST_IN_IMAGE = Tally(_own_first_in_image, fold_minima)  # for chunks
+SURFACE = Accumulator(_own_surface, fold_sums)
+COUNT = Accumulator(_own_count, fold_counts)
+FIRST_PIXEL = Accumulator(own_first_pixel, fold_minima)
+FIRST_IN_IMAGE = Accumulator(_own_first_in_image, fold_minima)  # for chunks
 
 
-def moment(first: int, second: int | None = None) -> Tally:
+def moment(first: int, second: int | None = None) -> Accumulator:
     """The sum of one coordinate, or of the product of two."""
-    return Tally(_own_moment, fold_sums, (first, second))
+    return Accumulator(_own_moment, fold_sums, (first, second))
 
 
-def box_start(axis: int) -> Tally:
-    return Tally(_own_extreme, fold_minima, (axis, 1))
+def box_start(axis: int) -> Accumulator:
+    return Accumulator(_own_extreme, fold_minima, (axis, 1))
 
 
-def box_end(axis: int) -> Tally:
+def box_end(axis: int) -> Accumulator:
     """The highest coordinate, which is inside the box."""
-    return Tally(_own_extreme, fold_maxima, (axis, -1))
+    return Accumulator(_own_extreme, fold_maxima, (axis, -1))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._runtime.compiling import helper, kernel
 from .._runtime.prefetching import FAR_AHEAD, prefetch
-from .exact import add_to, new_sums, read
+from .exact_sums import add_to, new_sums, read_sum
 
 Fold = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
 SKIP = np.uint32(0xFFFFFFFF)
@@ -39,7 +39,7 @@ def _fold_pairs(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
         row = np.uint32(index)
         prefetch(totals, _ahead(targets, index))
         if targets[row] != SKIP:
-            add_to(totals, targets[row], read(values, row))
+            add_to(totals, targets[row], read_sum(values, row))
 
 
 def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
@@ -57,7 +57,7 @@ def fold_sets_of_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarra
         if targets[row] != SKIP:
             own, total = values[row], totals[targets[row]]
             for each in range(len(own)):
-                add_to(total, each, read(own, each))
+                add_to(total, each, read_sum(own, each))
 
 
 @kernel
@@ -84,7 +84,7 @@ def accumulate(fold: Fold, parent: np.ndarray, values: np.ndarray) -> np.ndarray
     return values
 
 
-def combined(fold: Fold, targets: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+def fold_into_totals(fold: Fold, targets: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """Return ``count`` totals, each of the rows that have it as their target."""
     totals = np.zeros((count, *values.shape[1:]), values.dtype)
     if fold in (fold_minima, fold_maxima):  # which must start from one of their terms

@@ -9,30 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from .components import Totals
+from .components import NodeTotals
 from .coordinates import COUNT, SURFACE, box_end, box_start, moment
-from .exact import quotients
+from .exact_sums import quotients
 
 
-def area(components: Totals) -> np.ndarray:
+def area(components: NodeTotals) -> np.ndarray:
     if components.mesh is not None:
         return components.total(SURFACE)[:, 0].copy()
     count = components.total(COUNT)
     return count * components.pixel_size if components.physical else count
 
 
-def _pixels_along(components: Totals, axis: int) -> np.ndarray:
+def _pixels_along(components: NodeTotals, axis: int) -> np.ndarray:
     start, end = components.totals(box_start(axis), box_end(axis))
     return end - start + 1
 
 
-def box_side(components: Totals, axis: int) -> np.ndarray:
+def box_side(components: NodeTotals, axis: int) -> np.ndarray:
     if -axis > components.ndim:
         return np.ones(components.level.size)
     return _pixels_along(components, axis % components.ndim) * components.spacing[axis]
 
 
-def diameter(components: Totals) -> np.ndarray:
+def diameter(components: NodeTotals) -> np.ndarray:
     ends = [components.totals(box_start(at), box_end(at)) for at in range(components.ndim)]
 
     def longest(some: slice) -> np.ndarray:
@@ -43,21 +43,21 @@ def diameter(components: Totals) -> np.ndarray:
     return components.in_steps(longest)
 
 
-def fill_ratio(components: Totals) -> np.ndarray:
+def fill_ratio(components: NodeTotals) -> np.ndarray:
     box = np.ones(components.level.size)
     for axis in range(components.ndim):
         box *= _pixels_along(components, axis)
     return components.total(COUNT) / box
 
 
-def centroid(components: Totals, axis: int) -> np.ndarray:
+def centroid(components: NodeTotals, axis: int) -> np.ndarray:
     if -axis > components.ndim:
         return np.zeros(components.level.size)
     sums = components.totals(COUNT, moment(axis % components.ndim))
     return quotients(*sums) * components.spacing[axis]
 
 
-def touches_border(components: Totals) -> np.ndarray:
+def touches_border(components: NodeTotals) -> np.ndarray:
     touches = np.zeros(components.level.size, bool)
     for axis, side in enumerate(components.image_shape):
         start, end = components.totals(box_start(axis), box_end(axis))

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from .._building.keys import absolute_difference, order_keys, values_of
-from .._building.spreading import spread_to_ancestors
-from .components import Components, Tally, Totals
+from .._building.tree_propagation import spread_to_ancestors
+from .components import Accumulator, NodeTotals, TreeComponents
 from .coordinates import COUNT
-from .exact import add_powers, covariances, excesses, new_sums, quotients, two_sided_excesses
+from .exact_sums import add_powers, covariances, excesses, new_sums, quotients, two_sided_excesses
 from .folds import accumulate, fold_maxima, fold_minima, fold_sums
 from .geometry import area
 from .grey_scale import GreyScale
-from .range_sums import sums_below_parent
+from .sums_below_parent import sums_below_parent
 
 
-def _own_keys(components: Components) -> np.ndarray:
+def _own_keys(components: TreeComponents) -> np.ndarray:
     return order_keys(components.tree.level).copy()
 
 
-def _own_power(components: Components, power: int) -> np.ndarray:
+def _own_power(components: TreeComponents, power: int) -> np.ndarray:
     tree, scale = components.tree, components.grey_scale
     largest = math.prod(components.image_shape) * scale.largest_integer**power
     sums = new_sums(tree.parent.size, largest)
@@ -28,49 +28,49 @@ def _own_power(components: Components, power: int) -> np.ndarray:
     return sums
 
 
-_LEVEL_SUM = Tally(_own_power, fold_sums, (1,))
-_SQUARE_SUM = Tally(_own_power, fold_sums, (2,))
+_LEVEL_SUM = Accumulator(_own_power, fold_sums, (1,))
+_SQUARE_SUM = Accumulator(_own_power, fold_sums, (2,))
 
 
-def level(components: Totals) -> np.ndarray:
+def level(components: NodeTotals) -> np.ndarray:
     return components.level
 
 
-def polarity(components: Totals) -> np.ndarray:
+def polarity(components: NodeTotals) -> np.ndarray:
     own, base = components.level, components.parent_level
     return (own > base).view(np.int8) - (own < base).view(np.int8)
 
 
-def _darkest(components: Totals) -> np.ndarray:
+def _darkest(components: NodeTotals) -> np.ndarray:
     if components.direction > 0:
         return components.level
-    return values_of(components.total(Tally(_own_keys, fold_minima)), components.dtype)
+    return values_of(components.total(Accumulator(_own_keys, fold_minima)), components.dtype)
 
 
-def _brightest(components: Totals) -> np.ndarray:
+def _brightest(components: NodeTotals) -> np.ndarray:
     if components.direction < 0:
         return components.level
-    return values_of(components.total(Tally(_own_keys, fold_maxima)), components.dtype)
+    return values_of(components.total(Accumulator(_own_keys, fold_maxima)), components.dtype)
 
 
-def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def level_distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return ``|first - second|`` as float64, rounded only once."""
     if first.dtype.kind == "f":
         first, second = first.astype(float, copy=False), second.astype(float, copy=False)
     return absolute_difference(first, second).astype(float, copy=False)
 
 
-def contrast(components: Totals) -> np.ndarray:
+def contrast(components: NodeTotals) -> np.ndarray:
     base, direction = components.parent_level, components.direction
     if not direction:
         return np.maximum(
-            distance(_brightest(components), base), distance(_darkest(components), base)
+            level_distance(_brightest(components), base), level_distance(_darkest(components), base)
         )
     peak = _brightest(components) if direction > 0 else _darkest(components)
-    return components.in_steps(lambda some: distance(peak[some], base[some]))
+    return components.in_steps(lambda some: level_distance(peak[some], base[some]))
 
 
-def _two_sided_volume(components: Components) -> np.ndarray:
+def _two_sided_volume(components: TreeComponents) -> np.ndarray:
     """A shape holds pixels on both sides of its parent's level, which must not cancel."""
     tree, base = components.tree, components.parent_level
     mixed = np.flatnonzero((_darkest(components) < base) & (base < _brightest(components)))
@@ -84,10 +84,10 @@ def _two_sided_volume(components: Components) -> np.ndarray:
     return volume
 
 
-def _volume_on_surface(components: Components) -> np.ndarray:
+def _volume_on_surface(components: TreeComponents) -> np.ndarray:
     size, slabs = area(components), new_sums(components.level.size)
     np.multiply(
-        size, distance(components.level, components.parent_level), slabs[:, 0], where=size > 0
+        size, level_distance(components.level, components.parent_level), slabs[:, 0], where=size > 0
     )
     infinite = np.isinf(slabs[:, 0]).view(np.uint8)
     slabs[infinite != 0] = 0
@@ -95,7 +95,7 @@ def _volume_on_surface(components: Components) -> np.ndarray:
     return np.where(infinite, np.inf, accumulate(fold_sums, components.tree.parent, slabs)[:, 0])
 
 
-def gray_volume(components: Totals) -> np.ndarray:
+def gray_volume(components: NodeTotals) -> np.ndarray:
     if components.mesh is not None:
         return components.from_whole_tree(_volume_on_surface)
     scale = components.grey_scale
@@ -123,7 +123,7 @@ def with_infinities(means: np.ndarray, darkest: np.ndarray, brightest: np.ndarra
     return means
 
 
-def mean(components: Totals) -> np.ndarray:
+def mean(components: NodeTotals) -> np.ndarray:
     count, sums = components.totals(COUNT, _LEVEL_SUM)
     means = mean_from_sums(count, sums, components.grey_scale)
     if components.grey_scale.has_infinities:
@@ -132,7 +132,7 @@ def mean(components: Totals) -> np.ndarray:
 
 
 def std_from_sums(
-    components: Totals, sums: list[np.ndarray], scale: GreyScale, darkest: Any, brightest: Any
+    components: NodeTotals, sums: list[np.ndarray], scale: GreyScale, darkest: Any, brightest: Any
 ) -> np.ndarray:
     """Return the deviation from the count, the sum and the sum of squares."""
 
@@ -146,7 +146,7 @@ def std_from_sums(
     return components.in_steps(deviations)
 
 
-def std(components: Totals) -> np.ndarray:
+def std(components: NodeTotals) -> np.ndarray:
     sums = components.totals(COUNT, _LEVEL_SUM, _SQUARE_SUM)
     return std_from_sums(
         components, sums, components.grey_scale, _darkest(components), _brightest(components)

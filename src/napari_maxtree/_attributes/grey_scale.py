@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._building.keys import order_keys
-from .exact import add_powers, new_sums
+from .exact_sums import add_powers, new_sums
 
 _ROOMY_EXPONENT = 400  # squares of such numbers, times any pixel count, stay finite
 

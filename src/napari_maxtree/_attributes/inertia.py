@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._runtime.compiling import helper, kernel
-from .components import Totals
+from .components import NodeTotals
 from .coordinates import COUNT, moment
-from .exact import covariances
+from .exact_sums import covariances
 from .geometry import area
 
 _MATRICES_AT_ONCE = 128
 _MOST_SWEEPS = 12
 
 
-def _covariances(components: Totals, pairs: list[tuple[int, int]]) -> Callable[[slice], Any]:
+def _covariances(components: NodeTotals, pairs: list[tuple[int, int]]) -> Callable[[slice], Any]:
     """Return what gives some nodes' entries of the solid component's covariance matrix."""
     tallies = [COUNT, *map(moment, range(components.ndim)), *(moment(*pair) for pair in pairs)]
     count, *sums = components.totals(*tallies)
@@ -35,7 +35,7 @@ def _covariances(components: Totals, pairs: list[tuple[int, int]]) -> Callable[[
     return of
 
 
-def elongation(components: Totals) -> np.ndarray:
+def elongation(components: NodeTotals) -> np.ndarray:
     """I / area^((d+2)/d), where I is area times the trace of the covariance."""
     variances = _covariances(components, [(axis, axis) for axis in range(components.ndim)])
     size = area(components)
@@ -44,7 +44,7 @@ def elongation(components: Totals) -> np.ndarray:
     )
 
 
-def slenderness(components: Totals) -> np.ndarray:
+def slenderness(components: NodeTotals) -> np.ndarray:
     """A rod of length L and width w has an elongation of L² / 12 over its area to the 2/d."""
     ndim = max(components.ndim, 2)
     section = (math.pi / 4) ** ((ndim - 1) / 2) / math.gamma((ndim + 1) / 2)  # of width 1
@@ -99,7 +99,7 @@ def _diagonalize(entries: np.ndarray, row_of: np.ndarray, cosines: Any, tangents
                 low[at], high[at] = min(low[at], high[at]), max(low[at], high[at])
 
 
-def axis_lengths(components: Totals) -> np.ndarray:
+def axis_lengths(components: NodeTotals) -> np.ndarray:
     """Return the axes of the ellipsoid with the same moments, in rows from short to long."""
 
     def compute() -> np.ndarray:
@@ -123,29 +123,29 @@ def axis_lengths(components: Totals) -> np.ndarray:
     return components.memo.get("axis lengths", compute)
 
 
-def major_axis(components: Totals) -> np.ndarray:
+def major_axis(components: NodeTotals) -> np.ndarray:
     return axis_lengths(components)[-1]
 
 
-def middle_axis(components: Totals) -> np.ndarray:
+def middle_axis(components: NodeTotals) -> np.ndarray:
     return axis_lengths(components)[max(components.ndim - 2, 0)]
 
 
-def minor_axis(components: Totals) -> np.ndarray:
+def minor_axis(components: NodeTotals) -> np.ndarray:
     return axis_lengths(components)[0]
 
 
-def eccentricity(components: Totals) -> np.ndarray:
+def eccentricity(components: NodeTotals) -> np.ndarray:
     axes = axis_lengths(components)
     return components.in_steps(lambda some: np.sqrt(1 - (axes[0, some] / axes[-1, some]) ** 2))
 
 
-def flatness(components: Totals) -> np.ndarray:
+def flatness(components: NodeTotals) -> np.ndarray:
     axes = axis_lengths(components)
     return components.in_steps(lambda some: axes[min(1, len(axes) - 1), some] / axes[0, some])
 
 
-def sparseness(components: Totals) -> np.ndarray:
+def sparseness(components: NodeTotals) -> np.ndarray:
     ndim = components.ndim
     ball = (math.pi / 4) ** (ndim / 2) / math.gamma(ndim / 2 + 1)  # of diameter 1
     axes, size = axis_lengths(components), area(components)

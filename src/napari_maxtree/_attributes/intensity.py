@@ -6,17 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._building.keys import order_keys, values_of
-from .._building.spreading import look_up
-from .._runtime.job import Job
-from .components import Components, Tally, Totals
-from .exact import add_powers, new_sums
+from .._building.tree_propagation import look_up
+from .._runtime.job import ThreadedJob
+from .components import Accumulator, NodeTotals, TreeComponents
+from .exact_sums import add_powers, new_sums
 from .folds import SKIP, fold_counts, fold_maxima, fold_minima, fold_sums
 from .grey import mean_from_sums, std_from_sums, with_infinities
 
 _PIXELS_PER_STEP = 1 << 16
 
 
-def _steps(components: Components) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _steps(components: TreeComponents) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the pixels' nodes and intensities. With no second image, they are the tree's."""
     if components.intensity is None and not components.has_levels:
         raise ValueError("A tree of several channels measures only an image given as `intensity`.")
@@ -24,21 +24,21 @@ def _steps(components: Components) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for start in range(0, node_map.size, _PIXELS_PER_STEP):
         nodes = node_map[start : start + _PIXELS_PER_STEP]
         if components.intensity is None:
-            yield nodes, look_up(nodes, components.tree.level, Job())
+            yield nodes, look_up(nodes, components.tree.level, ThreadedJob())
         else:
             values = components.intensity.reshape(-1)[start : start + nodes.size]
             missing = values != values
             yield (np.where(missing, SKIP, nodes) if missing.any() else nodes), values
 
 
-def _own_count(components: Components) -> np.ndarray:
+def _own_count(components: TreeComponents) -> np.ndarray:
     count = np.zeros(components.tree.parent.size, np.int64)
     for nodes, _ in _steps(components):
         fold_counts(nodes, np.ones(nodes.size, np.int64), count)
     return count
 
 
-def _own_power(components: Components, power: int) -> np.ndarray:
+def _own_power(components: TreeComponents, power: int) -> np.ndarray:
     scale = components.intensity_scale
     largest = math.prod(components.image_shape) * scale.largest_integer**power
     sums = new_sums(components.tree.parent.size, largest)
@@ -49,7 +49,7 @@ def _own_power(components: Components, power: int) -> np.ndarray:
     return sums
 
 
-def _own_extreme(components: Components, highest: bool) -> np.ndarray:
+def _own_extreme(components: TreeComponents, highest: bool) -> np.ndarray:
     keys = np.zeros(components.tree.parent.size, f"u{components.intensity_dtype.itemsize}")
     keys = keys if highest else ~keys
     for nodes, values in _steps(components):
@@ -57,23 +57,23 @@ def _own_extreme(components: Components, highest: bool) -> np.ndarray:
     return keys
 
 
-_COUNT = Tally(_own_count, fold_counts, of_intensity=True)
-_SUM = Tally(_own_power, fold_sums, (1,), of_intensity=True)
-_SQUARES = Tally(_own_power, fold_sums, (2,), of_intensity=True)
-_LOWEST = Tally(_own_extreme, fold_minima, (False,), of_intensity=True)
-_HIGHEST = Tally(_own_extreme, fold_maxima, (True,), of_intensity=True)
+_COUNT = Accumulator(_own_count, fold_counts, of_intensity=True)
+_SUM = Accumulator(_own_power, fold_sums, (1,), of_intensity=True)
+_SQUARES = Accumulator(_own_power, fold_sums, (2,), of_intensity=True)
+_LOWEST = Accumulator(_own_extreme, fold_minima, (False,), of_intensity=True)
+_HIGHEST = Accumulator(_own_extreme, fold_maxima, (True,), of_intensity=True)
 
 
-def minimum(components: Totals) -> np.ndarray:
+def minimum(components: NodeTotals) -> np.ndarray:
     """With no pixel that counts, the untouched key reads as NaN."""
     return values_of(components.total(_LOWEST), components.intensity_dtype)
 
 
-def maximum(components: Totals) -> np.ndarray:
+def maximum(components: NodeTotals) -> np.ndarray:
     return values_of(components.total(_HIGHEST), components.intensity_dtype)
 
 
-def mean(components: Totals) -> np.ndarray:
+def mean(components: NodeTotals) -> np.ndarray:
     count, sums = components.totals(_COUNT, _SUM)
     means = mean_from_sums(count, sums, components.intensity_scale)
     if components.intensity_scale.has_infinities:
@@ -81,7 +81,7 @@ def mean(components: Totals) -> np.ndarray:
     return means
 
 
-def std(components: Totals) -> np.ndarray:
+def std(components: NodeTotals) -> np.ndarray:
     scale = components.intensity_scale
     squares, sums, count, *_ = components.totals(_SQUARES, _SUM, _COUNT, _LOWEST, _HIGHEST)
     return std_from_sums(
@@ -89,7 +89,7 @@ def std(components: Totals) -> np.ndarray:
     )
 
 
-def total(components: Totals) -> np.ndarray:
+def total(components: NodeTotals) -> np.ndarray:
     (count, sums), scale = components.totals(_COUNT, _SUM), components.intensity_scale
     totals = scale.unscale(scale.with_offset(count, sums).sum(axis=1))
     if scale.has_infinities:

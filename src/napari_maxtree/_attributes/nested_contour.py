@@ -13,17 +13,17 @@ from .._building.algorithms.neighbourhood import strides_of
 from .._building.hierarchy import Hierarchy
 from .._runtime.compiling import helper, kernel
 from .._runtime.prefetching import FAR_AHEAD, prefetch
-from .exact import add_to, new_sums, two_sum
+from .exact_sums import add_to, new_sums, two_sum
 from .folds import accumulate, fold_counts, fold_sums
 
 
-class _Sides(NamedTuple):
+class _NeighbourDirections(NamedTuple):
     ways: np.ndarray  # for each side: the stride and the length of its axis, and 1 or -1
     width: int
 
 
 @helper
-def _overlap(sides: _Sides, row: int, side: int) -> tuple[int, int, int, int]:
+def _overlap(sides: _NeighbourDirections, row: int, side: int) -> tuple[int, int, int, int]:
     """Return the first column with a neighbour on a side, how many have one, and both pixels."""
     stride, length, sign = sides.ways[side, 0], sides.ways[side, 1], sides.ways[side, 2]
     start, first, columns = row * sides.width, 0, 0
@@ -35,7 +35,9 @@ def _overlap(sides: _Sides, row: int, side: int) -> tuple[int, int, int, int]:
 
 
 @kernel
-def _add_steps(sides: _Sides, nodes: Any, terms: np.ndarray, pairs: Any, steps: np.ndarray) -> None:
+def _add_steps(
+    sides: _NeighbourDirections, nodes: Any, terms: np.ndarray, pairs: Any, steps: np.ndarray
+) -> None:
     """``pairs`` is room for one row's sums."""
     for row in range(nodes.size // sides.width):
         for side in range(len(sides.ways)):
@@ -55,7 +57,9 @@ def _add_steps(sides: _Sides, nodes: Any, terms: np.ndarray, pairs: Any, steps: 
 
 
 @kernel
-def _add_faces(sides: _Sides, nodes: np.ndarray, counts: np.ndarray, faces: np.ndarray) -> None:
+def _add_faces(
+    sides: _NeighbourDirections, nodes: np.ndarray, counts: np.ndarray, faces: np.ndarray
+) -> None:
     for row in range(nodes.size // sides.width):
         for side in range(len(sides.ways)):
             first, columns, pixel, neighbour = _overlap(sides, row, side)
@@ -79,7 +83,7 @@ def contour_sums(
     """
     strides, nodes = strides_of(tree.shape), tree.node_map.reshape(-1)
     ways = [(strides[axis], tree.shape[axis], sign) for axis in axes for sign in (1, -1)]
-    sides = _Sides(np.array(ways, np.int64), tree.shape[-1])
+    sides = _NeighbourDirections(np.array(ways, np.int64), tree.shape[-1])
 
     def sum_steps() -> np.ndarray:
         steps = new_sums(tree.parent.size, largest)

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._building.algorithms.sets import find_root
+from .._building.algorithms.disjoint_sets import find_root
 from .._building.algorithms.sorting import sort_keys
 from .._building.hierarchy import Hierarchy
 from .._building.keys import order_keys, values_of
-from .._building.spreading import inherited
+from .._building.tree_propagation import inherited
 from .._runtime.compiling import helper, kernel
-from .components import Components
+from .components import TreeComponents
 from .coordinates import FIRST_PIXEL
 from .folds import fold_maxima
-from .grey import distance
+from .grey import level_distance
 
 
 @kernel
@@ -65,7 +65,9 @@ def _raise_roots(tree: Hierarchy, key: np.ndarray) -> np.ndarray:
     return piece
 
 
-def shape_extinction(components: Components, values: np.ndarray, of_maxima: bool = False) -> Any:
+def shape_extinction(
+    components: TreeComponents, values: np.ndarray, of_maxima: bool = False
+) -> Any:
     tree = components.tree
     key = order_keys(values, of_maxima).astype(np.uint64)
     unknown = np.isnan(values) if values.dtype.kind == "f" else np.zeros(key.size, bool)
@@ -91,5 +93,7 @@ def shape_extinction(components: Components, values: np.ndarray, of_maxima: bool
     )
     extinction = np.zeros(key.size)
     ends = np.minimum(key[ends_at[minima]], key[piece[minima]]), key[minima]
-    extinction[minima] = distance(*(values_of(each, values.dtype, of_maxima) for each in ends))
+    extinction[minima] = level_distance(
+        *(values_of(each, values.dtype, of_maxima) for each in ends)
+    )
     return extinction

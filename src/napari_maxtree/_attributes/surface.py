@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from .components import Components
+from .components import TreeComponents
 from .coordinates import COUNT
 from .folds import accumulate, exact_totals, fold_maxima, fold_sums
 from .geometry import area
 
 
-def _points(components: Components) -> np.ndarray:
+def _points(components: TreeComponents) -> np.ndarray:
     assert components.mesh is not None
     return components.mesh.points
 
 
-def _mean_of(components: Components, values: np.ndarray) -> np.ndarray:
+def _mean_of(components: TreeComponents, values: np.ndarray) -> np.ndarray:
     """Vertices that have no area between them count alike."""
     tree, mesh, size = components.tree, components.mesh, area(components)
     assert mesh is not None
@@ -24,14 +24,14 @@ def _mean_of(components: Components, values: np.ndarray) -> np.ndarray:
     return np.divide(weighted, size, plain / components.total(COUNT), where=size > 0)
 
 
-def centroid(components: Components, axis: int) -> np.ndarray:
+def centroid(components: TreeComponents, axis: int) -> np.ndarray:
     points = _points(components)
     if -axis > points.shape[1]:
         return np.zeros(components.level.size)
     return _mean_of(components, points[:, axis])
 
 
-def diameter(components: Components) -> np.ndarray:
+def diameter(components: TreeComponents) -> np.ndarray:
     tree, longest = components.tree, np.zeros(components.level.size)
     for along in _points(components).T:
         ends = []
@@ -43,7 +43,7 @@ def diameter(components: Components) -> np.ndarray:
     return longest
 
 
-def elongation(components: Components) -> np.ndarray:
+def elongation(components: TreeComponents) -> np.ndarray:
     """As in 2D, with each vertex a small square."""
     points, size, mesh = _points(components), area(components), components.mesh
     assert mesh is not None

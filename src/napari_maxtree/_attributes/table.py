@@ -4,29 +4,31 @@ from functools import partial
 from typing import Any
 
 from . import (
-    context,
+    context_energy,
     contour,
     geometry,
     grey,
     inertia,
     intensity,
-    merging,
-    outline,
+    mumford_shah,
+    perimeter,
     surface,
     topology,
 )
-from .entry import Attribute, Parameter
+from .definition import AttributeParameter, AttributeSpec
 
-_Summed = partial(Attribute, whole_tree=False)
+_Summed = partial(AttributeSpec, whole_tree=False)
 _Geometric = partial(_Summed, needs_grid=True)
 _Intensity = partial(_Summed, unit="grey", of_intensity=True, group="Brightness")
 GROUPS = ("Size", "Shape", "Brightness", "Prominence", "Position")
 _AXES = {"x": "last", "y": "second last", "z": "third last", "t": "fourth last"}
 
 
-def _extinction(label: str, help: str, formula: str, of: Any, unit: str, **more: Any) -> Attribute:
+def _extinction(
+    label: str, help: str, formula: str, of: Any, unit: str, **more: Any
+) -> AttributeSpec:
     compute = partial(topology.extinction, attribute=of)
-    return Attribute(label, help, formula, compute, unit, extinction_of=of, **more)
+    return AttributeSpec(label, help, formula, compute, unit, extinction_of=of, **more)
 
 
 ATTRIBUTE_TABLE = {
@@ -115,7 +117,7 @@ ATTRIBUTE_TABLE = {
         "Perimeter",
         "How long the outline is, or in 3D how large the surface.",
         "total size of the exposed pixel faces",
-        outline.perimeter,
+        perimeter.perimeter,
         "surface",
         group="Size",
     ),
@@ -123,7 +125,7 @@ ATTRIBUTE_TABLE = {
         "Compactness",
         "1 for a square, 0.79 for a disc, 0.52 for a ball; near 0 if thin or ragged.",
         "(2d)^d × area^(d−1) / perimeter^d",
-        outline.compactness,
+        perimeter.compactness,
         group="Shape",
     ),
     "eccentricity": _Geometric(
@@ -224,7 +226,7 @@ ATTRIBUTE_TABLE = {
         increasing=True,
         group="Prominence",
     ),
-    "peak_rank": Attribute(
+    "peak_rank": AttributeSpec(
         "Peak rank",
         "1 for the most prominent peak, 2 for the next. A maximum of N keeps N peaks.",
         "place of its branch in order of falling dynamics",
@@ -252,7 +254,7 @@ ATTRIBUTE_TABLE = {
         increasing=True,
         group="Prominence",
     ),
-    "stability": Attribute(
+    "stability": AttributeSpec(
         "Stability (MSER)",
         "Near 0 for a crisp outline, which hardly moves when the threshold does.",
         "(area of the component at a threshold delta nearer the root − area) / area",
@@ -261,7 +263,7 @@ ATTRIBUTE_TABLE = {
             "shapes": "it follows one moving threshold, and levels go up and down along a branch"
         },
         parameters={
-            "delta": Parameter(
+            "delta": AttributeParameter(
                 "How far the threshold moves.", "grey levels", 5.0, share_of_range=0.02
             )
         },
@@ -270,14 +272,14 @@ ATTRIBUTE_TABLE = {
         seeks_minima=True,
         group="Prominence",
     ),
-    "depth": Attribute(
+    "depth": AttributeSpec(
         "Depth",
         "How many structures enclose this one.",
         "number of ancestors",
         topology.depth,
         group="Position",
     ),
-    "child_count": Attribute(
+    "child_count": AttributeSpec(
         "Child count",
         "Into how many parts the structure splits at the next level.",
         "number of children",
@@ -294,7 +296,7 @@ ATTRIBUTE_TABLE = {
         since_format=2,
         group="Shape",
     ),
-    "contour_gradient": Attribute(
+    "contour_gradient": AttributeSpec(
         "Sharpness",
         "How steeply the image falls off at the outline.",
         "mean absolute difference across the contour, per unit length",
@@ -308,7 +310,7 @@ ATTRIBUTE_TABLE = {
         since_format=2,
         group="Prominence",
     ),
-    "edge_strength": Attribute(
+    "edge_strength": AttributeSpec(
         "Edge strength",
         "Sharpness and size together: highest at an object's true outline.",
         "contour_gradient × area",
@@ -322,23 +324,25 @@ ATTRIBUTE_TABLE = {
         since_format=2,
         group="Prominence",
     ),
-    "context_energy": Attribute(
+    "context_energy": AttributeSpec(
         "Context energy",
         "Near 0 if the outline parts two even surroundings, and up to 1. Add a minimum area.",
         "(V(inner band) + V(outer band)) / V(both), with V the sum of squared deviations",
-        context.context_energy,
+        context_energy.context_energy,
         needs_grid=True,
-        parameters={"epsilon": Parameter("How wide each band is.", "pixels", 2, most_whole=16)},
+        parameters={
+            "epsilon": AttributeParameter("How wide each band is.", "pixels", 2, most_whole=16)
+        },
         in_tables=False,
         usual_bounds={"max": 0.5},
         since_format=2,
         group="Prominence",
     ),
-    "mumford_shah_scale": Attribute(
+    "mumford_shah_scale": AttributeSpec(
         "Mumford–Shah scale",
         "How much an outline explains for its length. A minimum gives a cartoon of the image.",
         "rise in squared error when its region merges into the one around it / contour length",
-        merging.mumford_shah_scale,
+        mumford_shah.mumford_shah_scale,
         "square length",
         needs_grid=True,
         in_tables=False,

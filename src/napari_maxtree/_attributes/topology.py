@@ -5,64 +5,66 @@ from collections.abc import Callable
 import numpy as np
 
 from .._building.algorithms.sorting import histogram
-from .._building.branches import branch_bases, heirs_of, link_jumps
-from .._building.spreading import add_ancestors, look_up
+from .._building.branches import branch_bases, link_jumps, main_children
+from .._building.tree_propagation import add_ancestors, look_up
 from .._runtime.compiling import kernel
 from . import grey
-from .components import Components
+from .components import TreeComponents
 from .coordinates import COUNT, FIRST_PIXEL
 from .geometry import area
 
 
-def depth(components: Components) -> np.ndarray:
+def depth(components: TreeComponents) -> np.ndarray:
     depths = np.ones(components.tree.parent.size, np.int32)
     depths[: components.tree.roots] = 0
     add_ancestors(components.tree.parent, depths)
     return depths
 
 
-def child_count(components: Components) -> np.ndarray:
+def child_count(components: TreeComponents) -> np.ndarray:
     parent = components.tree.parent
     return histogram(parent[1:], parent.size).view(np.int32)
 
 
-def _heirs_by(components: Components, weight: np.ndarray) -> np.ndarray:
-    heir = heirs_of(components.tree.parent, weight, components.total(FIRST_PIXEL))
+def _main_children_by(components: TreeComponents, weight: np.ndarray) -> np.ndarray:
+    main_child = main_children(components.tree.parent, weight, components.total(FIRST_PIXEL))
     if components.tree.roots > 1:  # no branch leaves its piece
-        heir[0] = 0
-    return heir
+        main_child[0] = 0
+    return main_child
 
 
-def bases_by_area(components: Components) -> np.ndarray:
+def bases_by_area(components: TreeComponents) -> np.ndarray:
     tree = components.tree
     return tree.memo.get(
-        "bases by area", lambda: branch_bases(tree.parent, heirs_by_area(components))
+        "bases by area", lambda: branch_bases(tree.parent, main_children_by_area(components))
     )
 
 
-def heirs_by_area(components: Components) -> np.ndarray:
+def main_children_by_area(components: TreeComponents) -> np.ndarray:
     return components.tree.memo.get(
-        "heirs by area", lambda: _heirs_by(components, components.total(COUNT))
+        "heirs by area", lambda: _main_children_by(components, components.total(COUNT))
     )
 
 
 def _branches_by(
-    components: Components, attribute: Callable[[Components], np.ndarray]
+    components: TreeComponents, attribute: Callable[[TreeComponents], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return an attribute, and the bases of the branches that it makes."""
     tree = components.tree
     weight, _ = tree.job.together(
         lambda: attribute(components), lambda: components.total(FIRST_PIXEL), size=tree.size
     )
-    return weight, branch_bases(tree.parent, _heirs_by(components, weight))
+    return weight, branch_bases(tree.parent, _main_children_by(components, weight))
 
 
-def extinction(components: Components, attribute: Callable[[Components], np.ndarray]) -> np.ndarray:
+def extinction(
+    components: TreeComponents, attribute: Callable[[TreeComponents], np.ndarray]
+) -> np.ndarray:
     weight, base = _branches_by(components, attribute)
     return look_up(base, weight, components.tree.job)
 
 
-def peak_rank(components: Components) -> np.ndarray:
+def peak_rank(components: TreeComponents) -> np.ndarray:
     contrast, base = _branches_by(components, grey.contrast)
     bases = np.flatnonzero(base == np.arange(base.size))
     bases = bases[components.tree.roots > 1 :]
@@ -72,12 +74,12 @@ def peak_rank(components: Components) -> np.ndarray:
     return look_up(base, rank, components.tree.job)
 
 
-def local_minima(components: Components, values: np.ndarray) -> np.ndarray:
+def local_minima(components: TreeComponents, values: np.ndarray) -> np.ndarray:
     """Return the nodes that neither their parent nor their largest child undercuts."""
-    parent, heir = components.tree.parent, heirs_by_area(components)
+    parent, main_child = components.tree.parent, main_children_by_area(components)
     roots = components.tree.roots
     minima = (parent < roots) | (values <= values[parent])
-    minima &= (heir == 0) | (values <= values[heir])
+    minima &= (main_child == 0) | (values <= values[main_child])
     minima[:roots] = False  # the root is no structure, and no rival
     return minima
 
@@ -94,7 +96,7 @@ def _ancestors_within(
         found[node], found[parent[node]] = ancestor, min(found[parent[node]], ancestor)
 
 
-def stability(components: Components, delta: float) -> np.ndarray:
+def stability(components: TreeComponents, delta: float) -> np.ndarray:
     tree = components.tree
     count, jump = tree.job.together(
         lambda: components.total(COUNT) if tree.mesh is None else area(components),
@@ -104,7 +106,7 @@ def stability(components: Components, delta: float) -> np.ndarray:
     if tree.dtype.kind == "f":
         height = tree.level.astype(float) * tree.direction
     else:
-        height = grey.distance(tree.level, tree.level[:1])
+        height = grey.level_distance(tree.level, tree.level[:1])
     if tree.roots > 1:  # no component grows beyond its piece
         height[0] = np.nan
     grown = np.arange(count.size, dtype=np.uint32)

@@ -57,35 +57,37 @@ def preorder(parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _choose_heirs(parent: np.ndarray, weight: Any, first: np.ndarray, heir: np.ndarray) -> None:
+def _choose_main_children(
+    parent: np.ndarray, weight: Any, first: np.ndarray, main_child: np.ndarray
+) -> None:
     for index in range(1, parent.size):
         node = np.uint32(index)
-        rival = heir[parent[node]]
+        rival = main_child[parent[node]]
         earlier = (weight[node] == weight[rival]) & (first[node] < first[rival])
         wins = (rival == 0) | (weight[node] > weight[rival]) | earlier
-        heir[parent[node]] = either(wins, node, rival)
+        main_child[parent[node]] = either(wins, node, rival)
 
 
-def heirs_of(parent: np.ndarray, weight: np.ndarray, first_pixel: np.ndarray) -> np.ndarray:
+def main_children(parent: np.ndarray, weight: np.ndarray, first_pixel: np.ndarray) -> np.ndarray:
     """Return the child that carries each node's branch on, or 0 for a leaf.
 
     That is the heaviest one. Ties go to the first pixel in raster order.
     """
-    heir = np.zeros_like(parent)
-    _choose_heirs(parent, weight, first_pixel, heir)
-    return heir
+    main_child = np.zeros_like(parent)
+    _choose_main_children(parent, weight, first_pixel, main_child)
+    return main_child
 
 
 @kernel
-def _follow_heirs(parent: np.ndarray, heir: np.ndarray, base: np.ndarray) -> None:
+def _follow_main_children(parent: np.ndarray, main_child: np.ndarray, base: np.ndarray) -> None:
     for node in range(1, parent.size):
-        base[node] = either(heir[parent[node]] == node, base[parent[node]], np.uint32(node))
+        base[node] = either(main_child[parent[node]] == node, base[parent[node]], np.uint32(node))
 
 
-def branch_bases(parent: np.ndarray, heir: np.ndarray) -> np.ndarray:
+def branch_bases(parent: np.ndarray, main_child: np.ndarray) -> np.ndarray:
     """Return the last node of each node's branch, towards the root."""
     base = np.zeros_like(parent)
-    _follow_heirs(parent, heir, base)
+    _follow_main_children(parent, main_child, base)
     return base
 
 
@@ -101,9 +103,9 @@ def common_ancestor(parent: np.ndarray, base: np.ndarray, first: Any, second: An
 
 
 @kernel
-def tip_of(heir: np.ndarray, node: int) -> int:
-    while heir[node]:
-        node = heir[node]
+def leaf_of_branch(main_child: np.ndarray, node: int) -> int:
+    while main_child[node]:
+        node = main_child[node]
     return node
 
 

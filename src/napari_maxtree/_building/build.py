@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
 from .hierarchy import Hierarchy
 from .keys import order_keys
-from .kinds import KIND_TABLE, Kind, Structure, needs_of
-from .pixels import SetAside, read_pixels
+from .kinds import KIND_TABLE, TreeKindSpec, TreeOptions, estimate_tree_size
+from .pixels import ExcludedPixels, read_pixels
 
 
 def tree_keys(
     values: np.ndarray,
     outside: np.ndarray | None,
-    kind: Kind,
+    kind: TreeKindSpec,
     root_level: np.ndarray | None = None,
-    job: Job | None = None,
+    job: ThreadedJob | None = None,
 ) -> np.ndarray:
     """Return order keys in which the pixels outside the tree lie at the root's level."""
     keys = order_keys(values, kind.direction < 0, job)
@@ -32,39 +32,43 @@ def tree_keys(
 
 
 def build_hierarchy(
-    image: Any, mask: Any, structure: Structure, job: Job, root_level: np.ndarray | None = None
+    image: Any,
+    mask: Any,
+    tree_options: TreeOptions,
+    job: ThreadedJob,
+    root_level: np.ndarray | None = None,
 ) -> Hierarchy:
     """``root_level`` is given if the image is only a chunk of a larger one."""
-    check_room(*needs_of(tuple(image.shape), image.dtype, structure, job.threads))
+    check_room(*estimate_tree_size(tuple(image.shape), image.dtype, tree_options, job.threads))
     job.report(0.0)
-    (values, aside), kind = read_pixels(image, mask), KIND_TABLE[structure.kind]
-    keys = tree_keys(values, aside.outside, kind, root_level, job.part(0, 0))
-    encoding, method = kind.build(keys, aside.outside, structure, job)
+    (values, excluded), kind = read_pixels(image, mask), KIND_TABLE[tree_options.kind]
+    keys = tree_keys(values, excluded.outside, kind, root_level, job.part(0, 0))
+    encoding, method = kind.build(keys, excluded.outside, tree_options, job)
     job.report(1.0)
-    return Hierarchy(encoding, values.shape, structure.kind, aside, job.threads, method)
+    return Hierarchy(encoding, values.shape, tree_options.kind, excluded, job.threads, method)
 
 
 def build_on_grid(
     image: np.ndarray,
     grid: float,
-    aside: SetAside,
-    structure: Structure,
-    job: Job,
+    excluded: ExcludedPixels,
+    tree_options: TreeOptions,
+    job: ThreadedJob,
     root_level: np.ndarray | None = None,
 ) -> Hierarchy:
     """Build the tree of floats, as fast as that of integers if they are multiples of ``grid``."""
-    mask = None if aside.outside is None else ~aside.outside
+    mask = None if excluded.outside is None else ~excluded.outside
     if mask is not None and root_level is not None:
         image, mask = np.where(mask, image, root_level), None
     lowest = image.min()
     count = (float(image.max()) - float(lowest)) / grid if grid else math.inf
     if count >= 2 ** min(np.finfo(image.dtype).nmant, 31):
-        tree = build_hierarchy(image, mask, structure, job)
-        return Hierarchy(tree.nodes, tree.shape, tree.kind, aside, job.threads, tree.method)
+        tree = build_hierarchy(image, mask, tree_options, job)
+        return Hierarchy(tree.nodes, tree.shape, tree.kind, excluded, job.threads, tree.method)
     steps = ((image - lowest) / grid).astype(np.uint16 if count < 2**16 else np.uint32)
-    tree = build_hierarchy(steps, mask, structure, job)
+    tree = build_hierarchy(steps, mask, tree_options, job)
     level = tree.level.astype(image.dtype) * grid + lowest
     nodes = tree.nodes._replace(key=order_keys(level, reverse=tree.direction < 0))
-    tree = Hierarchy(nodes, tree.shape, tree.kind, aside, job.threads, tree.method)
+    tree = Hierarchy(nodes, tree.shape, tree.kind, excluded, job.threads, tree.method)
     tree.grid_levels = count
     return tree

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.compiling import kernel
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 
 _NO_PIXEL = np.uint32(0xFFFFFFFF)
 
 
-class Nodes(NamedTuple):
+class NodeTree(NamedTuple):
     """Node 0 is the root, and parents come before their children. Indices are uint32."""
 
     map: np.ndarray
@@ -18,7 +18,7 @@ class Nodes(NamedTuple):
     key: np.ndarray
 
 
-class Pixels(NamedTuple):
+class PixelTree(NamedTuple):
     """The papers' ``(parent, S)`` as flat uint32 arrays, with the pixels' keys if known."""
 
     parent: np.ndarray
@@ -42,11 +42,11 @@ def _number_nodes(
     return count
 
 
-def nodes_from_pixels(pixels: Pixels, shape: tuple[int, ...]) -> Nodes:
+def nodes_from_pixels(pixels: PixelTree, shape: tuple[int, ...]) -> NodeTree:
     assert pixels.key is not None
     node_map, roots = np.empty_like(pixels.parent), np.empty_like(pixels.parent)
     roots = roots[: _number_nodes(pixels.parent, pixels.order, pixels.key, node_map, roots)]
-    return Nodes(node_map.reshape(shape), node_map[pixels.parent[roots]], pixels.key[roots])
+    return NodeTree(node_map.reshape(shape), node_map[pixels.parent[roots]], pixels.key[roots])
 
 
 @kernel
@@ -71,7 +71,7 @@ def _point_at_parents(node_parent: np.ndarray, roots: np.ndarray, parent: np.nda
         parent[roots[node]] = roots[node_parent[node]]
 
 
-def pixels_from_nodes(nodes: Nodes, job: Job) -> Pixels:
+def pixels_from_nodes(nodes: NodeTree, job: ThreadedJob) -> PixelTree:
     """A node's first pixel is canonical. Those come first in S, and the others in raster order."""
     node_map, count = nodes.map.reshape(-1), nodes.parent.size
     parent, order = np.empty(node_map.size, np.uint32), np.empty(node_map.size, np.uint32)
@@ -81,7 +81,7 @@ def pixels_from_nodes(nodes: Nodes, job: Job) -> Pixels:
             "parent and S name each node by a pixel of its own, and some nodes of this tree "
             "only join others. Use node_map and node_parent."
         )
-    job = job.worth(node_map.size // 4)
+    job = job.for_size(node_map.size // 4)
     cuts = [node_map.size * share // job.threads for share in range(job.threads + 1)]
     starts = [count + cut - np.count_nonzero(roots < cut) for cut in cuts]
 
@@ -92,4 +92,4 @@ def pixels_from_nodes(nodes: Nodes, job: Job) -> Pixels:
     job.map(follow, range(job.threads))
     _point_at_parents(nodes.parent, roots, parent)
     order[:count] = roots
-    return Pixels(parent, order)
+    return PixelTree(parent, order)

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 from .._runtime.limits import available_cores
-from .algorithms.forest import join_forest
+from .algorithms.forest_join import join_forest
 from .algorithms.sorting import rank_keys
 from .build import tree_keys
-from .encodings import Nodes
+from .encodings import NodeTree
 from .hierarchy import Hierarchy
 from .kinds import KIND_TABLE
-from .mesh import Mesh, check_vertex_values
+from .mesh import TriangleMesh, check_vertex_values
 from .pixels import read_pixels
 
 
@@ -46,15 +46,15 @@ def _edges_of(adjacency: Any, vertices: int) -> np.ndarray:
 
 
 def build_graph_hierarchy(values: Any, adjacency: Any, kind: str) -> Hierarchy:
-    plain, aside = read_pixels(values)
+    plain, excluded = read_pixels(values)
     edges = _edges_of(adjacency, plain.size)
-    keys = tree_keys(plain, aside.outside, KIND_TABLE[kind]).flatten()
+    keys = tree_keys(plain, excluded.outside, KIND_TABLE[kind]).flatten()
     vertices = np.arange(keys.size, dtype=np.uint32)  # each starts as a tree of its own
-    nodes = join_forest(vertices, keys, edges, Job(available_cores()))
-    return Hierarchy(nodes, plain.shape, kind, aside, available_cores(), on_grid=False)
+    nodes = join_forest(vertices, keys, edges, ThreadedJob(available_cores()))
+    return Hierarchy(nodes, plain.shape, kind, excluded, available_cores(), on_grid=False)
 
 
-def _tree_of_pieces(keys: np.ndarray, mesh: Mesh, job: Job) -> Nodes:
+def _tree_of_pieces(keys: np.ndarray, mesh: TriangleMesh, job: ThreadedJob) -> NodeTree:
     """A root with no vertex holds the pieces, which come next."""
     ranks, distinct = rank_keys(keys)
     firsts = np.unique(mesh.piece, return_index=True)[1]
@@ -64,22 +64,24 @@ def _tree_of_pieces(keys: np.ndarray, mesh: Mesh, job: Job) -> Nodes:
     order = np.argsort(nodes.parent != 0, kind="stable")
     numbers = np.argsort(order).astype(np.uint32)
     key = distinct[np.maximum(nodes.key[order], 1) - 1]
-    return Nodes(numbers[nodes.map[:-1]], numbers[nodes.parent[order]], key)
+    return NodeTree(numbers[nodes.map[:-1]], numbers[nodes.parent[order]], key)
 
 
-def build_mesh_hierarchy(values: Any, mask: Any, mesh: Mesh, kind: str, job: Job) -> Hierarchy:
+def build_mesh_hierarchy(
+    values: Any, mask: Any, mesh: TriangleMesh, kind: str, job: ThreadedJob
+) -> Hierarchy:
     """Each piece is like an image: it has a root, which its vertices with no data join."""
-    plain, aside = read_pixels(check_vertex_values(values, mesh), mask)
-    keys, pieces = tree_keys(plain, aside.outside, KIND_TABLE[kind]).copy(), mesh.piece.max() + 1
-    if aside.outside is not None:
+    plain, excluded = read_pixels(check_vertex_values(values, mesh), mask)
+    keys, pieces = tree_keys(plain, excluded.outside, KIND_TABLE[kind]).copy(), mesh.piece.max() + 1
+    if excluded.outside is not None:
         lowest = np.full(pieces, keys.max())
-        np.minimum.at(lowest, mesh.piece[~aside.outside], keys[~aside.outside])
-        keys[aside.outside] = lowest[mesh.piece[aside.outside]]
+        np.minimum.at(lowest, mesh.piece[~excluded.outside], keys[~excluded.outside])
+        keys[excluded.outside] = lowest[mesh.piece[excluded.outside]]
     if pieces == 1:
         nodes = join_forest(np.arange(keys.size, dtype=np.uint32), keys, mesh.edges, job)
     else:
         nodes = _tree_of_pieces(keys, mesh, job)
     method = "a mesh" + f" in {pieces:,} pieces" * int(pieces > 1)
-    tree = Hierarchy(nodes, plain.shape, kind, aside, job.threads, method, on_grid=False)
+    tree = Hierarchy(nodes, plain.shape, kind, excluded, job.threads, method, on_grid=False)
     tree.mesh, tree.roots = mesh, 1 if pieces == 1 else 1 + int(pieces)
     return tree

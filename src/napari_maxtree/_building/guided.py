@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
 from .algorithms import max_tree_of
-from .algorithms.forest import join_forest
+from .algorithms.forest_join import join_forest
 from .build import tree_keys
-from .encodings import Nodes
+from .encodings import NodeTree
 from .guides import keys_like
 from .hierarchy import Hierarchy
-from .kinds import KIND_TABLE, Needs, Structure, needs_of
-from .pixels import SetAside, read_intensity, read_pixels
-from .pruning import pruned
+from .kinds import KIND_TABLE, TreeOptions, TreeSize, estimate_tree_size
+from .pixels import ExcludedPixels, read_intensity, read_pixels
+from .pruning import without_redundant_nodes
 
 _JOINING_BYTES = 72  # a pixel, if the guide differs from the image everywhere
 
@@ -24,11 +24,11 @@ def guide_refusal(kind: str) -> str:
     return f"A guide joins either bright or dark structures, so it does not suit a {noun}."
 
 
-def guided_needs(plain: Needs) -> Needs:
-    return Needs(2 * plain.cells, plain.bytes + _JOINING_BYTES * plain.cells)
+def guided_tree_size(plain: TreeSize) -> TreeSize:
+    return TreeSize(2 * plain.cells, plain.bytes + _JOINING_BYTES * plain.cells)
 
 
-def _hang_pixels(guide: Nodes, keys: np.ndarray, job: Job) -> Nodes:
+def _hang_pixels(guide: NodeTree, keys: np.ndarray, job: ThreadedJob) -> NodeTree:
     """Each pixel that is not at its guide's level hangs from it, as a vertex of its own."""
     node_map, count = guide.map.reshape(-1), guide.parent.size
     loose = np.flatnonzero(guide.key.take(node_map) != keys)
@@ -36,35 +36,47 @@ def _hang_pixels(guide: Nodes, keys: np.ndarray, job: Job) -> Nodes:
     edges = np.stack([node_map[loose], vertices])
     joined = join_forest(np.r_[guide.parent, vertices], np.r_[guide.key, keys[loose]], edges, job)
     node_map[loose] = vertices
-    return pruned(joined._replace(map=joined.map.take(node_map)))
+    return without_redundant_nodes(joined._replace(map=joined.map.take(node_map)))
 
 
 def guided_hierarchy(
-    values: np.ndarray, aside: SetAside, guide: Any, structure: Structure, job: Job
+    values: np.ndarray,
+    excluded: ExcludedPixels,
+    guide: Any,
+    tree_options: TreeOptions,
+    job: ThreadedJob,
 ) -> Hierarchy:
     """``guide`` is a second image, or a function in the table of guides with its ball."""
-    kind = KIND_TABLE[structure.kind]
-    keys = tree_keys(values, aside.outside, kind)
+    kind = KIND_TABLE[tree_options.kind]
+    keys = tree_keys(values, excluded.outside, kind)
     if isinstance(guide, tuple):
         make, ball = guide
-        guide_keys = make(keys, aside.outside, ball, job.part(0, 0.3))
+        guide_keys = make(keys, excluded.outside, ball, job.part(0, 0.3))
     else:
         guide_keys = keys_like(read_intensity(guide), values.dtype, kind.direction)
     guide_keys = guide_keys.clip(lowest := keys.min(), keys.max())
-    if aside.outside is not None:
-        guide_keys[aside.outside] = lowest
+    if excluded.outside is not None:
+        guide_keys[excluded.outside] = lowest
     guide_keys = np.atleast_1d(guide_keys.squeeze())
     nodes, method = max_tree_of(
-        guide_keys, structure.algorithm, job.part(0.3, 0.5), structure.connectivity
+        guide_keys, tree_options.algorithm, job.part(0.3, 0.5), tree_options.connectivity
     )
     nodes = _hang_pixels(nodes, keys.reshape(-1), job.part(0.5, 0.95))
-    tree = Hierarchy(nodes, values.shape, structure.kind, aside, job.threads, f"{method}, guided")
+    tree = Hierarchy(
+        nodes, values.shape, tree_options.kind, excluded, job.threads, f"{method}, guided"
+    )
     tree.nested = False
     job.report(1.0)
     return tree
 
 
-def build_guided(image: Any, mask: Any, guide: Any, structure: Structure, job: Job) -> Hierarchy:
-    check_room(*guided_needs(needs_of(tuple(image.shape), image.dtype, structure, job.threads)))
+def build_guided(
+    image: Any, mask: Any, guide: Any, tree_options: TreeOptions, job: ThreadedJob
+) -> Hierarchy:
+    check_room(
+        *guided_tree_size(
+            estimate_tree_size(tuple(image.shape), image.dtype, tree_options, job.threads)
+        )
+    )
     job.report(0.0)
-    return guided_hierarchy(*read_pixels(image, mask), guide, structure, job)
+    return guided_hierarchy(*read_pixels(image, mask), guide, tree_options, job)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 from .keys import order_keys, unsigned_like
 
 
-class Ball(NamedTuple):
+class StructuringBall(NamedTuple):
     """The pixels whose centres are within a radius."""
 
     radius: float
@@ -38,7 +38,9 @@ def _raise_to(target: np.ndarray, source: np.ndarray, offset: tuple[int, ...]) -
     np.maximum(target[here], source[there], out=target[here])
 
 
-def _dilation(keys: np.ndarray, outside: np.ndarray | None, ball: Ball, job: Job) -> np.ndarray:
+def _dilation(
+    keys: np.ndarray, outside: np.ndarray | None, ball: StructuringBall, job: ThreadedJob
+) -> np.ndarray:
     """Row by row, which takes one power of the radius less than pixel by pixel."""
     keys = keys if outside is None else np.where(outside, 0, keys)
     rows, line, result = ball.rows(keys.shape), keys.copy(), keys.copy()
@@ -51,37 +53,43 @@ def _dilation(keys: np.ndarray, outside: np.ndarray | None, ball: Ball, job: Job
     return result
 
 
-def _closing(keys: np.ndarray, outside: np.ndarray | None, ball: Ball, job: Job) -> np.ndarray:
+def _closing(
+    keys: np.ndarray, outside: np.ndarray | None, ball: StructuringBall, job: ThreadedJob
+) -> np.ndarray:
     dilated = _dilation(keys, outside, ball, job.part(0, 0.5))
     return ~_dilation(~dilated, outside, ball, job.part(0.5, 1))
 
 
-def _opening(keys: np.ndarray, outside: np.ndarray | None, ball: Ball, job: Job) -> np.ndarray:
+def _opening(
+    keys: np.ndarray, outside: np.ndarray | None, ball: StructuringBall, job: ThreadedJob
+) -> np.ndarray:
     return ~_closing(~keys, outside, ball, job)
 
 
-class GuideRow(NamedTuple):
+class GuideSpec(NamedTuple):
     label: str
     help: str
     # From the image's keys to the guide's. Without it, the caller gives a second image.
-    make: Callable[[np.ndarray, np.ndarray | None, Ball, Job], np.ndarray] | None = None
+    make: (
+        Callable[[np.ndarray, np.ndarray | None, StructuringBall, ThreadedJob], np.ndarray] | None
+    ) = None
 
 
 GUIDE_TABLE = {
-    "dilation": GuideRow(
+    "dilation": GuideSpec(
         "Join what is near",
         "Fragments up to about two radii apart count as one: a dilation.",
         _dilation,
     ),
-    "closing": GuideRow(
+    "closing": GuideSpec(
         "Bridge narrow gaps", "Fragments count as one if a closing fills their gap.", _closing
     ),
-    "opening": GuideRow(
+    "opening": GuideSpec(
         "Cut thin bridges",
         "Structures fall apart where the ball does not fit: an opening.",
         _opening,
     ),
-    "image": GuideRow("Another image", "What is connected in it counts as one, level by level."),
+    "image": GuideSpec("Another image", "What is connected in it counts as one, level by level."),
 }
 
 

@@ -5,32 +5,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._preparing.noise import Noise
-from .._runtime.job import Job
-from .._runtime.memo import Memo
+from .._preparing.noise import NoiseEstimate
+from .._runtime.job import ThreadedJob
+from .._runtime.memo import ComputeOnceCache
 from .algorithms.sorting import histogram
-from .encodings import Nodes, Pixels, nodes_from_pixels, pixels_from_nodes
+from .encodings import NodeTree, PixelTree, nodes_from_pixels, pixels_from_nodes
 from .keys import values_of
 from .kinds import KIND_TABLE
-from .mesh import Mesh
-from .pixels import SetAside
+from .mesh import TriangleMesh
+from .pixels import ExcludedPixels
 
 _PIXELS_PER_THREAD = 1 << 18
 
 
-class Origin(NamedTuple):
+class OriginalImage(NamedTuple):
     """What is known of an image from before it was prepared."""
 
     pixels: np.ndarray
     diameter: float | None
-    noise: Noise
+    noise: NoiseEstimate
 
 
-class Colours(NamedTuple):
+class ColourPixels(NamedTuple):
     """The pixels of a tree of several channels, whose nodes have no level."""
 
     pixels: np.ndarray  # with the channels last
-    aside: SetAside  # likewise
+    excluded: ExcludedPixels  # likewise
     axis: int  # where the caller had the channels
 
 
@@ -43,40 +43,42 @@ class Hierarchy:
 
     def __init__(
         self,
-        encoding: Nodes | Pixels,
+        encoding: NodeTree | PixelTree,
         shape: tuple[int, ...],
         kind: str,
-        aside: SetAside,
+        excluded: ExcludedPixels,
         threads: int = 1,
         method: str = "",
         on_grid: bool = True,
     ) -> None:
         self.on_grid = on_grid  # false for a graph, whose vertices have no positions
-        self.shape, self.kind, self.aside, self.method = shape, kind, aside, method
+        self.shape, self.kind, self.excluded, self.method = shape, kind, excluded, method
         self.direction = KIND_TABLE[kind].direction
-        self.dtype = aside.dtype.newbyteorder("=")
+        self.dtype = excluded.dtype.newbyteorder("=")
         self.grid_levels = math.inf  # if levels are multiples of a power of two: up to how many
-        self.origin: Origin | None = None  # if the tree is that of a prepared image
-        self.colours: Colours | None = None  # if so, `level` is only the depth of nesting
-        self.mesh: Mesh | None = None
+        self.origin: OriginalImage | None = None  # if the tree is that of a prepared image
+        self.colours: ColourPixels | None = None  # if so, `level` is only the depth of nesting
+        self.mesh: TriangleMesh | None = None
         # Whether, of two neighbours' nodes, one always holds the other.
         self.nested = bool(self.direction)
         # The first nodes, which are no structures: the root, and each piece of a mesh of several.
         self.roots = 1
         self.size = math.prod(shape)
         self.threads = max(1, min(threads, self.size // _PIXELS_PER_THREAD))
-        self.memo = Memo({"nodes" if isinstance(encoding, Nodes) else "pixels": encoding})
+        self.memo = ComputeOnceCache(
+            {"nodes" if isinstance(encoding, NodeTree) else "pixels": encoding}
+        )
 
     @property
-    def job(self) -> Job:
-        return Job(self.threads)
+    def job(self) -> ThreadedJob:
+        return ThreadedJob(self.threads)
 
     @property
-    def nodes(self) -> Nodes:
+    def nodes(self) -> NodeTree:
         return self.memo.get("nodes", lambda: nodes_from_pixels(self.pixels, self.shape))
 
     @property
-    def pixels(self) -> Pixels:
+    def pixels(self) -> PixelTree:
         return self.memo.get("pixels", lambda: pixels_from_nodes(self.nodes, self.job))
 
     @property

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.compiling import kernel
-from .._runtime.job import Job, shares
+from .._runtime.job import ThreadedJob, split_into_runs
 
 
 def unsigned_like(dtype: np.dtype) -> np.dtype:
@@ -30,16 +30,18 @@ def _unflip_floats(keys: np.ndarray, sign: Any, flips: Any, bits: np.ndarray) ->
         bits[at] = key ^ sign if key >= sign else ~key
 
 
-def _flipped(flip: Any, bits: np.ndarray, reverse: bool, job: Job | None) -> np.ndarray:
+def _flipped(flip: Any, bits: np.ndarray, reverse: bool, job: ThreadedJob | None) -> np.ndarray:
     flat, found = np.require(bits, None, ["C", "W"]).reshape(-1), np.empty(bits.size, bits.dtype)
     sign, flips = _sign_bit(bits.dtype), ~bits.dtype.type(0) * bool(reverse)
-    (job or Job()).map(
-        lambda part: flip(flat[part], sign, flips, found[part]), shares(flat.size, 1)
+    (job or ThreadedJob()).map(
+        lambda part: flip(flat[part], sign, flips, found[part]), split_into_runs(flat.size, 1)
     )
     return found.reshape(bits.shape)
 
 
-def order_keys(values: np.ndarray, reverse: bool = False, job: Job | None = None) -> np.ndarray:
+def order_keys(
+    values: np.ndarray, reverse: bool = False, job: ThreadedJob | None = None
+) -> np.ndarray:
     """Map native values to keys of the same width and order. May return a view."""
     dtype = values.dtype
     if dtype.kind == "f":
@@ -54,7 +56,7 @@ def order_keys(values: np.ndarray, reverse: bool = False, job: Job | None = None
 
 
 def values_of(
-    keys: np.ndarray, dtype: np.dtype, reverse: bool = False, job: Job | None = None
+    keys: np.ndarray, dtype: np.dtype, reverse: bool = False, job: ThreadedJob | None = None
 ) -> np.ndarray:
     """Undo `order_keys`."""
     keys = keys.astype(unsigned_like(dtype), copy=False)

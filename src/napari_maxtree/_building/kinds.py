@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 from .._runtime.limits import available_cores
 from .algorithms import ALGORITHM_TABLE
-from .encodings import Nodes, Pixels
+from .encodings import NodeTree, PixelTree
 from .shapes import build_shapes, count_faces, face_bytes, propagation_bytes
 from .shapes.immersion import border_median
 
 _BYTES_PER_PIXEL = {1: 20, 2: 28, 4: 48, 8: 64}  # by the dtype's size, measured on noise
 
 
-class Structure(NamedTuple):
+class TreeOptions(NamedTuple):
     """The choices that decide a tree."""
 
     kind: str = "max"
@@ -25,86 +25,92 @@ class Structure(NamedTuple):
     saddles: str = "neutral"
 
 
-class Needs(NamedTuple):
+class TreeSize(NamedTuple):
     cells: int
     bytes: int  # at the peak of a build, one attribute and one filter
 
 
-Built = tuple[Nodes | Pixels, str]  # the tree, and a few words on how it was built
+BuiltTree = tuple[NodeTree | PixelTree, str]  # the tree, and a few words on how it was built
 
 
-def _build_nested(keys: np.ndarray, _outside: Any, structure: Structure, job: Job) -> Built:
-    build = ALGORITHM_TABLE[structure.algorithm].build
-    return build(np.atleast_1d(keys.squeeze()), structure.connectivity, job)
+def _build_nested(
+    keys: np.ndarray, _outside: Any, tree_options: TreeOptions, job: ThreadedJob
+) -> BuiltTree:
+    build = ALGORITHM_TABLE[tree_options.algorithm].build
+    return build(np.atleast_1d(keys.squeeze()), tree_options.connectivity, job)
 
 
-def _build_shapes(keys: np.ndarray, outside: Any, structure: Structure, job: Job) -> Built:
+def _build_shapes(
+    keys: np.ndarray, outside: Any, tree_options: TreeOptions, job: ThreadedJob
+) -> BuiltTree:
     root = border_median(keys, outside)
-    return build_shapes(keys, root, structure.saddles, structure.algorithm, job)
+    return build_shapes(keys, root, tree_options.saddles, tree_options.algorithm, job)
 
 
 def _lowest_inside(keys: np.ndarray, outside: np.ndarray) -> np.integer:
     return keys[~outside].min()
 
 
-def _pixel_needs(
-    shape: tuple[int, ...], dtype: np.dtype, structure: Structure, _threads: int
-) -> Needs:
-    pixels, extra = math.prod(shape), ALGORITHM_TABLE[structure.algorithm].extra_bytes
-    return Needs(pixels, pixels * (_BYTES_PER_PIXEL[dtype.itemsize] + extra))
+def _max_tree_size(
+    shape: tuple[int, ...], dtype: np.dtype, tree_options: TreeOptions, _threads: int
+) -> TreeSize:
+    pixels, extra = math.prod(shape), ALGORITHM_TABLE[tree_options.algorithm].extra_bytes
+    return TreeSize(pixels, pixels * (_BYTES_PER_PIXEL[dtype.itemsize] + extra))
 
 
-def _face_needs(
-    shape: tuple[int, ...], dtype: np.dtype, structure: Structure, threads: int
-) -> Needs:
-    faces = count_faces(shape, structure.saddles)
-    pixels, for_pixels = _pixel_needs(shape, dtype, structure, threads)
-    for_tree = for_pixels + face_bytes(faces, dtype, structure.algorithm, threads)
+def _shapes_tree_size(
+    shape: tuple[int, ...], dtype: np.dtype, tree_options: TreeOptions, threads: int
+) -> TreeSize:
+    faces = count_faces(shape, tree_options.saddles)
+    pixels, for_pixels = _max_tree_size(shape, dtype, tree_options, threads)
+    for_tree = for_pixels + face_bytes(faces, dtype, tree_options.algorithm, threads)
     # The fronts are freed before the tree is built.
-    return Needs(faces, max(for_tree, propagation_bytes(faces, pixels, dtype, threads)))
+    return TreeSize(faces, max(for_tree, propagation_bytes(faces, pixels, dtype, threads)))
 
 
-class Kind(NamedTuple):
+class TreeKindSpec(NamedTuple):
     label: str
     help: str
     noun: str
     direction: int  # of the levels from the root on: 1 up, -1 down, 0 either way
-    build: Callable[[np.ndarray, Any, Structure, Job], Built] = _build_nested
+    build: Callable[[np.ndarray, Any, TreeOptions, ThreadedJob], BuiltTree] = _build_nested
     root_key: Callable[[np.ndarray, np.ndarray], np.integer] = _lowest_inside
-    needs: Callable[[tuple[int, ...], np.dtype, Structure, int], Needs] = _pixel_needs
+    needs: Callable[[tuple[int, ...], np.dtype, TreeOptions, int], TreeSize] = _max_tree_size
     by_chunks: bool = False
     has_saddles: bool = False  # in place of a connectivity
 
 
 KIND_TABLE = {
-    "max": Kind(
+    "max": TreeKindSpec(
         "Bright structures",
         "Brighter than their surroundings: the max-tree.",
         "max-tree",
         direction=1,
         by_chunks=True,
     ),
-    "min": Kind(
+    "min": TreeKindSpec(
         "Dark structures",
         "Darker than their surroundings: the min-tree.",
         "min-tree",
         direction=-1,
         by_chunks=True,
     ),
-    "shapes": Kind(
+    "shapes": TreeKindSpec(
         "Bright and dark",
         "Both at once: the tree of shapes. It needs more memory.",
         "tree of shapes",
         direction=0,
         build=_build_shapes,
         root_key=border_median,
-        needs=_face_needs,
+        needs=_shapes_tree_size,
         has_saddles=True,
     ),
 }
 
 
-def needs_of(
-    shape: tuple[int, ...], dtype: np.dtype, structure: Structure, threads: int | None = None
-) -> Needs:
-    return KIND_TABLE[structure.kind].needs(shape, dtype, structure, threads or available_cores())
+def estimate_tree_size(
+    shape: tuple[int, ...], dtype: np.dtype, tree_options: TreeOptions, threads: int | None = None
+) -> TreeSize:
+    return KIND_TABLE[tree_options.kind].needs(
+        shape, dtype, tree_options, threads or available_cores()
+    )

@@ -8,12 +8,12 @@ import numpy as np
 from .._runtime.checks import check_image, check_spacing
 from .._runtime.compiling import kernel
 from .._runtime.limits import check_room
-from .algorithms.grid import NONE
-from .algorithms.sets import number_sets, unite
+from .algorithms.disjoint_sets import number_sets, unite
+from .algorithms.neighbourhood import NONE
 from .algorithms.sorting import bucket_starts
 
 
-class Mesh(NamedTuple):
+class TriangleMesh(NamedTuple):
     points: np.ndarray  # (vertices, coordinates), times the spacing
     area: np.ndarray  # per vertex
     piece: np.ndarray  # per vertex, from 0
@@ -95,7 +95,7 @@ def _merge_sides(
     return count
 
 
-def read_mesh(mesh: Any, spacing: Any = None) -> Mesh:
+def read_mesh(mesh: Any, spacing: Any = None) -> TriangleMesh:
     points, faces = check_mesh(mesh)
     points = np.multiply(points, check_spacing(spacing, points.shape[1]) or 1, order="C")
     check_room(faces.size, 32 * faces.size, "Simplify the mesh.")
@@ -106,10 +106,10 @@ def read_mesh(mesh: Any, spacing: Any = None) -> Mesh:
     piece = np.arange(area.size, dtype=np.uint32)
     count = _merge_sides(stops, edges[0], piece, np.full(area.size, NONE), edges[1])
     number_sets(piece)
-    return Mesh(points, area, piece, edges[:, :count], faces)
+    return TriangleMesh(points, area, piece, edges[:, :count], faces)
 
 
-def check_vertex_values(values: Any, mesh: Mesh) -> Any:
+def check_vertex_values(values: Any, mesh: TriangleMesh) -> Any:
     if (values := check_image(values, "image")).shape[-1] != len(mesh.points):
         raise ValueError(
             f"The last axis must have a value for each of the mesh's {len(mesh.points):,} "

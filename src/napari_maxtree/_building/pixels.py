@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class SetAside(NamedTuple):
+class ExcludedPixels(NamedTuple):
     """Pixels that a node's level cannot reproduce, kept so that results can restore them."""
 
     dtype: np.dtype  # the input's, byte order included
@@ -33,14 +33,14 @@ class SetAside(NamedTuple):
         return image if self.hidden is None else np.ma.MaskedArray(image, self.hidden.copy())
 
 
-def native(array: Any) -> np.ndarray:
+def as_native_array(array: Any) -> np.ndarray:
     """Return C-ordered values in this machine's byte order, copying only if needed."""
     values = np.asarray(array)
     return np.require(values, values.dtype.newbyteorder("="), ["C", "A"])
 
 
-def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, SetAside]:
-    values = native(image)
+def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, ExcludedPixels]:
+    values = as_native_array(image)
     hidden = np.ma.getmaskarray(image).copy() if np.ma.isMaskedArray(image) else None
     reasons = [] if hidden is None else [hidden]
     if mask is not None:
@@ -54,11 +54,11 @@ def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, SetAside]:
             negative_zero = bits == lowest
     reasons = [reason for reason in reasons if reason.any()]
     if not reasons:
-        return values, SetAside(image.dtype, None, None, negative_zero, hidden)
+        return values, ExcludedPixels(image.dtype, None, None, negative_zero, hidden)
     outside = np.ascontiguousarray(np.logical_or.reduce(reasons))
-    return values, SetAside(image.dtype, outside, values.copy(), negative_zero, hidden)
+    return values, ExcludedPixels(image.dtype, outside, values.copy(), negative_zero, hidden)
 
 
 def read_intensity(image: Any) -> np.ndarray:
     """Return plain pixels, in which those that a masked array hides are NaN."""
-    return native(image.astype(float).filled(np.nan) if np.ma.is_masked(image) else image)
+    return as_native_array(image.astype(float).filled(np.nan) if np.ma.is_masked(image) else image)

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._runtime.compiling import kernel
 from .algorithms.sorting import histogram
-from .encodings import Nodes
-from .spreading import kept_numbers
+from .encodings import NodeTree
+from .tree_propagation import kept_numbers
 
 
 @kernel
@@ -14,7 +14,7 @@ def _add_up(parent: np.ndarray, count: np.ndarray) -> None:
         count[parent[node]] += count[node]
 
 
-def areas_of(nodes: Nodes) -> np.ndarray:
+def areas_of(nodes: NodeTree) -> np.ndarray:
     area = histogram(nodes.map.reshape(-1), nodes.parent.size)
     _add_up(nodes.parent, area)
     return area
@@ -28,10 +28,10 @@ def _find_repeats(parent: np.ndarray, count: np.ndarray, repeats: np.ndarray) ->
         repeats[parent[node]] |= count[node] == count[parent[node]]
 
 
-def pruned(nodes: Nodes) -> Nodes:
+def without_redundant_nodes(nodes: NodeTree) -> NodeTree:
     """Of the nodes that hold the same pixels, the last stays."""
     repeats = np.zeros(nodes.parent.size, bool)
     _find_repeats(nodes.parent, areas_of(nodes), repeats)
     kept = ~repeats
     numbers = kept_numbers(nodes.parent, kept)
-    return Nodes(numbers.take(nodes.map), numbers.take(nodes.parent[kept]), nodes.key[kept])
+    return NodeTree(numbers.take(nodes.map), numbers.take(nodes.parent[kept]), nodes.key[kept])

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
-class Role(enum.Enum):
+class AxisRole(enum.Enum):
     SPACE = enum.auto()
     SPECTRUM = enum.auto()  # a tree spans it, but its step is no length
     NEITHER = enum.auto()  # looped over
 
 
-class Axis(NamedTuple):
+class ImageAxis(NamedTuple):
     name: str = ""
-    role: Role = Role.SPACE
+    role: AxisRole = AxisRole.SPACE
     step: float | None = None  # from one pixel to the next, if the file says
     unit: str = ""
 
@@ -42,15 +42,15 @@ def names_a_plane(labels: Sequence[str]) -> bool:
     return {"X", "Y"} <= set(map(letter_of, labels))
 
 
-def roles_of(labels: Sequence[str]) -> list[Role]:
+def roles_of(labels: Sequence[str]) -> list[AxisRole]:
     """Beside X and Y, only Z is depth, or an unnamed axis if there is no Z."""
     letters, plane = [letter_of(label) for label in labels], names_a_plane(labels)
 
-    def role_of(letter: str) -> Role:
+    def role_of(letter: str) -> AxisRole:
         if letter == "E":
-            return Role.SPECTRUM
+            return AxisRole.SPECTRUM
         in_space = letter in ("X", "Y", "Z") or not plane or not (letter or "Z" in letters)
-        return Role.SPACE if in_space and letter not in _NEVER_SPACE else Role.NEITHER
+        return AxisRole.SPACE if in_space and letter not in _NEVER_SPACE else AxisRole.NEITHER
 
     return [role_of(letter) for letter in letters]
 
@@ -58,13 +58,15 @@ def roles_of(labels: Sequence[str]) -> list[Role]:
 def unknown_names(labels: Sequence[str]) -> list[str]:
     """Return those that are looped over only because they are not X, Y or Z."""
     looped = [
-        label for label, role in zip(labels, roles_of(labels), strict=True) if role is Role.NEITHER
+        label
+        for label, role in zip(labels, roles_of(labels), strict=True)
+        if role is AxisRole.NEITHER
     ]
     return [label for label in looped if letter_of(label) not in _NEVER_SPACE | set("RAHMSUV")]
 
 
-def named_axes(labels: Sequence[str]) -> tuple[Axis, ...]:
-    return tuple(map(Axis, labels, roles_of(labels)))
+def named_axes(labels: Sequence[str]) -> tuple[ImageAxis, ...]:
+    return tuple(map(ImageAxis, labels, roles_of(labels)))
 
 
 def without_flat(axes: Sequence[int], shape: Sequence[int]) -> tuple[int, ...]:
@@ -76,10 +78,10 @@ def without_flat(axes: Sequence[int], shape: Sequence[int]) -> tuple[int, ...]:
     return tuple(kept)
 
 
-def spanned_axes(roles: Sequence[Role]) -> tuple[int, ...]:
+def spanned_axes(roles: Sequence[AxisRole]) -> tuple[int, ...]:
     """With no axis of space, as in a spectrum over time, the last two are the picture."""
-    spanned = tuple(at for at, role in enumerate(roles) if role is not Role.NEITHER)
-    return spanned if Role.SPACE in roles else tuple(range(len(roles)))[-2:]
+    spanned = tuple(at for at, role in enumerate(roles) if role is not AxisRole.NEITHER)
+    return spanned if AxisRole.SPACE in roles else tuple(range(len(roles)))[-2:]
 
 
 def guess_axes(shape: tuple[int, ...], labels: Sequence[str]) -> tuple[int, ...]:
@@ -90,13 +92,13 @@ def guess_axes(shape: tuple[int, ...], labels: Sequence[str]) -> tuple[int, ...]
     return (deep if len(deep) >= 2 else axes)[-3:]
 
 
-def working_order(axes: Sequence[Axis], shape: Sequence[int]) -> tuple[int, ...]:
+def working_order(axes: Sequence[ImageAxis], shape: Sequence[int]) -> tuple[int, ...]:
     """Return the order that ends in a plane in space, with X last. A good order stays."""
     letters = [letter_of(axis.name) for axis in axes]
     everything = range(len(axes))
     spanned = sorted(
         spanned_axes([axis.role for axis in axes]),
-        key=lambda at: (axes[at].role is Role.SPACE, "ZYX".find(letters[at] or "?")),
+        key=lambda at: (axes[at].role is AxisRole.SPACE, "ZYX".find(letters[at] or "?")),
     )
     plane = list(without_flat(spanned, shape)[-2:])
     spanned = [at for at in spanned if at not in plane] + plane

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .extra import library
-from .header import Format, Header, plain_header
-from .limits import BEST_DEFLATE, check_claim
+from .header import FileFormat, ImageHeader, import_format_library, plain_header
+from .size_checks import BEST_DEFLATE, check_claim
 from .wcs import with_wcs
 
 _COMPANIONS = ("WCSDVARR", "D2IMARR", "WCS-TAB", "WCS-TABLE", "BEAMS")  # a header refers to them
@@ -20,7 +19,7 @@ _WCS_CARDS = re.compile(r"WCSAXES.?|(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA|CD|PC|P
 
 
 def _open(path: Path) -> Any:
-    return library("astropy.io.fits").open(path, memmap=False)
+    return import_format_library("astropy.io.fits").open(path, memmap=False)
 
 
 def _cards_of(file: Any, unit: Any) -> Any:
@@ -40,10 +39,10 @@ def _name_of(unit: Any, number: int) -> str:
     return unit.name + str(unit.header.get("EXTVER", "")) if unit.name else str(number)
 
 
-def _header_of(path: Path, file: Any, number: int) -> Header:
+def _header_of(path: Path, file: Any, number: int) -> ImageHeader:
     unit, packing = file[number], path.suffix.lower()
     shape, ndim = tuple(unit.shape), len(unit.shape)
-    tiled = isinstance(unit, library("astropy.io.fits").CompImageHDU)
+    tiled = isinstance(unit, import_format_library("astropy.io.fits").CompImageHDU)
     if not tiled:
         size = file.fileinfo(number)["datLoc"] + math.prod(shape) * abs(unit.header["BITPIX"]) // 8
         check_claim(path, shape, size / (BEST_DEFLATE if packing == ".gz" else 1))
@@ -63,7 +62,7 @@ def _header_of(path: Path, file: Any, number: int) -> Header:
     )
 
 
-def _read_headers(path: Path) -> list[Header]:
+def _read_headers(path: Path) -> list[ImageHeader]:
     with _open(path) as file:
         units = [(at, unit) for at, unit in enumerate(file) if unit.name not in _COMPANIONS]
         images = [at for at, unit in units if unit.is_image and unit.shape and all(unit.shape)]
@@ -75,28 +74,28 @@ def _read_headers(path: Path) -> list[Header]:
         return headers
 
 
-def _read(path: Path, header: Header, index: tuple[Any, ...]) -> np.ndarray:
+def _read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
     with _open(path) as file:
         unit = file[header.key]
         return np.asarray(unit.section[index] if index and header.seekable else unit.data[index])
 
 
-def _result_cards(header: Header) -> Any:
-    cards, meaning = header.extras["cards"].copy(), header.meaning
+def _result_cards(header: ImageHeader) -> Any:
+    cards, encoding = header.extras["cards"].copy(), header.encoding
     for outdated in (*_OUTDATED, "INHERIT", *["BUNIT"] * header.has_objects):
         cards.remove(outdated, ignore_missing=True, remove_all=True)
-    if meaning.no_data is not None and meaning.stored.kind in "iu":
-        limits = np.iinfo(meaning.stored)  # FITS has unsigned bytes, and all else signed
+    if encoding.no_data is not None and encoding.stored.kind in "iu":
+        limits = np.iinfo(encoding.stored)  # FITS has unsigned bytes, and all else signed
         zero = limits.min if limits.bits == 8 else (limits.min + limits.max + 1) // 2
-        cards["BLANK"] = int(meaning.no_data) - zero
+        cards["BLANK"] = int(encoding.no_data) - zero
     if header.only_channel is not None and header.channel_axis is not None:
         reference = f"CRPIX{len(header.shape) - header.channel_axis}"
         cards[reference] = cards.get(reference, 0.0) - header.only_channel
     return cards
 
 
-def _write(path: Path, image: Any, header: Header) -> None:
-    fits, extras = library("astropy.io.fits"), header.extras
+def _write(path: Path, image: Any, header: ImageHeader) -> None:
+    fits, extras = import_format_library("astropy.io.fits"), header.extras
     units = [fits.PrimaryHDU(np.asarray(image), _result_cards(header))]
     if extras["packing"] == ".fz":
         lossless = {"compression_type": "GZIP_2", "quantize_level": 0}
@@ -109,4 +108,4 @@ def _write(path: Path, image: Any, header: Header) -> None:
         fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
 
 
-FITS = Format(_read_headers, _read, _write, writes_whole=True, first_keeps_name=True)
+FITS = FileFormat(_read_headers, _read, _write, writes_whole=True, first_keeps_name=True)

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._runtime.writing import is_zarr, replacing
 from .fits import FITS
-from .header import Format, Header
+from .header import FileFormat, ImageHeader
 from .nifti import NIFTI
 from .npy import NPY
-from .pictures import JPEG, PNG
+from .png_jpeg import JPEG, PNG
 from .tiff import TIFF
 from .zarr_store import ZARR
 
@@ -41,17 +41,17 @@ def split_name(path: Path) -> tuple[str, str]:
     return name[: len(name) - length], name[len(name) - length :]
 
 
-def format_of(path: Path) -> Format | None:
+def format_of(path: Path) -> FileFormat | None:
     return ZARR if is_zarr(path) else FORMAT_TABLE.get(split_name(path)[1].lower())
 
 
-def output_suffix(source: Path, own: Format, dtype: np.dtype, rgb: bool = False) -> str:
+def output_suffix(source: Path, own: FileFormat, dtype: np.dtype, rgb: bool = False) -> str:
     """Keep the format where it is lossless and can hold the result. TIFF holds all."""
     keeps = own.write is not None and own.holds(dtype) and (not rgb or own.holds_colours(dtype))
     return split_name(source)[1] or ".zarr" if keeps else own.otherwise
 
 
-def write_image(path: Path, image: Any, header: Header) -> None:
+def write_image(path: Path, image: Any, header: ImageHeader) -> None:
     """``header`` comes from the input, which has this format unless this is TIFF."""
     write = FORMAT_TABLE[split_name(path)[1].lower()].write
     assert write is not None

@@ -1,6 +1,7 @@
 """The one model of all formats: what a file says about one of its images."""
 
 import functools
+import importlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,30 +10,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.units import convert, converts, is_known, symbol_of
-from .axes import Axis, Role, letter_of, named_axes, working_order
-from .meaning import Meaning, holds
-from .placement import Coordinates, Place, affine_coordinates, world_title
+from .axes import AxisRole, ImageAxis, letter_of, named_axes, working_order
+from .placement import Coordinates, WorldPlacement, affine_coordinates, world_title
+from .value_encoding import ValueEncoding, dtype_holds
 
 
-class Channel(NamedTuple):
+def import_format_library(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise ImportError(f'it needs {name}: pip install "napari-maxtree[formats]"') from None
+
+
+class ImageChannel(NamedTuple):
     name: str = ""
     colour: tuple[int, int, int] | None = None  # from 0 to 255
 
 
 @dataclass(frozen=True, eq=False)
-class Header:
+class ImageHeader:
     """All is in the file's own order of axes. Colours, if ``rgb``, are one more at the end."""
 
     shape: tuple[int, ...]
-    meaning: Meaning
-    axes: tuple[Axis, ...]
-    place: Place | None = None
-    channels: tuple[Channel, ...] = ()
+    encoding: ValueEncoding
+    axes: tuple[ImageAxis, ...]
+    place: WorldPlacement | None = None
+    channels: tuple[ImageChannel, ...] = ()
     rgb: bool = False
     name: str = ""  # it tells this image from the file's others
     key: Any = None  # where its format's reader finds it
     identity: Any = None  # of an image over several files, the same from each
-    coarser: tuple["Header", ...] = ()  # the other levels of a pyramid
+    coarser: tuple["ImageHeader", ...] = ()  # the other levels of a pyramid
     chunks: tuple[int, ...] | None = None
     whole_axes: int = 0  # how many of the last axes are decoded whole, to read any part
     remarks: tuple[str, ...] = ()  # what we could not interpret, or leave out
@@ -44,7 +52,7 @@ class Header:
 
     @property
     def dtype(self) -> np.dtype:
-        return self.meaning.dtype
+        return self.encoding.dtype
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -60,7 +68,7 @@ class Header:
 
     @property
     def is_calibrated(self) -> bool:
-        return any(axis.step and axis.role is Role.SPACE for axis in self.axes)
+        return any(axis.step and axis.role is AxisRole.SPACE for axis in self.axes)
 
     @property
     def channel_axis(self) -> int | None:
@@ -76,13 +84,13 @@ class Header:
             name if name and names.count(name) == 1 else str(at) for at, name in enumerate(names)
         ]
 
-    def axis(self, letter: str) -> Axis:
-        return next((axis for axis in self.axes if letter_of(axis.name) == letter), Axis())
+    def axis(self, letter: str) -> ImageAxis:
+        return next((axis for axis in self.axes if letter_of(axis.name) == letter), ImageAxis())
 
-    def saying(self, *remarks: str) -> "Header":
+    def saying(self, *remarks: str) -> "ImageHeader":
         return replace(self, remarks=(*self.remarks, *remarks))
 
-    def with_first_axis(self, axis: Axis, length: int, start: float = 0) -> "Header":
+    def with_first_axis(self, axis: ImageAxis, length: int, start: float = 0) -> "ImageHeader":
         """Return that of several such images in a row. Only an affine place holds for them."""
         place = self.place if self.place is not None and self.place.exact is None else None
         if place is not None:
@@ -94,33 +102,35 @@ class Header:
             *["its coordinates are left out"] * (self.place is not None and place is None)
         )
 
-    def without_axis(self, at: int) -> "Header":
+    def without_axis(self, at: int) -> "ImageHeader":
         """Drop one of length 1."""
         shape, axes = ((*each[:at], *each[at + 1 :]) for each in (self.shape, self.axes))
         if (place := self.place) is not None:
             matrix = np.delete(np.delete(place.matrix, at, 0), at, 1)
             place = (
-                None if place.exact else Place(matrix, np.delete(place.origin, at), place.facing)
+                None
+                if place.exact
+                else WorldPlacement(matrix, np.delete(place.origin, at), place.facing)
             )
         whole = self.whole_axes - (at >= len(self.shape) - self.whole_axes)
         return replace(self, shape=shape, axes=axes, place=place, whole_axes=whole)
 
-    def with_no_data(self, mark: float | None) -> "Header":
-        usable = mark is not None and holds(self.meaning.stored, mark)
-        return replace(self, meaning=replace(self.meaning, no_data=mark)) if usable else self
+    def with_no_data(self, mark: float | None) -> "ImageHeader":
+        usable = mark is not None and dtype_holds(self.encoding.stored, mark)
+        return replace(self, encoding=replace(self.encoding, no_data=mark)) if usable else self
 
-    def with_channels(self, channels: Sequence[Channel]) -> "Header":
+    def with_channels(self, channels: Sequence[ImageChannel]) -> "ImageHeader":
         count = 1 if self.channel_axis is None else self.shape[self.channel_axis]
-        fits = len(channels) == count and any(channel != Channel() for channel in channels)
+        fits = len(channels) == count and any(channel != ImageChannel() for channel in channels)
         return replace(self, channels=tuple(channels)) if fits else self
 
-    def calibrated(self, sizes: Mapping[int, tuple[Any, Any]]) -> "Header":
+    def calibrated(self, sizes: Mapping[int, tuple[Any, Any]]) -> "ImageHeader":
         """Add a step and a unit for some axes. Those of space take the unit of X."""
         axes = list(self.axes)
         for at, (size, unit) in sizes.items():
             if size is not None and 0 < abs(float(size)) < math.inf:
                 axes[at] = axes[at]._replace(step=abs(float(size)), unit=symbol_of(unit))
-        space = [at for at in self.order if axes[at].role is Role.SPACE]
+        space = [at for at in self.order if axes[at].role is AxisRole.SPACE]
         if all(axes[at].step in (None, 1) and not axes[at].unit for at in space):
             for at in space:
                 axes[at] = axes[at]._replace(step=None)
@@ -135,22 +145,24 @@ class Header:
         )
         return replace(self, axes=tuple(axes), doubts=(*self.doubts, *doubts))
 
-    def starting_at(self, places: Mapping[int, tuple[Any, Any]]) -> "Header":
+    def starting_at(self, places: Mapping[int, tuple[Any, Any]]) -> "ImageHeader":
         """Add where the first pixel lies along some axes, each with its unit."""
         origin = np.zeros(len(self.shape))
         for at, (place, unit) in places.items():
             axis, unit = self.axes[at], symbol_of(unit)
             if place is not None and math.isfinite(float(place)) and converts(unit, axis.unit):
                 origin[at] = convert(float(place), unit, axis.unit)
-        if not any(origin[at] for at, axis in enumerate(self.axes) if axis.role is Role.SPACE):
+        if not any(origin[at] for at, axis in enumerate(self.axes) if axis.role is AxisRole.SPACE):
             return self
-        return replace(self, place=Place(np.diag([axis.step or 1.0 for axis in self.axes]), origin))
+        return replace(
+            self, place=WorldPlacement(np.diag([axis.step or 1.0 for axis in self.axes]), origin)
+        )
 
     @property
     def world(self) -> Coordinates | None:
         if self.place is None or self.place.exact is not None:
             return self.place and self.place.exact
-        rows = [at for at in self.order[::-1] if self.axes[at].role is Role.SPACE]
+        rows = [at for at in self.order[::-1] if self.axes[at].role is AxisRole.SPACE]
         names = [letter_of(self.axes[at].name) for at in rows]
         if not set(names) <= {"X", "Y", "Z"}:
             names = [*"xyzt", *names[4:]][: len(rows)]
@@ -162,11 +174,11 @@ class Header:
 
     def of_result(
         self, dtype: np.dtype, keeps_levels: bool, has_objects: bool, channel: int | None
-    ) -> "Header":
+    ) -> "ImageHeader":
         # A colour with data may have a channel, or a luminance, that equals the mark for none.
-        meaning = self.meaning.of_result(dtype, keeps_levels and not self.rgb, has_objects)
+        encoding = self.encoding.of_result(dtype, keeps_levels and not self.rgb, has_objects)
         result = replace(
-            self, meaning=meaning, rgb=False, keeps_levels=keeps_levels, has_objects=has_objects
+            self, encoding=encoding, rgb=False, keeps_levels=keeps_levels, has_objects=has_objects
         )
         if channel is None:
             return result
@@ -177,13 +189,13 @@ class Header:
 
 def plain_header(
     shape: Sequence[int], dtype: Any, labels: Sequence[str] = (), **more: Any
-) -> Header:
+) -> ImageHeader:
     axes = named_axes(labels or ("",) * len(shape))
-    return Header(tuple(shape), Meaning(np.dtype(dtype)), axes, **more)
+    return ImageHeader(tuple(shape), ValueEncoding(np.dtype(dtype)), axes, **more)
 
 
-class Format(NamedTuple):
-    read_headers: Callable[..., list[Header]]  # takes a path
+class FileFormat(NamedTuple):
+    read_headers: Callable[..., list[ImageHeader]]  # takes a path
     read: Callable[..., np.ndarray]  # takes a path, a header and an index; gives stored values
     write: Callable[..., None] | None = None  # takes a path, an array-like and its header
     holds: Callable[[np.dtype], bool] = lambda _: True

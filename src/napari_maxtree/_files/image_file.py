@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .formats import format_of
-from .header import Format, Header
-from .limits import check_size
+from .header import FileFormat, ImageHeader
 from .plugins import PLUGINS
+from .size_checks import check_size
 from .slices import SLICES
 
 
@@ -27,11 +27,11 @@ def _explaining(path: Path) -> Iterator[None]:
 class ImageFile:
     """It gives true values, in the file's order of axes. It holds nothing open, and pickles."""
 
-    def __init__(self, path: Path, kind: Format, header: Header) -> None:
+    def __init__(self, path: Path, kind: FileFormat, header: ImageHeader) -> None:
         self.path, self.format, self.header = path, kind, header
         self.shape = header.shape + (3,) * header.rgb
         self.dtype, self.ndim = header.dtype, len(self.shape)
-        self.masked = header.meaning.no_data is not None
+        self.masked = header.encoding.no_data is not None
 
     @property
     def levels(self) -> list["ImageFile"]:
@@ -43,7 +43,7 @@ class ImageFile:
         with _explaining(self.path):
             whole = all(part == slice(None) for part in own)
             stored = np.asarray(self.format.read(self.path, header, () if whole else own))
-            pixels = header.meaning.decode(stored.astype(header.meaning.stored, copy=False))
+            pixels = header.encoding.decode(stored.astype(header.encoding.stored, copy=False))
         return pixels[..., :3][(..., *colours)] if header.rgb else pixels
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:

@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
-from .extra import library
-from .header import Format, Header, plain_header
-from .limits import BEST_DEFLATE, check_claim
+from .header import FileFormat, ImageHeader, import_format_library, plain_header
 from .placement import (
-    Place,
+    WorldPlacement,
     affine_coordinates,
     doubts_about,
     is_usable,
     pixel_sides,
     world_title,
 )
+from .size_checks import BEST_DEFLATE, check_claim
 
 _SPACE_BITS, _TIME_BITS = 0x07, 0x38
 _ROUNDING = 1e-5  # of the matrix's float32 entries
@@ -33,7 +32,7 @@ def _matrix_of(image: Any) -> np.ndarray | None:
     return matrix if placed and is_usable(image.affine[:3, :3]) else None
 
 
-def _placed(header: Header, image: Any, rows: list[int]) -> Header:
+def _placed(header: ImageHeader, image: Any, rows: list[int]) -> ImageHeader:
     """``rows`` are the axes of the world that those of the image run along."""
     count, ndim = len(rows), len(header.shape)
     matrix, origin = np.diag([axis.step or 1.0 for axis in header.axes]), np.zeros(ndim)
@@ -42,18 +41,26 @@ def _placed(header: Header, image: Any, rows: list[int]) -> Header:
     whole[:, :count] = image.affine[:3, :count]
     titles = [world_title(name, header.axes[0].unit) for name in "xyz"]
     exact = functools.partial(affine_coordinates, titles, whole, image.affine[:3, 3])
-    return replace(header, place=Place(matrix, origin, ("up", "right"), exact))
+    return replace(header, place=WorldPlacement(matrix, origin, ("up", "right"), exact))
 
 
-def _with_geometry(header: Header, image: Any) -> Header:
-    names, code = library("nibabel.nifti1").unit_codes.label, int(image.header["xyzt_units"])
+def _with_geometry(header: ImageHeader, image: Any) -> ImageHeader:
+    names, code = (
+        import_format_library("nibabel.nifti1").unit_codes.label,
+        int(image.header["xyzt_units"]),
+    )
     length, time = (names.get(code & bits, "unknown") for bits in (_SPACE_BITS, _TIME_BITS))
     zooms = image.header.get_zooms()
     matrix, sides = _matrix_of(image), [float(zoom) for zoom in zooms[:3]]
     rows, doubts = list(range(len(sides))), header.doubts
     if matrix is not None:
         if len(rows) == 3:
-            rows = library("nibabel").io_orientation(image.affine)[:, 0].astype(int).tolist()
+            rows = (
+                import_format_library("nibabel")
+                .io_orientation(image.affine)[:, 0]
+                .astype(int)
+                .tolist()
+            )
         order = np.argsort(rows)[::-1]
         for at, side in zip(order, pixel_sides(matrix[:, order]), strict=True):
             sides[at] = sides[at] if math.isclose(side, sides[at], rel_tol=_ROUNDING) else side
@@ -67,8 +74,8 @@ def _with_geometry(header: Header, image: Any) -> Header:
     return header if matrix is None or length == "unknown" else _placed(header, image, rows)
 
 
-def _read_headers(path: Path) -> list[Header]:
-    image, gzipped = library("nibabel").load(path), path.suffix.lower() == ".gz"
+def _read_headers(path: Path) -> list[ImageHeader]:
+    image, gzipped = import_format_library("nibabel").load(path), path.suffix.lower() == ".gz"
     if not hasattr(image, "affine"):
         raise ValueError("it is CIFTI, whose values lie on no grid.")
     shape, stored = image.shape, image.get_data_dtype()
@@ -81,12 +88,12 @@ def _read_headers(path: Path) -> list[Header]:
     return [_with_geometry(replace(header, whole_axes=len(shape) * gzipped), image)]
 
 
-def _read(path: Path, header: Header, index: tuple[Any, ...]) -> np.ndarray:
-    pixels = np.asarray(library("nibabel").load(path, mmap=False).dataobj[index])
+def _read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
+    pixels = np.asarray(import_format_library("nibabel").load(path, mmap=False).dataobj[index])
     return structured_to_unstructured(pixels) if header.rgb else pixels
 
 
-def _write(path: Path, image: Any, header: Header) -> None:
+def _write(path: Path, image: Any, header: ImageHeader) -> None:
     extras = header.extras
     image = np.asarray(image)
     if header.rgb:
@@ -105,4 +112,4 @@ def _write(path: Path, image: Any, header: Header) -> None:
         nifti.to_stream(file)
 
 
-NIFTI = Format(_read_headers, _read, _write, writes_whole=True)
+NIFTI = FileFormat(_read_headers, _read, _write, writes_whole=True)

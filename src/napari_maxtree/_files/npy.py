@@ -5,23 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from .header import Format, Header, plain_header
+from .header import FileFormat, ImageHeader, plain_header
 
 
 def _mapped(path: Path) -> np.ndarray:
     return np.lib.format.open_memmap(path, "r")
 
 
-def _read_headers(path: Path) -> list[Header]:
+def _read_headers(path: Path) -> list[ImageHeader]:
     array = _mapped(path)
     return [plain_header(array.shape, array.dtype)]
 
 
-def _read(path: Path, _header: Header, index: tuple[Any, ...]) -> np.ndarray:
+def _read(path: Path, _header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
     return np.array(_mapped(path)[index])
 
 
-def _write(path: Path, image: Any, _header: Header) -> None:
+def _write(path: Path, image: Any, _header: ImageHeader) -> None:
     fields = {"descr": image.dtype.str, "fortran_order": False, "shape": tuple(image.shape)}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, fields)
@@ -29,4 +29,4 @@ def _write(path: Path, image: Any, _header: Header) -> None:
             file.write(np.ascontiguousarray(image[index], image.dtype).data)
 
 
-NPY = Format(_read_headers, _read, _write)
+NPY = FileFormat(_read_headers, _read, _write)

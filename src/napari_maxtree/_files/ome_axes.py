@@ -4,8 +4,8 @@ import itertools
 import re
 from typing import Any
 
-from .._runtime.units import measure_of, symbol_of
-from .axes import Axis, letter_of
+from .._runtime.units import dimension_of, symbol_of
+from .axes import ImageAxis, letter_of
 
 _TYPE_OF = {**dict.fromkeys("XYZ", "space"), "T": "time", "C": "channel", "E": "spectrum"}
 _ALLOWED = re.compile(r"(time )?(channel |spectrum |other )?(space ){2,3}")
@@ -17,9 +17,11 @@ _UNITS = _OTHER_UNITS.split() + [
 ]
 
 
-def _possible_types(axes: tuple[Axis, ...], at: int, space: tuple[int, ...]) -> tuple[str, ...]:
+def _possible_types(
+    axes: tuple[ImageAxis, ...], at: int, space: tuple[int, ...]
+) -> tuple[str, ...]:
     """Return them with the likeliest first."""
-    letter, measure = letter_of(axes[at].name), measure_of(axes[at].unit)
+    letter, measure = letter_of(axes[at].name), dimension_of(axes[at].unit)
     if letter in _TYPE_OF:
         return (_TYPE_OF[letter],)
     if measure == "time":
@@ -33,7 +35,7 @@ def _possible_types(axes: tuple[Axis, ...], at: int, space: tuple[int, ...]) -> 
     return ("space",) * is_depth + ("other", "time")
 
 
-def listed_axes(axes: tuple[Axis, ...], space: tuple[int, ...]) -> list[dict[str, Any]] | None:
+def listed_axes(axes: tuple[ImageAxis, ...], space: tuple[int, ...]) -> list[dict[str, Any]] | None:
     """Return the "axes" of a multiscale, or None if there can be none in this order."""
     if len(axes) > 5:
         return None

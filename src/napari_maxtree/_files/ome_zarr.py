@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .axes import Axis, Role, letter_of, named_axes
-from .header import Channel, Header
+from .axes import AxisRole, ImageAxis, letter_of, named_axes
+from .header import ImageChannel, ImageHeader
 from .ome_axes import listed_axes
 
 _BY_TYPE = {"time": "T", "channel": "C"}
@@ -26,7 +26,7 @@ def ome_part(attributes: Any) -> Any:
     return attributes.get("ome", attributes)
 
 
-def _axes(multiscale: dict[str, Any], ndim: int) -> tuple[list[Axis], list[Any]]:
+def _axes(multiscale: dict[str, Any], ndim: int) -> tuple[list[ImageAxis], list[Any]]:
     if "coordinateSystems" in multiscale:
         raise ValueError("it is OME-Zarr 0.6 or later, and we read up to 0.5.")
     listed = multiscale.get("axes") or list("tczyx"[-ndim:])
@@ -37,9 +37,9 @@ def _axes(multiscale: dict[str, Any], ndim: int) -> tuple[list[Axis], list[Any]]
     axes = list(named_axes(names))
     for at, axis in enumerate(listed):
         if axis.get("type") == "space":
-            axes[at] = axes[at]._replace(role=Role.SPACE)
+            axes[at] = axes[at]._replace(role=AxisRole.SPACE)
         elif axis.get("type") and letter_of(names[at]) != "E":
-            axes[at] = axes[at]._replace(role=Role.NEITHER)
+            axes[at] = axes[at]._replace(role=AxisRole.NEITHER)
     return axes, [axis.get("unit") for axis in listed]
 
 
@@ -56,16 +56,18 @@ def _transform(holders: list[Any], ndim: int) -> tuple[np.ndarray, np.ndarray] |
     return scale, shift
 
 
-def _channel(fields: dict[str, Any]) -> Channel:
+def _channel(fields: dict[str, Any]) -> ImageChannel:
     name = str(fields.get("label") or "")
     try:
         red, green, blue = bytes.fromhex(str(fields.get("color")).lstrip("#"))[:3]
     except ValueError:
-        return Channel(name)
-    return Channel(name, (red, green, blue))
+        return ImageChannel(name)
+    return ImageChannel(name, (red, green, blue))
 
 
-def described(header: Header, attributes: Any, multiscale: dict[str, Any], level: Any) -> Header:
+def with_ome_zarr_metadata(
+    header: ImageHeader, attributes: Any, multiscale: dict[str, Any], level: Any
+) -> ImageHeader:
     ndim = len(header.shape)
     axes, units = _axes(multiscale, ndim)
     extras = {**header.extras, "group": attributes, "multiscale": multiscale}
@@ -82,7 +84,7 @@ def described(header: Header, attributes: Any, multiscale: dict[str, Any], level
     return header.starting_at(places)
 
 
-def _display_for(omero: dict[str, Any], header: Header) -> dict[str, Any]:
+def _display_for(omero: dict[str, Any], header: ImageHeader) -> dict[str, Any]:
     omero, only = copy.deepcopy(omero), header.only_channel
     if only is not None:
         omero["channels"] = omero.get("channels", [])[only : only + 1]
@@ -94,7 +96,7 @@ def _display_for(omero: dict[str, Any], header: Header) -> dict[str, Any]:
     return omero
 
 
-def attributes_for(header: Header) -> dict[str, Any]:
+def attributes_for(header: ImageHeader) -> dict[str, Any]:
     """Return those of a group that holds the finest level alone."""
     given, multiscale = header.extras["group"], header.extras["multiscale"]
     image: dict[str, Any] = {
@@ -138,7 +140,7 @@ def with_datasets(attributes: dict[str, Any], datasets: list[Any], method: str) 
     return attributes
 
 
-def as_ome(header: Header, space: tuple[int, ...]) -> Header:
+def as_ome(header: ImageHeader, space: tuple[int, ...]) -> ImageHeader:
     """Make a header that came from no file that of an OME-Zarr 0.5 image, if its axes allow it.
 
     ``space`` are the axes that one tree spans. They decide for those whose name says nothing.

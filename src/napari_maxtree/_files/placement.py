@@ -11,7 +11,7 @@ Coordinates = Callable[[np.ndarray], dict[str, np.ndarray]]  # rows of indices â
 _NOTABLE_SHEAR = 1.001
 
 
-class Place(NamedTuple):
+class WorldPlacement(NamedTuple):
     """Each of the image's axes has a row: the axis of the world that it runs along, in its unit."""
 
     matrix: np.ndarray

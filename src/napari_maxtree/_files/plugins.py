@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .arranged import read_stacked
-from .axes import Axis, Role, letter_of
+from .axes import AxisRole, ImageAxis, letter_of
+from .axis_order import read_stacked
 from .formats import format_of
-from .header import Channel, Format, Header, plain_header
+from .header import FileFormat, ImageChannel, ImageHeader, plain_header
 from .placement import is_usable, pixel_sides
 
 _NAPARI, _ITS_PICTURE_READER = "napari", "napari.get_reader"  # another of its readers runs scripts
@@ -104,7 +104,7 @@ def _labels(settings: dict[str, Any], count: int) -> list[str]:
     return [label or (free.pop(0) if free else "Q") for label in reversed(labels)][::-1]
 
 
-def _with_geometry(header: Header, settings: dict[str, Any], axes: list[int]) -> Header:
+def _with_geometry(header: ImageHeader, settings: dict[str, Any], axes: list[int]) -> ImageHeader:
     count = len(axes)
     matrix = np.diag(np.array(_per_axis(settings.get("scale"), count, 1), float))
     origin = np.array(_per_axis(settings.get("translate"), count, 0), float)
@@ -128,7 +128,7 @@ def _with_geometry(header: Header, settings: dict[str, Any], axes: list[int]) ->
     return header.starting_at(dict(zip(axes, zip(origin, units, strict=True), strict=True)))
 
 
-def _channels(names: Sequence[Any]) -> list[Channel]:
+def _channels(names: Sequence[Any]) -> list[ImageChannel]:
     """Plugins add the names of the file and the scene, which would tie a recipe to those."""
     words = [str(name).split() for name in names]
     while len(words) > 1 and all(len(each) > 1 for each in words):
@@ -138,10 +138,10 @@ def _channels(names: Sequence[Any]) -> list[Channel]:
             words = [each[1:] for each in words]
         else:
             break
-    return [Channel(" ".join(each)) for each in words]
+    return [ImageChannel(" ".join(each)) for each in words]
 
 
-def _header_of(data: Any, settings: dict[str, Any]) -> Header:
+def _header_of(data: Any, settings: dict[str, Any]) -> ImageHeader:
     shape, channel_axis = tuple(data.shape), settings.get("channel_axis")
     guess = (
         channel_axis is None and len(shape) > 2 and shape[-1] in (3, 4) and data.dtype.kind == "u"
@@ -165,26 +165,28 @@ def _header_of(data: Any, settings: dict[str, Any]) -> Header:
     return _with_geometry(replace(header, name=name), settings, axes)
 
 
-def _form(header: Header) -> Any:
+def _form(header: ImageHeader) -> Any:
     origin = header.place and header.place.origin.tolist()
     alone = header.rgb or header.channel_axis is not None
     return id(header) if alone else (header.shape, header.dtype, header.axes, origin)
 
 
-def _images(layers: list[Header], reader: Any) -> Iterator[Header]:
+def _images(layers: list[ImageHeader], reader: Any) -> Iterator[ImageHeader]:
     """Layers that lie exactly over each other are the channels of one image."""
     for _, alike in itertools.groupby(enumerate(layers), lambda each: _form(each[1])):
         numbers, (header, *others) = zip(*alike, strict=True)
         if others:
             channels = _channels([each.name for each in (header, *others)])
-            header = replace(header, name="").with_first_axis(Axis("C", Role.NEITHER), len(numbers))
+            header = replace(header, name="").with_first_axis(
+                ImageAxis("C", AxisRole.NEITHER), len(numbers)
+            )
             header = header.with_channels(channels)
         size = "" if header.is_calibrated else " and no pixel size"
         remark = f"{reader.plugin_name} read it, with the axes {', '.join(header.labels)}{size}"
         yield replace(header, key=(reader.command, numbers)).saying(remark)
 
 
-def _read_headers(path: Path) -> list[Header]:
+def _read_headers(path: Path) -> list[ImageHeader]:
     failure = ""
     for reader in _readers(path):
         try:
@@ -197,7 +199,7 @@ def _read_headers(path: Path) -> list[Header]:
     raise ValueError(failure or _no_reader(path))
 
 
-def _read(path: Path, header: Header, index: tuple[Any, ...]) -> np.ndarray:
+def _read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
     command, numbers = header.key
     (reader,) = (reader for reader in _readers(path) if reader.command == command)
     layers = _image_layers(path, reader)
@@ -208,4 +210,4 @@ def _read(path: Path, header: Header, index: tuple[Any, ...]) -> np.ndarray:
     return read(numbers[0], index) if len(numbers) == 1 else read_stacked(numbers, read, index)
 
 
-PLUGINS = Format(_read_headers, _read, otherwise=".ome.tif")
+PLUGINS = FileFormat(_read_headers, _read, otherwise=".ome.tif")

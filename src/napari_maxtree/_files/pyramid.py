@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import zarr
 
-from . import halving, ome_zarr
-from .axes import Role
-from .header import Header
-from .levels import Halve, Shape, create_level, divided, tasks_for
+from . import downsampling, ome_zarr
+from .axes import AxisRole
+from .header import ImageHeader
+from .pyramid_level import Halve, Shape, create_level, divided, tasks_for
 
 Tasks = list[Callable[[], None]]
 
@@ -20,16 +20,16 @@ _MOST_PIXELS, _LONGEST_SIDE = 2**26, 4096  # of a result that needs no pyramid
 _COARSEST_SIDE = 512
 
 
-def _space(header: Header) -> list[int]:
-    return [at for at, axis in enumerate(header.axes) if axis.role is Role.SPACE]
+def _space(header: ImageHeader) -> list[int]:
+    return [at for at, axis in enumerate(header.axes) if axis.role is AxisRole.SPACE]
 
 
-def is_large(header: Header) -> bool:
+def is_large(header: ImageHeader) -> bool:
     sides = [header.shape[at] for at in _space(header)]
     return math.prod(sides) > _MOST_PIXELS or max(sides, default=0) > _LONGEST_SIDE
 
 
-def _halvings(header: Header) -> Iterator[Shape]:
+def _halvings(header: ImageHeader) -> Iterator[Shape]:
     """Give each level's factors, 1 or 2, against the level before."""
     shape, steps = header.shape, np.array([axis.step or 1.0 for axis in header.axes])
     one_more = bool(header.coarser)
@@ -49,10 +49,12 @@ def _next_name(name: str) -> str:
     return following if found else "1"
 
 
-def _halver(header: Header, factors: Shape) -> Halve:
+def _halver(header: ImageHeader, factors: Shape) -> Halve:
     if header.has_objects:
-        return functools.partial(halving.picked, factors=factors)
-    return functools.partial(halving.averaged, factors=factors, no_data=header.meaning.no_data)
+        return functools.partial(downsampling.downsample_by_picking, factors=factors)
+    return functools.partial(
+        downsampling.downsample_by_mean, factors=factors, no_data=header.encoding.no_data
+    )
 
 
 def _in_turn(tasks: Tasks) -> None:
@@ -60,7 +62,7 @@ def _in_turn(tasks: Tasks) -> None:
         task()
 
 
-def add_levels(path: Path, header: Header, run: Callable[[Tasks], object] = _in_turn) -> None:
+def add_levels(path: Path, header: ImageHeader, run: Callable[[Tasks], object] = _in_turn) -> None:
     """Add levels to a filled OME-Zarr result, if it is large or its input had some.
 
     ``run`` gets one level's tasks at a time, and returns when all are done.

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.units import convert, converts, symbol_of, without_rounding_error
-from .arranged import read_stacked
-from .axes import Axis, Role, named_axes, without_flat
+from .axes import AxisRole, ImageAxis, named_axes, without_flat
+from .axis_order import read_stacked
 from .formats import format_of, split_name
-from .header import Format, Header
+from .header import FileFormat, ImageHeader
 from .plugins import PLUGINS, is_image
 
 # A minus that follows a letter or a digit is a hyphen. A longer chain of points is no decimal.
@@ -47,25 +47,25 @@ def _in_natural_order(paths: list[Path]) -> tuple[list[Path], list[Decimal]]:
     return [path for _, path in sorted(zip(numbers, paths, strict=True))], sorted(numbers)
 
 
-class _Slice(NamedTuple):
+class _SliceFile(NamedTuple):
     path: Path
-    header: Header
+    header: ImageHeader
     flat: int | None  # its own Z, of length 1
 
     @classmethod
-    def at(cls, path: Path) -> "_Slice":
+    def at(cls, path: Path) -> "_SliceFile":
         try:
             header, *others = (format_of(path) or PLUGINS).read_headers(path)
         except Exception as error:
             raise ValueError(f"{path.name}: {error}") from error
-        spanned = [at for at, axis in enumerate(header.axes) if axis.role is not Role.NEITHER]
+        spanned = [at for at, axis in enumerate(header.axes) if axis.role is not AxisRole.NEITHER]
         flat = set(spanned) - set(plane := without_flat(spanned, header.shape))
         if others or len(plane) != 2 or len(flat) > 1:
             raise ValueError(f"{path.name} is not a single slice, so its folder is no stack.")
         return cls(path, header, min(flat, default=None))
 
     @property
-    def plane(self) -> Header:
+    def plane(self) -> ImageHeader:
         return self.header if self.flat is None else self.header.without_axis(self.flat)
 
     @property
@@ -91,23 +91,23 @@ class _Slice(NamedTuple):
         return (format_of(self.path) or PLUGINS).read(self.path, self.header, index)
 
 
-def _form(header: Header) -> dict[str, Any]:
-    meaning = header.meaning
-    table = None if meaning.table is None else meaning.table.tobytes()
+def _form(header: ImageHeader) -> dict[str, Any]:
+    encoding = header.encoding
+    table = None if encoding.table is None else encoding.table.tobytes()
     return {
         "shape": (header.shape, header.rgb),
         "pixel size": header.axes,
         "type of values": (
-            meaning.stored,
-            meaning.white,
-            meaning.line,
+            encoding.stored,
+            encoding.white,
+            encoding.line,
             table,
-            str(meaning.no_data),
+            str(encoding.no_data),
         ),
     }
 
 
-def _stacked(slices: list[_Slice]) -> Header:
+def _stacked(slices: list[_SliceFile]) -> ImageHeader:
     """The slices' own heights count before a stated thickness, as slices may overlap."""
     plane, heights = slices[0].plane, np.array([each.height for each in slices], float)
     if not any(plane.labels):
@@ -121,19 +121,19 @@ def _stacked(slices: list[_Slice]) -> Header:
         )
     elif known:
         size, unit = without_rounding_error(steps.mean()), plane.axis("X").unit
-    depth = plane.with_first_axis(Axis("Z"), 1).calibrated({0: (size, unit)}).axes[0]
+    depth = plane.with_first_axis(ImageAxis("Z"), 1).calibrated({0: (size, unit)}).axes[0]
     if known and (not size or steps[0] < 0):  # a result cannot say that Z runs backwards
         plane = replace(plane, place=None, extras={**plane.extras, "stage": {}})
     header = plane.with_first_axis(depth, len(slices), np.nan_to_num(heights[0]))
     return replace(header, key=slices, name="", identity=None, coarser=(), chunks=None)
 
 
-def _read_headers(folder: Path) -> list[Header]:
+def _read_headers(folder: Path) -> list[ImageHeader]:
     paths = sorted(path for path in folder.iterdir() if is_image(path))
     if not paths:
         return []
     paths, numbers = _in_natural_order(paths)
-    slices = [_Slice.at(path) for path in paths]
+    slices = [_SliceFile.at(path) for path in paths]
     first = _form(slices[0].plane)
     for each in slices:
         if differs := [what for what, value in _form(each.plane).items() if value != first[what]]:
@@ -145,8 +145,8 @@ def _read_headers(folder: Path) -> list[Header]:
     return [header]
 
 
-def _read(_folder: Path, header: Header, index: tuple[Any, ...]) -> np.ndarray:
-    return read_stacked(header.key, _Slice.read, index)
+def _read(_folder: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
+    return read_stacked(header.key, _SliceFile.read, index)
 
 
-SLICES = Format(_read_headers, _read)
+SLICES = FileFormat(_read_headers, _read)

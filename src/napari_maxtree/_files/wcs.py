@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.units import convert, converts, measure_of, symbol_of, without_rounding_error
-from .axes import Axis, Role
-from .extra import library
-from .header import Header
-from .placement import Place, doubts_about, is_usable, pixel_sides, world_title
+from .._runtime.units import convert, converts, dimension_of, symbol_of, without_rounding_error
+from .axes import AxisRole, ImageAxis
+from .header import ImageHeader, import_format_library
+from .placement import WorldPlacement, doubts_about, is_usable, pixel_sides, world_title
 
 _SPECTRAL_NAMES = ("FREQ", "VEL", "FELO", "WAV", "LAMBDA", "ENER", "CHAN", "SPEC")
 _SPATIAL_NAMES = ("", "X", "Y", "Z", "LINEAR", "PIXEL", "OFFSET", "DEPTH", "HEIGHT")
@@ -25,24 +24,24 @@ def _type_name(ctype: str) -> str:
     return re.sub(r"\W", "", re.sub(r"-+[A-Z2]{0,3}(-SIP)?$", "", ctype.strip().upper()))
 
 
-def _role_of(wcs: Any, at: int, unit: str) -> tuple[Role, str]:
+def _role_of(wcs: Any, at: int, unit: str) -> tuple[AxisRole, str]:
     """Return what an axis is, and the name that it would like."""
     name, sky = _type_name(wcs.wcs.ctype[at]), wcs.has_celestial
     if at in (wcs.wcs.lng, wcs.wcs.lat):
-        return Role.SPACE, ""
+        return AxisRole.SPACE, ""
     if at == wcs.wcs.spec or name.startswith(_SPECTRAL_NAMES):
-        return Role.SPECTRUM, "Z"
-    if measure_of(unit) == "time" or wcs.world_axis_physical_types[at] == "time":
-        return Role.NEITHER, "T"
+        return AxisRole.SPECTRUM, "Z"
+    if dimension_of(unit) == "time" or wcs.world_axis_physical_types[at] == "time":
+        return AxisRole.NEITHER, "T"
     if name != "STOKES" and at < 2 and not sky:
-        return Role.SPACE, ""
+        return AxisRole.SPACE, ""
     if at < 3 and name in _SPATIAL_NAMES:  # beside the sky, what is it if not a spectrum?
-        spectral = sky or (unit and not measure_of(unit))
-        return (Role.SPECTRUM, "Z") if spectral else (Role.SPACE, "")
-    return Role.NEITHER, "C"
+        spectral = sky or (unit and not dimension_of(unit))
+        return (AxisRole.SPECTRUM, "Z") if spectral else (AxisRole.SPACE, "")
+    return AxisRole.NEITHER, "C"
 
 
-def _axes_of(wcs: Any, units: list[str]) -> list[Axis]:
+def _axes_of(wcs: Any, units: list[str]) -> list[ImageAxis]:
     """They are in the header's order, which is the reverse of the array's."""
     roles = [_role_of(wcs, at, unit) for at, unit in enumerate(units)]
     free, names = ["X", "Y", "Z", "T", "C"], {}
@@ -50,7 +49,7 @@ def _axes_of(wcs: Any, units: list[str]) -> list[Axis]:
         wanted = roles[at][1] or free[0]
         names[at] = wanted if wanted in free else _type_name(wcs.wcs.ctype[at]) or f"N{at + 1}"
         free = [name for name in free if name != wanted]
-    return [Axis(names[at], role) for at, (role, _) in enumerate(roles)]
+    return [ImageAxis(names[at], role) for at, (role, _) in enumerate(roles)]
 
 
 def _world(wcs: Any, factors: np.ndarray, pixels: np.ndarray) -> np.ndarray:
@@ -76,7 +75,9 @@ def _own_units(wcs: Any, cards: Any) -> list[str]:
     ]
 
 
-def _place(wcs: Any, header: Header, matrix: np.ndarray, factors: np.ndarray) -> Place:
+def _place(
+    wcs: Any, header: ImageHeader, matrix: np.ndarray, factors: np.ndarray
+) -> WorldPlacement:
     """The matrix is true at the pixel nearest to the reference. On the sky, east is left."""
     axes = header.axes[::-1]
     anchor = np.clip(wcs.wcs.crpix - 1, 0, np.array(header.shape[::-1]) - 1)
@@ -92,15 +93,15 @@ def _place(wcs: Any, header: Header, matrix: np.ndarray, factors: np.ndarray) ->
             axis.unit,
         )
         for at, axis in enumerate(axes)
-        if axis.role is not Role.NEITHER
+        if axis.role is not AxisRole.NEITHER
     }
     origin, matrix = (centre - matrix @ anchor)[rows], matrix[rows]
     for at, axis in enumerate(axes):
-        if axis.role is Role.NEITHER and not axis.unit:
+        if axis.role is AxisRole.NEITHER and not axis.unit:
             matrix[at], origin[at] = np.eye(len(axes))[at], 0
     facing = "up", "left" if wcs.has_celestial and wcs.wcs.lngtyp != _SOLAR else "right"
     exact = functools.partial(_coordinates, wcs, factors, titles)
-    return Place(matrix[::-1, ::-1], origin[::-1], facing, exact)
+    return WorldPlacement(matrix[::-1, ::-1], origin[::-1], facing, exact)
 
 
 def _is_wide(wcs: Any, shape: tuple[int, ...]) -> bool:
@@ -109,15 +110,15 @@ def _is_wide(wcs: Any, shape: tuple[int, ...]) -> bool:
     return degrees[[wcs.wcs.lng, wcs.wcs.lat]].max() > _FLAT_ENOUGH
 
 
-def _interpreted(header: Header, cards: Any, file: Any) -> Header:
-    wcs, ndim = library("astropy.wcs").WCS(cards, file), len(header.shape)
+def _interpreted(header: ImageHeader, cards: Any, file: Any) -> ImageHeader:
+    wcs, ndim = import_format_library("astropy.wcs").WCS(cards, file), len(header.shape)
     if wcs.naxis != ndim:  # a plane cut from a cube often keeps all its cards
         wcs = wcs.sub(ndim)
     wcs.wcs.set()
     units = _own_units(wcs, cards)
     axes = _axes_of(wcs, units)
     header = replace(header, axes=tuple(axes[::-1]))
-    space = [at for at, axis in enumerate(axes) if axis.role is Role.SPACE]
+    space = [at for at, axis in enumerate(axes) if axis.role is AxisRole.SPACE]
     if not space or not any(map(_STEP_CARDS.fullmatch, cards)):
         return header
     theirs = [symbol_of(str(unit)) for unit in wcs.wcs.cunit]
@@ -137,7 +138,7 @@ def _interpreted(header: Header, cards: Any, file: Any) -> Header:
     sizes = {
         ndim - 1 - at: (side if factors[at] == 1 else without_rounding_error(side), units[at])
         for at, side in sides.items()
-        if units[at] or axes[at].role is not Role.NEITHER
+        if units[at] or axes[at].role is not AxisRole.NEITHER
     }
     doubts = doubts_about(plane)
     if wcs.has_celestial and _is_wide(wcs, header.shape[::-1]):
@@ -148,7 +149,7 @@ def _interpreted(header: Header, cards: Any, file: Any) -> Header:
     return replace(header, place=_place(wcs, header, matrix, np.array(factors)))
 
 
-def with_wcs(header: Header, cards: Any, file: Any) -> Header:
+def with_wcs(header: ImageHeader, cards: Any, file: Any) -> ImageHeader:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of each card that it mends

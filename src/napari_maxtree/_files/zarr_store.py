@@ -12,15 +12,15 @@ import numpy as np
 import zarr
 
 from . import ome_zarr, pyramid
-from .header import Format, Header, plain_header
-from .levels import boxes_of
-from .limits import MOST_IMAGES
+from .header import FileFormat, ImageHeader, plain_header
+from .pyramid_level import boxes_of
+from .size_checks import MOST_IMAGES
 
 _LONG_UNITS = {"µm": "micrometer"}
 _MOST_NESTING = 8
 
 
-def _bare_header(array: Any, labels: Any = ()) -> Header:
+def _bare_header(array: Any, labels: Any = ()) -> ImageHeader:
     dimensions = getattr(array.metadata, "dimension_names", None)
     layout = {"chunks": array.chunks, "shards": array.shards, "dimension_names": dimensions}
     extras = {
@@ -33,7 +33,7 @@ def _bare_header(array: Any, labels: Any = ()) -> Header:
     )
 
 
-def _plain_header(array: Any) -> Header:
+def _plain_header(array: Any) -> ImageHeader:
     def per_axis(*candidates: Any) -> Any:
         fitting = (
             c for c in candidates if isinstance(c, str | list | tuple) and len(c) == array.ndim
@@ -60,14 +60,14 @@ def _plain_header(array: Any) -> Header:
     return header.with_no_data(float(mark) if isinstance(mark, int | float | np.number) else None)
 
 
-def _ome_headers(group: Any, multiscales: list[Any]) -> Iterator[Header]:
+def _ome_headers(group: Any, multiscales: list[Any]) -> Iterator[ImageHeader]:
     attributes = dict(group.attrs)
     by_finest = {each["datasets"][0]["path"]: each for each in reversed(multiscales)}
     for multiscale in reversed(by_finest.values()):
         finest, *others = multiscale["datasets"]
         levels = [(level, group.get(level["path"])) for level in others]
         headers = [
-            ome_zarr.described(_bare_header(array), attributes, multiscale, level)
+            ome_zarr.with_ome_zarr_metadata(_bare_header(array), attributes, multiscale, level)
             for level, array in [(finest, group[finest["path"]]), *levels]
             if array is not None
         ]
@@ -76,7 +76,7 @@ def _ome_headers(group: Any, multiscales: list[Any]) -> Iterator[Header]:
         yield header.saying("its labels are not copied") if "labels" in group else header
 
 
-def _headers_in(node: Any, depth: int = 0) -> Iterator[Header]:
+def _headers_in(node: Any, depth: int = 0) -> Iterator[ImageHeader]:
     if isinstance(node, zarr.Array):
         if not depth or node.ndim > 1:  # in a group, lists are coordinates
             yield replace(_plain_header(node), name=node.path)
@@ -99,7 +99,7 @@ def is_ome_zarr(path: Path) -> bool:
     )
 
 
-def _read_headers(path: Path) -> list[Header]:
+def _read_headers(path: Path) -> list[ImageHeader]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of files beside the arrays, such as the OME-XML
         root = zarr.open(str(path), mode="r")
@@ -111,11 +111,11 @@ def _read_headers(path: Path) -> list[Header]:
     return headers
 
 
-def _read(path: Path, header: Header, index: tuple[Any, ...]) -> np.ndarray:
+def _read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
     return np.asarray(zarr.open_array(str(path), path=header.key, mode="r")[index or ...])
 
 
-def _own_attributes(header: Header) -> dict[str, Any]:
+def _own_attributes(header: ImageHeader) -> dict[str, Any]:
     attributes: dict[str, Any] = {"axes": list(header.labels)} if any(header.labels) else {}
     if header.is_calibrated:
         attributes["scale"] = [axis.step or 1.0 for axis in header.axes]
@@ -125,8 +125,8 @@ def _own_attributes(header: Header) -> dict[str, Any]:
     return attributes
 
 
-def _array_options(header: Header) -> dict[str, Any]:
-    extras, no_data = header.extras, header.meaning.no_data
+def _array_options(header: ImageHeader) -> dict[str, Any]:
+    extras, no_data = header.extras, header.encoding.no_data
     attributes = dict(extras.get("attributes", _own_attributes(header)))
     outdated = () if header.keeps_levels else ("_FillValue", "nodata")
     marked = {key: given for key in outdated if (given := attributes.pop(key, None)) is not None}
@@ -135,11 +135,11 @@ def _array_options(header: Header) -> dict[str, Any]:
     for key, given in marked.items() if no_data is not None and not np.isnan(no_data) else ():
         as_text = base64.b64encode(np.array(no_data, "<f8").tobytes()).decode()
         attributes[key] = (
-            as_text if isinstance(given, str) else header.meaning.stored.type(no_data).item()
+            as_text if isinstance(given, str) else header.encoding.stored.type(no_data).item()
         )
-    options = {"attributes": attributes, "dtype": header.meaning.stored, "shape": header.shape}
+    options = {"attributes": attributes, "dtype": header.encoding.stored, "shape": header.shape}
     if no_data is not None:
-        options["fill_value"] = header.meaning.stored.type(no_data)
+        options["fill_value"] = header.encoding.stored.type(no_data)
     elif "_ARRAY_DIMENSIONS" in attributes:
         options["fill_value"] = None
     layout = dict(extras.get("layout", {}))
@@ -151,13 +151,13 @@ def _array_options(header: Header) -> dict[str, Any]:
     return options | {key: value for key, value in layout.items() if value}
 
 
-def stored_together(header: Header) -> tuple[int, ...]:
+def stored_together(header: ImageHeader) -> tuple[int, ...]:
     """Return the shape of a piece that two writers must not share."""
     options = _array_options(header)
     return options.get("shards") or options["chunks"]
 
 
-def create_store(path: Path, header: Header, **choices: Any) -> Any:
+def create_store(path: Path, header: ImageHeader, **choices: Any) -> Any:
     """Return an empty array, described and chunked as the input was."""
     options, version = _array_options(header) | choices, header.extras.get("zarr_format", 3)
     with warnings.catch_warnings():
@@ -173,7 +173,7 @@ def create_store(path: Path, header: Header, **choices: Any) -> Any:
         return group.create_array(multiscale["datasets"][0]["path"], **options)
 
 
-def _copy(image: Any, store: Any, header: Header) -> None:
+def _copy(image: Any, store: Any, header: ImageHeader) -> None:
     if isinstance(image, np.ndarray):
         store[...] = image
         return
@@ -185,9 +185,9 @@ def _copy(image: Any, store: Any, header: Header) -> None:
         store[box] = image[box]
 
 
-def _write(path: Path, image: Any, header: Header) -> None:
+def _write(path: Path, image: Any, header: ImageHeader) -> None:
     _copy(image, create_store(path, header), header)
     pyramid.add_levels(path, header)
 
 
-ZARR = Format(_read_headers, _read, _write)
+ZARR = FileFormat(_read_headers, _read, _write)

@@ -11,46 +11,50 @@ from qtpy.QtCore import QSize
 from .._building.algorithms import ALGORITHM_TABLE
 from .._outputs.measurements import write_csv
 from .._runtime.limits import available_cores, check_room
-from .plumbing.lane import Lane, Task
-from .plumbing.links import Links, unwrapped
-from .state.settings import Settings
-from .views.frame_table import FrameModel, frame_view
-from .views.plot import Plot, pg
+from .plumbing.connections import EventConnections, unwrapped
+from .plumbing.tasks import BackgroundTask, LatestTaskRunner
+from .state.settings import ExplorerSettings
+from .views.dataframe_model import DataFrameModel, dataframe_view
+from .views.plot import ThemedPlot, pg
+from .widgets.activity import ProgressRow
 from .widgets.controls import (
-    Choice,
-    Form,
+    ChoiceComboBox,
+    LabelledRows,
     ask_for_path,
     button,
     column_in,
     plain_label,
-    reporting,
+    reporting_errors,
     row_of,
 )
 from .widgets.histogram import KEPT_COLOUR
 from .widgets.image_section import KIND_OPTIONS
-from .widgets.panel import Panel
-from .widgets.progress import ProgressRow
+from .widgets.panel import ClosablePanel
 from .work.timing import time_algorithms
 
 _INVITATION = "Times each algorithm on this layer, up to the complete parent image and order."
 
 
-class Compare(Panel):
+class CompareAlgorithmsWidget(ClosablePanel):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self._viewer = viewer = unwrapped(napari_viewer)
-        self._settings, self._lane, self._links = Settings(viewer, {}), Lane(), Links()
+        self._settings, self._task_runner, self._connections = (
+            ExplorerSettings(viewer, {}),
+            LatestTaskRunner(),
+            EventConnections(),
+        )
         self._table: Any = None
-        self._layer = Choice(self._settings.choose_layer)
-        self._kind = Choice(self._settings.choose_kind, KIND_OPTIONS)
+        self._layer = ChoiceComboBox(self._settings.choose_layer)
+        self._kind = ChoiceComboBox(self._settings.choose_kind, KIND_OPTIONS)
         self._threads = SpinBox(value=available_cores(), min=1, max=max(64, available_cores()))
         self._status = plain_label(_INVITATION, wrap=True)
-        self._run_button = button("Run", _INVITATION, reporting(self._finish, self._run))
+        self._run_button = button("Run", _INVITATION, reporting_errors(self._finish, self._run))
         self._save_button = button(
-            "Save CSV…", "Save the table.", reporting(self._finish, self._save)
+            "Save CSV…", "Save the table.", reporting_errors(self._finish, self._save)
         )
         self._progress = ProgressRow(self._on_hidden)
-        self._plot, self._rows = Plot(viewer), FrameModel()
+        self._plot, self._rows = ThemedPlot(viewer), DataFrameModel()
         self._bars = self._plot.add(
             pg.BarGraphItem(x0=0, y=[0], height=0.7, width=0, brush=KEPT_COLOUR, pen=None)
         )
@@ -58,14 +62,18 @@ class Compare(Panel):
         self._plot.setMouseEnabled(False, False)
         self._plot.label_axis("bottom", "Time (ms)")
         self._plot.set_blank(True)
-        self._view = frame_view(self._rows)
+        self._view = dataframe_view(self._rows)
         self._view.setFixedHeight(22 * len(ALGORITHM_TABLE) + 34)
-        form = Form({"Layer": self._layer, "Find": self._kind, "Threads": self._threads.native})
+        form = LabelledRows(
+            {"Layer": self._layer, "Find": self._kind, "Threads": self._threads.native}
+        )
         buttons = row_of(self._run_button, self._save_button)
         column_in(
             self, form, buttons, self._progress, self._status, self._plot, self._view, margin=8
         )
-        self._links.add(viewer.layers.events, "inserted removed reordered renamed", self._on_layers)
+        self._connections.add(
+            viewer.layers.events, "inserted removed reordered renamed", self._on_layers
+        )
         self._settings.changed.connect(self._on_hidden)
         self._on_layers()
         self._finish(self._status.text())
@@ -73,7 +81,7 @@ class Compare(Panel):
     @property
     def busy(self) -> bool:
         """Whether a comparison is running."""
-        return self._lane.busy
+        return self._task_runner.busy
 
     def sizeHint(self) -> QSize:
         return QSize(400, 640)
@@ -95,10 +103,12 @@ class Compare(Panel):
             {"kind": settings.recipe.kind, "threads": self._threads.value},
         )
 
-        def work(task: Task) -> Any:
+        def work(task: BackgroundTask) -> Any:
             return time_algorithms(source.read(frame, "luminance"), task.progress, **options)
 
-        self._lane.submit(Task(work, self._on_done, self._finish, self._progress.show_fraction))
+        self._task_runner.submit(
+            BackgroundTask(work, self._on_done, self._finish, self._progress.show_fraction)
+        )
         self._status.setText(f"Timing on {' × '.join(map(str, settings.frame_shape))} pixels…")
         self._run_button.setEnabled(False)
         self._progress.show_fraction(0)
@@ -130,12 +140,12 @@ class Compare(Panel):
             write_csv(self._table, path)
 
     def _on_hidden(self) -> None:
-        if self._lane.busy:
-            self._lane.cancel()
+        if self._task_runner.busy:
+            self._task_runner.cancel()
             self._finish("Cancelled.")
 
     def _on_closed(self) -> None:
-        self._lane.cancel()
-        self._links.release()
+        self._task_runner.cancel()
+        self._connections.release()
         self._plot.release()
         self._settings.choose_layer(None)

@@ -9,40 +9,40 @@ from qtpy.QtWidgets import QApplication, QFrame, QLayout, QScrollArea, QSizePoli
 
 from .._recipes.recipe import Recipe
 from .._tree import Tree, tree_of
-from .model import Model
-from .plumbing.gl_guard import GlGuard
-from .plumbing.links import unwrapped
-from .plumbing.status_guard import StatusGuard
-from .state.naming import Naming
-from .widgets.activity import Activity
-from .widgets.controls import Foldout, column_in
+from .model import ExplorerModel
+from .plumbing.connections import unwrapped
+from .plumbing.gl_guard import GlContextGuard
+from .plumbing.status_guard import StatusLineGuard
+from .state.recipe_context import RecipeContext
+from .widgets.activity import ActivityLine
+from .widgets.controls import CollapsibleSection, column_in
+from .widgets.criteria_section import CriteriaSection
 from .widgets.find_section import FindSection
+from .widgets.finder_buttons import FinderButtons
 from .widgets.image_section import ImageSection
 from .widgets.inspect_section import InspectSection
-from .widgets.keep_section import KeepSection
-from .widgets.panel import Panel
+from .widgets.panel import ClosablePanel
 from .widgets.result_section import ResultSection
 from .widgets.steps_section import StepsSection
-from .widgets.task_bar import TaskBar
-from .widgets.tool_row import ToolRow
+from .widgets.undo_toolbar import UndoToolbar
 
 
-class Explorer(Panel):
+class ExplorerWidget(ClosablePanel):
     """The panel. Assigning to `source` or `recipe` acts as the matching controls would."""
 
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
-        self._model = model = Model(unwrapped(napari_viewer))
-        self._gl_guard = GlGuard(model.viewer.layers)
-        self._status_guard = StatusGuard(model.viewer)
+        self._model = model = ExplorerModel(unwrapped(napari_viewer))
+        self._gl_guard = GlContextGuard(model.viewer.layers)
+        self._status_guard = StatusLineGuard(model.viewer)
         self._views: Any = None
-        self._task = TaskBar(model.settings)
-        self._tools, self._activity = ToolRow(model, self), Activity()
+        self._task = FinderButtons(model.settings)
+        self._tools, self._activity = UndoToolbar(model, self), ActivityLine()
         self._image = ImageSection(model)
         self._find = FindSection(model)
-        self._details = Foldout("The criteria behind it", QWidget())
+        self._details = CollapsibleSection("The criteria behind it", QWidget())
         self._steps = StepsSection(model)
-        self._keep = KeepSection(model)
+        self._keep = CriteriaSection(model)
         self._result = ResultSection(model, self._open_views)
         self._inspect = InspectSection(model)
 
@@ -84,7 +84,7 @@ class Explorer(Panel):
     def recipe(self) -> Recipe:
         """All that the controls say, with the layer's unit and its names of axes and channels."""
         settings = self._model.settings
-        return Naming.of(settings).as_shown(settings.recipe)
+        return RecipeContext.of(settings).as_shown(settings.recipe)
 
     @recipe.setter
     def recipe(self, recipe: Recipe) -> None:
@@ -133,10 +133,10 @@ class Explorer(Panel):
             self._scroller.ensureWidgetVisible(self._inspect, 0, 0)
 
     def _open_views(self) -> None:
-        from .views.dock import Views  # pyqtgraph is slow to import
+        from .views.dock import ViewsDock  # pyqtgraph is slow to import
 
         if self._views is None or self._views.closed:
-            self._views = Views(self._model)
+            self._views = ViewsDock(self._model)
         self._views.open()
 
     def _on_hidden(self) -> None:

@@ -10,7 +10,7 @@ from napari.layers import Layer
 
 from .._files.formats import format_of
 from .._files.plugins import plugin_for
-from .layers.calibration import face
+from .layers.calibration import orient_view
 from .layers.from_files import layers_from
 
 PLUGIN = "napari-maxtree"
@@ -65,7 +65,7 @@ def open_explorer(file: Path | None) -> tuple[napari.Viewer, Any]:
         for layer in layers:
             viewer.add_layer(layer)
         viewer.layers.selection.active = layers[0]
-        face(viewer, layers[0])
+        orient_view(viewer, layers[0])
     _, explorer = viewer.window.add_plugin_dock_widget(PLUGIN, "Max-tree explorer")
     _keep_in_view(viewer)
     return viewer, explorer

@@ -9,86 +9,98 @@ from napari.layers import Image, Surface
 from psygnal import Signal
 from superqt.utils import ensure_main_thread
 
-from .._attributes.registry import WATCHERS
-from .._files.tables import placed
+from .._attributes.user_attributes import REGISTRATION_CALLBACKS
+from .._files.table_coordinates import with_position_columns
 from .._outputs.measurements import write_measurements
-from .._recipes.needs import needs_guide
 from .._recipes.recipe import Recipe
+from .._recipes.requirements import needs_guide
 from .._recipes.steps import PrepareStep, RefineStep
 from .._running.diameters import example_diameter
-from .layers.copies import set_free
+from .layers.copies import detach_from_panel
 from .layers.derived_layers import DerivedLayers
-from .layers.level_lines import LevelLines
+from .layers.level_lines import LevelLinesOverlay
 from .layers.result import ResultLayer
-from .layers.whole_volume import WholeVolume
-from .picking.highlight import Highlight
-from .picking.selection import Selection
-from .plumbing.links import Links
-from .plumbing.marks import LIVE_LAYERS, METADATA_KEY
+from .layers.whole_volume import WholeVolumeExport
+from .picking.highlight import PickHighlight
+from .picking.selection import StructureSelection
+from .plumbing.connections import EventConnections
+from .plumbing.layer_marks import LIVE_LAYERS, METADATA_KEY
 from .state.channels import follow_channels, with_colour_chosen
-from .state.companions import matching_level
+from .state.companion_layers import matching_level
 from .state.criteria_editor import CriteriaEditor
-from .state.edits import EditWatch
-from .state.file_facts import channel_of, facts_of
+from .state.file_facts import channel_of, file_info_of
 from .state.layer_axes import as_in_the_file
-from .state.naming import Naming
-from .state.settings import Settings
+from .state.pixel_edits import PixelEditWatcher
+from .state.recipe_context import RecipeContext
+from .state.recipe_state import RecipeDraft
+from .state.settings import ExplorerSettings
 from .state.steps_editor import StepsEditor
-from .state.tuning import Draft
-from .work.drawn_labels import DrawnLabels
-from .work.frame_supply import FrameSupply
-from .work.late_painter import LatePainter
-from .work.measurements import Measurements
-from .work.runner import Runner
+from .work.drawn_labels import DrawnLabelsTable
+from .work.frame_prefetching import FramePrefetcher
+from .work.measurements import LiveMeasurements
+from .work.precompile import Precompiler
+from .work.runner import PipelineRunner
 from .work.script import script_for
 from .work.stack_filler import StackFiller
-from .work.warming import Warming
+from .work.volume_painter import DeferredVolumePainter
 
 
-class Model:
+class ExplorerModel:
     layers_changed = Signal()
     told = Signal(str)  # what came of something that the user asked for
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self.viewer = viewer
-        fitted = weakref.WeakKeyDictionary[Draft, Recipe]()
-        self.settings = Settings(viewer, fitted)
-        self.runner = Runner(self.settings, fitted)
-        self.supply = FrameSupply(self.runner)
-        self.filler, self._painter = StackFiller(self.runner, self.supply), LatePainter(self.runner)
-        self.measurements = Measurements(self.runner, self.tell)
-        self.drawn_labels = DrawnLabels(self.runner, self.tell)
-        self.result = ResultLayer(
-            self.runner, self.supply, self.filler, self._painter, self.measurements
+        fitted = weakref.WeakKeyDictionary[RecipeDraft, Recipe]()
+        self.settings = ExplorerSettings(viewer, fitted)
+        self.runner = PipelineRunner(self.settings, fitted)
+        self.prefetcher = FramePrefetcher(self.runner)
+        self.filler, self._painter = (
+            StackFiller(self.runner, self.prefetcher),
+            DeferredVolumePainter(self.runner),
         )
-        self.selection = Selection(self.runner, self.result)
-        self._highlight = Highlight(self.runner, self.selection)
+        self.measurements = LiveMeasurements(self.runner, self.tell)
+        self.drawn_labels = DrawnLabelsTable(self.runner, self.tell)
+        self.result = ResultLayer(
+            self.runner, self.prefetcher, self.filler, self._painter, self.measurements
+        )
+        self.selection = StructureSelection(self.runner, self.result)
+        self._highlight = PickHighlight(self.runner, self.selection)
         self.criteria = CriteriaEditor(self.settings)
         self.prepare = StepsEditor(self.settings, "prepare", PrepareStep)
         self.refine = StepsEditor(self.settings, "refine", RefineStep)
         self.derived = DerivedLayers(self.runner, self.tell)
-        self.level_lines = LevelLines(self.runner, self.tell)
-        self.whole_volume = WholeVolume(self.settings, self.tell)
-        self.warming = Warming(self.runner)
+        self.level_lines = LevelLinesOverlay(self.runner, self.tell)
+        self.whole_volume = WholeVolumeExport(self.settings, self.tell)
+        self.warming = Precompiler(self.runner)
         self.filler.failed.connect(self.tell)
-        self.supply.failed.connect(self.tell)
-        self._edits = EditWatch(viewer.dims, self.settings.reread)
+        self.prefetcher.failed.connect(self.tell)
+        self._edits = PixelEditWatcher(viewer.dims, self.settings.reread)
         seconds = self.settings.intensity, self.settings.guide
-        self._second_edits = {each: EditWatch(viewer.dims, each.reread) for each in seconds}
+        self._second_edits = {each: PixelEditWatcher(viewer.dims, each.reread) for each in seconds}
         self.settings.changed.connect(self._watch_for_edits)
         self.workers: list[Any] = [  # all that can be busy; the views add theirs
-            *(self.runner, self.filler, self._painter.follower, self.selection),
-            *(self.supply, self._edits, *self._second_edits.values(), self.drawn_labels.follower),
-            *(self.settings.feed.region, self.derived.lane),
-            *(self.measurements.follower, self.level_lines.follower, self.whole_volume.lane),
+            *(self.runner, self.filler, self._painter.debounced, self.selection),
+            *(
+                self.prefetcher,
+                self._edits,
+                *self._second_edits.values(),
+                self.drawn_labels.debounced,
+            ),
+            *(self.settings.source_choice.region, self.derived.task_runner),
+            *(
+                self.measurements.debounced,
+                self.level_lines.debounced,
+                self.whole_volume.task_runner,
+            ),
         ]
-        self._links = Links()
-        self._links.add(viewer.layers.events, "inserted", self._on_inserted)
-        self._links.add(viewer.layers.events, "inserted removed", self._on_layers)
-        self._links.add(viewer.layers.events, "reordered renamed", self._on_list)
+        self._connections = EventConnections()
+        self._connections.add(viewer.layers.events, "inserted", self._on_inserted)
+        self._connections.add(viewer.layers.events, "inserted removed", self._on_layers)
+        self._connections.add(viewer.layers.events, "reordered renamed", self._on_list)
         self.closed = self._awaits_channel = False
         self._watcher: Any = ensure_main_thread(self.settings.announce)
-        WATCHERS.add(self._watcher)
+        REGISTRATION_CALLBACKS.add(self._watcher)
 
     @property
     def busy(self) -> bool:
@@ -104,7 +116,7 @@ class Model:
     @property
     def intensity_images(self) -> list[Image]:
         """The other layers that have the source's shape."""
-        source = self.settings.source if self.settings.feed.surface is None else None
+        source = self.settings.source if self.settings.source_choice.surface is None else None
         others = [x for x in self.images if x is not self.settings.layer and isinstance(x, Image)]
         return [x for x in others if source and matching_level(x, source) is not None]
 
@@ -112,7 +124,7 @@ class Model:
         self.told.emit(message)
 
     def save_recipe(self, path: Path) -> None:
-        (recipe := Naming.of(self.settings).added_to(self.settings.recipe)).save(path)
+        (recipe := RecipeContext.of(self.settings).added_to(self.settings.recipe)).save(path)
         message = f"Saved {path.name}."
         if recipe.channel_name is not None:
             message += f" In a file of several channels, it works on {recipe.channel_name}."
@@ -123,7 +135,7 @@ class Model:
             )
         if needs_guide(recipe):
             message += " It leaves out the guide layer: give each image's own to Recipe.apply."
-        if self.settings.feed.region.layer is not None:
+        if self.settings.source_choice.region.layer is not None:
             message += " It leaves out the region, which belongs to this image."
         self.tell(message)
 
@@ -143,12 +155,16 @@ class Model:
         )
         if measured is None or settings.layer is None:
             raise ValueError("There is no table yet.")
-        request, facts = measured.outcome.request, facts_of(settings.layer)
+        request, facts = measured.outcome.request, file_info_of(settings.layer)
         source, in_file = request.trees.source, facts.world if facts else None
         world = None if in_file is None else lambda points: in_file(source.in_layer(points))
         rows, labels = measured.table.iloc[order].copy(), settings.layer.axis_labels
         spacing = request.view.spacing
-        table = rows if request.surface else placed(rows, request.frame, labels, spacing, world)
+        table = (
+            rows
+            if request.surface
+            else with_position_columns(rows, request.frame, labels, spacing, world)
+        )
         scope = ", for the frame in view," * measured.outcome.request.is_stack
         write_measurements(table, path, settings.ndim, settings.length_unit)
         self.tell(f"Saved {len(table):,} rows{scope} to {path.name}.")
@@ -190,11 +206,11 @@ class Model:
         if self.closed:
             return
         self.closed = True
-        WATCHERS.discard(self._watcher)
-        self._links.release()
+        REGISTRATION_CALLBACKS.discard(self._watcher)
+        self._connections.release()
         self.warming.close()
         self.whole_volume.cancel()
-        self.derived.lane.cancel()
+        self.derived.task_runner.cancel()
         self.level_lines.close()
         self.drawn_labels.follow(None)
         self.filler.cancel()
@@ -213,7 +229,7 @@ class Model:
 
     def _on_inserted(self, event: Any) -> None:
         if METADATA_KEY in event.value.metadata and event.value not in LIVE_LAYERS:
-            set_free(event.value)  # such as napari's duplicate of the result
+            detach_from_panel(event.value)  # such as napari's duplicate of the result
 
     def _on_layers(self) -> None:
         if self.settings.layer not in self.images:
@@ -225,7 +241,7 @@ class Model:
             self._awaits_channel = bool(problem)  # a file's layers come one by one
             self.tell(problem)
         settings, present = self.settings, [None, *self.viewer.layers]
-        if settings.feed.region.layer not in present:
+        if settings.source_choice.region.layer not in present:
             settings.choose_region(None)
         if self.drawn_labels.layer not in present:
             self.drawn_labels.follow(None)

@@ -6,17 +6,25 @@ from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QWidget
 
 from .layers.operator_layers import add_results
-from .plumbing.gl_guard import GlGuard
-from .plumbing.lane import Lane, Task
-from .plumbing.links import Links, unwrapped
-from .plumbing.marks import METADATA_KEY
-from .state.operand import Operand
+from .plumbing.connections import EventConnections, unwrapped
+from .plumbing.gl_guard import GlContextGuard
+from .plumbing.layer_marks import METADATA_KEY
+from .plumbing.tasks import BackgroundTask, LatestTaskRunner
+from .state.operand import OperatorInput
 from .state.source import TRANSFORM_EVENTS
-from .widgets.controls import Choice, Form, Option, button, column_in, plain_label, reporting
+from .widgets.activity import ProgressRow
+from .widgets.controls import (
+    ChoiceComboBox,
+    LabelledRows,
+    Option,
+    button,
+    column_in,
+    plain_label,
+    reporting_errors,
+)
 from .widgets.operator_form import OperatorForm
-from .widgets.panel import Panel
-from .widgets.progress import ProgressRow
-from .work.operator_run import Made, run_operator
+from .widgets.panel import ClosablePanel
+from .work.operator_run import OperatorResult, run_operator
 from .work.operator_table import OPERATOR_TABLE
 
 _SPANS: list[Option] = [
@@ -29,27 +37,31 @@ def _sides(shape: tuple[int, ...]) -> str:
     return " × ".join(map(str, shape))
 
 
-def _described(operand: Operand) -> str:
+def _described(operand: OperatorInput) -> str:
     count, sides = operand.frame_count, _sides(operand.frame_shape)
     text = f"{count:,} frames of {sides} pixels, each alone." if count > 1 else f"{sides} pixels."
     return text + " Colours count as their luminance." * operand.source.rgb
 
 
-class Operators(Panel):
+class TreeOperatorsWidget(ClosablePanel):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self._viewer = viewer = unwrapped(napari_viewer)
-        self._lane, self._links, self._layer_links = Lane(), Links(), Links()
-        self._gl_guard = GlGuard(viewer.layers)  # a profile's slider goes with it: a resize
+        self._task_runner, self._connections, self._layer_links = (
+            LatestTaskRunner(),
+            EventConnections(),
+            EventConnections(),
+        )
+        self._gl_guard = GlContextGuard(viewer.layers)  # a profile's slider goes with it: a resize
         self._layer: Image | None = None
-        self._operand: Operand | None = None
+        self._operand: OperatorInput | None = None
         self._level: int | None = None
         self._name, self._by_planes, self._running = next(iter(OPERATOR_TABLE)), False, False
 
-        self._layer_choice = Choice(self._choose_layer)
-        self._span_choice = Choice(self._choose_span, _SPANS)
-        self._level_choice = Choice(self._choose_level)
-        self._operator_choice = Choice(
+        self._layer_choice = ChoiceComboBox(self._choose_layer)
+        self._span_choice = ChoiceComboBox(self._choose_span, _SPANS)
+        self._level_choice = ChoiceComboBox(self._choose_level)
+        self._operator_choice = ChoiceComboBox(
             self._choose_operator,
             [(name, row.label, row.help) for name, row in OPERATOR_TABLE.items()],
         )
@@ -57,21 +69,27 @@ class Operators(Panel):
         self._status.setMinimumWidth(1)  # a long layer name must not widen the panel
         self._forms = {name: OperatorForm(row) for name, row in OPERATOR_TABLE.items()}
         self._run_button = button(
-            "Run", "Add the result as new layers.", reporting(self._finish, self._run)
+            "Run", "Add the result as new layers.", reporting_errors(self._finish, self._run)
         )
         self._progress = ProgressRow(self._on_hidden)
         rows = {"Tree spans": self._span_choice, "Resolution": self._level_choice}
-        self._input = Form({"Layer": self._layer_choice, **rows})
+        self._input = LabelledRows({"Layer": self._layer_choice, **rows})
         self._choices = QWidget()
         choices = column_in(self._choices, self._input, self._about)
         choices.addSpacing(10)
-        for part in (Form({"Operator": self._operator_choice}), self._help, *self._forms.values()):
+        for part in (
+            LabelledRows({"Operator": self._operator_choice}),
+            self._help,
+            *self._forms.values(),
+        ):
             choices.addWidget(part)
         choices.addSpacing(6)
         parts = self._choices, self._run_button, self._progress, self._status
         column_in(self, *parts, margin=8).addStretch()
 
-        self._links.add(viewer.layers.events, "inserted removed reordered renamed", self._on_layers)
+        self._connections.add(
+            viewer.layers.events, "inserted removed reordered renamed", self._on_layers
+        )
         self._choose_operator(self._name)
         self._choose_layer(None)
         self._on_layers()
@@ -79,7 +97,7 @@ class Operators(Panel):
     @property
     def busy(self) -> bool:
         """Whether an operator is running."""
-        return self._lane.busy
+        return self._task_runner.busy
 
     def sizeHint(self) -> QSize:
         return QSize(400, 340)
@@ -132,7 +150,7 @@ class Operators(Panel):
     def _refit(self) -> None:
         layer, operand, is_volume = self._layer, None, False
         if layer is not None:
-            operand = Operand.of(self._viewer, layer, self._level)
+            operand = OperatorInput.of(self._viewer, layer, self._level)
             is_volume = len(operand.axes) > 2
             operand = operand.by_planes() if self._by_planes else operand
             self._level_choice.offer(
@@ -154,15 +172,17 @@ class Operators(Panel):
         assert operand is not None
         arguments = self._forms[self._name].arguments()
 
-        def work(task: Task) -> list[Made]:
+        def work(task: BackgroundTask) -> list[OperatorResult]:
             return run_operator(operator, operand, arguments, task.progress)
 
-        def show(results: list[Made]) -> None:
+        def show(results: list[OperatorResult]) -> None:
             added = add_results(self._viewer, layer, operand.source, operator, arguments, results)
             count = f"{len(added)} layers" if len(added) > 1 else "a layer"
             self._finish(f"Added {count}. {operator.reading}")
 
-        self._lane.submit(Task(work, show, self._finish, self._progress.show_fraction))
+        self._task_runner.submit(
+            BackgroundTask(work, show, self._finish, self._progress.show_fraction)
+        )
         self._show_state(True, "Working…")
 
     def _show_state(self, running: bool, message: str) -> None:
@@ -176,7 +196,7 @@ class Operators(Panel):
         self._show_state(False, message)
 
     def _stop(self, message: str) -> None:
-        self._lane.cancel()
+        self._task_runner.cancel()
         self._finish(message)
 
     def _on_hidden(self) -> None:
@@ -184,7 +204,7 @@ class Operators(Panel):
             self._stop("Cancelled.")
 
     def _on_closed(self) -> None:
-        self._links.release()
+        self._connections.release()
         self._gl_guard.release()
         self._layer_choice.offer([])  # PySide keeps closed widgets, so their lists must let go
         self._choose_layer(None)

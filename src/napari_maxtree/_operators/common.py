@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from .._attributes.components import Components
+from .._attributes.components import TreeComponents
 from .._building.build import build_hierarchy
-from .._building.kinds import Structure
+from .._building.kinds import TreeOptions
 from .._runtime import checks
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 
 
-def job_for(progress: Any) -> Job:
-    return Job(checks.check_threads(None), checks.check_progress(progress))
+def job_for(progress: Any) -> ThreadedJob:
+    return ThreadedJob(checks.check_threads(None), checks.check_progress(progress))
 
 
 def checked_image(image: Any) -> Any:
@@ -19,7 +19,7 @@ def checked_image(image: Any) -> Any:
     return image
 
 
-def components_of(image: Any, kind: str, spacing: Any, job: Job) -> Components:
+def components_of(image: Any, kind: str, spacing: Any, job: ThreadedJob) -> TreeComponents:
     """``image`` has been checked."""
     sizes = checks.check_spacing(spacing, len(image.shape))
-    return Components(build_hierarchy(image, None, Structure(kind), job), sizes)
+    return TreeComponents(build_hierarchy(image, None, TreeOptions(kind), job), sizes)

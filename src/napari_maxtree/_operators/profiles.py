@@ -10,8 +10,8 @@ import numpy as np
 from .._attributes import attribute_values
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._building.keys import absolute_difference
-from .._building.spreading import inherited
-from .._outputs.result import Result
+from .._building.tree_propagation import inherited
+from .._outputs.result import TreeResult
 from .._outputs.table import OUTPUT_TABLE
 from .._runtime.checks import check_name, is_number
 from .._runtime.job import Progress
@@ -90,7 +90,7 @@ def attribute_profile(
                 kept = values >= bound
             levels = inherited(tree.parent, kept, tree.level)
             shown, before = absolute_difference(levels, before) if differential else levels, levels
-            plane[...] = Result(components, output, kept, shown, None).paint()
+            plane[...] = TreeResult(components, output, kept, shown, None).paint()
             part.report(0.7 + 0.3 * done / count)
     if not differential:
         stack[count] = np.ma.getdata(image)

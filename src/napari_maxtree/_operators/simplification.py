@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._attributes.merging import simplified
+from .._attributes.mumford_shah import nodes_after_merging
 from .._building.kinds import KIND_TABLE
 from .._outputs.result import result_of
-from .._outputs.table import OUTPUT_TABLE, Verdict
+from .._outputs.table import OUTPUT_TABLE, NodeSelection
 from .._runtime.checks import check_name, is_number
 from .._runtime.job import Progress
 from .._selecting.rules import RULE_TABLE
@@ -60,5 +60,7 @@ def mumford_shah(
     components = components_of(
         image, check_name("kind", kind, KIND_TABLE), spacing, job.part(0, 0.6)
     )
-    kept = simplified(components, float(scale), job.part(0.6, 1))
-    return result_of(OUTPUT_TABLE["mean"], Verdict(components, kept, RULE_TABLE["direct"])).image()
+    kept = nodes_after_merging(components, float(scale), job.part(0.6, 1))
+    return result_of(
+        OUTPUT_TABLE["mean"], NodeSelection(components, kept, RULE_TABLE["direct"])
+    ).image()

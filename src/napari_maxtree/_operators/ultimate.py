@@ -8,7 +8,7 @@ import numpy as np
 from .._attributes import attribute_values
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._building.keys import absolute_difference, order_keys
-from .._building.spreading import look_up
+from .._building.tree_propagation import look_up
 from .._runtime.checks import check_name, is_number
 from .._runtime.compiling import kernel
 from .._runtime.job import Progress
@@ -91,6 +91,6 @@ def ultimate_opening(
     drop[size > limit] = 0
     _find_winners(tree.parent, order_keys(drop).astype(np.uint64, copy=False), winner)
     residue = look_up(tree.node_map, drop.take(winner), tree.job)
-    tree.aside.restore_nans(residue, ...)
+    tree.excluded.restore_nans(residue, ...)
     sizes = look_up(tree.node_map, np.where(winner, size.take(winner), 0), tree.job)
-    return tree.aside.like_input(residue), sizes
+    return tree.excluded.like_input(residue), sizes

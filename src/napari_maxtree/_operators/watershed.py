@@ -10,19 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._attributes.topology import bases_by_area
-from .._building.algorithms.grid import NONE
-from .._building.algorithms.neighbourhood import flat_offsets
+from .._building.algorithms.neighbourhood import NONE, flat_offsets
 from .._building.algorithms.sorting import rank_keys
 from .._building.branches import common_ancestor
-from .._building.kinds import Structure, needs_of
-from .._building.spreading import look_up
+from .._building.kinds import TreeOptions, estimate_tree_size
+from .._building.tree_propagation import look_up
 from .._runtime.compiling import helper, kernel
 from .._runtime.job import Progress, interrupted
 from .._runtime.limits import check_room
 from .common import checked_image, components_of, job_for
 
 
-class _Relief(NamedTuple):
+class _WatershedState(NamedTuple):
     nodes: np.ndarray  # per pixel of the padded image; `NONE` if it has no data
     offsets: np.ndarray
     parent: np.ndarray
@@ -31,7 +30,7 @@ class _Relief(NamedTuple):
 
 
 @helper
-def _floor_of(relief: _Relief, pixel: Any) -> Any:
+def _floor_of(relief: _WatershedState, pixel: Any) -> Any:
     """Return the node that a pixel can sink to, or its own.
 
     That is the highest fork among its lower neighbours' nodes, or else the lowest of those.
@@ -54,7 +53,7 @@ def _floor_of(relief: _Relief, pixel: Any) -> Any:
 
 
 @helper
-def _requeue(relief: _Relief, links: np.ndarray, pixel: Any) -> None:
+def _requeue(relief: _WatershedState, links: np.ndarray, pixel: Any) -> None:
     """``links`` has the one before, the one after and the floor: for pixels, then for levels."""
     floor, queued = _floor_of(relief, pixel), links[pixel, 2]
     sinks = floor != relief.nodes[pixel]
@@ -71,7 +70,7 @@ def _requeue(relief: _Relief, links: np.ndarray, pixel: Any) -> None:
 
 
 @kernel
-def _sink(relief: _Relief, links: np.ndarray, monitor: np.ndarray) -> None:
+def _sink(relief: _WatershedState, links: np.ndarray, monitor: np.ndarray) -> None:
     pixels, done = relief.nodes.size, 0
     for end in range(pixels, len(links)):
         links[end, 0] = links[end, 1] = end
@@ -125,18 +124,23 @@ def topological_watershed(image: Any, *, progress: Progress | None = None) -> np
     """
     image, job = checked_image(image), job_for(progress)
     padded = math.prod(side + 2 for side in image.shape)
-    check_room(padded, 16 * padded + needs_of(tuple(image.shape), image.dtype, Structure()).bytes)
+    check_room(
+        padded,
+        16 * padded + estimate_tree_size(tuple(image.shape), image.dtype, TreeOptions()).bytes,
+    )
     components = components_of(image, "min", None, job.part(0, 0.2))
     tree, inner = components.tree, (slice(1, -1),) * components.ndim
     nodes = np.pad(tree.node_map, 1, constant_values=NONE)
-    if tree.aside.outside is not None:
-        nodes[inner][tree.aside.outside] = NONE
+    if tree.excluded.outside is not None:
+        nodes[inner][tree.excluded.outside] = NONE
     depth, levels = rank_keys(tree.nodes.key)
     offsets = np.array(flat_offsets(nodes.shape, 1))
-    relief = _Relief(nodes.reshape(-1), offsets, tree.parent, bases_by_area(components), depth)
+    relief = _WatershedState(
+        nodes.reshape(-1), offsets, tree.parent, bases_by_area(components), depth
+    )
     links = np.zeros((nodes.size + levels.size, 3), np.uint32)
     job.part(0.2, 1).watch_one(lambda monitor: _sink(relief, links, monitor), 2 * nodes.size)
     nodes[nodes == NONE] = 0
     sunk = look_up(nodes[inner], tree.level, tree.job)
-    tree.aside.restore_values(sunk, ...)
-    return tree.aside.like_input(sunk)
+    tree.excluded.restore_values(sunk, ...)
+    return tree.excluded.like_input(sunk)

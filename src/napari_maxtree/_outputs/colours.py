@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from .._attributes.components import Components
-from .._attributes.regions import region_means
+from .._attributes.components import TreeComponents
+from .._attributes.region_means import region_means
+from .._building.algorithms.disjoint_sets import number_sets, unite
 from .._building.algorithms.neighbourhood import strides_of
-from .._building.algorithms.sets import number_sets, unite
-from .._building.encodings import Nodes
+from .._building.encodings import NodeTree
 from .._building.hierarchy import Hierarchy
 from .._building.keys import absolute_difference
-from .._building.spreading import inherited, look_up
+from .._building.tree_propagation import inherited, look_up
 from .._runtime.compiling import kernel
-from .._selecting.rules import Rule
+from .._selecting.rules import FilterRuleSpec
 
 
-def check_rule_in_colour(rule: Rule) -> None:
+def check_rule_in_colour(rule: FilterRuleSpec) -> None:
     if rule.shifts:
         raise ValueError(
             "That rule shifts grey levels, and the shapes of several channels have none. "
@@ -24,7 +24,7 @@ def check_rule_in_colour(rule: Rule) -> None:
         )
 
 
-def _painted(components: Components, means: list[np.ndarray]) -> np.ndarray:
+def _painted(components: TreeComponents, means: list[np.ndarray]) -> np.ndarray:
     tree = components.tree
     return np.stack([look_up(tree.node_map, mean, tree.job) for mean in means], axis=-1)
 
@@ -39,11 +39,11 @@ def _nearest(mean: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return nearest
 
 
-def mean_colours(components: Components, kept: np.ndarray) -> np.ndarray:
+def mean_colours(components: TreeComponents, kept: np.ndarray) -> np.ndarray:
     return _painted(components, region_means(components, kept))
 
 
-def filtered_colours(components: Components, kept: np.ndarray) -> np.ndarray:
+def filtered_colours(components: TreeComponents, kept: np.ndarray) -> np.ndarray:
     means = region_means(components, kept)
     return _painted(components, [_nearest(mean, components.dtype) for mean in means])
 
@@ -57,25 +57,27 @@ def _join_equal(regions: np.ndarray, stride: int, sets: np.ndarray) -> None:
                 unite(sets, np.uint32(pixel), np.uint32(pixel + stride))
 
 
-def patch_colours(components: Components, kept: np.ndarray) -> np.ndarray:
+def patch_colours(components: TreeComponents, kept: np.ndarray) -> np.ndarray:
     """A region may be scattered over unlike colours, so each patch takes its own mean."""
     tree, numbers = components.tree, np.arange(kept.size, dtype=np.uint32)
     regions = look_up(tree.node_map, inherited(tree.parent, kept, numbers), tree.job)
-    if tree.aside.outside is not None:
-        regions[tree.aside.outside] = kept.size
+    if tree.excluded.outside is not None:
+        regions[tree.excluded.outside] = kept.size
     patches = np.arange(tree.size, dtype=np.uint32)
     for axis, stride in enumerate(strides_of(tree.shape)):
         _join_equal(regions.reshape(math.prod(tree.shape[:axis]), -1), stride, patches)
     zeros = np.zeros(number_sets(patches), np.uint32)
-    flat = Hierarchy(Nodes(patches, zeros, zeros), tree.shape, tree.kind, tree.aside, tree.threads)
+    flat = Hierarchy(
+        NodeTree(patches, zeros, zeros), tree.shape, tree.kind, tree.excluded, tree.threads
+    )
     flat.colours = tree.colours
-    return filtered_colours(Components(flat), np.ones(zeros.size, bool))
+    return filtered_colours(TreeComponents(flat), np.ones(zeros.size, bool))
 
 
-def removed_colours(components: Components, kept: np.ndarray) -> np.ndarray:
+def removed_colours(components: TreeComponents, kept: np.ndarray) -> np.ndarray:
     colours = components.tree.colours
     assert colours is not None
     removed = absolute_difference(colours.pixels, filtered_colours(components, kept))
-    if colours.aside.outside is not None:
-        removed[colours.aside.outside] = 0
+    if colours.excluded.outside is not None:
+        removed[colours.excluded.outside] = 0
     return removed

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._attributes import attributes_of, node_values
-from .._attributes.components import Components, SomeComponents, Totals
-from .._attributes.registry import UserAttributeError
+from .._attributes import available_attributes, node_values
+from .._attributes.components import ComponentSubset, NodeTotals, TreeComponents
 from .._attributes.table import ATTRIBUTE_TABLE
+from .._attributes.user_attributes import UserAttributeError
 from .._runtime.writing import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def usual_columns(components: Totals, has_intensity: bool) -> list[str]:
+def usual_columns(components: NodeTotals, has_intensity: bool) -> list[str]:
     return [
         name
-        for name, entry in attributes_of(components).items()
-        if entry.is_useful(components.ground)
+        for name, entry in available_attributes(components).items()
+        if entry.is_useful(components.domain)
         and entry.in_tables
         and (has_intensity or not entry.of_intensity)
     ]
@@ -41,7 +41,7 @@ def table_of(count: int, columns: Mapping[str, np.ndarray]) -> "pd.DataFrame":
 
 
 def measure_nodes(
-    components: Components,
+    components: TreeComponents,
     nodes: np.ndarray,
     columns: Iterable[str] | Mapping[str, Any] | None = None,
     between: Any = lambda: None,
@@ -55,7 +55,7 @@ def measure_nodes(
         if not all(isinstance(name, str) for name in names):
             raise TypeError("attributes must be names, or a dict from column name to attribute.")
         columns = {name: name for name in names}
-    some = SomeComponents(components, nodes)
+    some = ComponentSubset(components, nodes)
     table = {}
     for column, attribute in columns.items():
         between()

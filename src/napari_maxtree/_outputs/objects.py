@@ -5,15 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._attributes import attributes_of
-from .._attributes.components import Components
+from .._attributes import available_attributes
+from .._attributes.components import TreeComponents
 from .._attributes.coordinates import box_end, box_start
-from .._attributes.entry import Attribute
-from .._attributes.originals import bases_of, excess_sums, grey_columns, surroundings
-from .._building.encodings import Nodes
+from .._attributes.definition import AttributeSpec
+from .._attributes.object_grey_levels import (
+    excess_sums,
+    grey_columns,
+    surrounding_levels,
+    surroundings,
+)
+from .._building.encodings import NodeTree
 from .._building.hierarchy import Hierarchy
-from .._building.pixels import SetAside
-from .._building.spreading import look_up
+from .._building.pixels import ExcludedPixels
+from .._building.tree_propagation import look_up
 from .._runtime.compiling import kernel
 from .measurements import measure_nodes, usual_columns
 
@@ -35,26 +40,26 @@ def _renumber(labels: np.ndarray, before: np.ndarray, numbers: np.ndarray, came_
 def flat_tree(labels: np.ndarray, count: int, threads: int = 1) -> Hierarchy:
     """Like shapes, and unlike the nodes of a max-tree, its objects may touch."""
     zeros = np.zeros(count + 1, np.uint32)
-    nodes = Nodes(labels.view(np.uint32), zeros, zeros)
-    return Hierarchy(nodes, labels.shape, "shapes", SetAside(zeros.dtype), threads)
+    nodes = NodeTree(labels.view(np.uint32), zeros, zeros)
+    return Hierarchy(nodes, labels.shape, "shapes", ExcludedPixels(zeros.dtype), threads)
 
 
-def needs_only_labels(row: Attribute) -> bool:
+def needs_only_labels(row: AttributeSpec) -> bool:
     return row.of_intensity or not (row.whole_tree or row.is_grey)
 
 
 class LabelledObjects:
     """They are measured as the nodes of a flat tree, and their grey levels in the original."""
 
-    def __init__(self, components: Components, labels: np.ndarray, nodes: np.ndarray) -> None:
+    def __init__(self, components: TreeComponents, labels: np.ndarray, nodes: np.ndarray) -> None:
         """``nodes`` are those that the objects were made from."""
         self.labels, self.nodes, self._whole = labels, nodes, components
         hierarchy = flat_tree(labels, nodes.size, components.tree.threads)
-        self.components = Components(hierarchy, components.given_spacing, components.intensity)
+        self.components = TreeComponents(hierarchy, components.given_spacing, components.intensity)
 
     @classmethod
     def renumbered(
-        cls, components: Components, labels: np.ndarray, before: np.ndarray, nodes: np.ndarray
+        cls, components: TreeComponents, labels: np.ndarray, before: np.ndarray, nodes: np.ndarray
     ) -> "LabelledObjects":
         """``labels`` were made from ``before``, whose objects are ``nodes``."""
         labels = labels.copy()
@@ -62,7 +67,7 @@ class LabelledObjects:
         count = _renumber(labels.reshape(-1), before.reshape(-1), numbers, came_from)
         return cls(components, labels, np.insert(nodes, 0, 0)[came_from[1 : count + 1]])
 
-    def heart_of(self, label: int) -> tuple[int, ...]:
+    def central_pixel_of(self, label: int) -> tuple[int, ...]:
         """Return the object's pixel that is nearest to its centre."""
         ends = [
             (self.components.total(box_start(at)), self.components.total(box_end(at)))
@@ -81,9 +86,9 @@ class LabelledObjects:
         return self.components.memo.get("table", lambda: self._measure(between)).copy()
 
     def _measure(self, between: Callable[[], object]) -> Any:
-        rows, image, whole = attributes_of(self._whole), self.original, self._whole
-        around = surroundings(self.labels, image, whole.tree.aside.outside, self.nodes.size + 1)
-        excess = excess_sums(self.labels, image, base := bases_of(around))
+        rows, image, whole = available_attributes(self._whole), self.original, self._whole
+        around = surroundings(self.labels, image, whole.tree.excluded.outside, self.nodes.size + 1)
+        excess = excess_sums(self.labels, image, base := surrounding_levels(around))
         grey = grey_columns(self.components.measuring(image), base, excess, whole.direction)
         columns = {
             name: grey.get(name, name)

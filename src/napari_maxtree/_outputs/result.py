@@ -5,37 +5,37 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._attributes.components import Components
-from .._building.hierarchy import Colours
-from .._building.spreading import look_up
-from .._selecting.yardsticks import Yardsticks
+from .._attributes.components import TreeComponents
+from .._building.hierarchy import ColourPixels
+from .._building.tree_propagation import look_up
+from .._selecting.relative_bounds import RelativeBounds
 from .colours import check_rule_in_colour
 from .measurements import intensity_columns, measure_nodes
 from .objects import LabelledObjects
-from .table import Levels, Output, Verdict
+from .table import NodeLevels, NodeSelection, OutputSpec
 
 
-class Result(NamedTuple):
-    components: Components
-    output: Output
+class TreeResult(NamedTuple):
+    components: TreeComponents
+    output: OutputSpec
     kept: np.ndarray
     values: np.ndarray  # what each node's own pixels become
     objects: np.ndarray | None  # the node of each label, or that it was made from
     labelled: LabelledObjects | None = None  # if the image was prepared, or the objects refined
-    yardsticks: Yardsticks | None = None
+    relative_bounds: RelativeBounds | None = None
     pixels: np.ndarray | None = None  # the output, if `values` cannot give it
 
     @classmethod
     def of(
-        cls, output: Output, components: Components, nodes: Levels, objects: Any = None
-    ) -> "Result":
+        cls, output: OutputSpec, components: TreeComponents, nodes: NodeLevels, objects: Any = None
+    ) -> "TreeResult":
         values = output.values(nodes).astype(
             output.dtype(components.dtype), "C", "safe", copy=False
         )
         return cls(components, output, nodes.kept, values, objects)
 
     @property
-    def colours(self) -> Colours | None:
+    def colours(self) -> ColourPixels | None:
         """Those of the image, if the output has channels too."""
         return None if self.output.in_colour is None else self.components.tree.colours
 
@@ -48,15 +48,15 @@ class Result(NamedTuple):
         else:
             image = self.pixels[region].copy()
         if self.output.restore is not None:
-            self.output.restore((self.colours or tree).aside, image, region)
+            self.output.restore((self.colours or tree).excluded, image, region)
         return image
 
     def image(self) -> np.ndarray:
         """Return the output as a caller gets it: with the input's byte order and mask."""
         image = self.paint()
         if self.colours is not None:
-            return np.moveaxis(self.colours.aside.like_input(image), -1, self.colours.axis)
-        return image if self.output.has_objects else self.components.tree.aside.like_input(image)
+            return np.moveaxis(self.colours.excluded.like_input(image), -1, self.colours.axis)
+        return image if self.output.has_objects else self.components.tree.excluded.like_input(image)
 
     def table(self, between: Callable[[], object] = lambda: None) -> Any:
         """Measure the objects. ``between`` may raise, to cancel."""
@@ -78,14 +78,14 @@ class Result(NamedTuple):
         return measure_nodes(components.measuring(image), nodes, names)[names]
 
 
-def result_of(output: Output, verdict: Verdict) -> Result:
-    components, kept = verdict.components, verdict.kept
+def result_of(output: OutputSpec, selection: NodeSelection) -> TreeResult:
+    components, kept = selection.components, selection.kept
     if not components.has_levels:
-        check_rule_in_colour(verdict.rule)
+        check_rule_in_colour(selection.rule)
     if output.in_colour is not None and not components.has_levels:
         pixels = output.in_colour(components, kept)
     elif output.pixels is not None:
-        pixels = output.pixels(verdict)
+        pixels = output.pixels(selection)
     else:
-        return Result.of(output, components, verdict, verdict.objects)
-    return Result(components, output, kept, verdict.filtered_level, None, pixels=pixels)
+        return TreeResult.of(output, components, selection, selection.objects)
+    return TreeResult(components, output, kept, selection.filtered_level, None, pixels=pixels)

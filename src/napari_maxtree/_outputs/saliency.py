@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._attributes.components import Components
-from .._attributes.faces import Pairs, nodes_at, pairs_of
+from .._attributes.components import TreeComponents
+from .._attributes.pixel_pairs import NeighbourPairs, neighbour_pairs_of, nodes_at
 from .._building.shapes.immersion import subdivided
 from .._runtime.compiling import helper, kernel
 from .._runtime.limits import check_room
@@ -44,7 +44,9 @@ def _largest(values: np.ndarray, links: np.ndarray, node: Any, ancestor: Any) ->
 
 
 @kernel
-def _trace(pairs: Pairs, values: np.ndarray, links: Any, on_faces: bool, found: np.ndarray) -> None:
+def _trace(
+    pairs: NeighbourPairs, values: np.ndarray, links: Any, on_faces: bool, found: np.ndarray
+) -> None:
     """Write each face's value at its first pixel, or each side's at the pixel on that side."""
     for number in range(len(found)):
         for item in range(found.shape[1] - pairs.stride):
@@ -58,20 +60,20 @@ def _trace(pairs: Pairs, values: np.ndarray, links: Any, on_faces: bool, found: 
                 found[number, item + pairs.stride] = far
 
 
-def _along_axes(components: Components, values: np.ndarray, on_faces: bool) -> list[np.ndarray]:
+def _along_axes(components: TreeComponents, values: np.ndarray, on_faces: bool) -> list[np.ndarray]:
     parent = components.tree.parent
     links = np.zeros((parent.size, 2), np.uint32)
     _link_larger(parent, values, links, np.zeros(parent.size, np.int32))
 
     def along(axis: int) -> np.ndarray:
-        pairs = pairs_of(components, axis)
+        pairs = neighbour_pairs_of(components, axis)
         _trace(pairs, values, links, on_faces, found := np.zeros(pairs.planes.shape))
         return found
 
     return components.job.map(along, range(components.ndim))
 
 
-def saliency_of_faces(components: Components, values: np.ndarray) -> np.ndarray:
+def saliency_of_faces(components: TreeComponents, values: np.ndarray) -> np.ndarray:
     """Return 2n − 1 cells along each axis. Where faces meet, a cell has the largest of them."""
     if not components.on_grid:
         raise ValueError("A saliency map needs a grid of pixels, and a graph has none.")
@@ -86,7 +88,7 @@ def saliency_of_faces(components: Components, values: np.ndarray) -> np.ndarray:
     return cells
 
 
-def saliency_of_pixels(components: Components, values: np.ndarray) -> np.ndarray:
+def saliency_of_pixels(components: TreeComponents, values: np.ndarray) -> np.ndarray:
     """Return, for each pixel, the largest value of the contours that it lies just inside."""
     found, tree = _along_axes(components, values, on_faces=False), components.tree
     if tree.mesh is None:

@@ -5,23 +5,23 @@ from typing import Any
 import numpy as np
 
 from .._attributes import node_values
-from .._attributes.components import Components
+from .._attributes.components import TreeComponents
 from .._attributes.geometry import area
-from .._attributes.grey import distance
+from .._attributes.grey import level_distance
 
 
-def node_signal(components: Components) -> np.ndarray:
+def node_signal(components: TreeComponents) -> np.ndarray:
     """Return the grey volume that removing each node alone would take from the image."""
     if not components.has_levels:
         raise ValueError(
             "A spectrum sums grey levels, and the shapes of several channels have none."
         )
     with np.errstate(over="ignore"):
-        return area(components) * distance(components.level, components.parent_level)
+        return area(components) * level_distance(components.level, components.parent_level)
 
 
 def spectrum_of(
-    components: Components, attributes: Any, bins: Any
+    components: TreeComponents, attributes: Any, bins: Any
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     if isinstance(attributes, str) or (isinstance(attributes, np.ndarray) and attributes.ndim == 1):
         attributes = [attributes]

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._attributes.components import Components
-from .._attributes.regions import region_means
+from .._attributes.components import TreeComponents
+from .._attributes.region_means import region_means
 from .._building.keys import absolute_difference, unsigned_like
-from .._building.pixels import SetAside
+from .._building.pixels import ExcludedPixels
 from .._selecting.objects import node_labels
-from .._selecting.rules import Rule
+from .._selecting.rules import FilterRuleSpec
 from .colours import filtered_colours, mean_colours, patch_colours, removed_colours
-from .lowering import lowering_of
+from .filtered_levels import level_filter_of
 from .saliency import saliency_of_pixels
 
 
-class Levels(Protocol):
+class NodeLevels(Protocol):
     """All that an output may read if it works by chunks."""
 
     @property
@@ -29,12 +29,12 @@ class Levels(Protocol):
     def filtered_level(self) -> np.ndarray: ...
 
 
-class Verdict(NamedTuple):
+class NodeSelection(NamedTuple):
     """What was selected in a whole tree."""
 
-    components: Components
+    components: TreeComponents
     kept: np.ndarray
-    rule: Rule
+    rule: FilterRuleSpec
     objects: np.ndarray | None = None  # the node of each label, if the output has objects
     prominence: Callable[[], np.ndarray] | None = None  # gives each node's, for a saliency map
 
@@ -44,37 +44,41 @@ class Verdict(NamedTuple):
 
     @property
     def filtered_level(self) -> np.ndarray:
-        return lowering_of(self.rule).levels(self.components.tree.parent, self.kept, self.level)
+        return level_filter_of(self.rule).levels(self.components.tree.parent, self.kept, self.level)
 
 
-def _filtered(nodes: Levels) -> np.ndarray:
+def _filtered(nodes: NodeLevels) -> np.ndarray:
     return nodes.filtered_level
 
 
-def _removed(nodes: Levels) -> np.ndarray:
+def _removed(nodes: NodeLevels) -> np.ndarray:
     return absolute_difference(nodes.level, nodes.filtered_level)
 
 
-def _labels(verdict: Verdict) -> np.ndarray:
-    assert verdict.objects is not None
-    return node_labels(verdict.components.tree.parent, verdict.objects)
+def _labels(selection: NodeSelection) -> np.ndarray:
+    assert selection.objects is not None
+    return node_labels(selection.components.tree.parent, selection.objects)
 
 
-def _means(verdict: Verdict) -> np.ndarray:
-    return region_means(verdict.components, verdict.kept)[0]
+def _means(selection: NodeSelection) -> np.ndarray:
+    return region_means(selection.components, selection.kept)[0]
 
 
-def _saliency(verdict: Verdict) -> np.ndarray:
-    assert verdict.prominence is not None
-    return saliency_of_pixels(verdict.components, np.where(verdict.kept, verdict.prominence(), 0))
+def _saliency(selection: NodeSelection) -> np.ndarray:
+    assert selection.prominence is not None
+    return saliency_of_pixels(
+        selection.components, np.where(selection.kept, selection.prominence(), 0)
+    )
 
 
-class Output(NamedTuple):
+class OutputSpec(NamedTuple):
     label: str
     help: str
-    values: Callable[[Any], np.ndarray]  # takes a `Verdict`, or by chunks only `Levels`
+    values: Callable[[Any], np.ndarray]  # takes a `NodeSelection`, or by chunks only `NodeLevels`
     dtype: Callable[[np.dtype], Any] = lambda dtype: dtype  # from the image's, both native
-    restore: Callable[[SetAside, np.ndarray, Any], None] | None = None  # pixels outside the tree
+    restore: Callable[[ExcludedPixels, np.ndarray, Any], None] | None = (
+        None  # pixels outside the tree
+    )
     # From the source's contrast limits to the result's. Without it, napari looks at the values.
     limits: Callable[[float, float], tuple[float, float]] | None = None
     by_chunks: bool = False
@@ -83,9 +87,9 @@ class Output(NamedTuple):
     keeps_levels: bool = False  # its values mean what the image's do
     stays_in_range: bool = False  # they do too, but in another dtype
     # The whole image, if a node's pixels differ. `values` then only says what a click picks.
-    pixels: Callable[[Verdict], np.ndarray] | None = None
+    pixels: Callable[[NodeSelection], np.ndarray] | None = None
     # The same from a tree of several channels and its kept nodes, if the result has them too.
-    in_colour: Callable[[Components, np.ndarray], np.ndarray] | None = None
+    in_colour: Callable[[TreeComponents, np.ndarray], np.ndarray] | None = None
     needs_colours: bool = False
     since_format: int = 1  # of the recipe files that can name it
 
@@ -96,28 +100,28 @@ class Output(NamedTuple):
 
 
 OUTPUT_TABLE = {
-    "filtered": Output(
+    "filtered": OutputSpec(
         "Filtered image",
         "The image without the structures that fail.",
         _filtered,
-        restore=SetAside.restore_values,
+        restore=ExcludedPixels.restore_values,
         limits=lambda low, high: (low, high),
         keeps_levels=True,
         in_colour=filtered_colours,
         by_chunks=True,
     ),
-    "removed": Output(
+    "removed": OutputSpec(
         "What was removed",
         "The difference from the input: the top-hat.",
         _removed,
         dtype=lambda dtype: unsigned_like(dtype) if dtype.kind == "i" else dtype,
-        restore=SetAside.restore_nans,
+        restore=ExcludedPixels.restore_nans,
         limits=lambda low, high: (0, high - low),
         by_chunks=True,
         shows_removed=True,
         in_colour=removed_colours,
     ),
-    "labels": Output(
+    "labels": OutputSpec(
         "Labels",
         "Numbered objects.",
         _labels,
@@ -125,35 +129,35 @@ OUTPUT_TABLE = {
         by_chunks=True,
         has_objects=True,
     ),
-    "mean": Output(
+    "mean": OutputSpec(
         "Mean of each region",
         "A cartoon: what lies between the kept outlines takes its mean.",
         _means,
         dtype=lambda _: np.float64,
-        restore=SetAside.restore_values,
+        restore=ExcludedPixels.restore_values,
         limits=lambda low, high: (low, high),
         stays_in_range=True,
         in_colour=mean_colours,
         since_format=2,
     ),
-    "patches": Output(
+    "patches": OutputSpec(
         "Filtered patch by patch",
         "Each connected patch between the kept outlines takes its mean colour. The truest colours.",
         _filtered,
-        restore=SetAside.restore_values,
+        restore=ExcludedPixels.restore_values,
         limits=lambda low, high: (low, high),
         keeps_levels=True,
         in_colour=patch_colours,
         needs_colours=True,
         since_format=2,
     ),
-    "saliency": Output(
+    "saliency": OutputSpec(
         "Saliency map",
         "The kept outlines, as bright as their extinction: that of the first criterion that has "
         "one, or else of the maxima of sharpness.",
         _filtered,
         dtype=lambda _: np.float64,
-        restore=SetAside.restore_nans,
+        restore=ExcludedPixels.restore_nans,
         pixels=_saliency,
         since_format=2,
     ),

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .part import Box
+from .image_part import Box
 
 
 def block_sides(shape: tuple[int, ...], pixels: Any) -> np.ndarray:
@@ -52,7 +52,7 @@ def from_blocks(values: np.ndarray, sides: Any, box: Box, beyond: float = 0) -> 
     return values
 
 
-def filled(image: np.ndarray, valid: np.ndarray, spacing: Any = None) -> np.ndarray:
+def fill_from_nearest(image: np.ndarray, valid: np.ndarray, spacing: Any = None) -> np.ndarray:
     """Give each pixel that is not valid the value of the nearest that is."""
     from scipy import ndimage  # slow to import
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.compiling import helper, kernel
-from .._runtime.job import Job, shares
+from .._runtime.job import ThreadedJob, split_into_runs
 
 REACH = 4  # sigmas
 _RUN = 1024  # values that stay in the cache while all taps pass over them
@@ -60,7 +60,7 @@ def _bell(sigma: float) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _blur_axis(image: np.ndarray, axis: int, bell: np.ndarray, job: Job) -> np.ndarray:
+def _blur_axis(image: np.ndarray, axis: int, bell: np.ndarray, job: ThreadedJob) -> np.ndarray:
     weights, target = bell[bell.size // 2 :].astype(image.dtype), np.empty_like(image)
     weights[0] /= 2  # the middle tap is added twice
     shape = math.prod(image.shape[:axis]), image.shape[axis], math.prod(image.shape[axis + 1 :])
@@ -75,9 +75,9 @@ def _blur_axis(image: np.ndarray, axis: int, bell: np.ndarray, job: Job) -> np.n
         _blur_across(source, weights, rows.start, rows.stop, out)
 
     if shape[2] == 1:
-        job.map(along, shares(shape[0], shape[1]))
+        job.map(along, split_into_runs(shape[0], shape[1]))
     else:
-        job.map(across, shares(shape[0] * shape[1], shape[2]))
+        job.map(across, split_into_runs(shape[0] * shape[1], shape[2]))
     return target
 
 
@@ -107,7 +107,7 @@ def _mend_ends(source: np.ndarray, target: np.ndarray, bell: np.ndarray, edges: 
         target[::step][: len(ends)] = ends.reshape(-1, *source.shape[1:])
 
 
-def blur(image: np.ndarray, sigmas: Any, job: Job, edges: str = "reflect") -> np.ndarray:
+def blur(image: np.ndarray, sigmas: Any, job: ThreadedJob, edges: str = "reflect") -> np.ndarray:
     """Beyond its ``edges`` the float image is reflected, or "zero", or goes on as a "slope"."""
     for axis, (sigma, length) in enumerate(zip(sigmas, image.shape, strict=True)):
         bell = _bell(min(sigma, 2 * length)) if sigma else np.ones(1)  # wider is no flatter

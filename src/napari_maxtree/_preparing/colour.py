@@ -32,7 +32,7 @@ def grey_of(colour: Any, channel: str) -> Any:
     return (grey if colour.dtype.kind == "f" else grey.round()).astype(colour.dtype)
 
 
-class _Grey:
+class _LazyGreyArray:
     def __init__(self, colour: Any, channel: str) -> None:
         self._colour, self._channel = colour, channel
         self.shape, self.dtype = tuple(colour.shape[:-1]), colour.dtype
@@ -49,4 +49,4 @@ def colours_of(colour: Any, channel: str) -> Any:
 
 def lazy_grey(colour: Any, channel: str) -> Any:
     """Return `grey_of` as an array that reads only what is asked for."""
-    return grey_of(colour, channel) if is_dask(colour) else _Grey(colour, channel)
+    return grey_of(colour, channel) if is_dask(colour) else _LazyGreyArray(colour, channel)

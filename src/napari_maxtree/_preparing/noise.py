@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 from .blocks import block_medians, block_sides
-from .entry import Field
+from .step_definition import StepContext
 
 _SAMPLES, _FEW, _MANY = 1 << 15, 1 << 16, 1 << 18
 _LAGS, _STEP = (1, 2), (-1, 1)
@@ -21,7 +21,7 @@ _WHITE_GROWTH = 1.25  # differences of white noise do not grow with the lag
 _PATCH_PIXELS = 1 << 16
 
 
-class Noise(NamedTuple):
+class NoiseEstimate(NamedTuple):
     background: float  # the median
     level: float  # the standard deviation about it
     gradient: float  # that of the difference between neighbours, per unit length
@@ -29,10 +29,10 @@ class Noise(NamedTuple):
     signal: float  # the median level of what stands clear of the noise, from the root's
 
 
-def finest_axes(field: Field, least_length: int) -> list[int]:
+def finest_axes(context: StepContext, least_length: int) -> list[int]:
     """Return up to two axes. Of equal ones, the last."""
-    axes = [at for at, length in enumerate(field.shape) if length >= least_length]
-    return sorted(axes, key=lambda axis: (field.spacing[axis], -axis))[:2]
+    axes = [at for at, length in enumerate(context.shape) if length >= least_length]
+    return sorted(axes, key=lambda axis: (context.spacing[axis], -axis))[:2]
 
 
 @functools.lru_cache(maxsize=32)
@@ -74,16 +74,16 @@ def _responses(image: np.ndarray, valid: Any, taps: Mapping[int, Sequence[int]])
     return (np.abs(total), corners) if valid is None else (abs(total[known]), corners[:, known])
 
 
-def _second_differences(field: Field, lag: int) -> tuple[float, float]:
+def _second_differences(context: StepContext, lag: int) -> tuple[float, float]:
     """Return the deviation that they show in the noisiest quarter, and the least that any shows."""
-    axes = finest_axes(field, 5)
-    found, places = _responses(field.original, field.valid, _bends(axes, lag))
+    axes = finest_axes(context, 5)
+    found, places = _responses(context.original, context.valid, _bends(axes, lag))
     if not axes or not found.any():
         return 0.0, 0.0
     found, places = found[found > 0], places[:, found > 0]  # flat parts say nothing of the rest
     top = np.percentile(found, 95)
     quarter = sum(
-        (2 * places[axis] >= field.original.shape[axis]) << at for at, axis in enumerate(axes)
+        (2 * places[axis] >= context.original.shape[axis]) << at for at, axis in enumerate(axes)
     )
     squares = np.bincount(quarter, np.minimum(found / top, 1) ** 2)
     clipped = math.sqrt(np.max(squares / np.bincount(quarter).clip(min=found.size / 8)))
@@ -98,13 +98,13 @@ class PixelNoise(NamedTuple):
     growth: float  # above 1 if the camera smoothed it a little, so that our smoothing does less
 
 
-def pixel_noise(field: Field) -> PixelNoise:
+def pixel_noise(context: StepContext) -> PixelNoise:
     """Measure the original's noise from second differences, which edges and slopes spare."""
 
     def measure() -> PixelNoise:
-        (near, step), (far, _) = (_second_differences(field, lag) for lag in _LAGS)
+        (near, step), (far, _) = (_second_differences(context, lag) for lag in _LAGS)
         white = far < _WHITE_GROWTH * near
-        sample = sample_of(field.original, field.valid)[0]
+        sample = sample_of(context.original, context.valid)[0]
         values = sample[sample == sample]
         clipped = (
             white and max(np.mean(values == end) for end in (values.min(), values.max())) > 0.05
@@ -114,7 +114,7 @@ def pixel_noise(field: Field) -> PixelNoise:
         growth = max(far / near, 1) if white else 1
         return PixelNoise(growth * near + sparse * step / 3, white, sparse, growth)
 
-    return field.memo.get("pixel noise", measure)
+    return context.memo.get("pixel noise", measure)
 
 
 def step_deviations(image: np.ndarray, valid: Any, axis: int) -> np.ndarray:
@@ -123,10 +123,10 @@ def step_deviations(image: np.ndarray, valid: Any, axis: int) -> np.ndarray:
     return np.percentile(found, [25, 75]) / _QUARTILES if found.size else np.zeros(2)
 
 
-def _gradients(image: np.ndarray, field: Field) -> np.ndarray:
+def _gradients(image: np.ndarray, context: StepContext) -> np.ndarray:
     """Return the deviation of the gradient, as its lower and its upper quartile show it."""
-    sides = [(at, side) for at, side in enumerate(field.spacing) if image.shape[at] > 1]
-    found = [step_deviations(image, field.valid, at) / side for at, side in sides]
+    sides = [(at, side) for at, side in enumerate(context.spacing) if image.shape[at] > 1]
+    found = [step_deviations(image, context.valid, at) / side for at, side in sides]
     return np.mean(found or [(0, 0)], axis=0)
 
 
@@ -146,9 +146,9 @@ def _places(shape: tuple[int, ...], finest: tuple[int, ...]) -> np.ndarray:
     return np.unique(np.concatenate(places))
 
 
-def places_looked_at(field: Field) -> np.ndarray:
+def places_looked_at(context: StepContext) -> np.ndarray:
     """Return the flat indices of all pixels that this module reads, for chunks to gather."""
-    return _places(field.shape, tuple(finest_axes(field, 5)))
+    return _places(context.shape, tuple(finest_axes(context, 5)))
 
 
 def sample_of(image: np.ndarray, valid: Any, most: int = _FEW) -> tuple[np.ndarray, int]:
@@ -158,10 +158,10 @@ def sample_of(image: np.ndarray, valid: Any, most: int = _FEW) -> tuple[np.ndarr
     return image[pick] if valid is None else np.where(valid[pick], image[pick], np.nan), every
 
 
-def level_noise(image: np.ndarray, field: Field, diameter: float = 0) -> float:
+def level_noise(image: np.ndarray, context: StepContext, diameter: float = 0) -> float:
     """Return the robust deviation from the local median, which is 8 diameters wide."""
-    sample, every = sample_of(image, field.valid, _MANY)
-    sides = block_sides(sample.shape, np.maximum(field.in_pixels(8 * diameter), 16) / every)
+    sample, every = sample_of(image, context.valid, _MANY)
+    sides = block_sides(sample.shape, np.maximum(context.in_pixels(8 * diameter), 16) / every)
     medians = block_medians(sample, sides)
     local = medians[
         np.ix_(*(np.arange(n) // side for n, side in zip(sample.shape, sides, strict=True)))
@@ -175,21 +175,21 @@ def level_noise(image: np.ndarray, field: Field, diameter: float = 0) -> float:
 
 
 def _measured(
-    image: np.ndarray, field: Field, prepare: Callable[..., np.ndarray], diameter: float
+    image: np.ndarray, context: StepContext, prepare: Callable[..., np.ndarray], diameter: float
 ) -> tuple[float, float, float]:
     """In a crowded field no part is quiet. But white noise can be put through the same steps."""
-    raw, lit = pixel_noise(field), field
-    if raw.is_white and np.mean(sample_of(field.original, field.valid)[0] == 0) > 0.05:
-        black = field.original == 0  # as where cells were cut out
-        lit = replace(field, valid=~black if field.valid is None else field.valid & ~black)
+    raw, lit = pixel_noise(context), context
+    if raw.is_white and np.mean(sample_of(context.original, context.valid)[0] == 0) > 0.05:
+        black = context.original == 0  # as where cells were cut out
+        lit = replace(context, valid=~black if context.valid is None else context.valid & ~black)
     seen = level_noise(image, lit, diameter)
-    quiet, busy = _gradients(image, field).tolist()
+    quiet, busy = _gradients(image, context).tolist()
     if not raw.is_white:
         return seen, quiet, 1
     axes = sum(length > 1 for length in image.shape)
     shape = np.minimum(image.shape, round(_PATCH_PIXELS ** (1 / axes)))
     white = (raw.deviation * np.random.default_rng(0).normal(size=shape)).astype(image.dtype)
-    bare = replace(field, valid=None, job=Job())
+    bare = replace(context, valid=None, job=ThreadedJob())
     patch = prepare(white, bare)
     level = raw.growth * level_noise(patch, bare, diameter)
     if not raw.is_sparse:  # what is seen may be texture, which counts, or objects, which do not
@@ -199,20 +199,20 @@ def _measured(
 
 
 def noise_of(
-    image: np.ndarray, field: Field, prepare: Callable[..., np.ndarray], diameter: float = 0
-) -> Noise:
+    image: np.ndarray, context: StepContext, prepare: Callable[..., np.ndarray], diameter: float = 0
+) -> NoiseEstimate:
     """``prepare`` made ``image`` from the field's original."""
-    values = sample_of(image, field.valid)[0]
-    values, sign = values[values == values], field.direction or 1
+    values = sample_of(image, context.valid)[0]
+    values, sign = values[values == values], context.direction or 1
     if not values.size:
-        return Noise(0, 0, 0, 1, 0)
+        return NoiseEstimate(0, 0, 0, 1, 0)
     background, (level, gradient, excess) = (
         float(np.median(values)),
-        _measured(image, field, prepare, diameter),
+        _measured(image, context, prepare, diameter),
     )
     heights = sign * values - (sign * values).min()
     clear = heights[sign * (values - background) > 3 * level]
-    return Noise(
+    return NoiseEstimate(
         background,
         level,
         gradient,

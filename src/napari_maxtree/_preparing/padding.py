@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .part import Part
+from .image_part import ImagePart
 
 LONG = 16  # pixels
 WIDENING = 3  # pixels
@@ -33,7 +33,7 @@ def is_one_solid_piece(inside: np.ndarray) -> bool:
     return bool(ellipsoid <= _MOST_SPARSENESS * sizes.sum())
 
 
-def even_corners(image: np.ndarray, outside: np.ndarray | None, part: Part) -> set[Any]:
+def even_corners(image: np.ndarray, outside: np.ndarray | None, part: ImagePart) -> set[Any]:
     """Return the values that run from a corner along an edge, for longer than chance would."""
     found: set[Any] = set()
     if sum(length >= LONG for length in part.shape) < 2:
@@ -81,7 +81,7 @@ def padding_of(image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | No
     """Return the pixels of one value that reach a corner and surround a noisy picture, if any."""
     from scipy import ndimage
 
-    for value in sorted(even_corners(image, outside, Part.whole(image.shape))):
+    for value in sorted(even_corners(image, outside, ImagePart.whole(image.shape))):
         pieces, _ = ndimage.label(even_patches(image, outside, value, image.shape))
         at_corners = np.unique(pieces[np.ix_(*[[0, -1]] * image.ndim)])
         padding = widened(np.isin(pieces, at_corners[at_corners > 0]), image.shape)

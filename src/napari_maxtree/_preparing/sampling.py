@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
-from .blocks import filled
-from .entry import Field
+from .blocks import fill_from_nearest
+from .image_part import Box, ImagePart, assemble_pieces, cube_of, overlap, relative_box, sides_of
 from .noise import places_looked_at, sample_of
-from .part import Box, Part, assembled, cube_of, overlap, seen_from, sides_of
+from .step_definition import StepContext
 
-PILOT_PIXELS = 1 << 24
+BUSIEST_PART_PIXELS = 1 << 24
 _COPIES_OF_CELLS = 4
 
 
-class _SomePixels(np.lib.mixins.NDArrayOperatorsMixin):
+class _SparseImage(np.lib.mixins.NDArrayOperatorsMixin):
     """Stands in for an image, of which it holds only the pixels that statistics look at."""
 
     def __init__(self, shape: tuple[int, ...], places: np.ndarray, values: np.ndarray) -> None:
@@ -36,12 +36,12 @@ class _SomePixels(np.lib.mixins.NDArrayOperatorsMixin):
         lines = (np.arange(side)[span] for side, span in zip(self.shape, index, strict=True))
         return self.take(np.ravel_multi_index(np.ix_(*lines), self.shape))
 
-    def __array_ufunc__(self, ufunc: Any, _method: Any, *inputs: Any, **_: Any) -> "_SomePixels":
+    def __array_ufunc__(self, ufunc: Any, _method: Any, *inputs: Any, **_: Any) -> "_SparseImage":
         values = ufunc(*(getattr(each, "_values", each) for each in inputs))
-        return _SomePixels(self.shape, self._places, values)
+        return _SparseImage(self.shape, self._places, values)
 
 
-class Sample(NamedTuple):
+class PixelSample(NamedTuple):
     values: Any  # the image, or a stand-in
     valid: Any
     ends: np.ndarray  # see `ends_of`
@@ -63,7 +63,9 @@ def ends_of(values: np.ndarray) -> np.ndarray:
     return np.concatenate([ends, ends_of(values[np.isfinite(values)])])
 
 
-def _pixels_in(part: Part, places: np.ndarray, image: np.ndarray, valid: Any) -> tuple[Any, ...]:
+def _pixels_in(
+    part: ImagePart, places: np.ndarray, image: np.ndarray, valid: Any
+) -> tuple[Any, ...]:
     plane, rows = math.prod(part.shape[1:]), part.core[0]
     places = places[slice(*np.searchsorted(places, [rows.start * plane, rows.stop * plane]))]
     at = np.unravel_index(places, part.shape)
@@ -74,61 +76,63 @@ def _pixels_in(part: Part, places: np.ndarray, image: np.ndarray, valid: Any) ->
     return places[inside], image[index], known, ends_of(core), np.array([core.size])
 
 
-def _sample(values: Any, valid: Any, ends: np.ndarray) -> Sample:
-    return Sample(values, valid, ends_of(ends) if ends.size else np.zeros(1, ends.dtype))
+def _sample(values: Any, valid: Any, ends: np.ndarray) -> PixelSample:
+    return PixelSample(values, valid, ends_of(ends) if ends.size else np.zeros(1, ends.dtype))
 
 
-def _joined(shape: tuple[int, ...], portions: list[Any]) -> Sample:
-    places, values, valid, ends, counts = map(np.concatenate, zip(*portions, strict=True))
+def _joined(shape: tuple[int, ...], partial_facts: list[Any]) -> PixelSample:
+    places, values, valid, ends, counts = map(np.concatenate, zip(*partial_facts, strict=True))
     order, count = np.argsort(places), int(counts.sum())
-    some = partial(_SomePixels, shape, places[order])
+    some = partial(_SparseImage, shape, places[order])
     known = None if count == math.prod(shape) else some(valid[order])
     return _sample(some(values[order]), known, ends)
 
 
-def sample_in(field: Field, image: np.ndarray) -> Sample:
+def sample_in(context: StepContext, image: np.ndarray) -> PixelSample:
     """``image`` is what the current step was given. Only pixels that have data count."""
-    if known := next((sample for held, sample in field.samples if held() is image), None):
+    if known := next((sample for held, sample in context.samples if held() is image), None):
         return known
-    if (part := field.part) is None:
-        values = image if field.valid is None else image[field.valid]
-        return _sample(image, field.valid, ends_of(values))
+    if (part := context.part) is None:
+        values = image if context.valid is None else image[context.valid]
+        return _sample(image, context.valid, ends_of(values))
     return part.fact(
-        ("sample", field.stage),
-        lambda: _pixels_in(part, places_looked_at(field), image, field.valid),
+        ("sample", context.stage),
+        lambda: _pixels_in(part, places_looked_at(context), image, context.valid),
         partial(_joined, part.shape),
     )
 
 
-def remember(field: Field, image: np.ndarray, sample: Sample) -> None:
+def remember_sample(context: StepContext, image: np.ndarray, sample: PixelSample) -> None:
     """Save chunks a pass over the image."""
-    if field.part is not None:
-        field.samples.append((weakref.ref(image), sample))
+    if context.part is not None:
+        context.samples.append((weakref.ref(image), sample))
 
 
-def mapped(field: Field, image: np.ndarray, sample: Sample, function: Callable[..., Any]) -> Any:
+def map_values(
+    context: StepContext, image: np.ndarray, sample: PixelSample, function: Callable[..., Any]
+) -> Any:
     """Apply a function that keeps the order of values, and looks at each alone."""
     result = function(image)
-    if field.part is not None:
+    if context.part is not None:
         changed = sample._replace(values=function(sample.values), ends=function(sample.ends))
-        remember(field, result, changed)
+        remember_sample(context, result, changed)
     return result
 
 
-def seen_whole(field: Field) -> Field:
+def whole_image_context(context: StepContext) -> StepContext:
     """Return the field of the whole image, which by chunks is good only for statistics."""
-    if field.part is None:
-        return field
-    sample = sample_in(field, field.original)
-    return replace(field, original=sample.values, valid=sample.valid, part=None)
+    if context.part is None:
+        return context
+    sample = sample_in(context, context.original)
+    return replace(context, original=sample.values, valid=sample.valid, part=None)
 
 
-def _from_cells(counts: Any, finish: Callable[..., Any], portions: list[Any]) -> Any:
-    return finish(assembled(counts, portions))
+def _from_cells(counts: Any, finish: Callable[..., Any], partial_facts: list[Any]) -> Any:
+    return finish(assemble_pieces(counts, partial_facts))
 
 
-def on_cells(
-    part: Part,
+def measure_on_coarse_copy(
+    part: ImagePart,
     name: Any,
     sides: np.ndarray,
     counts: np.ndarray,
@@ -140,24 +144,24 @@ def on_cells(
         needed = math.prod(counts.tolist()) * 4 * _COPIES_OF_CELLS
         check_room(0, needed, f"That is for a step's {name[0]}: make the step wider.")
 
-    def portion() -> tuple[Box, np.ndarray] | None:
+    def partial_fact() -> tuple[Box, np.ndarray] | None:
         ends = np.array([(span.start, span.stop) for span in part.core]).T
         first, last = np.minimum(-(-ends // sides), counts)
         if (first == last).any():
             return None
         pixels = tuple(map(slice, first * sides, np.minimum(last * sides, part.shape)))
-        return tuple(map(slice, first, last)), measure(seen_from(part.box, pixels))
+        return tuple(map(slice, first, last)), measure(relative_box(part.box, pixels))
 
-    return part.fact(name, portion, partial(_from_cells, counts, finish))
+    return part.fact(name, partial_fact, partial(_from_cells, counts, finish))
 
 
-def _busiest_box(whole: Field) -> Box:
+def _busiest_box(whole: StepContext) -> Box:
     from scipy import ndimage  # slow to import
 
     shape = np.array(whole.shape)
-    if math.prod(whole.shape) <= PILOT_PIXELS:
-        return Part.whole(whole.shape).box
-    sides = np.array(cube_of(whole.shape, PILOT_PIXELS))
+    if math.prod(whole.shape) <= BUSIEST_PART_PIXELS:
+        return ImagePart.whole(whole.shape).box
+    sides = np.array(cube_of(whole.shape, BUSIEST_PART_PIXELS))
     sample, every = sample_of(whole.original, whole.valid)
     sample = sample.astype(float)
     steps = (np.diff(sample, axis=at, append=sample.take([-1], at)) for at in range(sample.ndim))
@@ -168,28 +172,44 @@ def _busiest_box(whole: Field) -> Box:
     return tuple(map(slice, start.tolist(), (start + sides).tolist()))
 
 
-def _from_pilot(
-    shape: Any, spacing: Any, direction: int, measure: Callable[[Field], Any], portions: list[Any]
+def _from_busiest_part(
+    shape: Any,
+    spacing: Any,
+    direction: int,
+    measure: Callable[[StepContext], Any],
+    partial_facts: list[Any],
 ) -> Any:
-    pieces = [each for each in portions if each is not None]
-    image, valid = (assembled(shape, [(each[0], each[at]) for each in pieces]) for at in (1, 2))
+    pieces = [each for each in partial_facts if each is not None]
+    image, valid = (
+        assemble_pieces(shape, [(each[0], each[at]) for each in pieces]) for at in (1, 2)
+    )
     if valid.all():
-        return measure(Field(spacing, Job(), image, None, direction))
-    return measure(Field(spacing, Job(), filled(image, valid, spacing), valid, direction))
+        return measure(StepContext(spacing, ThreadedJob(), image, None, direction))
+    return measure(
+        StepContext(
+            spacing, ThreadedJob(), fill_from_nearest(image, valid, spacing), valid, direction
+        )
+    )
 
 
-def on_pilot(field: Field, name: Any, measure: Callable[[Field], Any]) -> Any:
+def measure_on_busiest_part(
+    context: StepContext, name: Any, measure: Callable[[StepContext], Any]
+) -> Any:
     """Measure the original, or of a large one the part that varies most."""
-    if field.part is None and field.original.size <= PILOT_PIXELS:
-        return measure(replace(field))
-    part, pilot = field.place_of(field.original), _busiest_box(seen_whole(field))
+    if context.part is None and context.original.size <= BUSIEST_PART_PIXELS:
+        return measure(replace(context))
+    part, pilot = context.place_of(context.original), _busiest_box(whole_image_context(context))
 
-    def portion() -> tuple[Box, np.ndarray, np.ndarray] | None:
+    def partial_fact() -> tuple[Box, np.ndarray, np.ndarray] | None:
         if (box := overlap(part.core, pilot)) is None:
             return None
-        pixels = field.original[index := seen_from(part.box, box)].copy()
-        valid = np.ones(pixels.shape, bool) if field.valid is None else field.valid[index].copy()
-        return seen_from(pilot, box), pixels, valid
+        pixels = context.original[index := relative_box(part.box, box)].copy()
+        valid = (
+            np.ones(pixels.shape, bool) if context.valid is None else context.valid[index].copy()
+        )
+        return relative_box(pilot, box), pixels, valid
 
-    combine = partial(_from_pilot, sides_of(pilot), field.spacing, field.direction, measure)
-    return part.fact(name, portion, combine)
+    combine = partial(
+        _from_busiest_part, sides_of(pilot), context.spacing, context.direction, measure
+    )
+    return part.fact(name, partial_fact, combine)

@@ -9,15 +9,15 @@ from pydantic import ConfigDict, field_validator, model_validator
 from .._attributes import check_parameters, parameter_names
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._selecting.criteria import EXTREMA
-from .._selecting.yardsticks import REFERENCE_TABLE
-from .fields import Fields, choice
+from .._selecting.relative_bounds import REFERENCE_TABLE
+from .base_model import RecipeModel, choice_validator
 
 
 def references_for(attribute: str) -> list[str]:
     return [name for name, row in REFERENCE_TABLE.items() if row.suits(ATTRIBUTE_TABLE[attribute])]
 
 
-class Criterion(Fields):
+class Criterion(RecipeModel):
     """Passes the nodes whose attribute lies from ``min`` to ``max``, or if inverted the rest.
 
     With ``local_minima``, a node must also be a local minimum of the attribute on its branch.
@@ -38,9 +38,9 @@ class Criterion(Fields):
     extinction: str | None = None
     delta: int | float | None = None  # format 1 writes this parameter for every attribute
 
-    _check_attribute = choice("attribute", ATTRIBUTE_TABLE)
-    _check_reference = choice("relative_to", REFERENCE_TABLE, optional=True)
-    _check_extinction = choice("extinction", EXTREMA, optional=True)
+    _check_attribute = choice_validator("attribute", ATTRIBUTE_TABLE)
+    _check_reference = choice_validator("relative_to", REFERENCE_TABLE, optional=True)
+    _check_extinction = choice_validator("extinction", EXTREMA, optional=True)
 
     @field_validator("min", "max", "delta", mode="before")
     @classmethod
@@ -74,13 +74,13 @@ class Criterion(Fields):
         return {"delta": self.delta, **(self.model_extra or {})}
 
 
-class Threshold(Fields):
+class ContrastThreshold(RecipeModel):
     """How far a kept node must stand out from the root, in the filtered image."""
 
     min: float
     relative_to: str | None = None
 
-    _check_reference = choice("relative_to", ("noise", "signal"), optional=True)
+    _check_reference = choice_validator("relative_to", ("noise", "signal"), optional=True)
 
     @model_validator(mode="after")
     def _check_bound(self) -> Self:

@@ -8,7 +8,7 @@ from .._attributes.table import ATTRIBUTE_TABLE
 from .._outputs.table import OUTPUT_TABLE
 from .._preparing.colour import ALL_COLOURS
 from .._runtime.writing import replacing
-from .fields import unique_keys
+from .base_model import unique_keys
 
 FORMAT = 2  # it only adds to format 1, so one reader serves both
 

@@ -12,7 +12,7 @@ def _bound(attribute: str, relative_to: str | None = None, **bounds: float) -> d
     return {"attribute": attribute, "relative_to": relative_to, **bounds}
 
 
-class Finder(NamedTuple):
+class FinderSpec(NamedTuple):
     label: str
     help: str
     diameter_help: str
@@ -21,7 +21,7 @@ class Finder(NamedTuple):
 
 
 FINDER_TABLE = {
-    "blobs": Finder(
+    "blobs": FinderSpec(
         "Find blobs",
         "Outline nuclei, cells or other roundish objects. Touching ones are split.",
         "The width of a typical object.",
@@ -48,7 +48,7 @@ FINDER_TABLE = {
             ],
         },
     ),
-    "spots": Finder(
+    "spots": FinderSpec(
         "Find spots",
         "Mark small peaks, such as molecules, foci or stars, that stand clear of the noise.",
         "The width of a typical spot, at half its height.",
@@ -67,7 +67,7 @@ FINDER_TABLE = {
             "which": "leaves",
         },
     ),
-    "vessels": Finder(
+    "vessels": FinderSpec(
         "Find vessels",
         "Outline vessels, fibres and other long, thin structures.",
         "The width of the widest vessel.",

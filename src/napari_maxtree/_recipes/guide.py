@@ -4,16 +4,16 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from .._building.guides import GUIDE_TABLE, GuideRow
+from .._building.guides import GUIDE_TABLE, GuideSpec
 from .._runtime.checks import check_positive
-from .fields import Fields, choice
+from .base_model import RecipeModel, choice_validator
 
 
-class Guide(Fields):
+class ConnectivityGuide(RecipeModel):
     by: str
     radius: float | None = None
 
-    _check_by = choice("by", GUIDE_TABLE)
+    _check_by = choice_validator("by", GUIDE_TABLE)
 
     @field_validator("radius", mode="before")
     @classmethod
@@ -28,7 +28,7 @@ class Guide(Fields):
         return self
 
     @property
-    def row(self) -> GuideRow:
+    def row(self) -> GuideSpec:
         return GUIDE_TABLE[self.by]
 
     def scaled(self, factor: float) -> Self:

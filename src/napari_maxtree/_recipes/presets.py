@@ -4,23 +4,23 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._attributes.components import Components
+from .._attributes.components import TreeComponents
 
 Criteria = list[dict[str, Any]]
 
 
-class Preset(NamedTuple):
+class FilterPreset(NamedTuple):
     label: str
     help: str
     fields: dict[str, str]
-    criteria: Callable[[Components], Criteria]
+    criteria: Callable[[TreeComponents], Criteria]
 
 
-def _long_axes(components: Components) -> int:
+def _long_axes(components: TreeComponents) -> int:
     return sum(side > 1 for side in components.tree.shape) or 1
 
 
-def _size(components: Components, share: float) -> float:
+def _size(components: TreeComponents, share: float) -> float:
     """Return the area of a cube whose side is that share of the image's."""
     if components.mesh is not None:
         return float(f"{max(share, 0.03) ** 2 * components.mesh.area.sum():.2g}")
@@ -29,24 +29,24 @@ def _size(components: Components, share: float) -> float:
     return float(f"{math.ceil(side**ndim) * components.pixel_size:.2g}")
 
 
-def _at_least_size(share: float) -> Callable[[Components], Criteria]:
+def _at_least_size(share: float) -> Callable[[TreeComponents], Criteria]:
     return lambda components: [{"attribute": "area", "min": _size(components, share)}]
 
 
-def _vessels(components: Components) -> Criteria:
+def _vessels(components: TreeComponents) -> Criteria:
     return [{"attribute": "elongation", "min": 2 if _long_axes(components) > 2 else 0.7}]
 
 
 PRESETS = [
-    Preset("Remove specks", "Removes small bright noise.", {}, _at_least_size(1 / 100)),
-    Preset("Fill holes", "Fills small dark holes.", {"kind": "min"}, _at_least_size(1 / 20)),
-    Preset(
+    FilterPreset("Remove specks", "Removes small bright noise.", {}, _at_least_size(1 / 100)),
+    FilterPreset("Fill holes", "Fills small dark holes.", {"kind": "min"}, _at_least_size(1 / 20)),
+    FilterPreset(
         "Subtract background",
         "Leaves what is small and bright, on a flat floor.",
         {"output": "removed"},
         _at_least_size(1 / 5),
     ),
-    Preset(
+    FilterPreset(
         "Enhance vessels",
         "Leaves long, thin structures, and fades the rest.",
         {"rule": "subtractive"},

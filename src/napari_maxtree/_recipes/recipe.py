@@ -8,30 +8,37 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from pydantic import TypeAdapter, field_validator, model_validator
 
-from .._attributes.entry import Ground
+from .._attributes.definition import TreeDomain
 from .._attributes.table import ATTRIBUTE_TABLE
 from .._building.algorithms import ALGORITHM_TABLE
 from .._building.kinds import KIND_TABLE
 from .._building.shapes import SADDLES
 from .._outputs.table import OUTPUT_TABLE
 from .._preparing.colour import ALL_COLOURS, CHANNELS
-from .._runtime.checks import MOST_AXES, check_integer, check_name, check_positive, is_number, tidy
-from .._runtime.units import measure_of, symbol_of
-from .._selecting.forced import Forced
+from .._runtime.checks import (
+    MOST_AXES,
+    check_integer,
+    check_name,
+    check_positive,
+    is_number,
+    normalise_name,
+)
+from .._runtime.units import dimension_of, symbol_of
+from .._selecting.forced import ForcedNodes
 from .._selecting.objects import WHICH_TABLE
 from .._selecting.rules import RULE_TABLE
-from .criterion import Criterion, Threshold
-from .fields import Fields, choice
+from .applicability import check_recipe_applies
+from .base_model import RecipeModel, choice_validator
+from .criterion import ContrastThreshold, Criterion
 from .file import read_fields, write_fields
 from .finders import FINDER_TABLE
-from .grounds import check_fit
-from .guide import Guide
+from .guide import ConnectivityGuide
 from .steps import PrepareStep, RefineStep
 
 _POSITIONS = TypeAdapter(tuple[int, ...])
 
 
-class Recipe(Fields):
+class Recipe(RecipeModel):
     """A filter that can be stored, and applied to any image. It is immutable.
 
     Parameters
@@ -103,7 +110,7 @@ class Recipe(Fields):
     channel: str = "luminance"
     mask_padding: bool = False
     prepare: tuple[PrepareStep, ...] = ()
-    thresholds: tuple[Threshold, ...] = ()
+    thresholds: tuple[ContrastThreshold, ...] = ()
     best: str | None = None
     refine: tuple[RefineStep, ...] = ()
     finds: str | None = None
@@ -113,22 +120,22 @@ class Recipe(Fields):
     axis_names: tuple[Any, ...] | None = None
     channel_name: str | None = None
     intensity_name: str | None = None
-    guide: Guide | None = None
+    guide: ConnectivityGuide | None = None
 
     if TYPE_CHECKING:  # criteria may be dicts, and axes a list
 
         def __init__(self, **fields: Any) -> None: ...
 
-    _check_kind = choice("kind", KIND_TABLE)
-    _check_algorithm = choice("algorithm", ALGORITHM_TABLE)
-    _check_saddles = choice("saddles", SADDLES)
-    _check_rule = choice("rule", RULE_TABLE)
-    _check_output = choice("output", OUTPUT_TABLE)
-    _check_which = choice("which", WHICH_TABLE)
-    _check_channel = choice("channel", (*CHANNELS, ALL_COLOURS))
-    _check_units = choice("units", ("pixel", "physical", "auto"))
-    _check_best = choice("best", ATTRIBUTE_TABLE, optional=True)
-    _check_finds = choice("finds", FINDER_TABLE, optional=True)
+    _check_kind = choice_validator("kind", KIND_TABLE)
+    _check_algorithm = choice_validator("algorithm", ALGORITHM_TABLE)
+    _check_saddles = choice_validator("saddles", SADDLES)
+    _check_rule = choice_validator("rule", RULE_TABLE)
+    _check_output = choice_validator("output", OUTPUT_TABLE)
+    _check_which = choice_validator("which", WHICH_TABLE)
+    _check_channel = choice_validator("channel", (*CHANNELS, ALL_COLOURS))
+    _check_units = choice_validator("units", ("pixel", "physical", "auto"))
+    _check_best = choice_validator("best", ATTRIBUTE_TABLE, optional=True)
+    _check_finds = choice_validator("finds", FINDER_TABLE, optional=True)
 
     @field_validator("diameter", mode="before")
     @classmethod
@@ -168,7 +175,7 @@ class Recipe(Fields):
     @field_validator("length_unit", mode="before")
     @classmethod
     def _check_length_unit(cls, unit: Any) -> str | None:
-        if unit is not None and measure_of(symbol_of(unit)) not in ("length", "angle"):
+        if unit is not None and dimension_of(symbol_of(unit)) not in ("length", "angle"):
             raise ValueError(f"must be a length or an angle, such as µm or arcsec, not {unit!r}.")
         return unit and symbol_of(unit)
 
@@ -187,7 +194,9 @@ class Recipe(Fields):
                 "axis_names must give a name for each position in axes. "
                 "Remove it, if you have changed axes."
             )
-        check_fit(self, Ground(self.kind, MOST_AXES, has_levels=self.channel != ALL_COLOURS))
+        check_recipe_applies(
+            self, TreeDomain(self.kind, MOST_AXES, has_levels=self.channel != ALL_COLOURS)
+        )
         kind = KIND_TABLE[self.kind]
         for step in self.prepare:
             if step.row.one_sided and not kind.direction:
@@ -218,7 +227,7 @@ class Recipe(Fields):
         >>> [step.step for step in Recipe.preset("blobs").refine]
         ['fill_holes', 'split', 'drop_small']
         """
-        name = check_name("preset", tidy(name), FINDER_TABLE)
+        name = check_name("preset", normalise_name(name), FINDER_TABLE)
         if not isinstance(dark, bool | np.bool_):
             raise ValueError(f"dark must be True or False, not {dark!r}.")
         chosen = {
@@ -242,7 +251,7 @@ class Recipe(Fields):
         *,
         mask: Any = None,
         intensity: Any = None,
-        forced: Forced | None = None,
+        forced: ForcedNodes | None = None,
         rgb: bool = False,
         guide: Any = None,
         mesh: Any = None,
@@ -305,7 +314,9 @@ class Recipe(Fields):
         >>> dark.kind, dark.rule
         ('min', 'max')
         """
-        if "axes" in map(tidy, fields) and "axis_names" not in map(tidy, fields):
+        if "axes" in map(normalise_name, fields) and "axis_names" not in map(
+            normalise_name, fields
+        ):
             fields["axis_names"] = None  # they named other axes
         return super().replace(**fields)
 

@@ -6,22 +6,22 @@ from typing import Any, ClassVar, Self
 from pydantic import ConfigDict, model_validator
 
 from .._outputs.refining import REFINE_TABLE
-from .._preparing.entry import Size, StepRow
+from .._preparing.step_definition import LengthParameter, StepSpec
 from .._preparing.steps import STEP_TABLE
-from .._runtime.checks import check_name, tidy
-from .fields import Fields, choice, unique_keys
+from .._runtime.checks import check_name, normalise_name
+from .base_model import RecipeModel, choice_validator, unique_keys
 
 
-class Step(Fields):
+class RecipeStep(RecipeModel):
     """With ``relative_to="size"``, its lengths are multiples of the recipe's diameter."""
 
     model_config = ConfigDict(extra="allow")
-    table: ClassVar[Mapping[str, StepRow]]
+    table: ClassVar[Mapping[str, StepSpec]]
 
     step: str
     relative_to: str | None = None
 
-    _check_reference = choice("relative_to", ("size",), optional=True)
+    _check_reference = choice_validator("relative_to", ("size",), optional=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -30,7 +30,7 @@ class Step(Fields):
         if not isinstance(fields, Mapping):
             return fields
         fields = unique_keys(fields.items())
-        fields["step"] = check_name("step", tidy(fields.get("step")), cls.table)
+        fields["step"] = check_name("step", normalise_name(fields.get("step")), cls.table)
         parameters = cls.table[fields["step"]].parameters
         for key in fields:
             check_name("key", key, [*cls.model_fields, *parameters])
@@ -38,7 +38,7 @@ class Step(Fields):
         return fields | own
 
     @property
-    def row(self) -> StepRow:
+    def row(self) -> StepSpec:
         return self.table[self.step]
 
     @property
@@ -49,7 +49,9 @@ class Step(Fields):
     def lengths(self) -> dict[str, float]:
         marks = self.row.parameters
         return {
-            name: v for name, v in self.parameters.items() if isinstance(marks[name].mark, Size)
+            name: v
+            for name, v in self.parameters.items()
+            if isinstance(marks[name].mark, LengthParameter)
         }
 
     def scaled(self, factor: float) -> Self:
@@ -58,9 +60,9 @@ class Step(Fields):
         )
 
 
-class PrepareStep(Step):
+class PrepareStep(RecipeStep):
     table = STEP_TABLE
 
 
-class RefineStep(Step):
+class RefineStep(RecipeStep):
     table = REFINE_TABLE

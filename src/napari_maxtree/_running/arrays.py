@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from .._preparing.colour import colours_of, grey_of
-from .._recipes.grounds import check_colours
-from .._recipes.needs import colour_axis_of, empty_result, needs_guide
+from .._recipes.applicability import check_colours
 from .._recipes.recipe import Recipe
+from .._recipes.requirements import colour_axis_of, empty_result, needs_guide
 from .._runtime.checks import check_image, check_shape, is_dask
 from .frames import fill_frames, frames_of, index_of
-from .plan import Plan, make_plan, plan_for_surface
-from .stages import Inputs
+from .plan import RecipePlan, make_plan, plan_for_surface
+from .stages import InputArrays
 
 
-def _apply_in_memory(plan: Plan, inputs: Inputs) -> np.ndarray:
+def _apply_in_memory(plan: RecipePlan, inputs: InputArrays) -> np.ndarray:
     image = inputs.image
     frames = frames_of(image.shape, plan.axes)
     if len(plan.axes) == len(image.shape):
@@ -34,7 +34,7 @@ def _with_guide(recipe: Recipe) -> Recipe:
 def apply_recipe(
     recipe: Recipe, arrays: tuple[Any, ...], spacing: Any, forced: Any, rgb: bool, mesh: Any
 ) -> Any:
-    """``arrays`` are the first fields of `Inputs`."""
+    """``arrays`` are the first fields of `InputArrays`."""
     given = check_image(arrays[0])
     if rgb and mesh is not None:
         raise ValueError("A mesh has one value for each vertex, so rgb must be False.")
@@ -42,10 +42,12 @@ def apply_recipe(
     image = grey_of(given, recipe.channel) if rgb else given
     others = {
         name: check_shape(name, array, image.shape)
-        for name, array in zip(Inputs._fields[1:], arrays[1:], strict=False)
+        for name, array in zip(InputArrays._fields[1:], arrays[1:], strict=False)
         if array is not None
     }
-    inputs = Inputs(image, **others, colours=colours_of(given, recipe.channel) if rgb else None)
+    inputs = InputArrays(
+        image, **others, colours=colours_of(given, recipe.channel) if rgb else None
+    )
     recipe = recipe if inputs.guide is None else _with_guide(recipe)
     if mesh is not None:
         return _apply_in_memory(plan_for_surface(recipe, inputs, spacing, forced, mesh), inputs)

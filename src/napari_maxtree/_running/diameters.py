@@ -9,25 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._attributes.components import Components, SomeComponents
+from .._attributes.components import ComponentSubset, TreeComponents
 from .._attributes.contour import contour_gradient
 from .._attributes.geometry import area, ball_diameter, ball_size
 from .._attributes.inertia import axis_lengths
 from .._building.build import build_on_grid
-from .._building.kinds import Structure
-from .._building.pixels import SetAside
+from .._building.kinds import TreeOptions
+from .._building.pixels import ExcludedPixels
 from .._outputs.refining.distance import distance_map
 from .._preparing.blocks import block_means, block_sides
 from .._preparing.blur import blur
-from .._preparing.entry import Field
 from .._preparing.noise import level_noise
 from .._preparing.preparation import prepare
-from .._preparing.sampling import on_pilot
+from .._preparing.sampling import measure_on_busiest_part
+from .._preparing.step_definition import StepContext
 from .._preparing.steps import bandpass, even_noise, gaussian, tophat
 from .._recipes.steps import PrepareStep
-from .._runtime.job import Job
+from .._runtime.job import ThreadedJob
 from .._selecting.best import best_nodes
-from .._selecting.yardsticks import chance_gradient, weighted_median
+from .._selecting.relative_bounds import chance_gradient, weighted_median
 
 DIAMETER = "diameter"  # the name of the fact
 _MOST_PIXELS = 1 << 19  # that an estimate looks at
@@ -36,33 +36,37 @@ _ENOUGH_PIXELS = 10  # across a blob, to measure it on a coarse copy
 _USUAL_PIXELS = {"blobs": 20, "spots": 4}  # where nothing is to be seen
 
 
-def _coarse(field: Field, most_pixels: int) -> Field:
+def _coarse(context: StepContext, most_pixels: int) -> StepContext:
     """Return a copy of at most that many pixels, which are as near to cubes as may be."""
-    shape, side, sides = field.original.shape, field.pixel, np.ones(field.original.ndim, int)
+    shape, side, sides = context.original.shape, context.pixel, np.ones(context.original.ndim, int)
     while math.prod(shape // sides) > most_pixels:
-        side += field.pixel
-        sides = block_sides(shape, np.floor(field.in_pixels(side) + 1e-9))
-    valid = None if field.valid is None else block_means(field.valid, sides) > 0.99
-    spacing = tuple((sides * field.spacing).tolist())
-    return Field(spacing, field.job, block_means(field.original, sides), valid, field.direction)
+        side += context.pixel
+        sides = block_sides(shape, np.floor(context.in_pixels(side) + 1e-9))
+    valid = None if context.valid is None else block_means(context.valid, sides) > 0.99
+    spacing = tuple((sides * context.spacing).tolist())
+    return StepContext(
+        spacing, context.job, block_means(context.original, sides), valid, context.direction
+    )
 
 
-def _busiest(field: Field, most_pixels: int) -> Field:
+def _busiest(context: StepContext, most_pixels: int) -> StepContext:
     """Return the part of about that many pixels in which the image varies most."""
-    shape, counts = np.array(field.original.shape), np.ones(field.original.ndim, int)
+    shape, counts = np.array(context.original.shape), np.ones(context.original.ndim, int)
     while math.prod(shape // counts) > most_pixels:
-        counts[np.argmax(shape // counts * field.spacing * (shape // counts > 1))] += 1
+        counts[np.argmax(shape // counts * context.spacing * (shape // counts > 1))] += 1
     sides = shape // counts
     boxes = [
         tuple(map(slice, at * sides, (at + 1) * sides)) for at in map(np.array, np.ndindex(*counts))
     ]
 
     def variation(box: tuple[slice, ...]) -> float:
-        return float(np.abs(np.diff(field.original[box].reshape(-1)[::7])).mean())
+        return float(np.abs(np.diff(context.original[box].reshape(-1)[::7])).mean())
 
     box = max(boxes, key=variation) if len(boxes) > 1 else boxes[0]
-    valid = None if field.valid is None else field.valid[box].copy()
-    return Field(field.spacing, field.job, field.original[box].copy(), valid, field.direction)
+    valid = None if context.valid is None else context.valid[box].copy()
+    return StepContext(
+        context.spacing, context.job, context.original[box].copy(), valid, context.direction
+    )
 
 
 def _signal_weights(strength: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -70,42 +74,44 @@ def _signal_weights(strength: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.minimum(strength, 30 * weighted_median(strength, np.sqrt(strength) * sizes)) * sizes
 
 
-def _blob_votes(field: Field) -> tuple[np.ndarray, np.ndarray]:
+def _blob_votes(context: StepContext) -> tuple[np.ndarray, np.ndarray]:
     """Return the diameters of the round objects that have clear outlines, and their weights."""
-    pixel, shape = field.pixel, field.original.shape
+    pixel, shape = context.pixel, context.original.shape
     smooth = {"step": "denoise", "least": pixel, "most": 4 * pixel}
-    even = {"step": "background", "sigma": max(np.multiply(shape, field.spacing)) / 5}
+    even = {"step": "background", "sigma": max(np.multiply(shape, context.spacing)) / 5}
     steps = [
         PrepareStep.model_validate(each)
         for each in (even, {"step": "despeckle"}, smooth, {"step": "round", "share": 0.5})
     ]
-    image, grid, _, noise = prepare(field, steps, None, False)
-    aside = SetAside(image.dtype, None if field.valid is None else ~field.valid)
-    structure = Structure({1: "max", -1: "min", 0: "shapes"}[field.direction])
-    nodes = Components(build_on_grid(image, grid, aside, structure, field.job), field.spacing)
+    image, grid, _, noise = prepare(context, steps, None, False)
+    excluded = ExcludedPixels(image.dtype, None if context.valid is None else ~context.valid)
+    tree_options = TreeOptions({1: "max", -1: "min", 0: "shapes"}[context.direction])
+    nodes = TreeComponents(
+        build_on_grid(image, grid, excluded, tree_options, context.job), context.spacing
+    )
     sizes, gradient = area(nodes), contour_gradient(nodes)
-    whole = sizes[0] * (1 if field.valid is None else field.valid.mean())
-    large = (sizes >= ball_size(4 * pixel, shape, field.spacing)) & (sizes < 0.6 * whole)
+    whole = sizes[0] * (1 if context.valid is None else context.valid.mean())
+    large = (sizes >= ball_size(4 * pixel, shape, context.spacing)) & (sizes < 0.6 * whole)
     clear = np.flatnonzero(large & (gradient > 3.6 * chance_gradient(noise())))
-    some = SomeComponents(nodes, clear)
+    some = ComponentSubset(nodes, clear)
     flat_axes = sum(length == 1 for length in shape)
     axes = axis_lengths(some)[min(flat_axes, len(shape) - 1) :]
-    solid = ball_size(1, shape, field.spacing) * axes.prod(axis=0) <= _ROUNDEST * sizes[clear]
+    solid = ball_size(1, shape, context.spacing) * axes.prod(axis=0) <= _ROUNDEST * sizes[clear]
     may_vote = np.zeros(sizes.size, bool)
     may_vote[clear] = solid & (axes[-1] <= _LONGEST * axes[0])
     voters = best_nodes(nodes.tree.parent, gradient * sizes, may_vote)
-    diameters = ball_diameter(sizes[voters], shape, field.spacing)
+    diameters = ball_diameter(sizes[voters], shape, context.spacing)
     return diameters, _signal_weights(gradient[voters], diameters**2)
 
 
-def _blob_diameter(field: Field) -> float:
+def _blob_diameter(context: StepContext) -> float:
     """Large blobs are measured on a coarse copy of all, and small ones on a part."""
-    most = _MOST_PIXELS // (2 if field.original.ndim < 3 else 1)
-    coarse = _coarse(field, most)
+    most = _MOST_PIXELS // (2 if context.original.ndim < 3 else 1)
+    coarse = _coarse(context, most)
     diameter = weighted_median(*_blob_votes(coarse))
-    if coarse.pixel > field.pixel and diameter < _ENOUGH_PIXELS * coarse.pixel:
-        diameter = weighted_median(*_blob_votes(_busiest(field, most))) or diameter
-    return diameter or _USUAL_PIXELS["blobs"] * field.pixel
+    if coarse.pixel > context.pixel and diameter < _ENOUGH_PIXELS * coarse.pixel:
+        diameter = weighted_median(*_blob_votes(_busiest(context, most))) or diameter
+    return diameter or _USUAL_PIXELS["blobs"] * context.pixel
 
 
 def _peak_between(before: Any, top: Any, after: Any) -> Any:
@@ -113,25 +119,25 @@ def _peak_between(before: Any, top: Any, after: Any) -> Any:
     return 0.5 * (after - before) / (2 * top - before - after)
 
 
-def _spot_diameter(field: Field) -> float:
+def _spot_diameter(context: StepContext) -> float:
     """Take the median scale of the clear peaks, in differences of Gaussians."""
     from scipy import ndimage  # slow to import
 
-    field = _busiest(field, 2 * _MOST_PIXELS)
-    pixel, sigmas = field.pixel, 0.6 * field.pixel * 2 ** (np.arange(9) / 2)
-    original, bright = field.original * (field.direction or 1), replace(field, direction=1)
-    image = bandpass(original, field, 0, 16 * pixel)
-    blurs = (gaussian(image, field, sigma) for sigma in sigmas)
+    context = _busiest(context, 2 * _MOST_PIXELS)
+    pixel, sigmas = context.pixel, 0.6 * context.pixel * 2 ** (np.arange(9) / 2)
+    original, bright = context.original * (context.direction or 1), replace(context, direction=1)
+    image = bandpass(original, context, 0, 16 * pixel)
+    blurs = (gaussian(image, context, sigma) for sigma in sigmas)
     bands, scales = [fine - coarse for fine, coarse in itertools.pairwise(blurs)], []
     for at, band in enumerate(bands[:-1]):
-        even = even_noise(band, field, max(12 * sigmas[at], 24 * pixel))
-        clear = even > max(5 * level_noise(even, field, 4 * sigmas[at]), 1e-2 * even.max())
+        even = even_noise(band, context, max(12 * sigmas[at], 24 * pixel))
+        clear = even > max(5 * level_noise(even, context, 4 * sigmas[at]), 1e-2 * even.max())
         clear &= band == ndimage.maximum_filter(band, 3)
         if clear.any():  # the edge of a large object answers to a band, but not to a top-hat
             clear &= (
-                tophat(gaussian(original, field, sigmas[at]), bright, 6 * sigmas[at]) > 2 * band
+                tophat(gaussian(original, context, sigmas[at]), bright, 6 * sigmas[at]) > 2 * band
             )
-        clear &= True if field.valid is None else field.valid
+        clear &= True if context.valid is None else context.valid
         before, top, after = (bands[near][clear] for near in (max(at - 1, 0), at, at + 1))
         peaks = (top >= before) & (top > after)
         scales += list(at + _peak_between(before[peaks], top[peaks], after[peaks]))
@@ -164,21 +170,21 @@ def _ridge_strength(image: np.ndarray, valid: Any, sigmas: np.ndarray) -> float:
     return float(np.sum(ridge**4) / sigmas[axes].prod())
 
 
-def _vessel_diameter(field: Field) -> float:
+def _vessel_diameter(context: StepContext) -> float:
     """Take four times the first scale at which ridges are strongest, or nearly so."""
-    field = _coarse(field, 4 * _MOST_PIXELS)
+    context = _coarse(context, 4 * _MOST_PIXELS)
     image, valid, spacing = (
-        field.original * (field.direction or 1),
-        field.valid,
-        np.array(field.spacing),
+        context.original * (context.direction or 1),
+        context.valid,
+        np.array(context.spacing),
     )
     if sum(length > 1 for length in image.shape) < 2 or not np.ptp(image):
-        return 5 * field.pixel
+        return 5 * context.pixel
     image, extent = (image - image.min()) / np.ptp(image), max(image.shape * spacing)
-    sigmas = field.pixel * 2 ** (np.arange(10) / 2)
+    sigmas = context.pixel * 2 ** (np.arange(10) / 2)
     sigmas, strengths = sigmas[: max(3, np.count_nonzero(16 * sigmas <= extent))], []
     for done, sigma in itertools.pairwise([0, *sigmas]):
-        image = blur(image, math.sqrt(sigma**2 - done**2) / spacing, field.job)
+        image = blur(image, math.sqrt(sigma**2 - done**2) / spacing, context.job)
         every = np.where((sigma / spacing >= 3.5) & (np.array(image.shape) >= 8), 2, 1)
         pick = tuple(slice(None, None, step) for step in every)
         image, valid, spacing = image[pick], None if valid is None else valid[pick], spacing * every
@@ -187,7 +193,7 @@ def _vessel_diameter(field: Field) -> float:
         before, top, after = strengths[at - 1 : at + 2]
         if before <= top > after and top >= max(strengths) / 2:
             return 4 * sigmas[at] * 2 ** (_peak_between(before, top, after) / 2)
-    return max(4 * sigmas[np.argmax(strengths)], 5 * field.pixel)
+    return max(4 * sigmas[np.argmax(strengths)], 5 * context.pixel)
 
 
 def _ball_width(mask: np.ndarray, spacing: tuple[float, ...]) -> float:
@@ -198,19 +204,19 @@ def _widest_width(mask: np.ndarray, spacing: tuple[float, ...]) -> float:
     """A top-hat needs a little room beside the vessel."""
     box = tuple(slice(max(at.min() - 1, 0), at.max() + 2) for at in np.nonzero(mask))
     sides = tuple(side / min(spacing) for side in spacing)
-    radius = distance_map(mask[box].astype(np.int32), sides, Job()).max()
+    radius = distance_map(mask[box].astype(np.int32), sides, ThreadedJob()).max()
     return 2.4 * min(spacing) * min(float(radius), max(mask.shape))
 
 
-class Estimator(NamedTuple):
-    from_image: Callable[[Field], float]
+class DiameterEstimator(NamedTuple):
+    from_image: Callable[[StepContext], float]
     from_example: Callable[[np.ndarray, tuple[float, ...]], float] = _ball_width
 
 
 ESTIMATOR_TABLE = {
-    "blobs": Estimator(_blob_diameter),
-    "spots": Estimator(_spot_diameter),
-    "vessels": Estimator(_vessel_diameter, _widest_width),
+    "blobs": DiameterEstimator(_blob_diameter),
+    "spots": DiameterEstimator(_spot_diameter),
+    "vessels": DiameterEstimator(_vessel_diameter, _widest_width),
 }
 
 
@@ -219,6 +225,7 @@ def example_diameter(finds: str | None, mask: np.ndarray, spacing: Any) -> float
     return float(f"{measure(mask, spacing or (1.0,) * mask.ndim):.3g}")
 
 
-def estimate_diameter(finds: str | None, field: Field) -> float:
+def estimate_diameter(finds: str | None, context: StepContext) -> float:
     """The estimate has three digits, so that typing it in gives the same result."""
-    return float(f"{on_pilot(field, DIAMETER, ESTIMATOR_TABLE[finds or 'blobs'].from_image):.3g}")
+    estimate = ESTIMATOR_TABLE[finds or "blobs"].from_image
+    return float(f"{measure_on_busiest_part(context, DIAMETER, estimate):.3g}")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._outputs.result import Result
+from .._outputs.result import TreeResult
 from .._runtime.checks import check_spacing
-from .._runtime.job import Job, Progress
-from .._selecting.forced import Forced
+from .._runtime.job import Progress, ThreadedJob
+from .._selecting.forced import ForcedNodes
 
 Frame = tuple[int | None, ...]  # a place on each looped axis, and None on the tree's axes
 
@@ -45,7 +45,7 @@ def index_of(frame: Frame) -> tuple[int | slice, ...]:
     return tuple(slice(None) if place is None else place for place in frame)
 
 
-def forced_in(forced: Forced, frame: Frame) -> Forced:
+def forced_in(forced: ForcedNodes, frame: Frame) -> ForcedNodes:
     """Return the entries that lie in a frame, with pixels on the tree's axes."""
     return {
         tuple(at for at, place in zip(pixel, frame, strict=True) if place is None): inside
@@ -57,17 +57,19 @@ def forced_in(forced: Forced, frame: Frame) -> Forced:
 def fill_frames(
     target: Any,
     frames: Sequence[Frame],
-    result_at: Callable[[Frame, Progress], Result],
+    result_at: Callable[[Frame, Progress], TreeResult],
     progress: Progress | None = None,
-    describe: Callable[[Frame, Result], Any] = lambda *_: None,
+    describe: Callable[[Frame, TreeResult], Any] = lambda *_: None,
 ) -> list[Any]:
     """Write each frame's result into ``target``, and return what ``describe`` says of each."""
 
-    def fill(frame: Frame, part: Job) -> Any:  # a function, so that one tree lives at a time
+    def fill(
+        frame: Frame, part: ThreadedJob
+    ) -> Any:  # a function, so that one tree lives at a time
         part.report(0)
         result = result_at(frame, part.report)
         target[index_of(frame)] = result.image()
         return describe(frame, result)
 
-    job, count = Job(1, progress), len(frames)
+    job, count = ThreadedJob(1, progress), len(frames)
     return [fill(frame, job.part(at / count, (at + 1) / count)) for at, frame in enumerate(frames)]

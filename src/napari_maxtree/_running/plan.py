@@ -7,47 +7,53 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._attributes.entry import Attribute, Ground
-from .._attributes.registry import registered
-from .._building.mesh import Mesh, check_vertex_values, read_mesh
+from .._attributes.definition import AttributeSpec, TreeDomain
+from .._attributes.user_attributes import registered_attributes
+from .._building.mesh import TriangleMesh, check_vertex_values, read_mesh
 from .._files.axes import positions_in
-from .._outputs.result import Result
-from .._recipes.grounds import check_fit
-from .._recipes.needs import needs_guide, needs_intensity, needs_spacing, output_of
+from .._outputs.result import TreeResult
+from .._recipes.applicability import check_recipe_applies
 from .._recipes.recipe import Recipe, attributes_in
+from .._recipes.requirements import needs_guide, needs_intensity, needs_spacing, output_of
 from .._runtime import checks
 from .._runtime.checks import check_threads
-from .._runtime.job import Job, Progress
+from .._runtime.job import Progress, ThreadedJob
 from .._runtime.units import convert, converts, symbol_of
-from .._selecting.forced import Forced, check_forced
+from .._selecting.forced import ForcedNodes, check_forced
 from .frames import Frame, forced_in, tree_axes, tree_spacing
-from .stages import Inputs, grow, grow_on_surface, judge
+from .stages import InputArrays, build_components, build_surface_components, select_and_output
 
 _log = logging.getLogger("napari_maxtree")
 
 
-def estimated_diameter(recipe: Recipe, result: Result) -> float | None:
-    sticks = result.yardsticks
-    return sticks.diameter_taken if sticks is not None and recipe.diameter is None else None
+def estimated_diameter(recipe: Recipe, result: TreeResult) -> float | None:
+    relative_bounds = result.relative_bounds
+    return (
+        relative_bounds.diameter_taken
+        if relative_bounds is not None and recipe.diameter is None
+        else None
+    )
 
 
-class Plan(NamedTuple):
+class RecipePlan(NamedTuple):
     recipe: Recipe
     axes: tuple[int, ...]
     spacing: tuple[float, ...] | None
-    forced: Forced
-    registered: Mapping[str, Attribute]
+    forced: ForcedNodes
+    registered: Mapping[str, AttributeSpec]
     threads: int | None = None
-    mesh: Mesh | None = None
+    mesh: TriangleMesh | None = None
 
-    def run(self, own: Inputs, frame: Frame, progress: Progress | None = None) -> Result:
+    def run(self, own: InputArrays, frame: Frame, progress: Progress | None = None) -> TreeResult:
         """``own`` are the frame's pixels."""
-        job = Job(check_threads(self.threads), progress)
+        job = ThreadedJob(check_threads(self.threads), progress)
         if self.mesh is None:
-            components = grow(self.recipe, own, self.spacing, job, registered=self.registered)
+            components = build_components(
+                self.recipe, own, self.spacing, job, registered=self.registered
+            )
         else:
-            components = grow_on_surface(self.recipe, own, self.mesh, job, self.registered)
-        result = judge(self.recipe, components, forced_in(self.forced, frame))
+            components = build_surface_components(self.recipe, own, self.mesh, job, self.registered)
+        result = select_and_output(self.recipe, components, forced_in(self.forced, frame))
         if diameter := estimated_diameter(self.recipe, result):
             _log.info("Estimated a diameter of %g.", diameter)
         return result
@@ -66,7 +72,7 @@ def _in_unit(spacing: Any, unit: str | None) -> Any:
     return convert(float(spacing.magnitude), own, unit)
 
 
-def make_plan(recipe: Recipe, inputs: Inputs, spacing: Any, forced: Any = None) -> Plan:
+def make_plan(recipe: Recipe, inputs: InputArrays, spacing: Any, forced: Any = None) -> RecipePlan:
     shape = tuple(inputs.image.shape)
     axes = tree_axes(positions_in(("",) * len(shape), recipe.axes, recipe.axis_names), len(shape))
     checks.check_axis_count(axes)
@@ -77,20 +83,24 @@ def make_plan(recipe: Recipe, inputs: Inputs, spacing: Any, forced: Any = None) 
     elif spacing is None and needs_spacing(recipe):
         message = "The recipe is in physical units but got no spacing; pixels count as 1 unit."
         warnings.warn(message, stacklevel=4)
-    return _with_inputs(Plan(recipe, axes, spacing, check_forced(forced, shape), {}), inputs)
+    return _with_inputs(RecipePlan(recipe, axes, spacing, check_forced(forced, shape), {}), inputs)
 
 
-def plan_for_surface(recipe: Recipe, inputs: Inputs, spacing: Any, forced: Any, given: Any) -> Plan:
+def plan_for_surface(
+    recipe: Recipe, inputs: InputArrays, spacing: Any, forced: Any, given: Any
+) -> RecipePlan:
     """The recipe's axes and connectivity are an image's, so they do not count."""
     spacing = None if recipe.units == "pixel" else _in_unit(spacing, recipe.length_unit)
     shape, mesh = tuple(inputs.image.shape), read_mesh(given, spacing)
-    check_fit(recipe, Ground(recipe.kind, mesh.points.shape[1], on_grid=False, on_surface=True))
+    check_recipe_applies(
+        recipe, TreeDomain(recipe.kind, mesh.points.shape[1], on_grid=False, on_surface=True)
+    )
     check_vertex_values(inputs.image, mesh)
-    plan = Plan(recipe, (len(shape) - 1,), None, check_forced(forced, shape), {}, mesh=mesh)
+    plan = RecipePlan(recipe, (len(shape) - 1,), None, check_forced(forced, shape), {}, mesh=mesh)
     return _with_inputs(plan, inputs)
 
 
-def _with_inputs(plan: Plan, inputs: Inputs) -> Plan:
+def _with_inputs(plan: RecipePlan, inputs: InputArrays) -> RecipePlan:
     recipe = plan.recipe
     if needs_guide(recipe) and inputs.guide is None:
         raise ValueError(
@@ -101,6 +111,6 @@ def _with_inputs(plan: Plan, inputs: Inputs) -> Plan:
         raise ValueError(
             "The recipe measures a second image. Give it as `intensity` to Recipe.apply."
         )
-    rows = registered()
+    rows = registered_attributes()
     used = output_of(recipe).has_objects or not rows.keys().isdisjoint(attributes_in(recipe))
     return plan._replace(registered=rows if used else {})

@@ -52,7 +52,7 @@ def _entry(stat: str, key: str, default: float) -> float:
     return int(found[1]) if found else default
 
 
-class _Group(NamedTuple):
+class _ControlGroup(NamedTuple):
     folder: str
     version: int
     is_top: bool  # of those that we can see
@@ -87,7 +87,7 @@ def _unescaped(field: str) -> str:
     return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field)
 
 
-def _groups(process: Path, controller: str) -> list[_Group]:
+def _groups(process: Path, controller: str) -> list[_ControlGroup]:
     """Return the process's own group and its ancestors, as far as they are mounted."""
     own = {}
     for line in _text(process / "cgroup").splitlines():
@@ -105,11 +105,11 @@ def _groups(process: Path, controller: str) -> list[_Group]:
         if version in own and own[version].is_relative_to(root):
             below = own[version].relative_to(root)
             for each in () if ".." in below.parts else (below, *below.parents):
-                groups.append(_Group(f"{place}/{each}", version, is_top=not each.parts))
+                groups.append(_ControlGroup(f"{place}/{each}", version, is_top=not each.parts))
     return groups
 
 
-class Limits:
+class ControlGroupLimits:
     """It finds the groups that have a limit once, and reads their figures anew each time."""
 
     def __init__(self, process: Path = Path("/proc/self")) -> None:

@@ -1,6 +1,7 @@
-"""Argument checks. Each error names the argument and what is allowed."""
+"""Argument checks, whose errors name the argument and what is allowed, and errors as messages."""
 
 import difflib
+import logging
 import math
 import numbers
 from collections.abc import Iterable
@@ -10,10 +11,20 @@ import numpy as np
 
 from .limits import available_cores
 
+_log = logging.getLogger("napari_maxtree")
+
+
+def describe_error(error: BaseException) -> str:
+    if isinstance(error, ValueError | TypeError | MemoryError | OSError) and str(error):
+        return str(error)
+    _log.debug("A task failed", exc_info=error)
+    return f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
+
+
 MOST_AXES = 4
 
 
-def tidy(word: Any) -> Any:
+def normalise_name(word: Any) -> Any:
     return word.strip().lower() if isinstance(word, str) else word
 
 

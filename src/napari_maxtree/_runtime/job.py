@@ -42,13 +42,13 @@ def new_monitor() -> np.ndarray:
     return np.zeros(2, np.int64)
 
 
-def shares(count: int, size_of_each: int) -> list[slice]:
-    """Cut ``count`` items into runs that are worth a step of `Job.map` each."""
+def split_into_runs(count: int, size_of_each: int) -> list[slice]:
+    """Cut ``count`` items into runs that are worth a step of `ThreadedJob.map` each."""
     step = max(1, _SHARE // size_of_each)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-class Job:
+class ThreadedJob:
     """Runs steps on threads of its own, and reports on the calling thread.
 
     An exception from ``progress``, like Ctrl-C, stops the threads and propagates.
@@ -64,28 +64,30 @@ class Job:
             self._reached = min(max(fraction, self._reached), 1.0)
             self._progress(self._reached)
 
-    def part(self, start: float, end: float) -> "Job":
+    def part(self, start: float, end: float) -> "ThreadedJob":
         """Return a job whose progress fills this one's from ``start`` to ``end``."""
-        return Job(self.threads, lambda done: self.report(min(start + done * (end - start), end)))
+        return ThreadedJob(
+            self.threads, lambda done: self.report(min(start + done * (end - start), end))
+        )
 
     def map(self, step: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
         """Run short steps. The calling thread takes its share and reports between them."""
-        crew = _Crew(lambda index: step(items[index]), len(items))
+        workers = _WorkerThreads(lambda index: step(items[index]), len(items))
         try:
-            crew.start(min(self.threads, len(items)) - 1)
-            while crew.take_one():
-                self.report(crew.finished / len(items))
+            workers.start(min(self.threads, len(items)) - 1)
+            while workers.take_one():
+                self.report(workers.finished / len(items))
         finally:
-            crew.dismiss()
-        return crew.outcome()
+            workers.dismiss()
+        return workers.outcome()
 
-    def worth(self, size: int) -> "Job":
+    def for_size(self, size: int) -> "ThreadedJob":
         """Return this job, or one with no other threads if ``size`` items are too few for them."""
-        return self if size >= _SMALL else Job(1, self._progress)
+        return self if size >= _SMALL else ThreadedJob(1, self._progress)
 
     def together(self, *steps: Callable[[], Any], size: int) -> list[Any]:
         """Run unlike steps at once, if arrays of ``size`` items make threads worth starting."""
-        return self.worth(size).map(lambda step: step(), steps)
+        return self.for_size(size).map(lambda step: step(), steps)
 
     def watch(
         self, step: Callable[[Item, np.ndarray], Answer], items: Sequence[Item], total: int
@@ -94,24 +96,24 @@ class Job:
         monitors = [new_monitor() for _ in items]
         if total < _SMALL:  # over before anyone could cancel
             return [step(item, monitor) for item, monitor in zip(items, monitors, strict=True)]
-        crew = _Crew(lambda index: step(items[index], monitors[index]), len(items))
+        workers = _WorkerThreads(lambda index: step(items[index], monitors[index]), len(items))
         done = 0
         try:
-            crew.start(min(self.threads, len(items)))
-            while not crew.wait(_POLL_SECONDS):
+            workers.start(min(self.threads, len(items)))
+            while not workers.wait(_POLL_SECONDS):
                 done = max(done, sum(int(monitor[_DONE]) for monitor in monitors))
                 self.report(done / total)
         finally:
             for monitor in monitors:
                 monitor[_STOP] = 1
-            crew.dismiss()
-        return crew.outcome()
+            workers.dismiss()
+        return workers.outcome()
 
     def watch_one(self, step: Callable[[np.ndarray], Answer], total: int) -> Answer:
         return self.watch(lambda _, monitor: step(monitor), [None], total)[0]
 
 
-class _Crew:
+class _WorkerThreads:
     """Threads that take numbered tasks in turn, until none is left or one fails."""
 
     def __init__(self, task: Callable[[int], Any], count: int) -> None:

@@ -6,7 +6,7 @@ import os
 
 import psutil
 
-from .cgroups import Limits
+from .cgroups import ControlGroupLimits
 
 MOST_CELLS = 2**31 - 1
 _ADVICE = (
@@ -16,8 +16,8 @@ _ADVICE = (
 
 
 @functools.cache
-def _job_limits() -> Limits:
-    return Limits()
+def _job_limits() -> ControlGroupLimits:
+    return ControlGroupLimits()
 
 
 def free_memory() -> int:

@@ -15,7 +15,7 @@ def _arrays_in(value: Any) -> list[np.ndarray]:
     return [value] if isinstance(value, np.ndarray) else []
 
 
-class Memo:
+class ComputeOnceCache:
     def __init__(self, known: dict[Hashable, Any] | None = None) -> None:
         self._values = dict(known or {})
         self._locks: dict[Hashable, threading.RLock] = {}
@@ -31,7 +31,7 @@ class Memo:
         return key in self._values
 
     def __reduce__(self) -> tuple[type, tuple[dict[Hashable, Any]]]:
-        return Memo, (dict(self._values),)  # locks cannot be pickled
+        return ComputeOnceCache, (dict(self._values),)  # locks cannot be pickled
 
     def arrays(self) -> list[np.ndarray]:
         return _arrays_in(list(self._values.values()))

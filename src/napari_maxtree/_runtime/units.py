@@ -32,7 +32,7 @@ def is_known(unit: str) -> bool:
 
 
 @functools.lru_cache(256)
-def measure_of(unit: str) -> str:
+def dimension_of(unit: str) -> str:
     """Return "length", "angle", "time", or none. To pint an angle is a plain number."""
     parsed = _parsed(unit)
     return "" if parsed is None else _MEASURES.get(str((1 * parsed).to_root_units().units), "")
@@ -45,13 +45,13 @@ def symbol_of(unit: Any) -> str:
     if lower in _NO_UNIT:
         return ""
     # As written, Mm and Mpc are lengths. MM and Nm are none, so their case must be a slip.
-    as_written = lower == text.lower() and (measure_of(text) or not measure_of(lower))
+    as_written = lower == text.lower() and (dimension_of(text) or not dimension_of(lower))
     parsed = _parsed("Mpc" if text == "MPC" else text if as_written else lower)
     return text if parsed is None else _OUR_SYMBOLS.get(str(parsed), f"{parsed:~P}")
 
 
 def converts(unit: str, to: str) -> bool:
-    return unit == to or (measure_of(unit) == measure_of(to) != "")
+    return unit == to or (dimension_of(unit) == dimension_of(to) != "")
 
 
 def without_rounding_error(size: float) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._attributes.exact import add_to, new_sums, read
+from .._attributes.exact_sums import add_to, new_sums, read_sum
 from .._runtime.compiling import kernel
 from .objects import WHICH_TABLE
 
@@ -16,7 +16,7 @@ def _choose(parent: np.ndarray, score: np.ndarray, within: np.ndarray, chosen: n
     """``within`` gathers the best total inside each node. On a tie, the node itself wins."""
     for index in range(parent.size - 1, 0, -1):
         node = np.uint32(index)
-        parts = read(within, node)
+        parts = read_sum(within, node)
         chosen[node] = score[node] > 0 and score[node] >= parts[0]
         if chosen[node] or parts[0] > 0:
             add_to(within, parent[node], (score[node], 0.0) if chosen[node] else parts)

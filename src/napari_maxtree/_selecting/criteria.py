@@ -7,14 +7,14 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from .._attributes import attribute_key, attribute_values
-from .._attributes.components import Components, Totals
+from .._attributes.components import NodeTotals, TreeComponents
 from .._attributes.shape_space import shape_extinction
 from .._attributes.topology import local_minima
 
 EXTREMA = {"minima": False, "maxima": True}  # whether high values are good
 
 
-class Condition(Protocol):
+class CriterionLike(Protocol):
     """What is read of a recipe's criterion."""
 
     attribute: str
@@ -32,12 +32,12 @@ class Condition(Protocol):
     def replace(self, **changes: Any) -> Self: ...
 
 
-def criterion_key(nodes: Totals, criterion: Condition) -> tuple[Any, ...]:
+def criterion_key(nodes: NodeTotals, criterion: CriterionLike) -> tuple[Any, ...]:
     """Return what tells its values from all others, for caches."""
     return criterion.extinction, *attribute_key(nodes, criterion.attribute, criterion.parameters)
 
 
-def _extinction(components: Components, criterion: Condition) -> np.ndarray:
+def _extinction(components: TreeComponents, criterion: CriterionLike) -> np.ndarray:
     def compute() -> np.ndarray:
         values = criterion_values(components, criterion.replace(extinction=None))
         return shape_extinction(components, values, EXTREMA[criterion.extinction or ""])
@@ -45,7 +45,7 @@ def _extinction(components: Components, criterion: Condition) -> np.ndarray:
     return components.memo.get(criterion_key(components, criterion), compute)
 
 
-def criterion_values(nodes: Totals, criterion: Condition) -> np.ndarray:
+def criterion_values(nodes: NodeTotals, criterion: CriterionLike) -> np.ndarray:
     """Return what its bounds are compared with."""
     if criterion.extinction:
         return nodes.from_whole_tree(lambda whole: _extinction(whole, criterion))
@@ -53,14 +53,14 @@ def criterion_values(nodes: Totals, criterion: Condition) -> np.ndarray:
     return values.view(np.uint8) if values.dtype == bool else values
 
 
-def _local_minima(components: Components, criterion: Condition) -> np.ndarray:
+def _local_minima(components: TreeComponents, criterion: CriterionLike) -> np.ndarray:
     return components.memo.get(
         ("local minima", criterion_key(components, criterion)),
         lambda: local_minima(components, criterion_values(components, criterion)),
     )
 
 
-def _meets(nodes: Totals, criterion: Condition) -> np.ndarray:
+def _meets(nodes: NodeTotals, criterion: CriterionLike) -> np.ndarray:
     values = criterion_values(nodes, criterion)
     low, high = criterion.min, criterion.max
     if values.dtype.kind in "iu":  # whole bounds keep the comparison exact, and faster
@@ -76,7 +76,7 @@ def _meets(nodes: Totals, criterion: Condition) -> np.ndarray:
     return meets
 
 
-def passing(nodes: Totals, criteria: Iterable[Condition]) -> np.ndarray:
+def passing(nodes: NodeTotals, criteria: Iterable[CriterionLike]) -> np.ndarray:
     """Return which nodes meet all the criteria."""
     passed = np.ones(nodes.level.size, bool)
     for criterion in criteria:

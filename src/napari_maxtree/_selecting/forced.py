@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._building.hierarchy import Hierarchy
-from .._building.spreading import inherited
+from .._building.tree_propagation import inherited
 
-Forced = Mapping[tuple[int, ...], bool]  # from a pixel, to the fate of the node that owns it
+ForcedNodes = Mapping[tuple[int, ...], bool]  # from a pixel, to the fate of the node that owns it
 
 
-def check_forced(forced: Any, shape: tuple[int, ...]) -> Forced:
+def check_forced(forced: Any, shape: tuple[int, ...]) -> ForcedNodes:
     checked = {}
     for pixel, inside in dict(forced or {}).items():
         place = np.atleast_1d(pixel)
@@ -24,14 +24,16 @@ def check_forced(forced: Any, shape: tuple[int, ...]) -> Forced:
     return checked
 
 
-def overruled(tree: Hierarchy, kept: np.ndarray, forced: Forced, whole_objects: bool) -> np.ndarray:
+def apply_forced(
+    tree: Hierarchy, kept: np.ndarray, forced: ForcedNodes, whole_objects: bool
+) -> np.ndarray:
     """A forced node takes all inside it along. An object is forced in without its parts."""
     nodes = [tree.node_map[pixel] for pixel in forced]
-    fate = np.zeros(kept.size, np.int8)
-    fate[nodes] = [1 if inside and not whole_objects else -1 for inside in forced.values()]
-    fate[: tree.roots] = 0
-    fate = inherited(tree.parent, fate != 0, fate)
-    kept = np.where(fate == 0, kept, fate > 0)
+    forced_to = np.zeros(kept.size, np.int8)
+    forced_to[nodes] = [1 if inside and not whole_objects else -1 for inside in forced.values()]
+    forced_to[: tree.roots] = 0
+    forced_to = inherited(tree.parent, forced_to != 0, forced_to)
+    kept = np.where(forced_to == 0, kept, forced_to > 0)
     kept[nodes] = list(forced.values())
     kept[: tree.roots] = True
     return kept

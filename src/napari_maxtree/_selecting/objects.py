@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._attributes.components import Components
+from .._attributes.components import TreeComponents
 from .._attributes.coordinates import FIRST_PIXEL
 from .._building.algorithms.sorting import sort_keys
-from .._building.spreading import inherited
+from .._building.tree_propagation import inherited
 from .._runtime.compiling import kernel
 
 
@@ -59,7 +59,7 @@ def _leaves(parent: np.ndarray, marks: np.ndarray) -> np.ndarray:
     return _outermost(parent, marks)
 
 
-class Which(NamedTuple):
+class ObjectChoiceSpec(NamedTuple):
     help: str
     find: Callable[[np.ndarray, np.ndarray], np.ndarray]  # takes parents, and bytes to overwrite
     # For chunks: the objects are the outermost kept nodes with at most so many tips inside.
@@ -67,13 +67,13 @@ class Which(NamedTuple):
 
 
 WHICH_TABLE = {
-    "outermost": Which("The largest kept structures, as objects.", _outermost, 2),
-    "innermost": Which("The smallest kept structures, as objects.", _innermost, 0),
-    "leaves": Which("Each kept peak whole, down to where it meets another.", _leaves, 1),
+    "outermost": ObjectChoiceSpec("The largest kept structures, as objects.", _outermost, 2),
+    "innermost": ObjectChoiceSpec("The smallest kept structures, as objects.", _innermost, 0),
+    "leaves": ObjectChoiceSpec("Each kept peak whole, down to where it meets another.", _leaves, 1),
 }
 
 
-def objects_of(components: Components, kept: np.ndarray, which: str) -> np.ndarray:
+def objects_of(components: TreeComponents, kept: np.ndarray, which: str) -> np.ndarray:
     """Return the node of each label from 1 on."""
     marks = kept.astype(np.uint8)
     marks[: components.tree.roots] = 0

@@ -24,7 +24,7 @@ def _add_up_gains(parent: np.ndarray, gain: np.ndarray) -> None:
 
 
 @dataclass(frozen=True)
-class Sweeps:
+class TwoSweepSelection:
     """A choice made in one sweep towards the root and one back, each if needed.
 
     Chunks run the same two sweeps, a block at a time.
@@ -58,7 +58,7 @@ class Sweeps:
         return kept
 
 
-class Rule(NamedTuple):
+class FilterRuleSpec(NamedTuple):
     help: str
     # From the parents and the verdicts, which it may overwrite, to the kept nodes.
     select: Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -66,12 +66,12 @@ class Rule(NamedTuple):
 
     @property
     def by_chunks(self) -> bool:
-        return isinstance(self.select, Sweeps)
+        return isinstance(self.select, TwoSweepSelection)
 
     @property
     def is_local(self) -> bool:
         """Whether a node stays or goes whatever becomes of its ancestors."""
-        return isinstance(self.select, Sweeps) and not self.select.needs_ancestors
+        return isinstance(self.select, TwoSweepSelection) and not self.select.needs_ancestors
 
     def kept(self, parent: np.ndarray, passed: np.ndarray, roots: int = 1) -> np.ndarray:
         """``passed`` is overwritten."""
@@ -81,19 +81,22 @@ class Rule(NamedTuple):
 
 
 RULE_TABLE = {
-    "direct": Rule("Structures that pass keep their grey level.", Sweeps()),
-    "subtractive": Rule(
+    "direct": FilterRuleSpec("Structures that pass keep their grey level.", TwoSweepSelection()),
+    "subtractive": FilterRuleSpec(
         "Structures that pass keep their contrast, and sink with what is removed under them. "
         "Best for shape.",
-        Sweeps(),
+        TwoSweepSelection(),
         shifts=True,
     ),
-    "min": Rule(
-        "A structure that fails takes everything inside it along.", Sweeps(needs_ancestors=True)
+    "min": FilterRuleSpec(
+        "A structure that fails takes everything inside it along.",
+        TwoSweepSelection(needs_ancestors=True),
     ),
-    "max": Rule("A structure stays if anything inside it passes.", Sweeps((0, 1), least_gain=1)),
-    "viterbi": Rule(
+    "max": FilterRuleSpec(
+        "A structure stays if anything inside it passes.", TwoSweepSelection((0, 1), least_gain=1)
+    ),
+    "viterbi": FilterRuleSpec(
         "Cuts each branch where that overturns the fewest verdicts.",
-        Sweeps((-1, 1), needs_ancestors=True),
+        TwoSweepSelection((-1, 1), needs_ancestors=True),
     ),
 }

@@ -116,7 +116,7 @@ def test_frames_are_built_ahead_in_the_direction_of_travel(user, builds):
         user.viewer.dims.set_current_step(0, time)
     user.settle()
     assert builds.started < 30
-    assert all((time, None, None) in user.panel._model.supply.results for time in range(3, 11))
+    assert all((time, None, None) in user.panel._model.prefetcher.results for time in range(3, 11))
     assert threading.main_thread() not in builds.threads
 
 

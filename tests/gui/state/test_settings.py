@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from skimage import color, data
 
 import napari_maxtree as mt
-from napari_maxtree._gui.state import feed
+from napari_maxtree._gui.state import source_choice
 from oracles import at_least
 
 COINS = data.coins()
@@ -62,7 +62,7 @@ def test_colour_is_not_a_volume(user):
 
 
 def test_a_pyramid_gives_the_finest_level_that_fits(user, monkeypatch):
-    monkeypatch.setattr(feed, "_LARGEST_UNASKED_BUILD", 2**21)
+    monkeypatch.setattr(source_choice, "_LARGEST_UNASKED_BUILD", 2**21)
     levels = [data.camera()[::step, ::step] for step in (1, 2, 4)]
     layer = user.open(levels, at_least(9, units="physical"), multiscale=True, scale=(3, 1))
     equal(user.result, at_least(9, units="physical").apply(levels[1], (6, 2)))

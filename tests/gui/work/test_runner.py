@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from skimage import data
 
-from napari_maxtree._gui.state import feed
+from napari_maxtree._gui.state import source_choice
 from napari_maxtree._gui.work import pipeline
 from oracles import at_least
 
@@ -21,8 +21,8 @@ def test_the_newest_value_wins_and_the_view_stays(user, monkeypatch):
     user.panel.result.contrast_limits = (10, 90)
     user.viewer.dims.set_point(0, 2)
     user.viewer.scene.camera.zoom = 7
-    filtered, judge = [], pipeline.judge
-    monkeypatch.setattr(pipeline, "judge", lambda *a: filtered.append(1) or judge(*a))
+    filtered, judge = [], pipeline.select_and_output
+    monkeypatch.setattr(pipeline, "select_and_output", lambda *a: filtered.append(1) or judge(*a))
     for bound in range(2, 40):
         user.panel.recipe = at_least(bound, output="removed")
     user.settle()
@@ -63,7 +63,7 @@ def test_an_abandoned_build_stops_and_shows_nothing(user, builds, how):
 
 
 def test_a_large_image_waits_for_build(user, builds, monkeypatch):
-    monkeypatch.setattr(feed, "_LARGEST_UNASKED_BUILD", 1000)
+    monkeypatch.setattr(source_choice, "_LARGEST_UNASKED_BUILD", 1000)
     user.open(COINS)
     assert ("needs about" in user.status, builds.started) == (True, 0)
     user.press(user.panel._image.build_button)
@@ -91,7 +91,7 @@ def test_lazy_data_is_read_off_the_gui_thread(user):
 def test_an_error_is_one_message_and_the_panel_goes_on(user, monkeypatch):
     user.open(COINS)
     with monkeypatch.context() as patch:
-        patch.setattr(pipeline, "judge", lambda *_: 1 / 0)
+        patch.setattr(pipeline, "select_and_output", lambda *_: 1 / 0)
         user.type(user.row.low, "7")
     assert user.status == "No result. ZeroDivisionError: division by zero"
     user.type(user.row.low, "8")

@@ -8,7 +8,7 @@ import zarr
 from skimage import data
 
 import napari_maxtree as mt
-from napari_maxtree._attributes.entry import Attribute
+from napari_maxtree._attributes.definition import AttributeSpec
 from napari_maxtree._files import pyramid
 from napari_maxtree._files.image_file import open_images
 from oracles import at_least
@@ -53,7 +53,8 @@ def test_a_finder(batch, finds):
 
 def test_a_users_column_is_left_out_with_a_note(batch, monkeypatch):
     monkeypatch.setattr(
-        "napari_maxtree._running.plan.registered", lambda: {"own": Attribute("", "", "", len)}
+        "napari_maxtree._running.plan.registered_attributes",
+        lambda: {"own": AttributeSpec("", "", "", len)},
     )
     np.save(batch.inputs / "a.npy", data.coins())
     assert batch.run(LABELS, "--memory", "1MB") == 0

@@ -9,7 +9,7 @@ from skimage.metrics import contingency_table
 import napari_maxtree as mt
 from chunking import assert_same_bits, assert_same_objects, run
 from napari_maxtree._running import chunks
-from napari_maxtree._selecting import yardsticks
+from napari_maxtree._selecting import relative_bounds
 
 
 def balls(shape, count, radius, spacing=1, seed=0):
@@ -79,8 +79,10 @@ def test_an_object_wider_than_the_overlap_stays_one_and_is_reported():
 
 
 def test_each_object_counts_once_for_the_typical_sharpness(monkeypatch):
-    median, seen = yardsticks.weighted_median, []
-    monkeypatch.setattr(yardsticks, "weighted_median", lambda v, w: seen.append(v) or median(v, w))
+    median, seen = relative_bounds.weighted_median, []
+    monkeypatch.setattr(
+        relative_bounds, "weighted_median", lambda v, w: seen.append(v) or median(v, w)
+    )
     for sides in (None, 120):
         run(mt.Recipe.preset("blobs", 12), balls((300, 300), 50, 6), sides)
     np.testing.assert_array_equal(np.sort(seen[-1]), np.sort(seen[0]))

@@ -73,7 +73,7 @@ def test_relative_bounds(attribute, relative_to, bound, steps):
 
 
 def test_a_large_image_is_estimated_where_it_is_busiest(monkeypatch, caplog):
-    monkeypatch.setattr(sampling, "PILOT_PIXELS", 256 * 256)
+    monkeypatch.setattr(sampling, "BUSIEST_PART_PIXELS", 256 * 256)
     image = RNG.normal(50, 2, (600, 700)).astype("f4")
     image[290:593, 300:684] += data.coins()
     steps = [{"step": "denoise", "relative_to": "size", "least": 0.02, "most": 0.1}]

@@ -6,27 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.job import Job
-from ..encodings import Nodes, Pixels, nodes_from_pixels
+from ..._runtime.job import ThreadedJob
+from ..encodings import NodeTree, PixelTree, nodes_from_pixels
 from . import auto, flooding, map_reduce, union_find
 from .matas import matas
 from .najman_couprie import najman_couprie
 from .salembier import salembier
 
 
-class Algorithm(NamedTuple):
+class AlgorithmSpec(NamedTuple):
     help: str
-    build: Callable[[np.ndarray, int, Job], tuple[Nodes | Pixels, str]]
+    build: Callable[[np.ndarray, int, ThreadedJob], tuple[NodeTree | PixelTree, str]]
     extra_bytes: int = 0  # a pixel, beyond what `auto` needs
-    build_in_place: Callable[[np.ndarray, int, Job], tuple[Nodes, str]] | None = None  # of uint32
+    build_in_place: Callable[[np.ndarray, int, ThreadedJob], tuple[NodeTree, str]] | None = (
+        None  # of uint32
+    )
 
 
-def _published(help_text: str, sequential: map_reduce.Sequential, extra_bytes: int) -> Algorithm:
-    return Algorithm(help_text, functools.partial(map_reduce.build, sequential), extra_bytes)
+def _published(
+    help_text: str, sequential: map_reduce.SequentialAlgorithm, extra_bytes: int
+) -> AlgorithmSpec:
+    return AlgorithmSpec(help_text, functools.partial(map_reduce.build, sequential), extra_bytes)
 
 
 ALGORITHM_TABLE = {
-    "auto": Algorithm(
+    "auto": AlgorithmSpec(
         "The fastest here: builds cache-sized tiles and joins them, all on all cores.",
         auto.build,
         build_in_place=functools.partial(auto.build, in_place=True),
@@ -57,10 +61,14 @@ ALGORITHM_TABLE = {
 
 
 def max_tree_of(
-    keys: np.ndarray, algorithm: str, job: Job, connectivity: int = 1, in_place: bool = False
-) -> tuple[Nodes, str]:
+    keys: np.ndarray,
+    algorithm: str,
+    job: ThreadedJob,
+    connectivity: int = 1,
+    in_place: bool = False,
+) -> tuple[NodeTree, str]:
     """With ``in_place``, ``keys`` may become the map."""
     row = ALGORITHM_TABLE[algorithm]
     build = row.build_in_place if in_place and row.build_in_place else row.build
     tree, method = build(keys, connectivity, job)
-    return tree if isinstance(tree, Nodes) else nodes_from_pixels(tree, keys.shape), method
+    return tree if isinstance(tree, NodeTree) else nodes_from_pixels(tree, keys.shape), method

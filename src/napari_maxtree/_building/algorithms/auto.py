@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..._runtime.job import Job
-from ..encodings import Nodes
+from ..._runtime.job import ThreadedJob
+from ..encodings import NodeTree
 from .tile_basins import MOST_LEVELS
 from .tile_flood import MOST_BUCKETS
 from .tiled import build_tiled
@@ -32,8 +32,8 @@ def other_threads_pixels(pixels: int, threads: int) -> int:
 
 
 def build(
-    keys: np.ndarray, connectivity: int, job: Job, in_place: bool = False
-) -> tuple[Nodes, str]:
+    keys: np.ndarray, connectivity: int, job: ThreadedJob, in_place: bool = False
+) -> tuple[NodeTree, str]:
     """Return the max-tree, and a few words on how it was built."""
     flat, stride = keys.reshape(-1), keys.size // _SAMPLES | 1
     sample, following = flat[::stride].copy(), flat[1::stride]

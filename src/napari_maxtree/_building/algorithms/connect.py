@@ -103,7 +103,7 @@ def pairs_across(levels: np.ndarray, connectivity: int, axis: int, cuts: range) 
     return pairs if len(found) == 1 else pairs.take(sort_levels(pairs[2]), axis=1)
 
 
-class Merger:
+class BlockTreeMerger:
     """Joins the blocks of one parent image. Threads may join different blocks at once."""
 
     def __init__(self, levels: np.ndarray, connectivity: int, parent: np.ndarray) -> None:

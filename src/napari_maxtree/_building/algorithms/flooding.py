@@ -11,11 +11,11 @@ import numpy as np
 
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import interrupted
-from ..encodings import Pixels
-from .grid import NONE, Grid, grid_of, neighbour_of
+from ..encodings import PixelTree
 from .level_set import add_level, drop_highest
+from .neighbourhood import NONE, NeighbourGrid, grid_of, neighbour_of
 from .queues import (
-    Buckets,
+    HierarchicalQueue,
     bucket_is_empty,
     bucket_levels,
     bucket_push,
@@ -53,8 +53,8 @@ def _process_stack(
 @kernel
 def _nister(
     level: np.ndarray,
-    grid: Grid,
-    queue: Buckets,
+    grid: NeighbourGrid,
+    queue: HierarchicalQueue,
     roots: np.ndarray,
     parent: np.ndarray,
     order: np.ndarray,
@@ -91,7 +91,7 @@ def _nister(
 @kernel
 def _wilkinson(
     level: np.ndarray,
-    grid: Grid,
+    grid: NeighbourGrid,
     lowest: int,
     heap: np.ndarray,
     roots: np.ndarray,
@@ -121,16 +121,16 @@ def _wilkinson(
             front = _attach(parent, order, front, pixel, roots[top])
 
 
-def nister(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> Pixels:
+def nister(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level, queue = bucket_levels(levels)
     parent, order, roots = np.full_like(level, NONE), np.empty_like(level), queue.head.copy()
     _nister(level, grid_of(levels.shape, connectivity), queue, roots, parent, order, monitor)
-    return Pixels(parent, order)
+    return PixelTree(parent, order)
 
 
-def wilkinson(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> Pixels:
+def wilkinson(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level, grid = levels.reshape(-1), grid_of(levels.shape, connectivity)
     heap, roots = np.empty(level.size + 1, np.uint64), np.empty_like(level)
     parent, order = np.full_like(level, NONE), np.empty_like(level)
     _wilkinson(level, grid, int(level.argmin()), heap, roots, parent, order, monitor)
-    return Pixels(parent, order)
+    return PixelTree(parent, order)

@@ -8,13 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._runtime.job import Job
-from ..encodings import Pixels
+from ..._runtime.job import ThreadedJob
+from ..encodings import PixelTree
 from .canonical import canonical_order
-from .connect import Merger
+from .connect import BlockTreeMerger
 from .sorting import rank_keys
 
-Sequential = Callable[[np.ndarray, int, np.ndarray], Pixels]  # levels, connectivity, monitor
+SequentialAlgorithm = Callable[
+    [np.ndarray, int, np.ndarray], PixelTree
+]  # levels, connectivity, monitor
 
 
 def _levels_of(keys: np.ndarray) -> np.ndarray:
@@ -26,8 +28,12 @@ def _levels_of(keys: np.ndarray) -> np.ndarray:
 
 
 def _on_slabs(
-    sequential: Sequential, levels: np.ndarray, connectivity: int, slabs: int, job: Job
-) -> Pixels:
+    sequential: SequentialAlgorithm,
+    levels: np.ndarray,
+    connectivity: int,
+    slabs: int,
+    job: ThreadedJob,
+) -> PixelTree:
     rows, size = len(levels), levels.size
     bounds = [slab * rows // slabs for slab in range(slabs + 1)]
     parent = np.empty(size, np.uint32)
@@ -38,7 +44,7 @@ def _on_slabs(
         np.add(tree.parent, start, out=parent[start:stop])
 
     job.part(0, 0.75).watch(build_slab, list(itertools.pairwise(bounds)), size)
-    merger, block = Merger(levels, connectivity, parent), 1
+    merger, block = BlockTreeMerger(levels, connectivity, parent), 1
     while block < slabs:
         cuts = [range(row, row + 1) for row in bounds[block : slabs : 2 * block]]
         job.part(0.75, 0.8).watch(lambda cut, monitor: merger.merge(0, cut, monitor), cuts, size)
@@ -46,12 +52,12 @@ def _on_slabs(
     order = job.part(0.8, 1).watch_one(
         lambda monitor: canonical_order(levels.reshape(-1), parent, monitor), size
     )
-    return Pixels(parent, order)
+    return PixelTree(parent, order)
 
 
 def build(
-    sequential: Sequential, keys: np.ndarray, connectivity: int, job: Job
-) -> tuple[Pixels, str]:
+    sequential: SequentialAlgorithm, keys: np.ndarray, connectivity: int, job: ThreadedJob
+) -> tuple[PixelTree, str]:
     levels, slabs = _levels_of(keys), min(job.threads, len(keys))
     if slabs == 1:
         tree = job.watch_one(lambda monitor: sequential(levels, connectivity, monitor), keys.size)

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..._runtime.compiling import kernel
 from ..._runtime.job import stopped
-from ..encodings import Pixels
+from ..encodings import PixelTree
 from .canonical import canonical_order
-from .connect import Merger
+from .connect import BlockTreeMerger
 
 
 @kernel
@@ -29,14 +29,14 @@ def _line_trees(level: np.ndarray, parent: np.ndarray, roots: np.ndarray) -> Non
                     parent[closed] = pixel
 
 
-def matas(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> Pixels:
+def matas(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level = levels.reshape(-1)
     parent = np.empty_like(level)
     _line_trees(level, parent, np.empty(levels.shape[-1], np.int64))
-    merger = Merger(levels, connectivity, parent)
+    merger = BlockTreeMerger(levels, connectivity, parent)
     for axis in reversed(range(levels.ndim - 1)):
         block = 1
         while block < levels.shape[axis] and not stopped(monitor):
             merger.merge(axis, range(block, levels.shape[axis], 2 * block), monitor)
             block *= 2
-    return Pixels(parent, canonical_order(level, parent, monitor))
+    return PixelTree(parent, canonical_order(level, parent, monitor))

@@ -9,24 +9,24 @@ import numpy as np
 
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import interrupted, stopped
-from ..encodings import Pixels
+from ..encodings import PixelTree
 from .canonical import canonical_order
-from .grid import NONE, Grid, grid_of, neighbour_of
-from .sets import find_root
+from .disjoint_sets import find_root
+from .neighbourhood import NONE, NeighbourGrid, grid_of, neighbour_of
 from .sorting import sort_levels
 
 
-class _Collection(NamedTuple):
+class _RankedDisjointSets(NamedTuple):
     sets: np.ndarray
     rank: np.ndarray
 
 
-def _singletons(count: int) -> _Collection:
-    return _Collection(np.arange(count, dtype=np.uint32), np.zeros(count, np.uint8))
+def _singletons(count: int) -> _RankedDisjointSets:
+    return _RankedDisjointSets(np.arange(count, dtype=np.uint32), np.zeros(count, np.uint8))
 
 
 @helper
-def _link(collection: _Collection, first: Any, second: Any) -> Any:
+def _link(collection: _RankedDisjointSets, first: Any, second: Any) -> Any:
     sets, rank = collection
     if rank[first] > rank[second]:
         first, second = second, first
@@ -38,10 +38,10 @@ def _link(collection: _Collection, first: Any, second: Any) -> Any:
 @kernel
 def _build_component_tree(
     level: np.ndarray,
-    grid: Grid,
+    grid: NeighbourGrid,
     order: np.ndarray,
-    subtrees: _Collection,
-    nodes: _Collection,
+    subtrees: _RankedDisjointSets,
+    nodes: _RankedDisjointSets,
     subtree_root: np.ndarray,
     father: np.ndarray,
     monitor: np.ndarray,
@@ -70,7 +70,7 @@ def _build_component_tree(
         father[pixel] = find_root(nodes.sets, father[pixel])
 
 
-def najman_couprie(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> Pixels:
+def najman_couprie(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level = levels.reshape(-1)
     order, father = sort_levels(level), np.full_like(level, NONE)
     _build_component_tree(
@@ -83,4 +83,4 @@ def najman_couprie(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -
         father,
         monitor,
     )
-    return Pixels(father, order if stopped(monitor) else canonical_order(level, father, monitor))
+    return PixelTree(father, order if stopped(monitor) else canonical_order(level, father, monitor))

@@ -12,7 +12,7 @@ _MOST_BUCKETS = 1 << 18
 _WORD = np.uint64(32)
 
 
-class Buckets(NamedTuple):
+class HierarchicalQueue(NamedTuple):
     """A hierarchical queue: one stretch of ``pixels`` per level, sized by the histogram."""
 
     pixels: np.ndarray
@@ -21,35 +21,37 @@ class Buckets(NamedTuple):
     in_use: np.ndarray  # a level set
 
 
-def bucket_levels(levels: np.ndarray) -> tuple[np.ndarray, Buckets]:
+def bucket_levels(levels: np.ndarray) -> tuple[np.ndarray, HierarchicalQueue]:
     """Return flat levels that are few enough for a bucket each, and their empty queue."""
     level = levels.reshape(-1)
     if level.max() >= _MOST_BUCKETS:
         level, _ = rank_keys(level)
     count = int(level.max()) + 1
     starts = bucket_starts(histogram(level, count))
-    return level, Buckets(np.empty_like(level), starts, starts.copy(), new_level_set(count))
+    return level, HierarchicalQueue(
+        np.empty_like(level), starts, starts.copy(), new_level_set(count)
+    )
 
 
 @helper
-def bucket_push(queue: Buckets, level: Any, pixel: Any) -> None:
+def bucket_push(queue: HierarchicalQueue, level: Any, pixel: Any) -> None:
     queue.pixels[queue.tail[level]] = pixel
     queue.tail[level] += 1
 
 
 @helper
-def bucket_is_empty(queue: Buckets, level: Any) -> bool:
+def bucket_is_empty(queue: HierarchicalQueue, level: Any) -> bool:
     return queue.head[level] == queue.tail[level]
 
 
 @helper
-def pop_oldest(queue: Buckets, level: Any) -> Any:
+def pop_oldest(queue: HierarchicalQueue, level: Any) -> Any:
     queue.head[level] += 1
     return queue.pixels[queue.head[level] - 1]
 
 
 @helper
-def pop_newest(queue: Buckets, level: Any) -> Any:
+def pop_newest(queue: HierarchicalQueue, level: Any) -> Any:
     queue.tail[level] -= 1
     return queue.pixels[queue.tail[level]]
 

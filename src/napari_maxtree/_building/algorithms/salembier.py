@@ -8,18 +8,18 @@ import numpy as np
 
 from ..._runtime.compiling import kernel
 from ..._runtime.job import interrupted
-from ..encodings import Pixels
-from .grid import NONE, Grid, grid_of, neighbour_of
+from ..encodings import PixelTree
 from .level_set import add_level, drop_highest
-from .queues import Buckets, bucket_is_empty, bucket_levels, bucket_push, pop_oldest
+from .neighbourhood import NONE, NeighbourGrid, grid_of, neighbour_of
+from .queues import HierarchicalQueue, bucket_is_empty, bucket_levels, bucket_push, pop_oldest
 
 
 @kernel
 def _flood(
     level: np.ndarray,
-    grid: Grid,
+    grid: NeighbourGrid,
     lowest: int,
-    queue: Buckets,
+    queue: HierarchicalQueue,
     level_root: np.ndarray,
     calls: np.ndarray,
     parent: np.ndarray,
@@ -70,10 +70,10 @@ def _flood(
                 break
 
 
-def salembier(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> Pixels:
+def salembier(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level, queue = bucket_levels(levels)
     grid, lowest = grid_of(levels.shape, connectivity), int(level.argmin())
     level_root, calls = np.full_like(queue.head, NONE), np.empty((queue.head.size, 2), np.int32)
-    tree = Pixels(np.full_like(level, NONE), np.empty_like(level))
+    tree = PixelTree(np.full_like(level, NONE), np.empty_like(level))
     _flood(level, grid, lowest, queue, level_root, calls, tree.parent, tree.order, monitor)
     return tree

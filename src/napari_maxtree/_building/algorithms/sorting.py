@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.compiling import kernel
-from ..._runtime.job import Job
+from ..._runtime.job import ThreadedJob
 from ..._runtime.prefetching import AHEAD, CACHED_BYTES, FAR_AHEAD, prefetch
 
 _MOST_COUNTED_LEVELS = 1 << 18
@@ -43,7 +43,7 @@ def histogram(values: np.ndarray, size: int) -> np.ndarray:
     return counts
 
 
-def _sort_in_place(words: np.ndarray, job: Job | None) -> None:
+def _sort_in_place(words: np.ndarray, job: ThreadedJob | None) -> None:
     if job is None or job.threads == 1 or words.size < _FEWEST_TO_SHARE:
         words.sort()
         return
@@ -79,7 +79,7 @@ def _unpack(words: np.ndarray, keys: Any, index_bits: Any, order: Any, ordered: 
 
 
 def sort_from(
-    keys: np.ndarray, least: int, job: Job | None = None
+    keys: np.ndarray, least: int, job: ThreadedJob | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `sort_keys`, for the keys of ``least`` or more. They have 32 or 64 bits.
 
@@ -98,7 +98,7 @@ def sort_from(
     return order, ordered
 
 
-def sort_keys(keys: np.ndarray, job: Job | None = None) -> tuple[np.ndarray, np.ndarray]:
+def sort_keys(keys: np.ndarray, job: ThreadedJob | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Return the indices of flat ``keys`` in a stable increasing order, and the sorted keys."""
     if keys.itemsize > 2:
         least = int(keys.min()) if keys.itemsize == 8 and keys.size else 0

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.compiling import kernel
+from .disjoint_sets import find_root
 from .neighbourhood import flat_offsets, neighbour_steps
-from .sets import find_root
 from .sorting import bucket_starts
 
 _RING = neighbour_steps(2, 2)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.compiling import helper, kernel
-from ..encodings import Nodes
+from ..encodings import NodeTree
 from .level_set import add_level, drop_highest, new_level_set
 from .neighbourhood import kernel_offsets
 
@@ -126,7 +126,7 @@ def relabel_rows(
             write[column] = numbers[read[column] & _PAYLOAD]
 
 
-def flood_tile(keys: np.ndarray, lowest: Any, span: int, connectivity: int) -> tuple[Nodes, Any]:
+def flood_tile(keys: np.ndarray, lowest: Any, span: int, connectivity: int) -> tuple[NodeTree, Any]:
     """Return the tile's tree with its padded cells as the map, and the cells' numbering."""
     cells = np.zeros([side + 2 for side in keys.shape], np.uint32)
     np.subtract(keys, lowest, out=cells[(slice(1, -1),) * keys.ndim], casting="unsafe")
@@ -135,4 +135,4 @@ def flood_tile(keys: np.ndarray, lowest: Any, span: int, connectivity: int) -> t
     count = _flood(cells.reshape(-1), offsets, heads, new_level_set(span), parents, levels, closed)
     numbers, node_parent, node_level = (np.empty(count, np.uint32) for _ in range(3))
     _number_root_first(closed, parents, levels, numbers, node_parent, node_level)
-    return Nodes(cells, node_parent, node_level.astype(keys.dtype) + lowest), numbers
+    return NodeTree(cells, node_parent, node_level.astype(keys.dtype) + lowest), numbers

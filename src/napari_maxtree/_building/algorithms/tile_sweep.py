@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.compiling import either, helper, kernel
-from ..encodings import Nodes
-from .grid import NONE
-from .neighbourhood import kernel_offsets
-from .sets import find_root
+from ..encodings import NodeTree
+from .disjoint_sets import find_root
+from .neighbourhood import NONE, kernel_offsets
 from .sorting import sort_from
 
 
@@ -70,7 +69,7 @@ def _fuse_levels(
     return count
 
 
-def sweep_tile(keys: np.ndarray, connectivity: int) -> Nodes:
+def sweep_tile(keys: np.ndarray, connectivity: int) -> NodeTree:
     """Return the tile's tree, numbered by rising key. Its lowest pixels are never visited."""
     lowest, inner = keys.min(), (slice(1, -1),) * keys.ndim
     padded = np.full([side + 2 for side in keys.shape], lowest)
@@ -82,4 +81,4 @@ def sweep_tile(keys: np.ndarray, connectivity: int) -> Nodes:
     parent, key = np.empty(order.size + 2, np.uint32), np.empty(order.size + 2, keys.dtype)
     key[0] = lowest
     count = _fuse_levels(order, ordered, below, cells, parent, key)
-    return Nodes(cells.reshape(padded.shape)[inner], parent[:count], key[:count])
+    return NodeTree(cells.reshape(padded.shape)[inner], parent[:count], key[:count])

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.compiling import either, kernel
-from ..._runtime.job import Job
-from ..encodings import Nodes
-from .joining import Strands, join_strands, trace_strands, wide_keys, with_links
+from ..._runtime.job import ThreadedJob
+from ..encodings import NodeTree
+from .band_join import TreePaths, join_paths, trace_paths, wide_keys, with_links
 from .neighbourhood import strides_of
 from .sorting import sort_keys
 from .tile_basins import MOST_LEVELS, tile_from_basins
@@ -46,7 +46,7 @@ def _extract(
 
 @kernel
 def _append_interior(
-    parent: Any, key: Any, marked: Any, joined: Any, numbers: np.ndarray, start: int, tree: Nodes
+    parent: Any, key: Any, marked: Any, joined: Any, numbers: np.ndarray, start: int, tree: NodeTree
 ) -> None:
     """Give a tile's nodes their final numbers, and store those that no other tile shares."""
     place, number, last = np.uint32(0), np.uint32(start), np.uint32(joined.size - 1)
@@ -58,12 +58,12 @@ def _append_interior(
         place, number = np.uint32(place + marked[node]), np.uint32(number + 1 - marked[node])
 
 
-class _Links(NamedTuple):
-    strands: np.ndarray
+class _PathLinks(NamedTuple):
+    paths: np.ndarray
     key: np.ndarray
 
 
-class _Tile:
+class _TileTree:
     """One tile's tree. Its pixels' nodes are in the shared map, in its own numbering."""
 
     def __init__(
@@ -93,19 +93,19 @@ class _Tile:
         self._marked[self._ends] = 1
         self.shared = _mark_ancestors(self.parent, self._marked)
 
-    def trace_boundary(self, key: Any, strand: Any, first: int) -> tuple[_Links, _Links]:
+    def trace_boundary(self, key: Any, path: Any, first: int) -> tuple[_PathLinks, _PathLinks]:
         """Fill in a run. Return its links, and the strands and keys at the bridges' ends."""
         places, parent = np.empty(self.parent.size, np.uint32), np.empty(self.shared, np.uint32)
         _extract(self.parent, self.key, self._marked, places, parent, key)
         links, at = np.empty((self._ends.size, 2), np.uint32), np.empty(self._ends.size, key.dtype)
-        _, forks = trace_strands(parent, key, strand, links, at, first)
-        ends = _Links(strand.take(places.take(self._ends)), self.key.take(self._ends))
+        _, forks = trace_paths(parent, key, path, links, at, first)
+        ends = _PathLinks(path.take(places.take(self._ends)), self.key.take(self._ends))
         if not self._is_sorted:
             self._order, key[:] = sort_keys(key)
-            strand[:] = strand.take(self._order)
-        return _Links(links[:forks], at[:forks]), ends
+            path[:] = path.take(self._order)
+        return _PathLinks(links[:forks], at[:forks]), ends
 
-    def move_into(self, tree: Nodes, joined: np.ndarray, start: int) -> None:
+    def move_into(self, tree: NodeTree, joined: np.ndarray, start: int) -> None:
         if not self._is_sorted:
             joined[self._order] = joined.copy()
         numbers = np.empty(self.parent.size, np.uint32)
@@ -114,72 +114,80 @@ class _Tile:
         del self.parent, self.key, self._marked
 
 
-class _Bridges(NamedTuple):
+class _CrossTileEdges(NamedTuple):
     """The first ends of all, and then the second."""
 
     pixels: np.ndarray
     by_tile: list[np.ndarray]  # indices of the ends
 
 
-def _find_bridges(tiling: Tiling, keys: np.ndarray, connectivity: int, job: Job) -> _Bridges:
+def _find_cross_tile_edges(
+    tiling: Tiling, keys: np.ndarray, connectivity: int, job: ThreadedJob
+) -> _CrossTileEdges:
     def across(cut: tuple[int, int]) -> np.ndarray:
-        points = tiling.bridges(keys, cut, connectivity)
+        points = tiling.cross_edges(keys, cut, connectivity)
         return np.stack([np.ravel_multi_index(tuple(points), keys.shape), tiling.tile_of(points)])
 
     pixels, owners = np.concatenate(job.map(across, tiling.cuts()), axis=2).reshape(2, -1)
     by_tile = np.argsort(owners.astype(np.min_scalar_type(len(tiling.boxes))), kind="stable")
-    return _Bridges(pixels, np.split(by_tile, np.cumsum(np.bincount(owners))[:-1]))
+    return _CrossTileEdges(pixels, np.split(by_tile, np.cumsum(np.bincount(owners))[:-1]))
 
 
-def _strands_of(tiles: list[_Tile], bridges: _Bridges, job: Job) -> Strands:
+def _boundary_paths(
+    tiles: list[_TileTree], cross_edges: _CrossTileEdges, job: ThreadedJob
+) -> TreePaths:
     """A boundary tree has no more strands than ends of bridges, and fewer links."""
     starts = np.cumsum([0, *(tile.shared for tile in tiles)]).tolist()
-    firsts, count = np.cumsum([0, *map(len, bridges.by_tile)]).tolist(), bridges.pixels.size
-    key, strand = (np.empty(starts[-1] + 2 * count, t) for t in (tiles[0].key.dtype, np.uint32))
-    ends = _Links(np.empty(count, np.uint32), np.empty(count, key.dtype))
+    firsts, count = np.cumsum([0, *map(len, cross_edges.by_tile)]).tolist(), cross_edges.pixels.size
+    key, path = (np.empty(starts[-1] + 2 * count, t) for t in (tiles[0].key.dtype, np.uint32))
+    ends = _PathLinks(np.empty(count, np.uint32), np.empty(count, key.dtype))
 
-    def trace(at: int) -> _Links:
-        run, own = slice(starts[at], starts[at + 1]), bridges.by_tile[at]
-        forks, (ends.strands[own], ends.key[own]) = tiles[at].trace_boundary(
-            key[run], strand[run], firsts[at]
+    def trace(at: int) -> _PathLinks:
+        run, own = slice(starts[at], starts[at + 1]), cross_edges.by_tile[at]
+        forks, (ends.paths[own], ends.key[own]) = tiles[at].trace_boundary(
+            key[run], path[run], firsts[at]
         )
         return forks
 
     found = job.map(trace, range(len(tiles)))
-    found.append(_Links(ends.strands.reshape(2, -1).T, ends.key.reshape(2, -1).min(axis=0)))
+    found.append(_PathLinks(ends.paths.reshape(2, -1).T, ends.key.reshape(2, -1).min(axis=0)))
     links, at = (np.concatenate(column) for column in zip(*found, strict=True))
-    return with_links(key, strand, starts, np.ascontiguousarray(links), at, count)
+    return with_links(key, path, starts, np.ascontiguousarray(links), at, count)
 
 
 def build_tiled(
     keys: np.ndarray,
     connectivity: int,
     tiling: Tiling,
-    job: Job,
+    job: ThreadedJob,
     in_place: bool = False,
     by_basins: bool = False,
-) -> Nodes:
+) -> NodeTree:
     """With ``in_place``, the uint32 keys become the map. ``by_basins`` is for 2D only."""
     node_map, boxes = keys if in_place else np.empty(keys.shape, np.uint32), tiling.boxes
     if len(boxes) == 1:
-        tile = _Tile(keys, connectivity, boxes[0], tiling.rows(boxes[0]), node_map, by_basins)
-        return Nodes(node_map, tile.parent, tile.key)
+        tile = _TileTree(keys, connectivity, boxes[0], tiling.rows(boxes[0]), node_map, by_basins)
+        return NodeTree(node_map, tile.parent, tile.key)
     on_cuts = sum(keys.size // keys.shape[axis] for axis, _ in tiling.cuts())
-    bridges = _find_bridges(tiling, keys, connectivity, job.part(0, 0.05).worth(on_cuts))
+    cross_edges = _find_cross_tile_edges(
+        tiling, keys, connectivity, job.part(0, 0.05).for_size(on_cuts)
+    )
 
-    def grow(at: int) -> _Tile:
-        tile = _Tile(keys, connectivity, boxes[at], tiling.rows(boxes[at]), node_map, by_basins)
-        tile.mark_boundary(bridges.pixels.take(bridges.by_tile[at]))
+    def grow(at: int) -> _TileTree:
+        tile = _TileTree(keys, connectivity, boxes[at], tiling.rows(boxes[at]), node_map, by_basins)
+        tile.mark_boundary(cross_edges.pixels.take(cross_edges.by_tile[at]))
         return tile
 
     tiles = job.part(0.05, 0.7).map(grow, range(len(boxes)))
     shared, interior = (sum(t.shared for t in tiles), [t.parent.size - t.shared for t in tiles])
-    forest = _strands_of(tiles, bridges, job.part(0.7, 0.75).worth(shared + sum(interior) // 8))
-    tree, count = join_strands(forest, sum(interior), job.part(0.75, 0.9))
+    forest = _boundary_paths(
+        tiles, cross_edges, job.part(0.7, 0.75).for_size(shared + sum(interior) // 8)
+    )
+    tree, count = join_paths(forest, sum(interior), job.part(0.75, 0.9))
     starts, firsts = forest.starts, np.cumsum([count, *interior]).tolist()
     del forest
-    job.part(0.9, 1).worth(keys.size // 8).map(
+    job.part(0.9, 1).for_size(keys.size // 8).map(
         lambda at: tiles[at].move_into(tree, tree.map[starts[at] : starts[at + 1]], firsts[at]),
         range(len(tiles)),
     )
-    return Nodes(node_map, tree.parent, tree.key.astype(keys.dtype, copy=False))
+    return NodeTree(node_map, tree.parent, tree.key.astype(keys.dtype, copy=False))

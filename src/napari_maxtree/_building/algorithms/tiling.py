@@ -65,7 +65,7 @@ class Tiling:
         places = [along[at] for along, at in zip(self._tile_along, points, strict=True)]
         return np.ravel_multi_index(places, self._counts)
 
-    def bridges(self, keys: np.ndarray, cut: tuple[int, int], connectivity: int) -> np.ndarray:
+    def cross_edges(self, keys: np.ndarray, cut: tuple[int, int], connectivity: int) -> np.ndarray:
         """Return enough pairs of neighbours across a cut, with shape (ndim, 2, pairs)."""
         axis, at = cut
         pairs = []

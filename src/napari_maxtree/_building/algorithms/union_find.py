@@ -8,17 +8,17 @@ import numpy as np
 
 from ..._runtime.compiling import kernel
 from ..._runtime.job import interrupted
-from ..encodings import Pixels
+from ..encodings import PixelTree
 from .canonical import canonicalize
-from .grid import NONE, Grid, grid_of, neighbour_of
-from .sets import find_root
+from .disjoint_sets import find_root
+from .neighbourhood import NONE, NeighbourGrid, grid_of, neighbour_of
 from .sorting import sort_levels
 
 
 @kernel
 def _berger(
     level: np.ndarray,
-    grid: Grid,
+    grid: NeighbourGrid,
     order: np.ndarray,
     parent: np.ndarray,
     sets: np.ndarray,
@@ -40,7 +40,7 @@ def _berger(
 @kernel
 def _union_by_rank(
     level: np.ndarray,
-    grid: Grid,
+    grid: NeighbourGrid,
     order: np.ndarray,
     parent: np.ndarray,
     sets: np.ndarray,
@@ -72,7 +72,7 @@ def _union_by_rank(
 @kernel
 def _level_compression(
     level: np.ndarray,
-    grid: Grid,
+    grid: NeighbourGrid,
     order: np.ndarray,
     parent: np.ndarray,
     sets: np.ndarray,
@@ -102,26 +102,26 @@ def _level_compression(
 
 def _prepare(
     levels: np.ndarray, connectivity: int
-) -> tuple[np.ndarray, Grid, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, NeighbourGrid, np.ndarray, np.ndarray, np.ndarray]:
     level = levels.reshape(-1)
     grid = grid_of(levels.shape, connectivity)
     return level, grid, sort_levels(level), np.empty_like(level), np.full_like(level, NONE)
 
 
-def berger(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> Pixels:
+def berger(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level, grid, order, parent, sets = _prepare(levels, connectivity)
     _berger(level, grid, order, parent, sets, monitor)
-    return Pixels(parent, order)
+    return PixelTree(parent, order)
 
 
-def union_by_rank(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> Pixels:
+def union_by_rank(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level, grid, order, parent, sets = _prepare(levels, connectivity)
     rank = np.zeros(level.size, np.uint8)
     _union_by_rank(level, grid, order, parent, sets, rank, np.empty_like(level), monitor)
-    return Pixels(parent, order)
+    return PixelTree(parent, order)
 
 
-def level_compression(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> Pixels:
+def level_compression(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level, grid, order, parent, sets = _prepare(levels, connectivity)
     _level_compression(level, grid, order, parent, sets, monitor)
-    return Pixels(parent, order)
+    return PixelTree(parent, order)

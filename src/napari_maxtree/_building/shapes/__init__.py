@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..._runtime.job import Job
+from ..._runtime.job import ThreadedJob
 from ..algorithms import ALGORITHM_TABLE, max_tree_of
 from ..algorithms.auto import other_threads_pixels
-from ..encodings import Nodes
-from .front import ROOT_DEPTH, lanes_for
+from ..encodings import NodeTree
+from .front import ROOT_DEPTH, lists_per_level
 from .immersion import face_shape, immerse
 from .propagation import count_fronts, depth_image
 
@@ -32,24 +32,26 @@ def face_bytes(faces: int, dtype: np.dtype, algorithm: str, threads: int) -> int
 def propagation_bytes(faces: int, pixels: int, dtype: np.dtype, threads: int) -> int:
     """Each thread's front has a queue for every level, and each pixel may be a level."""
     levels = min(pixels, 256**dtype.itemsize)
-    front = 4 * levels * lanes_for(levels) + levels // 7  # heads and, in a trie, a bit for each
+    front = (
+        4 * levels * lists_per_level(levels) + levels // 7
+    )  # heads and, in a trie, a bit for each
     return 5 * faces + (2 * dtype.itemsize + 8) * pixels + count_fronts(faces, threads) * front
 
 
-def _flatten_corners(depth: np.ndarray, job: Job) -> None:
+def _flatten_corners(depth: np.ndarray, job: ThreadedJob) -> None:
     """A shape's pixels connect through their sides, so the cells where those meet can be root."""
 
     def flatten(odd: tuple[int, ...]) -> None:
         depth[tuple(slice(start, None, 2) for start in odd)] = ROOT_DEPTH
 
-    job.worth(depth.size // 8).map(
+    job.for_size(depth.size // 8).map(
         flatten, [x for x in np.ndindex((2,) * depth.ndim) if sum(x) > 1]
     )
 
 
 def build_shapes(
-    keys: np.ndarray, border_key: np.integer, saddles: str, algorithm: str, job: Job
-) -> tuple[Nodes, str]:
+    keys: np.ndarray, border_key: np.integer, saddles: str, algorithm: str, job: ThreadedJob
+) -> tuple[NodeTree, str]:
     """Return the tree, and a few words on how its max-tree step was done."""
     keys = np.atleast_2d(keys)  # a line encloses nothing, so it gets a border on all sides
     immersion = immerse(keys, border_key, saddles)
@@ -63,4 +65,4 @@ def build_shapes(
     node_map = np.ascontiguousarray(faces.map[originals])
     node_key = np.empty(faces.parent.size, keys.dtype)
     node_key[node_map] = keys
-    return Nodes(node_map, faces.parent, node_key), method
+    return NodeTree(node_map, faces.parent, node_key), method

@@ -12,7 +12,7 @@ import numpy as np
 from ..._runtime.compiling import helper, kernel
 from ..algorithms.sorting import sort_keys
 from ..branches import link_jumps
-from ..encodings import Nodes
+from ..encodings import NodeTree
 
 
 @kernel
@@ -24,7 +24,9 @@ def _note_firsts(node_map: np.ndarray, parent: np.ndarray, first: np.ndarray) ->
 
 
 @kernel
-def _find_enclosers(own: Nodes, first: Any, other: Nodes, jump: Any, found: np.ndarray) -> None:
+def _find_enclosers(
+    own: NodeTree, first: Any, other: NodeTree, jump: Any, found: np.ndarray
+) -> None:
     """Those are components of the other tree, at the level of each node's parent."""
     for node in range(1, found.size):
         around = other.map[first[node] - 1] if first[node] else np.uint32(0)
@@ -53,7 +55,7 @@ def _take_smaller(first: np.ndarray, nodes: np.ndarray, others: np.ndarray) -> N
         nodes[at] = _smaller(first, nodes[at], others[at])
 
 
-def _enclosers(own: Nodes, other: Nodes) -> tuple[np.ndarray, np.ndarray]:
+def _enclosers(own: NodeTree, other: NodeTree) -> tuple[np.ndarray, np.ndarray]:
     """Return also each node's first cell."""
     own, other = (each._replace(map=each.map.reshape(-1)) for each in (own, other))
     first, found = np.empty_like(own.parent), np.zeros_like(own.parent)
@@ -62,7 +64,7 @@ def _enclosers(own: Nodes, other: Nodes) -> tuple[np.ndarray, np.ndarray]:
     return found, first
 
 
-def with_holes_filled(upper: Nodes, lower: Nodes, pixels: tuple[slice, ...]) -> Nodes:
+def with_holes_filled(upper: NodeTree, lower: NodeTree, pixels: tuple[slice, ...]) -> NodeTree:
     """``lower`` is the max-tree of the inverted uint32 keys. The new map is of ``pixels`` alone."""
     (holes, first), (around, _) = _enclosers(upper, lower), _enclosers(lower, upper)
     _pass_on_smallest(lower.parent, first, around)
@@ -72,4 +74,4 @@ def with_holes_filled(upper: Nodes, lower: Nodes, pixels: tuple[slice, ...]) -> 
     order = sort_keys(first)[0]
     numbers = np.empty_like(order)
     numbers[order] = np.arange(order.size, dtype=np.uint32)
-    return Nodes(numbers.take(node_map), numbers.take(parent.take(order)), upper.key.take(order))
+    return NodeTree(numbers.take(node_map), numbers.take(parent.take(order)), upper.key.take(order))

@@ -12,7 +12,7 @@ from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import interrupted
 from ..._runtime.prefetching import prefetch
 from ..algorithms.level_set import add_level, drop_level, new_level_set, next_level
-from .immersion import Faces, span_of
+from .immersion import FaceLevels, span_of
 
 ROOT_DEPTH = 1
 UNREACHED, SPAN_BITS = np.uint32(1 << 31), 15
@@ -20,7 +20,7 @@ _LEVEL = (1 << SPAN_BITS) - 1
 
 
 @helper
-def _nearest_level(faces: Faces, cell: Any, face: Any, level: Any, levels: int) -> Any:
+def _nearest_level(faces: FaceLevels, cell: Any, face: Any, level: Any, levels: int) -> Any:
     low, high = np.int64(cell >> SPAN_BITS & _LEVEL), np.int64(cell & _LEVEL)
     if levels > 1 << SPAN_BITS:
         low, high = span_of(faces, face)
@@ -29,7 +29,7 @@ def _nearest_level(faces: Faces, cell: Any, face: Any, level: Any, levels: int) 
 
 @kernel
 def _propagate(
-    faces: Faces,
+    faces: FaceLevels,
     offsets: Any,
     cells: np.ndarray,
     heads: np.ndarray,
@@ -102,17 +102,17 @@ def _move_lower_queues(
         add_level(new_in_use, level)
 
 
-def lanes_for(levels: int) -> int:
+def lists_per_level(levels: int) -> int:
     """A queued face has left the cache by its turn. Several lists a level can wait at once."""
     return 8 if levels <= 1 << 16 else 1
 
 
-class Front:
+class PropagationFront:
     """A hierarchical queue of faces, and the level and depth that it has reached."""
 
     def __init__(self, levels: int) -> None:
         self._heads, self._in_use = (
-            np.zeros((levels, lanes_for(levels)), np.uint32),
+            np.zeros((levels, lists_per_level(levels)), np.uint32),
             new_level_set(levels),
         )
         self._level, self._depth, self.done = -1, ROOT_DEPTH, 0
@@ -131,7 +131,7 @@ class Front:
             *image, self._heads, self._in_use, state, wanted, earliest, monitor
         )
 
-    def fork_into(self, other: "Front") -> None:
+    def fork_into(self, other: "PropagationFront") -> None:
         """Hand over the faces below the level. They enclose other holes than those above."""
         _move_lower_queues(self._level, self._heads, self._in_use, other._heads, other._in_use)
         other._level, other._depth = self._level, self._depth

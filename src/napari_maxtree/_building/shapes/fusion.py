@@ -10,26 +10,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.compiling import kernel
-from ..._runtime.job import Job
+from ..._runtime.job import ThreadedJob
 from ..algorithms import max_tree_of
 from ..algorithms.sorting import sort_keys
-from ..branches import branch_bases, common_ancestor, heirs_of
-from ..encodings import Nodes
-from ..pruning import areas_of, pruned
+from ..branches import branch_bases, common_ancestor, main_children
+from ..encodings import NodeTree
+from ..pruning import areas_of, without_redundant_nodes
 from .filling import with_holes_filled
 from .immersion import subdivided
 
 
-class _Channel(NamedTuple):
+class _ChannelTree(NamedTuple):
     map: np.ndarray
     parent: np.ndarray
     base: np.ndarray
     area: np.ndarray
 
     @classmethod
-    def of(cls, nodes: Nodes) -> "_Channel":
+    def of(cls, nodes: NodeTree) -> "_ChannelTree":
         area = areas_of(nodes)
-        base = branch_bases(nodes.parent, heirs_of(nodes.parent, area, area))
+        base = branch_bases(nodes.parent, main_children(nodes.parent, area, area))
         return cls(nodes.map, nodes.parent, base, area)
 
 
@@ -56,7 +56,7 @@ def _chain(order: np.ndarray, enclosing: np.ndarray, depth: np.ndarray) -> None:
             depth[shape] = max(depth[shape], depth[enclosing[channel, shape]] + 1)
 
 
-def _depths(channels: list[_Channel], job: Job) -> list[np.ndarray]:
+def _depths(channels: list[_ChannelTree], job: ThreadedJob) -> list[np.ndarray]:
     """Return the length of the longest chain of shapes around each shape of each channel."""
     starts = np.cumsum([0, *(channel.parent.size for channel in channels)]).tolist()
     flat = [channel._replace(map=channel.map.reshape(-1)) for channel in channels]
@@ -85,15 +85,15 @@ def _join_pairs(parent: Any, base: Any, first: np.ndarray, second: np.ndarray, o
         out[at] = common_ancestor(parent, base, first[at], second[at])
 
 
-def _common_ancestors(channel: _Channel, first: Any, second: Any, out: np.ndarray) -> None:
+def _common_ancestors(channel: _ChannelTree, first: Any, second: Any, out: np.ndarray) -> None:
     found = np.empty(out.size, np.uint32)
     _join_pairs(channel.parent, channel.base, first.ravel(), second.ravel(), found)
     out[...] = found.reshape(out.shape)
 
 
-def depth_of_faces(trees: list[Nodes], job: Job) -> np.ndarray:
+def depth_of_faces(trees: list[NodeTree], job: ThreadedJob) -> np.ndarray:
     """Return the greatest depth of a shape that covers each cell of the bordered grid."""
-    channels = job.part(0, 0.1).map(_Channel.of, trees)
+    channels = job.part(0, 0.1).map(_ChannelTree.of, trees)
     depths, deepest = _depths(channels, job.part(0.1, 0.6)), np.zeros((), np.uint32)
 
     def cover(at: int) -> np.ndarray:
@@ -106,8 +106,10 @@ def depth_of_faces(trees: list[Nodes], job: Job) -> np.ndarray:
     return deepest
 
 
-def fuse_shapes(trees: list[Nodes], algorithm: str, job: Job) -> tuple[Nodes, str]:
+def fuse_shapes(trees: list[NodeTree], algorithm: str, job: ThreadedJob) -> tuple[NodeTree, str]:
     depth = depth_of_faces(trees, job.part(0, 0.5))
     upper, method = max_tree_of(depth, algorithm, job.part(0.5, 0.7))
     lower, _ = max_tree_of(np.invert(depth, out=depth), algorithm, job.part(0.7, 0.9))
-    return pruned(with_holes_filled(upper, lower, (slice(2, -2, 2),) * depth.ndim)), method
+    return without_redundant_nodes(
+        with_holes_filled(upper, lower, (slice(2, -2, 2),) * depth.ndim)
+    ), method

@@ -16,7 +16,7 @@ from ..algorithms.sorting import rank_keys
 _MOST_UNRANKED_LEVELS = 1 << 16
 
 
-class Faces(NamedTuple):
+class FaceLevels(NamedTuple):
     """A face's parity has a bit for each axis along which it lies between two pixels."""
 
     level: np.ndarray  # flat, per pixel
@@ -25,8 +25,8 @@ class Faces(NamedTuple):
     corners: np.ndarray  # per parity, the offsets of the pixels around a face
 
 
-class Immersion(NamedTuple):
-    faces: Faces
+class KhalimskyImmersion(NamedTuple):
+    faces: FaceLevels
     shape: Shape
     originals: tuple[slice, ...]  # the faces that are the image's own pixels
 
@@ -69,7 +69,7 @@ def _few_levels(keys: np.ndarray) -> np.ndarray:
     return rank_keys(keys)[0]
 
 
-def immerse(keys: np.ndarray, border_key: np.integer, saddles: str) -> Immersion:
+def immerse(keys: np.ndarray, border_key: np.integer, saddles: str) -> KhalimskyImmersion:
     level = np.full([side + 2 for side in keys.shape], border_key)
     level[(slice(1, -1),) * keys.ndim] = keys
     level = _few_levels(level)
@@ -83,13 +83,13 @@ def immerse(keys: np.ndarray, border_key: np.integer, saddles: str) -> Immersion
         rows[..., 1] += (place & 1) << (keys.ndim - 1 - axis)
     choices = np.array(list(itertools.product((0, 1), repeat=keys.ndim)))
     corners = ((choices[:, None] & choices) @ strides).astype(np.uint32)
-    faces = Faces(level.reshape(-1), np.uint32(shape[-1]), rows.reshape(-1, 2), corners)
+    faces = FaceLevels(level.reshape(-1), np.uint32(shape[-1]), rows.reshape(-1, 2), corners)
     step = 2 if saddles == "neutral" else 4
-    return Immersion(faces, shape, (slice(step, -step, step),) * keys.ndim)
+    return KhalimskyImmersion(faces, shape, (slice(step, -step, step),) * keys.ndim)
 
 
 @helper
-def span_of(faces: Faces, face: Any) -> tuple[Any, Any]:
+def span_of(faces: FaceLevels, face: Any) -> tuple[Any, Any]:
     """Return the lowest and the highest level around a face."""
     row = np.uint32(np.uint32(face) // faces.width)
     column = np.uint32(face - row * faces.width)

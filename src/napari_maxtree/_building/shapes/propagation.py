@@ -9,26 +9,26 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.compiling import kernel
-from ..._runtime.job import Job, shares
+from ..._runtime.job import ThreadedJob, split_into_runs
 from ..algorithms.neighbourhood import flat_offsets, strides_of
-from .front import ROOT_DEPTH, SPAN_BITS, UNREACHED, Front
-from .immersion import Faces, Immersion
+from .front import ROOT_DEPTH, SPAN_BITS, UNREACHED, PropagationFront
+from .immersion import FaceLevels, KhalimskyImmersion
 
 _FACES_PER_THREAD = 1 << 19  # with fewer, another thread measures no faster
 _FACES_BETWEEN_FORKS = 1 << 13
 
 
-class _Fronts:
+class _FrontPool:
     """One front per thread. An exhausted one waits for half of another."""
 
-    def __init__(self, image: tuple[Any, ...], fronts: list[Front]) -> None:
+    def __init__(self, image: tuple[Any, ...], fronts: list[PropagationFront]) -> None:
         self._image = image
-        self._idle: list[Front] = []
+        self._idle: list[PropagationFront] = []
         self._active = sum(not front.exhausted for front in fronts)
         self._wanted = np.zeros(1, np.int64)
         self._turn = threading.Condition()
 
-    def run(self, front: Front, monitor: np.ndarray) -> None:
+    def run(self, front: PropagationFront, monitor: np.ndarray) -> None:
         while self._wait_for_faces(front):
             try:
                 while not front.exhausted:
@@ -44,7 +44,7 @@ class _Fronts:
                     self._active -= 1
                     self._turn.notify_all()
 
-    def _wait_for_faces(self, front: Front) -> bool:
+    def _wait_for_faces(self, front: PropagationFront) -> bool:
         with self._turn:
             if front.exhausted:
                 self._idle.append(front)
@@ -52,7 +52,7 @@ class _Fronts:
             self._turn.wait_for(lambda: not front.exhausted or not self._active)
             return not front.exhausted
 
-    def _share(self, front: Front) -> None:
+    def _share(self, front: PropagationFront) -> None:
         with self._turn:
             if self._idle and not front.exhausted:
                 front.fork_into(self._idle.pop())
@@ -62,7 +62,7 @@ class _Fronts:
 
 
 @kernel
-def _store_spans(faces: Faces, first_row: int, spans: np.ndarray, cells: np.ndarray) -> None:
+def _store_spans(faces: FaceLevels, first_row: int, spans: np.ndarray, cells: np.ndarray) -> None:
     """A row's spans are those of the rows of pixels around it, and of neighbours in those."""
     low, high = spans[0], spans[1]
     for row in range(len(cells)):
@@ -78,7 +78,9 @@ def _store_spans(faces: Faces, first_row: int, spans: np.ndarray, cells: np.ndar
             cells[row, 2 * at + 1] = UNREACHED | least << SPAN_BITS | most
 
 
-def _unreached_cells(faces: Faces, shape: tuple[int, ...], levels: int, job: Job) -> np.ndarray:
+def _unreached_cells(
+    faces: FaceLevels, shape: tuple[int, ...], levels: int, job: ThreadedJob
+) -> np.ndarray:
     """The border is all root. Marking it as done saves every bounds check."""
     cells = np.empty(shape, np.uint32)
     rows = cells.reshape(-1, shape[-1])
@@ -91,7 +93,7 @@ def _unreached_cells(faces: Faces, shape: tuple[int, ...], levels: int, job: Job
                 faces, some.start, np.empty((2, shape[-1] // 2 + 1), np.uint32), rows[some]
             )
 
-    job.map(fill, shares(*rows.shape))
+    job.map(fill, split_into_runs(*rows.shape))
     for axis in range(len(shape)):
         cells.swapaxes(0, axis)[[0, -1]] = ROOT_DEPTH
     return cells
@@ -101,13 +103,13 @@ def count_fronts(faces: int, threads: int) -> int:
     return max(1, min(threads, faces // _FACES_PER_THREAD))
 
 
-def depth_image(immersion: Immersion, job: Job) -> np.ndarray:
+def depth_image(immersion: KhalimskyImmersion, job: ThreadedJob) -> np.ndarray:
     """Return an image whose max-tree is the tree of shapes."""
     faces, shape, _ = immersion
     depth = _unreached_cells(faces, shape, levels := int(faces.level.max()) + 1, job.part(0, 0))
     cells, corner = depth.reshape(-1), sum(strides_of(shape))
     threads = count_fronts(cells.size, job.threads)
-    fronts = [Front(levels) for _ in range(threads)]
+    fronts = [PropagationFront(levels) for _ in range(threads)]
     fronts[0].seed(cells, corner, int(faces.level[0]))
-    job.watch(_Fronts((faces, flat_offsets(shape, 1), cells), fronts).run, fronts, cells.size)
+    job.watch(_FrontPool((faces, flat_offsets(shape, 1), cells), fronts).run, fronts, cells.size)
     return depth

@@ -1,8 +1,8 @@
 """TIFF: plain, ImageJ, OME and GeoTIFF; big or compressed."""
 
-from ..header import Format
-from .describing import read_headers
+from ..header import FileFormat
+from .headers import read_headers
 from .pages import read
 from .writing import write
 
-TIFF = Format(read_headers, read, write, first_keeps_name=True, holds_colours=lambda _: True)
+TIFF = FileFormat(read_headers, read, write, first_keeps_name=True, holds_colours=lambda _: True)

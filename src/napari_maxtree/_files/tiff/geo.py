@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..header import Channel, Header
-from ..placement import Place, doubts_about, is_usable, pixel_sides
+from ..header import ImageChannel, ImageHeader
+from ..placement import WorldPlacement, doubts_about, is_usable, pixel_sides
 
 _SCALE, _TIEPOINTS, _MATRIX = 33550, 33922, 34264
 _TAGS = {_SCALE: "d", _TIEPOINTS: "d", _MATRIX: "d", 34735: "H", 34736: "d", 34737: "s", 50844: "d"}
@@ -43,7 +43,7 @@ def _unit(keys: dict[str, Any]) -> str:
     return "m" * any(keys.get("ProjectedCSTypeGeoKey") in codes for codes in _IN_METRES)
 
 
-def _placed(header: Header, tags: dict[int, Any], keys: dict[str, Any]) -> Header:
+def _placed(header: ImageHeader, tags: dict[int, Any], keys: dict[str, Any]) -> ImageHeader:
     affine, unit = _affine(tags), _unit(keys)
     if affine is None or not is_usable(affine[:, :2]):
         return header.saying("it lies on no regular map grid, so it has no pixel size")
@@ -57,12 +57,12 @@ def _placed(header: Header, tags: dict[int, Any], keys: dict[str, Any]) -> Heade
     elif keys.get("GTModelTypeGeoKey") == _GEOGRAPHIC:
         doubts += ("sizes are in degrees, and one of longitude shrinks away from the equator",)
     sizes = {at: (side, unit) for at, side in zip(axes, pixel_sides(plane), strict=True)}
-    return replace(header, place=Place(matrix, origin, ("up", "right")), doubts=doubts).calibrated(
-        sizes
-    )
+    return replace(
+        header, place=WorldPlacement(matrix, origin, ("up", "right")), doubts=doubts
+    ).calibrated(sizes)
 
 
-def _with_band_notes(header: Header, xml: str) -> Header:
+def _with_band_notes(header: ImageHeader, xml: str) -> ImageHeader:
     count = header.shape[header.channel_axis] if header.channel_axis is not None else 1
     items = {
         (item.get("role"), item.get("sample")): item.text for item in ElementTree.fromstring(xml)
@@ -76,7 +76,7 @@ def _with_band_notes(header: Header, xml: str) -> Header:
         for band in range(count)
     ]
     header = replace(header, extras={**header.extras, "band notes": of_values})
-    header = header.with_channels(list(map(Channel, per_band("description", ""))))
+    header = header.with_channels(list(map(ImageChannel, per_band("description", ""))))
     lines = set(
         zip(map(float, per_band("offset", 0)), map(float, per_band("scale", 1)), strict=True)
     )
@@ -85,14 +85,14 @@ def _with_band_notes(header: Header, xml: str) -> Header:
     if len(lines) > 1 or header.rgb or not (line := lines.pop())[1]:
         return header.saying("its bands have scales of their own, so stored values are used")
     extras = {**header.extras, "scaled": True}
-    return replace(header, meaning=replace(header.meaning, line=line), extras=extras)
+    return replace(header, encoding=replace(header.encoding, line=line), extras=extras)
 
 
 def is_on_a_map(page: Any) -> bool:
     return any(code in page.tags for code in _TAGS)
 
 
-def described(header: Header, page: Any) -> Header:
+def with_geotiff_metadata(header: ImageHeader, page: Any) -> ImageHeader:
     tags = {code: page.tags[code].value for code in _TAGS if code in page.tags}
     if _NO_DATA in page.tags:
         header = header.with_no_data(float(page.tags[_NO_DATA].value.replace(",", ".")))
@@ -103,9 +103,9 @@ def described(header: Header, page: Any) -> Header:
     return _placed(header, tags, page.geotiff_tags or {}) if tags else header
 
 
-def _band_notes(header: Header) -> bytes:
+def _band_notes(header: ImageHeader) -> bytes:
     root, given = ElementTree.Element("GDALMetadata"), header.extras.get("band notes")
-    as_stored = header.keeps_levels and (header.meaning.line or not header.extras.get("scaled"))
+    as_stored = header.keeps_levels and (header.encoding.line or not header.extras.get("scaled"))
     count = header.shape[header.channel_axis] if header.channel_axis is not None else 1
     for band in range(count):
         notes = dict(given[header.only_channel or band]) if given and as_stored else {}
@@ -116,7 +116,7 @@ def _band_notes(header: Header) -> bytes:
     return ElementTree.tostring(root, "utf-8") if len(root) else b""
 
 
-def tags_for(header: Header) -> list[tuple[Any, ...]]:
+def tags_for(header: ImageHeader) -> list[tuple[Any, ...]]:
     tags = [
         (code, "s", 0, value.encode())
         if isinstance(value, str)
@@ -125,6 +125,6 @@ def tags_for(header: Header) -> list[tuple[Any, ...]]:
     ]
     if "geo" in header.extras and (notes := _band_notes(header)):
         tags.append((_BAND_NOTES, "s", 0, notes))
-    if (no_data := header.meaning.no_data) is not None:
+    if (no_data := header.encoding.no_data) is not None:
         tags.append((_NO_DATA, "s", 0, f"{no_data:.17g}"))
     return tags

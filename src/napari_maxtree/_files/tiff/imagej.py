@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..axes import letter_of
-from ..header import Channel, Header
+from ..header import ImageChannel, ImageHeader
 
 DTYPES = ("uint8", "uint16", "int16", "float32")
 _LINE, _NO_FUNCTION = 0, 20
@@ -30,9 +30,9 @@ def sizes_in(page: Any, notes: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
     return sizes
 
 
-def _with_value_calibration(header: Header, notes: dict[str, Any]) -> Header:
-    function, meaning = notes.get("cf", _NO_FUNCTION), header.meaning
-    if function == _NO_FUNCTION or header.rgb or meaning.stored.name not in ("uint8", "uint16"):
+def _with_value_calibration(header: ImageHeader, notes: dict[str, Any]) -> ImageHeader:
+    function, encoding = notes.get("cf", _NO_FUNCTION), header.encoding
+    if function == _NO_FUNCTION or header.rgb or encoding.stored.name not in ("uint8", "uint16"):
         return header
     terms = [float(notes[f"c{at}"]) for at in range(6) if f"c{at}" in notes]
     if function not in _FUNCTIONS:
@@ -40,11 +40,11 @@ def _with_value_calibration(header: Header, notes: dict[str, Any]) -> Header:
             "its value calibration is of a kind that we cannot apply, so stored values are used"
         )
     if function == _LINE and len(terms) == 2 and terms[1] and not notes.get("zeroclip"):
-        return replace(header, meaning=replace(meaning, white=None, line=(terms[0], terms[1])))
+        return replace(header, encoding=replace(encoding, white=None, line=(terms[0], terms[1])))
     with np.errstate(all="ignore"):
-        table = _FUNCTIONS[function](np.arange(256.0**meaning.stored.itemsize), terms)
+        table = _FUNCTIONS[function](np.arange(256.0**encoding.stored.itemsize), terms)
         table = (table.clip(0) if notes.get("zeroclip") else table).astype(np.float32)
-    return replace(header, meaning=replace(meaning, white=None, table=table))
+    return replace(header, encoding=replace(encoding, white=None, table=table))
 
 
 def _colour_of(lut: Any) -> tuple[int, int, int] | None:
@@ -56,7 +56,7 @@ def _colour_of(lut: Any) -> tuple[int, int, int] | None:
     return red, green, blue
 
 
-def _channels(header: Header, notes: dict[str, Any]) -> list[Channel]:
+def _channels(header: ImageHeader, notes: dict[str, Any]) -> list[ImageChannel]:
     if (axis := header.channel_axis) is None:
         return []
     count, planes = header.shape[axis], header.shape[:-2]
@@ -69,10 +69,10 @@ def _channels(header: Header, notes: dict[str, Any]) -> list[Channel]:
     colours = (
         map(_colour_of, luts) if isinstance(luts, list) and len(luts) == count else [None] * count
     )
-    return list(map(Channel, map(str, names), colours))
+    return list(map(ImageChannel, map(str, names), colours))
 
 
-def described(header: Header, notes: dict[str, Any]) -> Header:
+def with_imagej_metadata(header: ImageHeader, notes: dict[str, Any]) -> ImageHeader:
     kept = {key: notes[key] for key in ("vunit", "LUTs", "mode") if key in notes}
     header = replace(header, extras={**header.extras, "imagej": kept})
     header = _with_value_calibration(header, notes).with_channels(_channels(header, notes))
@@ -87,7 +87,7 @@ def described(header: Header, notes: dict[str, Any]) -> Header:
     )
 
 
-def _geometry_notes(header: Header) -> dict[str, Any]:
+def _geometry_notes(header: ImageHeader) -> dict[str, Any]:
     notes: dict[str, Any] = {}
     time, width = header.axis("T"), header.axis("X")
     if time.step and time.unit:
@@ -112,11 +112,11 @@ def _ascii(text: str) -> str:
     return "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in text.replace("µ", "u"))
 
 
-def notes_for(header: Header, for_imagej: bool) -> dict[str, Any]:
+def notes_for(header: ImageHeader, for_imagej: bool) -> dict[str, Any]:
     notes = {} if "geo" in header.extras else _geometry_notes(header)
     kept, names = header.extras.get("imagej", {}), [channel.name for channel in header.channels]
-    if header.meaning.line is not None and "geo" not in header.extras:
-        notes |= {"cf": _LINE, "c0": header.meaning.line[0], "c1": header.meaning.line[1]}
+    if header.encoding.line is not None and "geo" not in header.extras:
+        notes |= {"cf": _LINE, "c0": header.encoding.line[0], "c1": header.encoding.line[1]}
     if "vunit" in kept and not header.has_objects:
         notes["vunit"] = _ascii(str(kept["vunit"]))
     if not for_imagej:

@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element
 
 import tifffile
 
-from ..._runtime.units import convert, measure_of
-from ..header import Channel, Header
-from ..limits import MOST_FRAMES
+from ..._runtime.units import convert, dimension_of
+from ..header import ImageChannel, ImageHeader
+from ..size_checks import MOST_FRAMES
 
 DTYPES = ("uint8", "uint16", "int16", "float32", "int8", "int32", "uint32", "float64")
 _SAME_UNITS = (
@@ -94,12 +94,12 @@ def xml_of(root: Element, images: list[Element]) -> str:
     return ElementTree.tostring(whole, "unicode")
 
 
-def _channel(element: Element) -> Channel:
+def _channel(element: Element) -> ImageChannel:
     name, packed = element.get("Name") or element.get("Fluor") or "", element.get("Color")
     if packed is None:
-        return Channel(name)
+        return ImageChannel(name)
     red, green, blue, _ = (int(packed) % 2**32).to_bytes(4, "big")
-    return Channel(name, (red, green, blue))
+    return ImageChannel(name, (red, green, blue))
 
 
 def sizes_in(image: Element) -> dict[str, tuple[Any, Any]]:
@@ -111,7 +111,7 @@ def sizes_in(image: Element) -> dict[str, tuple[Any, Any]]:
     }
 
 
-def described(header: Header, image: Element) -> Header:
+def with_ome_metadata(header: ImageHeader, image: Element) -> ImageHeader:
     """The stage's position at the first plane is taken as that of the first pixel."""
     header = header.with_channels([_channel(each) for each in image.iterfind(".//{*}Channel")])
     planes = image.findall(".//{*}Plane")
@@ -138,26 +138,26 @@ def described(header: Header, image: Element) -> Header:
 def _in_ome_unit(size: float, unit: str) -> tuple[float, str]:
     if unit in _OME_UNITS:
         return size, _OME_UNITS[unit]
-    usual = "s" if measure_of(unit) == "time" else "µm"
+    usual = "s" if dimension_of(unit) == "time" else "µm"
     return convert(size, unit, usual), usual
 
 
-def can_say(header: Header) -> bool:
-    return all(not (unit := header.axis(at).unit) or measure_of(unit) == "length" for at in "ZYX")
+def can_say(header: ImageHeader) -> bool:
+    return all(not (unit := header.axis(at).unit) or dimension_of(unit) == "length" for at in "ZYX")
 
 
-def _positions(header: Header) -> dict[str, tuple[Any, str]]:
+def _positions(header: ImageHeader) -> dict[str, tuple[Any, str]]:
     if header.extras.get("stage") or header.place is None:
         return header.extras.get("stage", {})
     pairs = zip(header.axes, header.place.origin, strict=True)
     return {a.name: _in_ome_unit(float(at), a.unit) for a, at in pairs if a.name in ("Z", "Y", "X")}
 
 
-def notes_for(header: Header, planes: int) -> dict[str, Any]:
+def notes_for(header: ImageHeader, planes: int) -> dict[str, Any]:
     notes: dict[str, Any] = {"Name": header.name} if header.name else {}
     for letter, name in _STEPS.items():
         _, _, step, unit = header.axis(letter)
-        if step and (letter != "T" or measure_of(unit) == "time"):
+        if step and (letter != "T" or dimension_of(unit) == "time"):
             notes[name], notes[f"{name}Unit"] = _in_ome_unit(step, unit)
     if header.channels and "bands" not in header.extras:
         notes["Channel"] = [
@@ -174,7 +174,7 @@ def notes_for(header: Header, planes: int) -> dict[str, Any]:
     return notes
 
 
-def _planes(header: Header, positions: dict[str, tuple[Any, str]], count: int) -> list[Any]:
+def _planes(header: ImageHeader, positions: dict[str, tuple[Any, str]], count: int) -> list[Any]:
     """Z is given only where it is that of the first plane."""
     first, rest = dict[str, Any](), dict[str, Any]()
     for letter, (place, unit) in positions.items():

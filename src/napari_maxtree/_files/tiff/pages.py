@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
-from ..header import Header
-from ..limits import BEST_DEFLATE, check_claim
+from ..header import ImageHeader
+from ..size_checks import BEST_DEFLATE, check_claim
 
 _DAMAGE = (
     *("invalid page offset", "invalid offset", "corrupted", "missing", "failed to reshape"),
@@ -26,7 +26,7 @@ _BEST_RATIOS = {1: 1, 5: 4096, 8: BEST_DEFLATE, 32946: BEST_DEFLATE, 32773: 128}
 _ORDINARY_KINDS = ("ome", "imagej", "shaped", "uniform", "generic")  # tifffile mends no page's tags
 
 
-class PagePlaces(NamedTuple):
+class PageOffsets(NamedTuple):
     """With these, a frame is read without going through all of a file's pages again."""
 
     shape: tuple[int, ...]  # the series's, with colours where they are stored
@@ -38,11 +38,11 @@ class PagePlaces(NamedTuple):
 class SeriesKey(NamedTuple):
     options: dict[str, Any]  # for `TiffFile`
     number: int
-    pages: "PagePlaces | None" = None
+    pages: "PageOffsets | None" = None
 
 
 @contextlib.contextmanager
-def opened(path: Path, **options: Any) -> Iterator[tifffile.TiffFile]:
+def open_tiff(path: Path, **options: Any) -> Iterator[tifffile.TiffFile]:
     """tifffile only logs that a file is cut short, and goes on with what is left."""
     damage, thread = [], threading.get_ident()
 
@@ -84,7 +84,7 @@ def check_is_whole(series: Any) -> None:
         check_claim(path, series.shape, series.dataoffset + series.nbytes)
 
 
-def page_places(series: Any) -> PagePlaces | None:
+def page_places(series: Any) -> PageOffsets | None:
     counts = [math.prod(series.shape[:at]) for at in range(series.ndim + 1)]
     contiguous = not series.is_multifile and series.dataoffset is not None
     if (
@@ -95,10 +95,10 @@ def page_places(series: Any) -> PagePlaces | None:
     ):
         return None
     places = [(page.parent.filehandle.path, page.offset) for page in series.pages]
-    return PagePlaces(tuple(series.shape), counts.index(len(series)), colour_axis(series), places)
+    return PageOffsets(tuple(series.shape), counts.index(len(series)), colour_axis(series), places)
 
 
-def _read_pages(pages: PagePlaces, index: tuple[Any, ...]) -> np.ndarray:
+def _read_pages(pages: PageOffsets, index: tuple[Any, ...]) -> np.ndarray:
     numbers = np.arange(len(pages.places)).reshape(pages.shape[: pages.leading])[
         index[: pages.leading]
     ]
@@ -129,9 +129,9 @@ def _colours_last(read: Any, colour: int | None, ndim: int, index: tuple[Any, ..
     return np.moveaxis(pixels, sum(isinstance(part, slice) for part in index[:colour]), -1)
 
 
-def read(path: Path, header: Header, index: tuple[Any, ...]) -> np.ndarray:
+def read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
     if index and (pages := header.key.pages) is not None:
         return _colours_last(partial(_read_pages, pages), pages.colour, len(pages.shape), index)
-    with opened(path, **header.key.options) as file:
+    with open_tiff(path, **header.key.options) as file:
         series = file.series[header.key.number]
         return _colours_last(partial(_read_series, series), colour_axis(series), series.ndim, index)

@@ -9,21 +9,21 @@ import numpy as np
 import tifffile
 
 from ..axes import letter_of
-from ..header import Header
+from ..header import ImageHeader
 from . import geo, imagej, ome
 
 _LARGEST_CLASSIC = 2**32 - 2**26
 _ORIENTATION = 274
 
 
-def _letters(header: Header) -> str:
+def _letters(header: ImageHeader) -> str:
     letters = [name if len(name := letter_of(label)) == 1 else "Q" for label in header.labels]
     if "bands" in header.extras:
         letters[-1 if header.extras["bands"] == "contig" else -3] = "S"
     return "".join(letters) + "S" * header.rgb
 
 
-def _flavour(header: Header, dtype: np.dtype, axes: str) -> str:
+def _flavour(header: ImageHeader, dtype: np.dtype, axes: str) -> str:
     """Return the input's flavour, or else the next best that can hold the result."""
     wanted = header.extras.get("flavour", "")
     usual, shape = "TZCYX" + "S" * header.rgb, header.shape + (3,) * header.rgb
@@ -34,7 +34,12 @@ def _flavour(header: Header, dtype: np.dtype, axes: str) -> str:
         and dtype.name in (["uint8"] if header.rgb else imagej.DTYPES)
     ):
         return "imagej"
-    if not wanted or header.meaning.line or not ome.can_say(header) or dtype.name not in ome.DTYPES:
+    if (
+        not wanted
+        or header.encoding.line
+        or not ome.can_say(header)
+        or dtype.name not in ome.DTYPES
+    ):
         return ""
     samples = shape[axes.index("S")] if "S" in axes else 1
     planar = (1, 1, *shape[-3:]) if axes[-1] == "S" else (samples, 1, *shape[-2:], 1)
@@ -46,7 +51,7 @@ def _flavour(header: Header, dtype: np.dtype, axes: str) -> str:
     return "ome"
 
 
-def _without_channel_axis(image: Any, header: Header, at: int) -> tuple[Any, Header]:
+def _without_channel_axis(image: Any, header: ImageHeader, at: int) -> tuple[Any, ImageHeader]:
     """One band is no band."""
     import dask.array as da
 
@@ -55,10 +60,10 @@ def _without_channel_axis(image: Any, header: Header, at: int) -> tuple[Any, Hea
     return image.squeeze(at), replace(header.without_axis(at), extras=extras)
 
 
-def _options(header: Header, flavour: str) -> dict[str, Any]:
+def _options(header: ImageHeader, flavour: str) -> dict[str, Any]:
     extras, width, height = header.extras, header.axis("X").step, header.axis("Y").step
     options: dict[str, Any] = {
-        "photometric": "minisblack" if header.meaning.white is None else "miniswhite",
+        "photometric": "minisblack" if header.encoding.white is None else "miniswhite",
         "planarconfig": extras.get("bands"),
         "extratags": geo.tags_for(header),
     }
@@ -78,7 +83,7 @@ def _options(header: Header, flavour: str) -> dict[str, Any]:
     return options
 
 
-def write(path: Path, image: Any, header: Header) -> None:
+def write(path: Path, image: Any, header: ImageHeader) -> None:
     at = header.channel_axis
     as_band = "bands" in header.extras or at == image.ndim - 1
     if at is not None and header.only_channel is not None and as_band:

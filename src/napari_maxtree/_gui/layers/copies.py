@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from ..plumbing.marks import METADATA_KEY
+from ..plumbing.layer_marks import METADATA_KEY
 from ..work.frame_results import results_behind
-from ..work.pipeline import Request
+from ..work.pipeline import ResultRequest
 
 
-def metadata_of(request: Request) -> dict[str, Any]:
-    return {METADATA_KEY: {"recipe": request.naming.as_shown(request.recipe)}}
+def metadata_of(request: ResultRequest) -> dict[str, Any]:
+    return {METADATA_KEY: {"recipe": request.recipe_context.as_shown(request.recipe)}}
 
 
 def _drop_features(event: Any) -> None:
@@ -20,7 +20,7 @@ def _drop_features(event: Any) -> None:
         event.source.features = {}
 
 
-def copier_of(layer: Image | Labels, request: Request) -> Callable[[np.ndarray], Layer]:
+def copier_of(layer: Image | Labels, request: ResultRequest) -> Callable[[np.ndarray], Layer]:
     """Return what makes a layer like this one as it is now, once its pixels are there."""
     _, state, kind = layer.as_layer_data_tuple()
     state.update(name=f"{layer.name} copy", metadata=metadata_of(request), visible=True)
@@ -41,7 +41,7 @@ def copier_of(layer: Image | Labels, request: Request) -> Callable[[np.ndarray],
     return make
 
 
-def set_free(layer: Layer) -> None:
+def detach_from_panel(layer: Layer) -> None:
     """Make a layer that came from a result independent of the panel and of the source."""
     behind = results_behind(layer.data)
     for results in behind:
@@ -52,9 +52,9 @@ def set_free(layer: Layer) -> None:
             layer.features = {}  # they are those of one frame
 
 
-def hand_over(layer: Image | Labels, request: Request) -> None:
+def give_to_user(layer: Image | Labels, request: ResultRequest) -> None:
     layer.metadata.update(metadata_of(request))
-    set_free(layer)
+    detach_from_panel(layer)
     if isinstance(layer, Labels) and request.is_stack:
         layer.features = {}
     layer.editable = isinstance(layer.data, np.ndarray)

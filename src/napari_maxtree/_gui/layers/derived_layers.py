@@ -7,27 +7,27 @@ import numpy as np
 from napari.layers import Layer
 
 from ..._attributes import attribute_values, surface
-from ..._attributes.components import Components, SomeComponents
+from ..._attributes.components import ComponentSubset, TreeComponents
 from ..._attributes.coordinates import COUNT, moment, own_first_pixel
-from ..._attributes.exact import quotients
-from ..._attributes.grey import distance
-from ..._building.spreading import inherited, look_up
+from ..._attributes.exact_sums import quotients
+from ..._attributes.grey import level_distance
+from ..._building.tree_propagation import inherited, look_up
 from ..._outputs.measurements import measure_nodes
 from ..._outputs.objects import LabelledObjects
 from ..._running.frames import forced_in
 from ..._selecting.objects import node_labels
-from ..plumbing.lane import Lane, Task
-from ..plumbing.marks import METADATA_KEY
+from ..plumbing.layer_marks import METADATA_KEY
+from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from ..work.measurements import with_objects
-from ..work.pipeline import Outcome
-from ..work.runner import Runner
+from ..work.pipeline import ComputedResult
+from ..work.runner import PipelineRunner
 from .surfaces import surface_over
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]  # on the tree's axes
 
 
-def _centroids(components: Components, objects: np.ndarray) -> np.ndarray:
-    some = SomeComponents(components, objects)
+def _centroids(components: TreeComponents, objects: np.ndarray) -> np.ndarray:
+    some = ComponentSubset(components, objects)
     return np.stack([quotients(*some.totals(COUNT, moment(at))) for at in range(some.ndim)], 1)
 
 
@@ -37,24 +37,26 @@ def _highest(labels: Any, height: Any, pixels: Any, shape: tuple[int, ...]) -> n
     return np.stack(np.unravel_index(best, shape), 1).astype(float)
 
 
-def _peaks(outcome: Outcome, objects: np.ndarray) -> np.ndarray:
+def _peaks(outcome: ComputedResult, objects: np.ndarray) -> np.ndarray:
     """Return each object's first pixel among those farthest from its surroundings' level."""
     tree = outcome.tree
     labels = node_labels(tree.parent, objects)
     nodes = np.flatnonzero(labels)
     labels, first = labels[nodes], own_first_pixel(outcome.components)[nodes]
-    height = distance(tree.level[nodes], tree.level[tree.parent[objects]][labels - 1])
+    height = level_distance(tree.level[nodes], tree.level[tree.parent[objects]][labels - 1])
     return _highest(labels, height, first, tree.shape)
 
 
 def _labelled_peaks(objects: LabelledObjects) -> np.ndarray:
     pixels = np.flatnonzero(objects.labels)
     labels, table = objects.labels.take(pixels), objects.table()
-    height = distance(objects.original.take(pixels), table["level"].to_numpy()[labels - 1])
+    height = level_distance(objects.original.take(pixels), table["level"].to_numpy()[labels - 1])
     return _highest(labels, height, pixels, objects.labels.shape)
 
 
-def _on_surface(outcome: Outcome, objects: np.ndarray, which: str) -> tuple[np.ndarray, float]:
+def _on_surface(
+    outcome: ComputedResult, objects: np.ndarray, which: str
+) -> tuple[np.ndarray, float]:
     """Return the points in the layer's own coordinates, and a size for them."""
     assert outcome.request.surface is not None
     vertices = np.asarray(outcome.request.surface.mesh[0], float)
@@ -66,7 +68,7 @@ def _on_surface(outcome: Outcome, objects: np.ndarray, which: str) -> tuple[np.n
     return places, np.ptp(vertices, axis=0).max() / 50
 
 
-def points(outcome: Outcome, which: str) -> LayerData:
+def points(outcome: ComputedResult, which: str) -> LayerData:
     result = with_objects(outcome)
     objects, labelled = result.objects, result.labelled
     assert objects is not None
@@ -92,7 +94,7 @@ def points(outcome: Outcome, which: str) -> LayerData:
     return places, settings, "points"
 
 
-def attribute_map(outcome: Outcome, name: str) -> LayerData:
+def attribute_map(outcome: ComputedResult, name: str) -> LayerData:
     """Colour each pixel by its smallest kept node, or by its object. The rest is see-through."""
     tree, shown, labelled = outcome.tree, outcome.kept.copy(), outcome.labelled
     if outcome.objects is not None:
@@ -114,7 +116,7 @@ def attribute_map(outcome: Outcome, name: str) -> LayerData:
     return image, {"colormap": "viridis", "contrast_limits": limits, "rgb": False}, "image"
 
 
-def pinned_labels(outcome: Outcome, pins: dict[tuple[int, ...], Any]) -> LayerData:
+def pinned_labels(outcome: ComputedResult, pins: dict[tuple[int, ...], Any]) -> LayerData:
     tree = outcome.tree
     pixels = forced_in(pins, outcome.request.frame)
     nodes = np.array([tree.node_map[pixel] for pixel in pixels], np.uint32)
@@ -132,9 +134,9 @@ def pinned_labels(outcome: Outcome, pins: dict[tuple[int, ...], Any]) -> LayerDa
 
 
 class DerivedLayers:
-    def __init__(self, runner: Runner, on_error: Callable[[str], None]) -> None:
+    def __init__(self, runner: PipelineRunner, on_error: Callable[[str], None]) -> None:
         self._runner, self._on_error = runner, on_error
-        self.lane = Lane("Making the layer…")
+        self.task_runner = LatestTaskRunner("Making the layer…")
 
     def add(self, title: str, make: Callable[..., LayerData], *arguments: Any) -> None:
         outcome, settings = self._runner.outcome, self._runner.settings
@@ -146,7 +148,7 @@ class DerivedLayers:
         )
         state = source.placement(layer := settings.layer) | {
             "name": f"{settings.layer.name} {title}",
-            "metadata": {METADATA_KEY: {"recipe": request.naming.as_shown(outcome.recipe)}},
+            "metadata": {METADATA_KEY: {"recipe": request.recipe_context.as_shown(outcome.recipe)}},
         }
 
         def show(made: LayerData) -> None:
@@ -164,5 +166,5 @@ class DerivedLayers:
                 data = data.reshape(source.shape)
             settings.viewer.add_layer(Layer.create(data, state | looks, kind))
 
-        task = Task(lambda _: make(outcome, *arguments), show, self._on_error)
-        self.lane.submit(task, interrupt=False)
+        task = BackgroundTask(lambda _: make(outcome, *arguments), show, self._on_error)
+        self.task_runner.submit(task, interrupt=False)

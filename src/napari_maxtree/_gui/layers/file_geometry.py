@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._files.axes import Role
-from ..._files.header import Header
+from ..._files.axes import AxisRole
+from ..._files.header import ImageHeader
 from ..._files.image_file import ImageFile
 from ..._files.placement import Coordinates
 from ..._runtime.units import is_known
-from ..state.file_facts import FileFacts
+from ..state.file_facts import LayerFileInfo
 
 
-def _drawable_origin(header: Header) -> np.ndarray:
+def _drawable_origin(header: ImageHeader) -> np.ndarray:
     """napari draws in float32. Where that cannot tell pixels apart, count from a round place."""
     assert header.place is not None
     origin, steps = header.place.origin, np.array([axis.step or 1.0 for axis in header.axes])
-    in_space = np.array([axis.role is Role.SPACE for axis in header.axes])
+    in_space = np.array([axis.role is AxisRole.SPACE for axis in header.axes])
     if not (in_space & (np.spacing(np.abs(origin).astype("f4")) > steps)).any():
         return origin
     grid = 10 ** np.ceil(np.log10(1e4 * steps))
@@ -31,7 +31,7 @@ def _drawable_origin(header: Header) -> np.ndarray:
     return origin - start
 
 
-def geometry_of(header: Header, shown: list[int]) -> dict[str, Any]:
+def geometry_of(header: ImageHeader, shown: list[int]) -> dict[str, Any]:
     """Return the settings of a layer that has these of the file's axes, in this order."""
     axes, geometry = [header.axes[at] for at in shown], dict[str, Any]()
     if any(header.labels):
@@ -62,12 +62,12 @@ def _world_at(
     return world(stored)
 
 
-def facts_for(image: ImageFile, shown: list[int]) -> FileFacts:
+def facts_for(image: ImageFile, shown: list[int]) -> LayerFileInfo:
     header = image.header
     world = header.world and functools.partial(_world_at, header.world, shown, len(header.shape))
     facing = None if header.place is None else header.place.facing
     shape, names = tuple(header.shape[at] for at in shown), tuple(header.channel_names)
-    return FileFacts(
+    return LayerFileInfo(
         (str(image.path), header.name), header.labels, shape, names, None, world, facing
     )
 

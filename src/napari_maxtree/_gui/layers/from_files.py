@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._files.arranged import Arranged
+from ..._files.axis_order import ReorderedArray
 from ..._files.formats import split_name
-from ..._files.header import Header
+from ..._files.header import ImageHeader
 from ..._files.image_file import ImageFile, open_images
 from ..._runtime.units import converts
-from ..plumbing.marks import FILE_KEY
-from ..state.file_facts import FileFacts
+from ..plumbing.layer_marks import FILE_KEY
+from ..state.file_facts import LayerFileInfo
 from .file_geometry import facts_for, geometry_of, showable
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -28,7 +28,7 @@ _COLORMAPS = {
 _USUAL_COLORMAPS = ("cyan", "magenta", "yellow", "red", "green", "blue")
 
 
-def _as_dask(array: Arranged, chunks: tuple[int, ...]) -> Any:
+def _as_dask(array: ReorderedArray, chunks: tuple[int, ...]) -> Any:
     """Any axis beyond ``chunks``, such as colour, stays whole."""
     import dask.array as da  # slow to import
 
@@ -41,7 +41,7 @@ def _as_dask(array: Arranged, chunks: tuple[int, ...]) -> Any:
 
 def _pixels_of(image: ImageFile, lazy: bool) -> Any:
     header = image.header
-    arranged = Arranged(image, header.meaning, header.order)
+    arranged = ReorderedArray(image, header.encoding, header.order)
     if not lazy or not header.seekable:
         return showable(arranged[()], header.rgb)
     chunks = header.chunks and tuple(header.chunks[at] for at in header.order)
@@ -49,7 +49,7 @@ def _pixels_of(image: ImageFile, lazy: bool) -> Any:
     return blocks.map_blocks(showable, header.rgb, meta=showable(blocks._meta, header.rgb))
 
 
-def _channel_looks(header: Header, number: int) -> dict[str, Any]:
+def _channel_looks(header: ImageHeader, number: int) -> dict[str, Any]:
     colour = header.channels[number].colour
     usual = _USUAL_COLORMAPS[number % len(_USUAL_COLORMAPS)] if len(header.channels) > 1 else "gray"
     colormap = (
@@ -63,7 +63,7 @@ def _layers_of(image: ImageFile, name: str, lazy: bool) -> list[LayerData]:
     header, shown = image.header, list(image.header.order)
     levels = [_pixels_of(level, lazy) for level in (image.levels if lazy else [image])]
 
-    def layer(arrays: list[Any], facts: FileFacts, **settings: Any) -> LayerData:
+    def layer(arrays: list[Any], facts: LayerFileInfo, **settings: Any) -> LayerData:
         settings |= {
             "rgb": header.rgb,
             "multiscale": len(arrays) > 1,
@@ -92,7 +92,7 @@ def _layers_of(image: ImageFile, name: str, lazy: bool) -> list[LayerData]:
     ]
 
 
-def _beside(first: Header, image: ImageFile) -> ImageFile | None:
+def _beside(first: ImageHeader, image: ImageFile) -> ImageFile | None:
     """Return the image as it can share a view with the file's first, whose units napari takes."""
     header = image.header
     if first.is_calibrated and not header.is_calibrated and header.shape == first.shape:

@@ -8,14 +8,14 @@ from napari.layers import Vectors
 
 from ..._attributes import attribute_values
 from ..._attributes.coordinates import COUNT
-from ..._building.spreading import inherited
-from ..plumbing.follower import Follower
-from ..plumbing.lane import Task
-from ..plumbing.links import Links
-from ..plumbing.marks import METADATA_KEY
+from ..._building.tree_propagation import inherited
+from ..plumbing.connections import EventConnections
+from ..plumbing.debounced_task import DebouncedTask
+from ..plumbing.layer_marks import METADATA_KEY
+from ..plumbing.tasks import BackgroundTask
 from ..state.source import displayed_axes
-from ..work.pipeline import Outcome
-from ..work.runner import Runner
+from ..work.pipeline import ComputedResult
+from ..work.runner import PipelineRunner
 from .owned_layer import OwnedLayer
 
 _MOST_EDGES = 250_000
@@ -34,7 +34,9 @@ def _runs(owner: np.ndarray, polarity: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return vectors, sign[rows, starts + 1] > 0
 
 
-def trace(outcome: Outcome, place: list[int], plane: list[int]) -> tuple[Any, np.ndarray, int]:
+def trace(
+    outcome: ComputedResult, place: list[int], plane: list[int]
+) -> tuple[Any, np.ndarray, int]:
     """Return the vectors in the source, their colours, and the size of the smallest shape drawn."""
     tree, axes = outcome.tree, outcome.request.axes
     nodes = tree.node_map[tuple(slice(None) if axis in plane else place[axis] for axis in axes)]
@@ -55,41 +57,43 @@ def trace(outcome: Outcome, place: list[int], plane: list[int]) -> tuple[Any, np
     return vectors, np.where(np.r_[across[1], down[1]][:, None], _BRIGHT, _DARK), least
 
 
-class LevelLines:
-    def __init__(self, runner: Runner, on_error: Callable[[str], None]) -> None:
+class LevelLinesOverlay:
+    def __init__(self, runner: PipelineRunner, on_error: Callable[[str], None]) -> None:
         self._runner, self._settings = runner, runner.settings
         self.enabled = False
-        self._owned, self._links = OwnedLayer(runner.settings.viewer), Links()
-        self.follower = Follower(
+        self._owned, self._connections = OwnedLayer(runner.settings.viewer), EventConnections()
+        self.debounced = DebouncedTask(
             self._prepare, self._show, on_error, 80, "Tracing the level lines…"
         )
-        self._links.add(self._settings.viewer.dims.events, "point ndisplay order", self._wake)
-        self._links.add(self._settings.viewer.scene.camera.events, "zoom", self._wake)
-        runner.finished.connect(self._wake)
+        self._connections.add(
+            self._settings.viewer.dims.events, "point ndisplay order", self._schedule
+        )
+        self._connections.add(self._settings.viewer.scene.camera.events, "zoom", self._schedule)
+        runner.finished.connect(self._schedule)
 
     def enable(self, enabled: bool) -> None:
         self.enabled = enabled
-        self.follower.wake()
+        self.debounced.schedule()
 
     def close(self) -> None:
         self.enabled = False
-        self.follower.stop()
-        self._links.release()
+        self.debounced.stop()
+        self._connections.release()
         self._owned.remove()
         self._owned.close()
 
-    def _wake(self) -> None:
+    def _schedule(self) -> None:
         if self.enabled:
-            self.follower.wake()
+            self.debounced.schedule()
 
-    def _prepare(self) -> Callable[[Task], Any] | None:
+    def _prepare(self) -> Callable[[BackgroundTask], Any] | None:
         outcome, layer, dims = (
             self._runner.outcome,
             self._settings.layer,
             self._settings.viewer.dims,
         )
         if self.enabled and outcome and layer is not None and not outcome.tree.direction:
-            plane, place = sorted(displayed_axes(layer, dims)), self._settings.feed.place
+            plane, place = sorted(displayed_axes(layer, dims)), self._settings.source_choice.place
             if len(plane) == dims.ndisplay == 2 and set(plane) <= set(outcome.request.axes):
                 return lambda _: trace(outcome, place, plane)
         self._owned.remove()

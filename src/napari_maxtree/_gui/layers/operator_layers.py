@@ -8,10 +8,10 @@ from napari.components import Dims
 from napari.layers import Image
 from scipy.linalg import block_diag
 
-from ..plumbing.marks import METADATA_KEY
-from ..state.source import Source
-from ..work.operator_run import Made
-from ..work.operator_table import Arguments, Operator, Output
+from ..plumbing.layer_marks import METADATA_KEY
+from ..state.source import LayerSource
+from ..work.operator_run import OperatorResult
+from ..work.operator_table import Arguments, OperatorOutput, OperatorSpec
 
 _LOOKS = ("rendering", "interpolation2d", "interpolation3d")
 
@@ -49,7 +49,9 @@ def _on_own_slider(
     return pixels, _with_first_axis(placement, label)
 
 
-def _looks(layer: Image, output: Output, made: Made, arguments: Arguments) -> dict[str, Any]:
+def _looks(
+    layer: Image, output: OperatorOutput, made: OperatorResult, arguments: Arguments
+) -> dict[str, Any]:
     looks = {look: getattr(layer, look) for look in _LOOKS}
     looks["colormap"] = output.colormap or ("gray" if layer.rgb else layer.colormap)
     if output.keeps_levels(arguments):
@@ -60,10 +62,10 @@ def _looks(layer: Image, output: Output, made: Made, arguments: Arguments) -> di
 def add_results(
     viewer: napari.Viewer,
     layer: Image,
-    source: Source,
-    operator: Operator,
+    source: LayerSource,
+    operator: OperatorSpec,
     arguments: Arguments,
-    results: list[Made],
+    results: list[OperatorResult],
 ) -> list[Image]:
     """Return the new layers, the top one first."""
     added = []

@@ -7,8 +7,8 @@ import napari
 import numpy as np
 from napari.layers import Layer
 
-from ..plumbing.links import Links
-from ..plumbing.marks import LIVE_LAYERS
+from ..plumbing.connections import EventConnections
+from ..plumbing.layer_marks import LIVE_LAYERS
 
 
 class OwnedLayer:
@@ -17,7 +17,7 @@ class OwnedLayer:
     def __init__(
         self, viewer: napari.Viewer, on_deleted: Callable[[], None] = lambda: None
     ) -> None:
-        self._viewer, self._on_deleted, self._links = viewer, on_deleted, Links()
+        self._viewer, self._on_deleted, self._connections = viewer, on_deleted, EventConnections()
         self._layer: Any = None
         self._given_name = ""
         viewer.layers.events.removed.connect(self._on_removed)
@@ -33,7 +33,7 @@ class OwnedLayer:
         self._layer = layer
         LIVE_LAYERS.add(layer)
         layer.editable = False
-        self._links.add(layer.events, "editable", self._keep_read_only)
+        self._connections.add(layer.events, "editable", self._keep_read_only)
         layers.append(layer)
         self._given_name = layer.name
         if not select:
@@ -61,7 +61,7 @@ class OwnedLayer:
 
     def give_away(self) -> None:
         """Leave the layer in the viewer, as the user's."""
-        self._links.release()
+        self._connections.release()
         if self._layer is not None:
             LIVE_LAYERS.discard(self._layer)
         self._layer = None

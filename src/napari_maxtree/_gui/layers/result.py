@@ -6,32 +6,31 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
-from ..._recipes.needs import output_of
-from ..plumbing.slicing import AroundSlicing
+from ..._recipes.requirements import output_of
+from ..plumbing.slicing import SlicingHooks
 from ..state.source import displayed_axes
+from ..work.frame_prefetching import FramePrefetcher
 from ..work.frame_results import FrameResults
-from ..work.frame_supply import FrameSupply
-from ..work.late_painter import LatePainter
-from ..work.measurements import Measurements
-from ..work.pipeline import Request
-from ..work.runner import Runner
+from ..work.measurements import LiveMeasurements
+from ..work.pipeline import ResultRequest
+from ..work.runner import PipelineRunner
 from ..work.stack_filler import StackFiller
-from .copies import copier_of, hand_over, metadata_of
-from .cover import Cover
-from .curtain import Curtain
-from .frame_gate import NOT_READY, FrameGate
-from .looks import Contrast, draw_labels, result_layer
+from ..work.volume_painter import DeferredVolumePainter
+from .appearance import AutoContrast, draw_labels, result_layer
+from .copies import copier_of, give_to_user, metadata_of
+from .frame_waiting import NOT_READY, PendingFrameHandler
 from .owned_layer import OwnedLayer
 from .surfaces import paint_surface
+from .visibility import SourceHider, TemporaryHider
 
 
-def _is_reshaped(request: Request, shown: Request) -> bool:
+def _is_reshaped(request: ResultRequest, shown: ResultRequest) -> bool:
     """Whether the layer is of no more use. A new region of the same image can take it over."""
     new, old = request.trees.source, shown.trees.source
     return new.shape != old.shape and (request.is_stack or new.data is not old.data)
 
 
-def _form_of(request: Request) -> tuple[Any, ...]:
+def _form_of(request: ResultRequest) -> tuple[Any, ...]:
     """Return what a layer cannot change once it is made."""
     mesh = () if request.surface is None else map(id, request.surface.mesh)
     return output_of(request.recipe).has_objects, request.colour_axis, *mesh
@@ -42,29 +41,32 @@ class ResultLayer:
 
     def __init__(
         self,
-        runner: Runner,
-        supply: FrameSupply,
+        runner: PipelineRunner,
+        prefetcher: FramePrefetcher,
         filler: StackFiller,
-        painter: LatePainter,
-        measurements: Measurements,
+        painter: DeferredVolumePainter,
+        measurements: LiveMeasurements,
     ) -> None:
         self._runner, self._settings = runner, runner.settings
-        self._supply, self._filler, self._measurements = supply, filler, measurements
+        self._prefetcher, self._filler, self._measurements = prefetcher, filler, measurements
         viewer = self._settings.viewer
-        self._owned, self._cover = OwnedLayer(viewer, self._forget_layer), Cover(viewer)
-        self.curtain = Curtain()
-        self._gate = FrameGate(runner, supply, self.curtain)
-        self._slicing = AroundSlicing(viewer.dims, self._before_slicing, self._after_slicing)
+        self._owned, self._source_hider = (
+            OwnedLayer(viewer, self._forget_layer),
+            SourceHider(viewer),
+        )
+        self.hider = TemporaryHider()
+        self._pending_frames = PendingFrameHandler(runner, prefetcher, self.hider)
+        self._slicing = SlicingHooks(viewer.dims, self._before_slicing, self._after_slicing)
         self._source_layer: Any = None
         self._shown_for_now: Image | None = None  # a source that the user had hidden
-        self._shown: Request | None = None
+        self._shown: ResultRequest | None = None
         self._results: FrameResults | None = None  # behind the layer's data, if that is lazy
-        self._contrast: Contrast | None = None
+        self._contrast: AutoContrast | None = None
         self._own_limits: list[float] | None = None
         self._has_features = False
         runner.requested.connect(self._on_requested)
         runner.finished.connect(self._on_finished, priority=1)  # so that it may keep its features
-        supply.changed.connect(self._on_frames)
+        prefetcher.changed.connect(self._on_frames)
         painter.painted.connect(self._on_painted)
         measurements.changed.connect(self._on_measurements)
         self._settings.moved.connect(self._on_moved)
@@ -86,7 +88,7 @@ class ResultLayer:
         source = self._settings.layer
         if not held and self._shown_for_now is not None:
             self._shown_for_now.visible, self._shown_for_now = False, None
-        self.curtain.set("original", held)
+        self.hider.set("original", held)
         if held and source is not None and not source.visible:
             self._shown_for_now, source.visible = source, True
 
@@ -95,13 +97,13 @@ class ResultLayer:
         self.show_original(False)
         self._give_away()
         self._owned.close()
-        self._cover.close()
+        self._source_hider.close()
 
     def _give_away(self) -> None:
         layer = self.layer
         self._owned.give_away()
         if layer is not None and self._shown is not None:
-            hand_over(layer, self._shown)
+            give_to_user(layer, self._shown)
         self._forget_layer()
 
     def _remove(self) -> None:
@@ -110,8 +112,8 @@ class ResultLayer:
 
     def _forget_layer(self) -> None:
         self._shown = self._source_layer = self._results = self._contrast = None
-        self.curtain.follow(None)
-        self._cover.follow(None, None)
+        self.hider.follow(None)
+        self._source_hider.follow(None, None)
 
     def _on_requested(self) -> None:
         request, shown = self._runner.request, self._shown
@@ -124,12 +126,12 @@ class ResultLayer:
 
     def _on_finished(self) -> None:
         outcome, source = self._runner.outcome, self._source_layer
-        if outcome is not None and self._supply.results is None:
+        if outcome is not None and self._prefetcher.results is None:
             self._show(outcome.request, outcome.image)
         elif outcome is not None:
             self._show_frames()
-        elif self._runner.failed and self._results and self._results is self._supply.results:
-            self.curtain.set(NOT_READY, True)  # only this frame is bad
+        elif self._runner.failed and self._results and self._results is self._prefetcher.results:
+            self.hider.set(NOT_READY, True)  # only this frame is bad
         else:
             if source is not None and source not in self._settings.viewer.layers:
                 self._give_away()  # it may be all that the user has left of that image
@@ -137,11 +139,11 @@ class ResultLayer:
 
     def _before_slicing(self) -> None:
         if self._shown is not None and self._shown.is_stack:
-            self._gate.prepare(self._results)
+            self._pending_frames.prepare(self._results)
 
     def _after_slicing(self) -> None:
         if self._shown is not None and self._shown.is_stack:
-            self._supply.update()
+            self._prefetcher.update()
             self._show_frames()
 
     def _on_frames(self) -> None:
@@ -150,12 +152,12 @@ class ResultLayer:
             self._on_measurements()  # as the layer may have been made anew
 
     def _show_frames(self) -> None:
-        results, layer = self._supply.results, self._settings.layer
-        if results is None or layer is None or not self._gate.is_current(results):
+        results, layer = self._prefetcher.results, self._settings.layer
+        if results is None or layer is None or not self._pending_frames.is_current(results):
             return
-        ready = self._supply.is_ready
-        in_sight = self.layer is not None and NOT_READY not in self.curtain.reasons
-        if not ready and in_sight and self._supply.is_pending:
+        ready = self._prefetcher.is_ready
+        in_sight = self.layer is not None and NOT_READY not in self.hider.reasons
+        if not ready and in_sight and self._prefetcher.is_pending:
             return  # as for a single image, the old result stays until the new one is there
         if results.whole is not None:
             data = results.whole
@@ -167,7 +169,7 @@ class ResultLayer:
 
     def _on_painted(self, image: np.ndarray) -> None:
         if self.layer is not None:
-            self._supply.close()
+            self._prefetcher.close()
             self.layer.data, self._results = image, None
 
     def _on_measurements(self) -> None:
@@ -182,24 +184,28 @@ class ResultLayer:
             self.layer.features = {}
 
     def _show(
-        self, request: Request, data: Any, results: FrameResults | None = None, ready: bool = True
+        self,
+        request: ResultRequest,
+        data: Any,
+        results: FrameResults | None = None,
+        ready: bool = True,
     ) -> None:
         source, shown = self._settings.layer, self._shown
         assert source is not None
         if not ready:
-            self.curtain.set(NOT_READY, True)
+            self.hider.set(NOT_READY, True)
         if self.layer is None or shown is None or _form_of(shown) != _form_of(request):
             self._add_layer(source, request, data)
         elif self.layer.data is not data:
             self._shown = request
             self._update_layer(request, shown, data)
-        self._gate.note_view()
+        self._pending_frames.note_view()
         self._results, outcome = results, self._runner.outcome
         if self._contrast and outcome and outcome.request.has_result_of(request):
             self._contrast.fit(source, outcome)
-        self.curtain.set(NOT_READY, not ready)
+        self.hider.set(NOT_READY, not ready)
 
-    def _add_layer(self, source: Image, request: Request, data: Any) -> None:
+    def _add_layer(self, source: Image, request: ResultRequest, data: Any) -> None:
         if self._contrast is not None:  # it outlasts a turn to labels and back
             self._own_limits = self._contrast.users_own
         own_limits = self._own_limits if source is self._source_layer else None
@@ -208,18 +214,20 @@ class ResultLayer:
         layer = result_layer(source, request, data, self._name(), metadata_of(request))
         if request.recipe.finds and isinstance(layer, Labels):
             draw_labels(layer, request.recipe)
-        region = self._settings.feed.region.layer
+        region = self._settings.source_choice.region.layer
         drawing = region is not None and self._settings.viewer.layers.selection.active is region
-        self._contrast = None if output_of(request.recipe).has_objects else Contrast(layer)
+        self._contrast = None if output_of(request.recipe).has_objects else AutoContrast(layer)
         if own_limits and self._contrast:
             layer.contrast_limits = own_limits
         with self._slicing.paused():  # adding a layer moves the sliders
             self._owned.add(layer, select=not drawing)
-        self._cover.follow(source, layer)
-        self.curtain.set(NOT_READY, True)
-        self.curtain.follow(layer)
+        self._source_hider.follow(source, layer)
+        self.hider.set(NOT_READY, True)
+        self.hider.follow(layer)
 
-    def _update_layer(self, request: Request, before: Request | None, data: Any) -> None:
+    def _update_layer(
+        self, request: ResultRequest, before: ResultRequest | None, data: Any
+    ) -> None:
         with self._slicing.paused():
             if request.surface is None:
                 self.layer.data = data

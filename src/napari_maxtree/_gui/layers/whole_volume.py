@@ -9,24 +9,30 @@ import numpy as np
 from napari.layers import Image, Layer
 from psygnal import Signal
 
-from ..._files.header import Header, plain_header
+from ..._files.header import ImageHeader, plain_header
 from ..._preparing.colour import ALL_COLOURS
-from ..._recipes.needs import has_sizes, needs_guide, needs_intensity, output_of, result_dtype
 from ..._recipes.recipe import Recipe
+from ..._recipes.requirements import (
+    has_sizes,
+    needs_guide,
+    needs_intensity,
+    output_of,
+    result_dtype,
+)
 from ..._running.plan import make_plan
-from ..._running.stages import Inputs
-from ..plumbing.lane import Lane, Task
-from ..plumbing.marks import METADATA_KEY
-from ..state.companions import matching_level
-from ..state.file_facts import facts_of
+from ..._running.stages import InputArrays
+from ..plumbing.layer_marks import METADATA_KEY
+from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
+from ..state.companion_layers import matching_level
+from ..state.file_facts import file_info_of
 from ..state.layer_units import pixel_size
-from ..state.naming import Naming
-from ..state.settings import Settings
-from ..state.source import Source
-from .looks import contrast_limits
+from ..state.recipe_context import RecipeContext
+from ..state.settings import ExplorerSettings
+from ..state.source import LayerSource
+from .appearance import contrast_limits
 
 
-def _header_of(layer: Image, source: Source, recipe: Recipe) -> Header:
+def _header_of(layer: Image, source: LayerSource, recipe: Recipe) -> ImageHeader:
     sizes, places = (
         dict(enumerate(zip(each, map(str, layer.units), strict=True)))
         for each in (pixel_size(layer), layer.translate)
@@ -38,19 +44,19 @@ def _header_of(layer: Image, source: Source, recipe: Recipe) -> Header:
     return header.calibrated(sizes).starting_at(places if upright else {})
 
 
-class WholeVolume:
+class WholeVolumeExport:
     progressed = Signal()
 
-    def __init__(self, settings: Settings, tell: Callable[[str], None]) -> None:
+    def __init__(self, settings: ExplorerSettings, tell: Callable[[str], None]) -> None:
         self._settings, self._tell = settings, tell
-        self.lane = Lane()
+        self.task_runner = LatestTaskRunner()
         self.fraction: float | None = None  # None unless it is at work
 
     @property
     def is_needed(self) -> bool:
         """Whether the result layer may show less than all, or cannot hold it."""
         source = self._settings.source
-        if source is None or self._settings.feed.surface is not None:
+        if source is None or self._settings.source_choice.surface is not None:
             return False
         return (
             not isinstance(source.data, np.ndarray)
@@ -58,8 +64,8 @@ class WholeVolume:
             or source.data.size > 2**26
         )
 
-    def _is_partial(self, source: Source) -> bool:
-        return source.level > 0 or self._settings.feed.region.layer is not None
+    def _is_partial(self, source: LayerSource) -> bool:
+        return source.level > 0 or self._settings.source_choice.region.layer is not None
 
     @property
     def warning(self) -> str:
@@ -74,7 +80,7 @@ class WholeVolume:
 
     def start(self, path: Path, forced: int = 0) -> None:
         """``forced`` is how many hand-picked structures the preview has."""
-        from ..work.volume_job import VolumeJob  # slow to import, and few users need it
+        from ..work.volume_job import VolumeExportJob  # slow to import, and few users need it
 
         settings, layer, recipe = self._settings, self._settings.layer, self._settings.recipe
         assert layer is not None
@@ -84,7 +90,7 @@ class WholeVolume:
                 raise FileExistsError(f"{each} exists, and is never replaced. Choose another name.")
         if layer.rgb and recipe.channel == ALL_COLOURS:
             raise ValueError("This writes one channel. For all colours, use “Copy as Python”.")
-        sources = {"image": (source := Source.of(layer, 0))}
+        sources = {"image": (source := LayerSource.of(layer, 0))}
         for name, other, needed, who in (
             (
                 "intensity",
@@ -98,26 +104,28 @@ class WholeVolume:
                 continue
             if other is None or (level := matching_level(other, source)) is None:
                 raise ValueError(f"{who} layer at full resolution.")
-            sources[name] = Source.of(other, level)
+            sources[name] = LayerSource.of(other, level)
         spacing = settings.spacing_of(source)
         in_units = recipe if spacing else recipe.replace(units="pixel")
-        plan = make_plan(in_units.replace(axes=settings.axes), Inputs(**sources), spacing)
-        header, facts = _header_of(layer, source, recipe), facts_of(layer)
+        plan = make_plan(in_units.replace(axes=settings.axes), InputArrays(**sources), spacing)
+        header, facts = _header_of(layer, source, recipe), file_info_of(layer)
         described = layer.multiscale, settings.length_unit, facts.world if facts else None
-        job = VolumeJob(path, table, plan, sources, header, *described)
+        job = VolumeExportJob(path, table, plan, sources, header, *described)
         message = f"Wrote {path}." + " It leaves out the structures that you forced." * bool(forced)
         on_done = functools.partial(self._on_done, message, self._state(layer, source, path))
-        self.lane.submit(Task(job.run, on_done, self._on_error, self._show))
+        self.task_runner.submit(BackgroundTask(job.run, on_done, self._on_error, self._show))
         self._show(0.0)
 
     def cancel(self) -> None:
-        self.lane.cancel()
+        self.task_runner.cancel()
         self._show(None)
 
-    def _state(self, layer: Image, source: Source, path: Path) -> dict[str, Any]:
+    def _state(self, layer: Image, source: LayerSource, path: Path) -> dict[str, Any]:
         recipe = self._settings.recipe
         state = source.placement(layer) | {"name": path.stem}
-        state["metadata"] = {METADATA_KEY: {"recipe": Naming.of(self._settings).as_shown(recipe)}}
+        state["metadata"] = {
+            METADATA_KEY: {"recipe": RecipeContext.of(self._settings).as_shown(recipe)}
+        }
         if output_of(recipe).has_objects:
             return state
         limits = contrast_limits(layer, recipe)

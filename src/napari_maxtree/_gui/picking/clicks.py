@@ -7,8 +7,8 @@ from napari.components import Dims
 from napari.layers import Image
 
 from ..._attributes.coordinates import COUNT
-from ..._attributes.grey import distance
-from ..work.pipeline import Outcome
+from ..._attributes.grey import level_distance
+from ..work.pipeline import ComputedResult
 from .vertices import vertex_under
 
 Pixel = tuple[int, ...]  # on the tree's axes
@@ -47,7 +47,7 @@ def _most_visible(values: np.ndarray, layer: Any) -> int | None:
 
 
 def pixel_under(
-    event: Any, dims: Dims, layer: Image, result: Any, outcome: Outcome
+    event: Any, dims: Dims, layer: Image, result: Any, outcome: ComputedResult
 ) -> Pixel | None:
     """``result`` is the layer that shows the outcome, or None if the source is in view."""
     request = outcome.request
@@ -86,7 +86,7 @@ def pixel_under(
     return None if seen is None else tuple(pixels[seen].tolist())
 
 
-def step_in_view(branch: np.ndarray, outcome: Outcome) -> int:
+def step_in_view(branch: np.ndarray, outcome: ComputedResult) -> int:
     """Return which node of a pixel's branch the user sees there.
 
     That is the smallest kept one with a crisp outline, so a click on a coin takes the coin
@@ -102,12 +102,14 @@ def step_in_view(branch: np.ndarray, outcome: Outcome) -> int:
         kept, values = np.arange(branch.size), outcome.tree.level[branch]  # the source shows
     sizes, values = outcome.components.total(COUNT)[branch[kept]], values[kept]
     grown = np.searchsorted(sizes, _CRISP_GROWTH * sizes).clip(max=kept.size - 1)
-    crisp = distance(values, values[grown]) >= _CRISP_CONTRAST * distance(values[:1], values[-1:])
+    crisp = level_distance(values, values[grown]) >= _CRISP_CONTRAST * level_distance(
+        values[:1], values[-1:]
+    )
     (found,) = np.nonzero(crisp & (sizes <= _CRISP_SHARE * sizes[-1]))
     return int(kept[(found[0] + grown[found[0]] - 1) // 2 if found.size else 0])
 
 
-def fullest_slice(outcome: Outcome, mask: np.ndarray, hidden: list[int]) -> dict[int, int]:
+def fullest_slice(outcome: ComputedResult, mask: np.ndarray, hidden: list[int]) -> dict[int, int]:
     """Return where on each hidden axis of the source most of a structure is."""
     axes, places = outcome.request.axes, {}
     for axis in set(hidden) & set(axes):

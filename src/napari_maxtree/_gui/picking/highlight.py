@@ -11,14 +11,14 @@ from qtpy.QtCore import QTimer
 from ..._running.frames import Frame
 from ..layers.owned_layer import OwnedLayer
 from ..layers.surfaces import patch_of
-from ..plumbing.marks import METADATA_KEY
+from ..plumbing.layer_marks import METADATA_KEY
 from ..state.source import displayed_axes
 from ..state.surface import SurfaceSource
 from ..work.lazy_frames import Painter, lazy_frames
-from ..work.pipeline import Request, is_painted_by_slices
-from ..work.runner import Runner
-from .pick import Pick
-from .selection import Selection
+from ..work.pipeline import ResultRequest, is_painted_by_slices
+from ..work.runner import PipelineRunner
+from .pick import PickedStructure
+from .selection import StructureSelection
 
 PICK_COLOUR = "#ff9f1c"
 _LOOKS: dict[str, Any] = {
@@ -28,11 +28,11 @@ _LOOKS: dict[str, Any] = {
 }
 
 
-def _painter_of(pick: Pick, own: Frame, frame: Frame) -> Painter:
+def _painter_of(pick: PickedStructure, own: Frame, frame: Frame) -> Painter:
     return pick.paint if frame == own else np.broadcast_to(np.uint8(0), pick.tree.shape).__getitem__
 
 
-def _mask_of(pick: Pick, request: Request, displayed: list[int]) -> Any:
+def _mask_of(pick: PickedStructure, request: ResultRequest, displayed: list[int]) -> Any:
     """In a stack or a large volume, only what the canvas asks for is painted."""
     if not request.is_stack and not is_painted_by_slices(pick.tree.shape):
         return pick.paint()
@@ -42,8 +42,8 @@ def _mask_of(pick: Pick, request: Request, displayed: list[int]) -> Any:
     )
 
 
-class Highlight:
-    def __init__(self, runner: Runner, selection: Selection) -> None:
+class PickHighlight:
+    def __init__(self, runner: PipelineRunner, selection: StructureSelection) -> None:
         self._runner, self._selection, self._settings = runner, selection, runner.settings
         self._owned, self._is_stale = OwnedLayer(runner.settings.viewer), False
         selection.changed.connect(self._on_selection)
@@ -90,7 +90,9 @@ class Highlight:
         )
         self._owned.add(layer, select=False)
 
-    def _show_on_surface(self, pick: Pick, surface: SurfaceSource, source_layer: Surface) -> None:
+    def _show_on_surface(
+        self, pick: PickedStructure, surface: SurfaceSource, source_layer: Surface
+    ) -> None:
         data, colours = patch_of(surface, pick.paint(), PICK_COLOUR)
         if (layer := self._owned.layer) is not None and not self._is_stale:
             layer.vertex_colors, layer.data = colours, data

@@ -6,20 +6,20 @@ import numpy as np
 
 from ..._attributes import attribute_values
 from ..._attributes.table import ATTRIBUTE_TABLE
-from ..._attributes.topology import heirs_by_area
-from ..._building.branches import branch_of, subtree_of, tip_of
+from ..._attributes.topology import main_children_by_area
+from ..._building.branches import branch_of, leaf_of_branch, subtree_of
 from ..._building.hierarchy import Hierarchy
-from ..._building.spreading import look_up
+from ..._building.tree_propagation import look_up
 from ..._outputs.objects import LabelledObjects
-from ..plumbing.lane import Task
-from ..work.pipeline import Outcome
+from ..plumbing.tasks import BackgroundTask
+from ..work.pipeline import ComputedResult
 
 _LARGEST_FULLY_READ_TREE = 5_000_000
 _CHEAP_READINGS = ("area", "level", "contrast")
 _OTHER_READINGS = ("mean", "std", "diameter", "elongation")
 
 
-class Pick(NamedTuple):
+class PickedStructure(NamedTuple):
     tree: Hierarchy
     branch: np.ndarray  # from a pixel's node to the root
     step: int
@@ -28,25 +28,26 @@ class Pick(NamedTuple):
     pixel: tuple[int, ...] = ()  # of the picked one of those objects
 
     @classmethod
-    def on_branch(cls, tree: Hierarchy, branch: np.ndarray, step: int) -> "Pick":
+    def on_branch(cls, tree: Hierarchy, branch: np.ndarray, step: int) -> "PickedStructure":
         pick = cls(tree, branch, step, subtree_of(tree.parent, branch[step]))
         # Here, so that the GUI thread has nothing left to count or to compile.
         _ = tree.own_count, pick.paint((slice(1),) * len(tree.shape))
         return pick
 
     @classmethod
-    def of_node(cls, outcome: Outcome, node: int) -> "Pick":
+    def of_node(cls, outcome: ComputedResult, node: int) -> "PickedStructure":
         branch = branch_of(
-            outcome.tree.parent, tip_of(heirs_by_area(outcome.components), int(node))
+            outcome.tree.parent,
+            leaf_of_branch(main_children_by_area(outcome.components), int(node)),
         )
         return cls.on_branch(outcome.tree, branch, int(np.argmax(branch == node)))
 
     @classmethod
-    def of_object(cls, outcome: Outcome, label: int) -> "Pick":
+    def of_object(cls, outcome: ComputedResult, label: int) -> "PickedStructure":
         objects = outcome.labelled
         assert objects is not None
         pick = cls.of_node(outcome, objects.nodes[label - 1])
-        return pick._replace(objects=objects, pixel=objects.heart_of(label))
+        return pick._replace(objects=objects, pixel=objects.central_pixel_of(label))
 
     @property
     def node(self) -> int:
@@ -75,7 +76,7 @@ class Pick(NamedTuple):
         first = np.argmax(self.tree.nodes.map == self.node)
         return tuple(map(int, np.unravel_index(first, self.tree.shape)))
 
-    def readings(self, outcome: Outcome, task: Task) -> dict[str, Any]:
+    def readings(self, outcome: ComputedResult, task: BackgroundTask) -> dict[str, Any]:
         if self.objects is not None:
             table = self.objects.table(task.check)
             return {
@@ -89,12 +90,12 @@ class Pick(NamedTuple):
         return readings
 
 
-def wanted_readings(outcome: Outcome) -> dict[str, Any]:
+def wanted_readings(outcome: ComputedResult) -> dict[str, Any]:
     wanted: dict[str, Any] = {name: {} for name in _CHEAP_READINGS}
     wanted |= {row.attribute: row.parameters for row in outcome.recipe.criteria}
     if outcome.kept.size <= _LARGEST_FULLY_READ_TREE:
         wanted |= {name: {} for name in _OTHER_READINGS}
-    ground = outcome.components.ground
+    domain = outcome.components.domain
     return {
-        name: row for name, row in wanted.items() if not ATTRIBUTE_TABLE[name].refusal_on(ground)
+        name: row for name, row in wanted.items() if not ATTRIBUTE_TABLE[name].refusal_on(domain)
     }

@@ -11,32 +11,35 @@ from ..._building.branches import branch_of
 from ..._building.hierarchy import Hierarchy
 from ..._running.frames import forced_in
 from ..layers.result import ResultLayer
-from ..plumbing.lane import Lane, Task
+from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from ..state.source import displayed_axes
-from ..work.pipeline import Outcome
-from ..work.runner import Runner
+from ..work.pipeline import ComputedResult
+from ..work.runner import PipelineRunner
 from .clicks import fullest_slice, pixel_under, step_in_view
-from .pick import Pick, wanted_readings
+from .pick import PickedStructure, wanted_readings
 
 _CLICK_SLACK = 4  # screen pixels that the mouse may move before a click becomes a drag
 _HINT = "Click a structure in the image to measure it."
 _NO_BRANCH = np.empty(0, np.uint32)
 
 
-class Selection:
+class StructureSelection:
     changed = Signal()
     read = Signal()  # the readings are new
     first_read = Signal()  # there were none before
 
-    def __init__(self, runner: Runner, result: ResultLayer) -> None:
+    def __init__(self, runner: PipelineRunner, result: ResultLayer) -> None:
         self._runner, self._result, self._viewer = runner, result, runner.settings.viewer
         self.enabled = True
-        self.pick: Pick | None = None
+        self.pick: PickedStructure | None = None
         self.readings: dict[str, Any] = {}
         self.message = _HINT
         self._tree: Hierarchy | None = None  # of the pick, or of the one being worked out
         self._read_for: Any = None
-        self._lane, self._reading_lane = Lane("Picking…"), Lane("Measuring…")
+        self._task_runner, self._reading_lane = (
+            LatestTaskRunner("Picking…"),
+            LatestTaskRunner("Measuring…"),
+        )
         self._viewer.mouse_drag_callbacks.append(self._on_mouse)
         runner.requested.connect(self._on_outcome)
         runner.finished.connect(self._on_outcome)
@@ -60,7 +63,7 @@ class Selection:
 
     @property
     def busy(self) -> bool:
-        return self._lane.busy or self._reading_lane.busy
+        return self._task_runner.busy or self._reading_lane.busy
 
     def pick_at(self, pixel: tuple[int, ...], as_shown: bool) -> None:
         """Select the pixel's node, or with ``as_shown`` what the result shows there."""
@@ -69,20 +72,22 @@ class Selection:
             return
         tree = self._tree = outcome.tree
 
-        def work(_: Task) -> Pick:
+        def work(_: BackgroundTask) -> PickedStructure:
             if as_shown and outcome.labelled is not None and outcome.labelled.labels[pixel]:
-                return Pick.of_object(outcome, outcome.labelled.labels[pixel])
+                return PickedStructure.of_object(outcome, outcome.labelled.labels[pixel])
             branch = branch_of(tree.parent, int(tree.node_map[pixel]))
-            return Pick.on_branch(tree, branch, step_in_view(branch, outcome) if as_shown else 0)
+            return PickedStructure.on_branch(
+                tree, branch, step_in_view(branch, outcome) if as_shown else 0
+            )
 
-        def show(pick: Pick) -> None:
+        def show(pick: PickedStructure) -> None:
             if pick.is_structure:
                 self._show(pick)
             else:
                 self.clear("That is background. Click a structure that you can see.")
 
-        self._lane.submit(Task(work, show, self.clear))
-        self._lane.linger()
+        self._task_runner.submit(BackgroundTask(work, show, self.clear))
+        self._task_runner.wait_if_quick()
 
     def reveal(self, node: int, label: int = 0) -> None:
         """Select a node or an object from another view, and move the viewer to its slice."""
@@ -93,22 +98,27 @@ class Selection:
         hidden = [axis for axis in range(layer.ndim) if axis not in displayed_axes(layer, dims)]
         hidden = hidden if outcome.request.surface is None else []
 
-        def work(_: Task) -> tuple[Pick, dict[int, int]]:
+        def work(_: BackgroundTask) -> tuple[PickedStructure, dict[int, int]]:
             is_object = label and outcome.labelled is not None
-            pick = Pick.of_object(outcome, label) if is_object else Pick.of_node(outcome, node)
+            pick = (
+                PickedStructure.of_object(outcome, label)
+                if is_object
+                else PickedStructure.of_node(outcome, node)
+            )
             return pick, fullest_slice(outcome, pick.paint(), hidden) if hidden else {}
 
-        def show(found: tuple[Pick, dict[int, int]]) -> None:
+        def show(found: tuple[PickedStructure, dict[int, int]]) -> None:
             pick, places = found
             point = [
-                places.get(axis, at) for axis, at in enumerate(self._runner.settings.feed.place)
+                places.get(axis, at)
+                for axis, at in enumerate(self._runner.settings.source_choice.place)
             ]
             for axis in places:
                 world = outcome.request.trees.source.to_world(layer, dims, point)
                 dims.set_point(axis - layer.ndim, world[axis])
             self._show(pick)
 
-        self._lane.submit(Task(work, show, self.clear))
+        self._task_runner.submit(BackgroundTask(work, show, self.clear))
 
     @property
     def is_refined(self) -> bool:
@@ -123,7 +133,7 @@ class Selection:
         owns = forced_in({pixel: True}, outcome.request.frame)
         return any(pick.paint(tuple(slice(at, at + 1) for at in own)).any() for own in owns)
 
-    def own_pixels(self, fate: bool | None) -> list[tuple[int, ...]]:
+    def own_pixels(self, forced_to: bool | None) -> list[tuple[int, ...]]:
         """Return the pixels of the source by which pins of that fate name the selection."""
         outcome, pick = self._runner.outcome, self.pick
         assert outcome is not None
@@ -131,23 +141,25 @@ class Selection:
         pixels = [pick.node_pixel()]
         if self.is_refined and pick.label:
             pixels = [pick.pixel]
-        elif self.is_refined and fate is False and (objects := outcome.labelled) is not None:
+        elif self.is_refined and forced_to is False and (objects := outcome.labelled) is not None:
             sizes = np.bincount(objects.labels.reshape(-1))
             inside = np.bincount(objects.labels[pick.paint().view(bool)], minlength=sizes.size)
             chosen = [*np.flatnonzero(2 * inside[1:] > sizes[1:]) + 1] or [inside.argmax()]
-            pixels = [objects.heart_of(label) for label in chosen if label]
+            pixels = [objects.central_pixel_of(label) for label in chosen if label]
         points = np.array(pixels, int).reshape(-1, len(outcome.request.axes))
         return list(map(tuple, outcome.request.in_source(points).tolist()))
 
     def walk(self, step: int) -> None:
         if (pick := self.pick) is not None and 0 <= step < pick.branch.size:
-            task = Task(
-                lambda _: Pick.on_branch(pick.tree, pick.branch, step), self._show, self.clear
+            task = BackgroundTask(
+                lambda _: PickedStructure.on_branch(pick.tree, pick.branch, step),
+                self._show,
+                self.clear,
             )
-            self._lane.submit(task, interrupt=False)
+            self._task_runner.submit(task, interrupt=False)
 
     def clear(self, message: str = _HINT) -> None:
-        self._lane.cancel()
+        self._task_runner.cancel()
         self._reading_lane.cancel()
         self.pick = self._tree = self._read_for = None
         self.message, self.readings = message, {}
@@ -158,12 +170,12 @@ class Selection:
         self._viewer.mouse_drag_callbacks.remove(self._on_mouse)
         self.clear()
 
-    def _show(self, pick: Pick) -> None:
+    def _show(self, pick: PickedStructure) -> None:
         self.pick = pick
         self.changed.emit()
         self._on_outcome()
 
-    def _take_readings(self, outcome: Outcome, pick: Pick) -> None:
+    def _take_readings(self, outcome: ComputedResult, pick: PickedStructure) -> None:
         wanted = outcome.components, pick.node, pick.objects, pick.pixel, wanted_readings(outcome)
         if self._read_for == wanted:
             return
@@ -175,7 +187,7 @@ class Selection:
             if not before:
                 self.first_read.emit()
 
-        task = Task(partial(pick.readings, outcome), show, self.clear)
+        task = BackgroundTask(partial(pick.readings, outcome), show, self.clear)
         self._reading_lane.submit(task, interrupt=False)
 
     def _on_outcome(self) -> None:
@@ -188,12 +200,14 @@ class Selection:
         elif pick is not None:
             self._take_readings(outcome, pick)
 
-    def _follow_object(self, outcome: Outcome, pixel: tuple[int, ...]) -> None:
+    def _follow_object(self, outcome: ComputedResult, pixel: tuple[int, ...]) -> None:
         """Objects are made anew on each change, and this one may be gone."""
         label = 0 if outcome.labelled is None else outcome.labelled.labels[pixel]
         if label:
-            self._lane.submit(
-                Task(lambda _: Pick.of_object(outcome, label), self._show, self.clear)
+            self._task_runner.submit(
+                BackgroundTask(
+                    lambda _: PickedStructure.of_object(outcome, label), self._show, self.clear
+                )
             )
         else:
             self.clear()

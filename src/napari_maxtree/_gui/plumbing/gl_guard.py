@@ -11,7 +11,7 @@ from typing import Any
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
 
-class GlGuard:
+class GlContextGuard:
     def __init__(self, layers: Any) -> None:
         self._emitters = layers.events.removing, layers.events.removed
         self._canvas: QOpenGLWidget | None = None

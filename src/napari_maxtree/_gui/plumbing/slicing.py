@@ -6,21 +6,21 @@ from collections.abc import Callable, Iterator
 from napari.components import Dims
 from napari.utils.events import EventEmitter
 
-from .links import Links
+from .connections import EventConnections
 
 _EVENTS = "point current_step ndisplay order margin_left margin_right"
 
 
-class AroundSlicing:
+class SlicingHooks:
     """Each callback may come more than once for a move, and ``after`` not if the slicing raises."""
 
     def __init__(self, dims: Dims, before: Callable[[], None], after: Callable[[], None]) -> None:
         # napari calls its own listeners before a plugin's, but a chained emitter is one of its own.
         self._before = EventEmitter(type_name="slicing")
         self._before.connect(before)
-        self._links, self._call_after = Links(), after
-        self._links.add(dims.events, _EVENTS, self._before, position="first")
-        self._links.add(dims.events, _EVENTS, self._on_sliced, position="last")
+        self._connections, self._call_after = EventConnections(), after
+        self._connections.add(dims.events, _EVENTS, self._before, position="first")
+        self._connections.add(dims.events, _EVENTS, self._on_sliced, position="last")
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
@@ -28,7 +28,7 @@ class AroundSlicing:
             yield
 
     def release(self) -> None:
-        self._links.release()
+        self._connections.release()
         self._before.disconnect()
 
     def _on_sliced(self) -> None:

@@ -8,23 +8,23 @@ from typing import Any
 
 import napari
 
-from .links import Links
-from .slicing import AroundSlicing
+from .connections import EventConnections
+from .slicing import SlicingHooks
 
 
-class StatusGuard:
+class StatusLineGuard:
     def __init__(self, viewer: napari.Viewer) -> None:
-        self._viewer, self._links = viewer, Links()
+        self._viewer, self._connections = viewer, EventConnections()
         self._pointed_at: tuple[int, int] | None = None  # the kind of view at the last move
-        self._slicing = AroundSlicing(viewer.dims, self._hold_back, self._hold_back)
-        self._links.add(viewer.events, "mouse_over_canvas", self._hold_back)
-        self._links.add(viewer.dims.events, "ndim", self._hold_back)
+        self._slicing = SlicingHooks(viewer.dims, self._hold_back, self._hold_back)
+        self._connections.add(viewer.events, "mouse_over_canvas", self._hold_back)
+        self._connections.add(viewer.dims.events, "ndim", self._hold_back)
         viewer.mouse_move_callbacks.append(self._on_move)
         self._hold_back()
 
     def release(self) -> None:
         self._slicing.release()
-        self._links.release()
+        self._connections.release()
         if self._on_move in self._viewer.mouse_move_callbacks:
             self._viewer.mouse_move_callbacks.remove(self._on_move)
 

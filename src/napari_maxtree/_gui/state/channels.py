@@ -8,8 +8,8 @@ from ..._files.axes import letter_of
 from ..._files.header import channel_number
 from ..._preparing.colour import CHANNELS
 from ..._recipes.recipe import Recipe
-from .file_facts import are_channels_of_one_image, channel_of, facts_of
-from .settings import Settings
+from .file_facts import are_channels_of_one_image, channel_of, file_info_of
+from .settings import ExplorerSettings
 
 
 def with_colour_chosen(recipe: Recipe, layer: Image | None) -> Recipe:
@@ -25,7 +25,7 @@ def with_colour_chosen(recipe: Recipe, layer: Image | None) -> Recipe:
 
 def _layer_of(name: str, layer: Image, images: Sequence[Image]) -> Image | None:
     """Return None if the file's channels are not layers of their own."""
-    if (facts := facts_of(layer)) is None or facts.channel is None:
+    if (facts := file_info_of(layer)) is None or facts.channel is None:
         return None
     own = facts.channels[channel_number(facts.channels, name)]
     siblings = (each for each in images if are_channels_of_one_image(layer, each))
@@ -34,15 +34,17 @@ def _layer_of(name: str, layer: Image, images: Sequence[Image]) -> Image | None:
     return found
 
 
-def _slide_to(name: str, settings: Settings, layer: Image) -> None:
-    letters, facts = [letter_of(label) for label in layer.axis_labels], facts_of(layer)
+def _slide_to(name: str, settings: ExplorerSettings, layer: Image) -> None:
+    letters, facts = [letter_of(label) for label in layer.axis_labels], file_info_of(layer)
     if "C" in letters and facts is not None and facts.channels:
         axis, point = letters.index("C"), [0] * layer.ndim
         point[axis] = channel_number(facts.channels, name)
         settings.viewer.dims.set_point(axis - layer.ndim, layer.data_to_world(point)[axis])
 
 
-def follow_channels(settings: Settings, images: Sequence[Image], may_change_source: bool) -> str:
+def follow_channels(
+    settings: ExplorerSettings, images: Sequence[Image], may_change_source: bool
+) -> str:
     """Show the channels that the recipe names. Return what the user should know of that."""
     layer, wanted, measured = (
         settings.layer,

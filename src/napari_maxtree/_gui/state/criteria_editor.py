@@ -3,15 +3,15 @@
 import math
 from typing import Any
 
-from ..._attributes.components import Components
+from ..._attributes.components import TreeComponents
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.criterion import Criterion
-from ..._recipes.presets import Preset
+from ..._recipes.presets import FilterPreset
 from ..._recipes.recipe import Recipe
-from ..._running.choosing import select, yardsticks_of
-from ..._selecting.yardsticks import Yardstick
+from ..._running.node_selection import relative_bounds_of, select_nodes
+from ..._selecting.relative_bounds import BoundScale
 from .layer_units import spans_a_spectrum
-from .settings import Settings
+from .settings import ExplorerSettings
 
 _NEXT_ATTRIBUTES = ("area", "contrast", "elongation", "mean", "diameter")
 
@@ -30,7 +30,7 @@ def _rescaled(criterion: Criterion, side: float, ndim: int) -> Criterion:
 
 
 class CriteriaEditor:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: ExplorerSettings) -> None:
         self.settings = settings
 
     def edit(self, row: int, **fields: Any) -> None:
@@ -48,18 +48,18 @@ class CriteriaEditor:
         self.choose_attribute(len(criteria), name)
 
     def choose_attribute(self, row: int, name: str) -> None:
-        self.settings.tuning.choose_attribute(row, name)
+        self.settings.recipe_state.choose_attribute(row, name)
         self.settings.announce()
 
     def choose_extinction(self, row: int, extrema: str | None) -> None:
         old = self.settings.recipe.criteria[row]
-        self.settings.tuning.choose_attribute(
+        self.settings.recipe_state.choose_attribute(
             row, old.attribute, extinction=extrema, **old.parameters
         )
         self.settings.announce()
 
     def _set(self, criteria: list[Criterion]) -> None:
-        self.settings.tuning.set_criteria(criteria)
+        self.settings.recipe_state.set_criteria(criteria)
         self.settings.announce()
 
     def set_ranges(self, ranges: dict[str, tuple[float | None, float | None]]) -> None:
@@ -72,18 +72,18 @@ class CriteriaEditor:
             criteria[row : row + 1] = [old.replace(min=low, max=high, invert=False)]
         self._set(criteria)
 
-    def use_preset(self, preset: Preset) -> None:
-        self.settings.tuning.start_from(preset)
+    def use_preset(self, preset: FilterPreset) -> None:
+        self.settings.recipe_state.start_from(preset)
         self.settings.announce()
 
     def choose_reference(self, row: int, name: str | None) -> None:
         """Make a row's bounds multiples of something else, and keep what they pass."""
 
-        def stick_of(recipe: Recipe, components: Components) -> Yardstick:
-            select(recipe, sticks := yardsticks_of(recipe, components))
-            return sticks.used[row][0] if row in sticks.used else Yardstick()
+        def stick_of(recipe: Recipe, components: TreeComponents) -> BoundScale:
+            select_nodes(recipe, relative_bounds := relative_bounds_of(recipe, components))
+            return relative_bounds.used[row][0] if row in relative_bounds.used else BoundScale()
 
-        def adapt(recipe: Recipe, components: Components) -> Recipe:
+        def adapt(recipe: Recipe, components: TreeComponents) -> Recipe:
             old = recipe.criteria[row]
             bare = old.replace(relative_to=name, min=None, max=None)
             before = stick_of(recipe, components)
@@ -97,13 +97,13 @@ class CriteriaEditor:
             low, high = ends if (before.unit > 0) == (after.unit > 0) else ends[::-1]
             return recipe.replace(criteria=_with_row(recipe, row, bare.replace(min=low, max=high)))
 
-        self.settings.tuning.adapt_by(adapt)
+        self.settings.recipe_state.adapt_by(adapt)
         self.settings.announce()
 
     def choose_units(self, units: str) -> None:
         """Switch units, converting the sizes so that the result stays much the same."""
         settings, side, ndim = self.settings, 1.0, self.settings.ndim
-        is_image = settings.layer is not None and settings.feed.surface is None
+        is_image = settings.layer is not None and settings.source_choice.surface is None
         if is_image and spans_a_spectrum(settings.layer, settings.axes):
             settings.edit(units="pixel")  # there are no others
             return

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..plumbing.marks import FILE_KEY
+from ..plumbing.layer_marks import FILE_KEY
 
 if TYPE_CHECKING:
     from ..._files.placement import Coordinates
 
 
-class FileFacts(NamedTuple):
+class LayerFileInfo(NamedTuple):
     image: tuple[str, str]  # the file's path, and the image's name in it
     stored_labels: tuple[str, ...]  # the axes, in the file's own order
     shape: tuple[int, ...]  # the layer's
@@ -18,18 +18,18 @@ class FileFacts(NamedTuple):
     facing: tuple[str, str] | None = None
 
 
-def facts_of(layer: Any) -> FileFacts | None:
+def file_info_of(layer: Any) -> LayerFileInfo | None:
     """napari copies metadata to projections and the like, and it outlasts a crop of the data."""
     facts = None if layer is None else layer.metadata.get(FILE_KEY)
-    holds = isinstance(facts, FileFacts) and facts.shape == tuple(layer.level_shapes[0])
+    holds = isinstance(facts, LayerFileInfo) and facts.shape == tuple(layer.level_shapes[0])
     return facts if holds else None
 
 
 def channel_of(layer: Any) -> str | None:
-    facts = facts_of(layer)
+    facts = file_info_of(layer)
     return facts.channels[facts.channel] if facts and facts.channel is not None else None
 
 
 def are_channels_of_one_image(layer: Any, other: Any) -> bool:
-    own, its = facts_of(layer), facts_of(other)
+    own, its = file_info_of(layer), file_info_of(other)
     return bool(own and its and own.channel is not None and own.image == its.image)

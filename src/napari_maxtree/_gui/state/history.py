@@ -1,17 +1,17 @@
 """The recipe's earlier states, for undo and redo."""
 
-from .tuning import Snapshot, Tuning
+from .recipe_state import RecipeSnapshot, RecipeState
 
 _MOST_STEPS = 200
 
 
-class History:
-    """It emits nothing. `Settings` tells it of each change, and whether that was the user's."""
+class UndoHistory:
+    """It emits nothing. The settings tell it of each change, and whether that was the user's."""
 
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning, self._now = tuning, tuning.snapshot()
-        self._past: list[Snapshot] = []
-        self._future: list[Snapshot] = []
+    def __init__(self, recipe_state: RecipeState) -> None:
+        self._recipe_state, self._now = recipe_state, recipe_state.snapshot()
+        self._past: list[RecipeSnapshot] = []
+        self._future: list[RecipeSnapshot] = []
         self._dragging = self._has_moved = False
 
     @property
@@ -27,7 +27,7 @@ class History:
         self._dragging, self._has_moved = dragging, False
 
     def record(self) -> None:
-        before, self._now = self._tuning.settled(self._now), self._tuning.snapshot()
+        before, self._now = self._recipe_state.settled(self._now), self._recipe_state.snapshot()
         old, new = before.draft, self._now.draft
         if (old.recipe, old.adapt) == (new.recipe, new.adapt):
             return
@@ -37,7 +37,7 @@ class History:
 
     def amend(self) -> None:
         """The change follows from the image, and is no step."""
-        self._now = self._tuning.snapshot()
+        self._now = self._recipe_state.snapshot()
 
     def clear(self) -> None:
         self._past, self._future = [], []
@@ -46,7 +46,7 @@ class History:
     def step(self, back: bool) -> None:
         source, target = (self._past, self._future) if back else (self._future, self._past)
         if source:
-            target.append(self._tuning.snapshot())
-            self._tuning.restore(source.pop())
+            target.append(self._recipe_state.snapshot())
+            self._recipe_state.restore(source.pop())
             self._has_moved = False
             self.amend()

@@ -5,7 +5,7 @@ from typing import Any
 from napari.layers import Image
 
 from ..._files.axes import (
-    Role,
+    AxisRole,
     guess_axes,
     letter_of,
     names_a_plane,
@@ -16,7 +16,7 @@ from ..._files.axes import (
 from ..._recipes.recipe import Recipe
 from ..._running.frames import tree_axes
 from ..._runtime.checks import MOST_AXES
-from .file_facts import facts_of
+from .file_facts import file_info_of
 
 
 def guessed_axes(layer: Image) -> list[int]:
@@ -37,10 +37,10 @@ def usable_axes(recipe: Recipe, layer: Image) -> dict[str, Any]:
     """
     labels, shape = layer.axis_labels, layer.level_shapes[0]
     axes = positions_in(labels, recipe.axes, recipe.axis_names)
-    if axes is None and (Role.NEITHER in roles_of(labels) or layer.ndim > MOST_AXES):
+    if axes is None and (AxisRole.NEITHER in roles_of(labels) or layer.ndim > MOST_AXES):
         return {"axes": guessed_axes(layer)}
     spanned = tree_axes(axes, layer.ndim)
-    if (names_a_plane(labels) or facts_of(layer)) and (
+    if (names_a_plane(labels) or file_info_of(layer)) and (
         long := without_flat(spanned, shape)
     ) != spanned:
         connectivity = min(recipe.connectivity, len(long))
@@ -59,7 +59,7 @@ def axes_fit(recipe: Recipe, layer: Image) -> bool:
 
 def as_in_the_file(recipe: Recipe, layer: Image | None) -> Recipe:
     """A stored recipe's positions count the file's axes, which the layer may have rearranged."""
-    facts, axes = facts_of(layer), recipe.axes
+    facts, axes = file_info_of(layer), recipe.axes
     if layer is None or not facts or not axes or recipe.axis_names or isinstance(axes[0], str):
         return recipe
     stored, roles = facts.stored_labels, roles_of(facts.stored_labels)
@@ -67,7 +67,7 @@ def as_in_the_file(recipe: Recipe, layer: Image | None) -> Recipe:
     if (
         stored == tuple(layer.axis_labels)
         or not fit
-        or any(roles[at] is Role.NEITHER for at in axes)
+        or any(roles[at] is AxisRole.NEITHER for at in axes)
     ):
         return recipe
     return recipe.replace(axes=[stored[at] for at in axes])

@@ -10,7 +10,7 @@ from napari.utils.transforms import CompositeAffine
 
 from ..._files.axes import letter_of
 from ..._files.placement import is_usable, pixel_sides
-from ..._runtime.units import converts, measure_of, symbol_of, without_rounding_error
+from ..._runtime.units import converts, dimension_of, symbol_of, without_rounding_error
 
 
 def pixel_size(layer: Image) -> list[float]:
@@ -50,9 +50,9 @@ def spans_a_spectrum(layer: Image, axes: tuple[int, ...]) -> bool:
         return True
     if not last:
         return False
-    beside_the_sky = measure_of(last) == "angle"
+    beside_the_sky = dimension_of(last) == "angle"
     return any(
-        not converts(unit, last) and measure_of(unit) != "time" and (unit or beside_the_sky)
+        not converts(unit, last) and dimension_of(unit) != "time" and (unit or beside_the_sky)
         for unit in others
     )
 

@@ -6,23 +6,23 @@ from typing import NamedTuple
 import napari
 from napari.layers import Image
 
-from .settings import Settings
-from .source import Source
+from .settings import ExplorerSettings
+from .source import LayerSource
 
 
-class Operand(NamedTuple):
+class OperatorInput(NamedTuple):
     """It holds no layer, so workers may read it."""
 
-    source: Source
+    source: LayerSource
     axes: tuple[int, ...]
     spacing: tuple[float, ...] | None
     length_unit: str
     grey_range: float  # from black to white, as the layer is shown
 
     @classmethod
-    def of(cls, viewer: napari.Viewer, layer: Image, level: int | None) -> "Operand":
+    def of(cls, viewer: napari.Viewer, layer: Image, level: int | None) -> "OperatorInput":
         """Guess as the explorer does for a new layer. Without a ``level``, that is guessed too."""
-        settings = Settings(viewer, {})
+        settings = ExplorerSettings(viewer, {})
         try:
             settings.choose_layer(layer)
             if level is not None:
@@ -34,7 +34,7 @@ class Operand(NamedTuple):
         finally:
             settings.choose_layer(None)
 
-    def by_planes(self) -> "Operand":
+    def by_planes(self) -> "OperatorInput":
         return self._replace(axes=self.axes[-2:], spacing=self.spacing and self.spacing[-2:])
 
     @property

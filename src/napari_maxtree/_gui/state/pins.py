@@ -5,25 +5,27 @@ from psygnal import Signal
 Pixel = tuple[int, ...]
 
 
-class Pins:
+class PinnedNodes:
     """A pin names a node by one of its own pixels, so it outlasts a rebuild of the same tree."""
 
     changed = Signal()
 
     def __init__(self) -> None:
-        self.fates: dict[Pixel, bool | None] = {}
+        self.states: dict[Pixel, bool | None] = {}
 
     @property
     def forced(self) -> dict[Pixel, bool]:
-        return {pixel: fate for pixel, fate in self.fates.items() if fate is not None}
+        return {
+            pixel: forced_to for pixel, forced_to in self.states.items() if forced_to is not None
+        }
 
-    def replace(self, fates: dict[Pixel, bool | None]) -> None:
-        if fates != self.fates:
-            self.fates = fates
+    def replace(self, states: dict[Pixel, bool | None]) -> None:
+        if states != self.states:
+            self.states = states
             self.changed.emit()
 
     def remove(self, pixel: Pixel) -> None:
-        self.fates.pop(pixel, None)
+        self.states.pop(pixel, None)
         self.changed.emit()
 
     def clear(self) -> None:

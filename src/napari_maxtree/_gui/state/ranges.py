@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._attributes.components import Components
+from ..._attributes.components import TreeComponents
 from ..._attributes.coordinates import COUNT
-from ..._attributes.grey import distance
+from ..._attributes.grey import level_distance
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.criterion import Criterion
 from ..._selecting.criteria import criterion_key, criterion_values
-from ..._selecting.yardsticks import Yardstick
+from ..._selecting.relative_bounds import BoundScale
 
 _BINS = 72
 _MOST_SAMPLES = 300_000
@@ -23,7 +23,7 @@ def _sample(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Range:
+class SliderRange:
     """Maps values to fractions from 0 to 1, so that their magnitude never reaches Qt."""
 
     low: float
@@ -33,7 +33,7 @@ class Range:
     counts: np.ndarray = field(default_factory=lambda: np.zeros(_BINS))
 
     @classmethod
-    def of(cls, values: np.ndarray) -> "Range":
+    def of(cls, values: np.ndarray) -> "SliderRange":
         finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
         if not finite.size:
             return cls(0, 1, False, False)
@@ -71,37 +71,43 @@ class Range:
         return round(round(value, digits)) if self.whole else round(value, digits)
 
 
-def attribute_range(components: Components, criterion: Criterion) -> Range:
+def attribute_range(components: TreeComponents, criterion: Criterion) -> SliderRange:
     key = ("range", criterion_key(components, criterion))
 
-    def measure() -> Range:
+    def measure() -> SliderRange:
         values = criterion_values(components, criterion)
         if criterion.extinction:  # countless tiny ones would take up most of the slider
             deepest = values.max(initial=0, where=np.isfinite(values))
             values = np.where(values < deepest / 1000, 0, values)
-        return Range.of(values)
+        return SliderRange.of(values)
 
     return components.memo.get(key, measure)
 
 
-def relative_range(components: Components, criterion: Criterion, stick: Yardstick) -> Range:
+def relative_range(
+    components: TreeComponents, criterion: Criterion, bound_scale: BoundScale
+) -> SliderRange:
     """Return the range in the multiples that the criterion's bounds are."""
-    spread, (unit, origin) = attribute_range(components, criterion), stick
+    spread, (unit, origin) = attribute_range(components, criterion), bound_scale
     if not 1e-200 < abs(unit) < math.inf:  # there is no noise, or no object, to compare with
         return spread
     if origin or unit < 0:
-        return Range.of((criterion_values(components, criterion).astype(float) - origin) / unit)
+        return SliderRange.of(
+            (criterion_values(components, criterion).astype(float) - origin) / unit
+        )
     return replace(spread, low=spread.low / unit, high=spread.high / unit, whole=False)
 
 
-def share_of_range(components: Components, share: float) -> float:
+def share_of_range(components: TreeComponents, share: float) -> float:
     """Return a round number of grey levels."""
     spread = attribute_range(components, Criterion(attribute="level"))
     levels = float(f"{spread.high * share - spread.low * share:.2g}")
     return max(round(levels), 1) if spread.whole else levels or 1
 
 
-def _clear_extinction(components: Components, values: np.ndarray, spread: Range) -> float | None:
+def _clear_extinction(
+    components: TreeComponents, values: np.ndarray, spread: SliderRange
+) -> float | None:
     """Specks have all kinds of extinctions, so those of the larger structures decide."""
     deep = np.isfinite(values) & (values > 0)
     large = deep & (components.total(COUNT)[1:] >= _LEAST_TELLING_PIXELS)
@@ -111,7 +117,7 @@ def _clear_extinction(components: Components, values: np.ndarray, spread: Range)
     return spread.value(float(spread.fraction(bound))) or bound
 
 
-def suggest(components: Components, criterion: Criterion) -> Criterion:
+def suggest_bounds(components: TreeComponents, criterion: Criterion) -> Criterion:
     """Return a lower bound that visibly changes the image, and leaves some of it standing."""
     entry = ATTRIBUTE_TABLE[criterion.attribute]
     if unset := {
@@ -129,7 +135,7 @@ def suggest(components: Components, criterion: Criterion) -> Criterion:
         return criterion.replace(min=_clear_extinction(components, values, spread), max=None)
     if entry.usual_bounds:
         return criterion.replace(**{"min": None, "max": None, **entry.usual_bounds})
-    step = distance(components.level, components.parent_level)[1:]
+    step = level_distance(components.level, components.parent_level)[1:]
     # A node's share of the image's signal.
     weights = np.nan_to_num(step, posinf=0)
     weights *= components.total(COUNT)[1:] / components.tree.size

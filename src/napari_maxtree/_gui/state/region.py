@@ -8,13 +8,13 @@ from napari.layers import Image, Labels, Shapes
 from skimage.draw import polygon2mask
 
 from .layer_units import world_per_layer_unit
-from .source import Source
+from .source import LayerSource
 
 _NOTHING = "The region marks no pixel of the image yet. Draw in it, or choose the whole image."
 
 
 def _mapping(
-    region: Labels | Shapes, layer: Image, source: Source, dims: Dims
+    region: Labels | Shapes, layer: Image, source: LayerSource, dims: Dims
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the matrix and shift from the region's coordinates to the source's last axes."""
     turns = region.affine.linear_matrix, region.rotate
@@ -33,7 +33,9 @@ def _any_along(mask: np.ndarray, axis: int) -> np.ndarray:
     return np.asarray(mask.any(axis=tuple(set(range(mask.ndim)) - {axis % mask.ndim})))
 
 
-def _cropped(source: Source, axes: tuple[int, ...], box: list[range], mask: np.ndarray) -> Source:
+def _cropped(
+    source: LayerSource, axes: tuple[int, ...], box: list[range], mask: np.ndarray
+) -> LayerSource:
     """Shrink the box to the mask. Axes that are looped over stay whole."""
     if not mask.any():
         raise ValueError(_NOTHING)
@@ -46,8 +48,12 @@ def _cropped(source: Source, axes: tuple[int, ...], box: list[range], mask: np.n
 
 
 def _from_labels(
-    source: Source, axes: tuple[int, ...], data: np.ndarray, matrix: np.ndarray, shift: np.ndarray
-) -> Source:
+    source: LayerSource,
+    axes: tuple[int, ...],
+    data: np.ndarray,
+    matrix: np.ndarray,
+    shift: np.ndarray,
+) -> LayerSource:
     steps = np.diag(matrix)
     if not np.allclose(matrix, np.diag(steps), atol=1e-6 * np.abs(steps).max()):
         raise ValueError(
@@ -77,7 +83,9 @@ def _outline(corners: np.ndarray, kind: str) -> np.ndarray:
     return corners.mean(axis=0) + np.cos(angles) * first + np.sin(angles) * second
 
 
-def _from_outlines(source: Source, axes: tuple[int, ...], outlines: list[np.ndarray]) -> Source:
+def _from_outlines(
+    source: LayerSource, axes: tuple[int, ...], outlines: list[np.ndarray]
+) -> LayerSource:
     """Outlines reach through all slices, or if drawn on several, from the first to the last."""
     if not outlines:
         raise ValueError(_NOTHING)
@@ -96,8 +104,8 @@ def _from_outlines(source: Source, axes: tuple[int, ...], outlines: list[np.ndar
 
 
 def region_reader(
-    region: Labels | Shapes, layer: Image, source: Source, axes: tuple[int, ...], dims: Dims
-) -> Callable[[], Source]:
+    region: Labels | Shapes, layer: Image, source: LayerSource, axes: tuple[int, ...], dims: Dims
+) -> Callable[[], LayerSource]:
     """Read what must be read on the GUI thread, and return the rest of the work."""
     matrix, shift = _mapping(region, layer, source, dims)
     if isinstance(region, Labels):

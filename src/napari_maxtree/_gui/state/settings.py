@@ -7,62 +7,72 @@ import napari
 from napari.layers import Image, Surface
 from psygnal import Signal
 
-from ..._attributes.entry import Ground
-from ..._attributes.registry import registered
+from ..._attributes.definition import TreeDomain
 from ..._attributes.table import ATTRIBUTE_TABLE
-from ..._building.kinds import Needs
+from ..._attributes.user_attributes import registered_attributes
+from ..._building.kinds import TreeSize
 from ..._preparing.colour import ALL_COLOURS
-from ..._recipes.grounds import check_colours, check_fit
-from ..._recipes.needs import has_sizes, needs_for, needs_guide, needs_spacing, tree_recipe
+from ..._recipes.applicability import check_colours, check_recipe_applies
 from ..._recipes.recipe import Recipe
+from ..._recipes.requirements import (
+    has_sizes,
+    needs_guide,
+    needs_spacing,
+    tree_recipe,
+    tree_size_for,
+)
 from ..._running.frames import Frame, tree_axes
 from ..._runtime.units import convert, converts
-from ..plumbing.links import Links
-from .companions import SecondImage
-from .feed import Feed
-from .history import History
+from ..plumbing.connections import EventConnections
+from .companion_layers import CompanionImage
+from .history import UndoHistory
 from .layer_axes import axes_fit, guessed_axes, usable_axes
 from .layer_units import is_calibrated, length_unit, spans_a_spectrum
-from .pins import Pins
-from .source import TRANSFORM_EVENTS, Making, Source, View
+from .pins import PinnedNodes
+from .recipe_state import RecipeDraft, RecipeState
+from .source import TRANSFORM_EVENTS, AttributeSettings, BuildSettings, LayerSource
+from .source_choice import SourceChoice
 from .surface import SurfaceSource, place_in
-from .tuning import Draft, Tuning
 
 _ON_A_SURFACE = {"axes": None, "connectivity": 1, "channel": "luminance"}
 
 
-class Settings:
+class ExplorerSettings:
     changed = Signal()
     moved = Signal()  # the layer's place in the world, or its name
 
-    def __init__(self, viewer: napari.Viewer, fitted: Mapping[Draft, Recipe]) -> None:
+    def __init__(self, viewer: napari.Viewer, fitted: Mapping[RecipeDraft, Recipe]) -> None:
         self.viewer = viewer
-        self.feed, self.tuning, self.pins = Feed(viewer, self._on_cropped), Tuning(fitted), Pins()
-        self.intensity, self.guide = SecondImage(self.announce), SecondImage(self.announce)
-        self.history = History(self.tuning)
+        self.source_choice, self.recipe_state, self.pins = (
+            SourceChoice(viewer, self._on_cropped),
+            RecipeState(fitted),
+            PinnedNodes(),
+        )
+        self.intensity, self.guide = CompanionImage(self.announce), CompanionImage(self.announce)
+        self.history = UndoHistory(self.recipe_state)
         self.threads: int | None = None
         self._pinned_on: Any = None
         self._history_made_on: Any = None
-        self._links = Links()
+        self._connections = EventConnections()
 
     @property
     def layer(self) -> Any:
-        return self.feed.layer
+        return self.source_choice.layer
 
     @property
-    def source(self) -> Source | None:
-        return self.feed.source
+    def source(self) -> LayerSource | None:
+        return self.source_choice.source
 
     @property
     def recipe(self) -> Recipe:
-        return self.tuning.recipe
+        return self.recipe_state.recipe
 
     @property
-    def structure(self) -> Making:
+    def structure(self) -> BuildSettings:
         """The part of the recipe that decides the tree, and the spacing if that does too."""
         recipe = self.recipe
-        sized = recipe.prepare or recipe.guide or self.feed.surface
-        return Making(
+        sized = recipe.prepare or recipe.guide or self.source_choice.surface
+        return BuildSettings(
             tree_recipe(recipe.replace(axes=self.axes)),
             self.spacing if sized else None,
             self.guide.beside(self.source) if needs_guide(recipe) else None,
@@ -71,25 +81,29 @@ class Settings:
     @property
     def axes(self) -> tuple[int, ...]:
         """Those of the source that one tree spans."""
-        if self.feed.surface is not None:
+        if self.source_choice.surface is not None:
             return (0,)
         return tree_axes(self.recipe.axes, self.layer.ndim) if self.layer is not None else (0, 1)
 
     @property
     def _space_axes(self) -> tuple[int, ...]:
         """Those of the layer that sizes are measured along."""
-        return self.axes if self.feed.surface is None else self.feed.surface.space_axes
+        return (
+            self.axes
+            if self.source_choice.surface is None
+            else self.source_choice.surface.space_axes
+        )
 
     @property
     def ndim(self) -> int:
         """That of a structure, which says whether its size is an area or a volume."""
-        return len(self.axes) if self.feed.surface is None else 2
+        return len(self.axes) if self.source_choice.surface is None else 2
 
     @property
-    def ground(self) -> Ground:
-        recipe, on_grid = self.recipe, self.feed.surface is None
+    def domain(self) -> TreeDomain:
+        recipe, on_grid = self.recipe, self.source_choice.surface is None
         has_levels = recipe.channel != ALL_COLOURS
-        return Ground(recipe.kind, len(self._space_axes), on_grid, not on_grid, has_levels)
+        return TreeDomain(recipe.kind, len(self._space_axes), on_grid, not on_grid, has_levels)
 
     @property
     def frame_shape(self) -> tuple[int, ...]:
@@ -97,9 +111,9 @@ class Settings:
         return tuple(self.source.shape[axis] for axis in self.axes)
 
     @property
-    def needs(self) -> Needs:
+    def needs(self) -> TreeSize:
         assert self.source is not None
-        return needs_for(self.recipe, self.frame_shape, self.source.dtype)
+        return tree_size_for(self.recipe, self.frame_shape, self.source.dtype)
 
     @property
     def _in_pixels(self) -> bool:
@@ -116,7 +130,7 @@ class Settings:
         own, wanted = length_unit(self.layer, self._space_axes), self.recipe.length_unit
         return wanted if wanted and converts(own, wanted) else own
 
-    def physical_spacing(self, source: Source) -> tuple[float, ...]:
+    def physical_spacing(self, source: LayerSource) -> tuple[float, ...]:
         assert self.layer is not None
         units = length_unit(self.layer, self._space_axes), self.physical_unit
         return tuple(convert(side, *units) for side in source.spacing(self.layer, self._space_axes))
@@ -139,21 +153,23 @@ class Settings:
     def spacing(self) -> tuple[float, ...] | None:
         return None if self.source is None else self.spacing_of(self.source)
 
-    def spacing_of(self, source: Source) -> tuple[float, ...] | None:
+    def spacing_of(self, source: LayerSource) -> tuple[float, ...] | None:
         return None if self._in_pixels else self.physical_spacing(source)
 
     @property
-    def view(self) -> View:
-        return View(self.spacing, self.intensity.beside(self.source), registered())
+    def view(self) -> AttributeSettings:
+        return AttributeSettings(
+            self.spacing, self.intensity.beside(self.source), registered_attributes()
+        )
 
     @property
     def attributes(self) -> list[str]:
         """Those that say something about this tree."""
-        ground, measured = self.ground, self.view.intensity is not None
+        domain, measured = self.domain, self.view.intensity is not None
         return [
             name
             for name, entry in list(ATTRIBUTE_TABLE.items())
-            if entry.is_useful(ground) and (measured or not entry.of_intensity)
+            if entry.is_useful(domain) and (measured or not entry.of_intensity)
         ]
 
     @property
@@ -162,13 +178,21 @@ class Settings:
 
     @property
     def frame(self) -> Frame:
-        return tuple(None if axis in self.axes else at for axis, at in enumerate(self.feed.place))
+        return tuple(
+            None if axis in self.axes else at for axis, at in enumerate(self.source_choice.place)
+        )
 
     def announce(self) -> None:
         """Emit `changed`. Pins name nodes, so they go first if the tree will have other ones."""
         self.history.record()
         structure, *others = self.structure
-        pixels = self.source, self.feed.problem, structure.axes, structure.finds, structure.kind
+        pixels = (
+            self.source,
+            self.source_choice.problem,
+            structure.axes,
+            structure.finds,
+            structure.kind,
+        )
         before, self._pinned_on = (
             self._pinned_on,
             (pixels, structure.replace(algorithm="auto"), others),
@@ -177,7 +201,7 @@ class Settings:
             # A finished object is removed by its place, which holds whatever the tree.
             lasts = bool(self.recipe.refine) and before is not None and before[0] == pixels
             self.pins.replace(
-                {at: False for at, f in self.pins.fates.items() if lasts and f is False}
+                {at: False for at, f in self.pins.states.items() if lasts and f is False}
             )
         self.changed.emit()
 
@@ -185,15 +209,15 @@ class Settings:
         if layer is self.layer:
             return
         context = self._context(self.source)
-        self._links.release()
-        self.feed.follow(layer)
+        self._connections.release()
+        self.source_choice.follow(layer)
         self.intensity.follow(None)
         self.guide.follow(None)
         if isinstance(layer, Surface):
-            self._links.add(self.viewer.dims.events, "point", self._on_slider)
+            self._connections.add(self.viewer.dims.events, "point", self._on_slider)
         if layer is not None:
-            self._links.add(layer.events, "data", self.reread)
-            self._links.add(layer.events, f"{TRANSFORM_EVENTS} name", self._on_moved)
+            self._connections.add(layer.events, "data", self.reread)
+            self._connections.add(layer.events, f"{TRANSFORM_EVENTS} name", self._on_moved)
             self._fit_to_layer(context)
         self.announce()
 
@@ -201,8 +225,8 @@ class Settings:
         """Take a whole recipe as it is. It then stays when the layer changes."""
         if self.source is not None:
             check_colours(recipe, self.source.rgb, "Choose such a layer first.")
-        if self.feed.surface is not None:
-            check_fit(recipe, self.ground._replace(kind=recipe.kind, has_levels=True))
+        if self.source_choice.surface is not None:
+            check_recipe_applies(recipe, self.domain._replace(kind=recipe.kind, has_levels=True))
             recipe = recipe.replace(**_ON_A_SURFACE)
         elif self.layer is not None:
             recipe = recipe.replace(**usable_axes(recipe, self.layer))
@@ -211,28 +235,28 @@ class Settings:
                     f"connectivity must be from 1 to {count} here, not {recipe.connectivity}."
                 )
         axes = self.axes
-        self.tuning.load(recipe)
-        if self.axes != axes and self.feed.region.layer is not None:
-            self.feed.find_source(recipe)
+        self.recipe_state.load(recipe)
+        if self.axes != axes and self.source_choice.region.layer is not None:
+            self.source_choice.find_source(recipe)
         self.announce()
 
     def go_through_history(self, back: bool) -> None:
         axes = self.axes
         self.history.step(back)
         if self.layer is not None and self.axes != axes:
-            self.feed.find_source(self.recipe)
+            self.source_choice.find_source(self.recipe)
         self.announce()
 
     def edit(self, **fields: Any) -> None:
-        self.tuning.edit(**fields)
+        self.recipe_state.edit(**fields)
         self.announce()
 
     def choose_kind(self, kind: str) -> None:
-        self.tuning.choose_kind(kind)
+        self.recipe_state.choose_kind(kind)
         self.announce()
 
     def choose_channel(self, channel: str) -> None:
-        self.tuning.choose_channel(channel, len(self.axes))
+        self.recipe_state.choose_channel(channel, len(self.axes))
         self.announce()
 
     def choose_guide(self, guide: Any, layer: Image | None = None) -> None:
@@ -242,11 +266,11 @@ class Settings:
         self.edit(guide=guide)
 
     def choose_task(self, finds: str | None) -> None:
-        loaded = self.tuning.bounds_from == "recipe"
-        self.tuning.choose_task(finds, len(self.axes))
+        loaded = self.recipe_state.bounds_from == "recipe"
+        self.recipe_state.choose_task(finds, len(self.axes))
         if loaded and finds and self.layer is not None:  # its axes may be another image's
-            self.tuning.edit(axes=guessed_axes(self.layer))
-            self.feed.find_source(self.recipe)
+            self.recipe_state.edit(axes=guessed_axes(self.layer))
+            self.source_choice.find_source(self.recipe)
         self._follow_calibration()
         self.announce()
 
@@ -254,10 +278,12 @@ class Settings:
         """A finder's units are hidden, and while it has no sizes they are ours to choose."""
         if (
             self.layer is not None
-            and self.tuning.bounds_from == "finder"
+            and self.recipe_state.bounds_from == "finder"
             and not has_sizes(self.recipe)
         ):
-            self.tuning.edit(units="physical" if is_calibrated(self.layer, self.axes) else "pixel")
+            self.recipe_state.edit(
+                units="physical" if is_calibrated(self.layer, self.axes) else "pixel"
+            )
 
     def set_threads(self, threads: int | None) -> None:
         self.threads = threads
@@ -266,21 +292,21 @@ class Settings:
     def choose_axes(self, axes: tuple[int, ...]) -> None:
         assert self.layer is not None
         if spans_a_spectrum(self.layer, axes) and not self._in_pixels:
-            self.tuning.edit(units="pixel", diameter=None)  # its sizes have no meaning there
-            if self.tuning.bounds_from != "finder":
-                self.tuning.bounds_from = "panel"
-        self.tuning.edit(
+            self.recipe_state.edit(units="pixel", diameter=None)  # its sizes have no meaning there
+            if self.recipe_state.bounds_from != "finder":
+                self.recipe_state.bounds_from = "panel"
+        self.recipe_state.edit(
             axes=[axis - self.layer.ndim for axis in axes],
             connectivity=min(self.recipe.connectivity, len(axes)),
         )
         self._on_other_pixels(is_a_step=True)
 
     def choose_level(self, level: int) -> None:
-        self.feed.level = level
+        self.source_choice.level = level
         self._on_other_pixels()
 
     def choose_region(self, layer: Any) -> None:
-        self.feed.follow_region(layer)
+        self.source_choice.follow_region(layer)
         self._on_other_pixels()
 
     def choose_intensity(self, layer: Image | None) -> None:
@@ -292,7 +318,7 @@ class Settings:
         self._fit_to_layer(None)
         self.announce()
 
-    def _context(self, source: Source | None) -> tuple[int, str] | None:
+    def _context(self, source: LayerSource | None) -> tuple[int, str] | None:
         """What must stay the same for a bound to keep its meaning."""
         if self.layer is None or source is None:
             return None
@@ -300,50 +326,56 @@ class Settings:
         return ndim, length_unit(self.layer, (-1,))
 
     def _fit_to_surface(self, context: tuple[int, str] | None) -> None:
-        tuning = self.tuning
-        self.feed.find_source(self.recipe)
-        tuning.fit_to(self.ground._replace(has_levels=True), **_ON_A_SURFACE)
-        tuning.forget_other_tasks()
-        if tuning.bounds_from == "user" and context != self._context(self.source):
-            tuning.bounds_from = "panel"
-        if tuning.bounds_from == "panel":
-            tuning.edit(units="physical")  # it has no pixels to count
-        tuning.guess_again()
+        recipe_state = self.recipe_state
+        self.source_choice.find_source(self.recipe)
+        recipe_state.fit_to(self.domain._replace(has_levels=True), **_ON_A_SURFACE)
+        recipe_state.forget_other_tasks()
+        if recipe_state.bounds_from == "user" and context != self._context(self.source):
+            recipe_state.bounds_from = "panel"
+        if recipe_state.bounds_from == "panel":
+            recipe_state.edit(units="physical")  # it has no pixels to count
+        recipe_state.guess_again()
         self._amend_history()
 
     def _on_slider(self) -> None:
-        surface = self.feed.surface
+        surface = self.source_choice.surface
         if surface is not None and surface.place != place_in(self.layer, self.viewer.dims):
-            self.feed.find_source(self.recipe)
+            self.source_choice.find_source(self.recipe)
             self.announce()
 
     def _fit_to_layer(self, context: tuple[int, str] | None, same_layer: bool = False) -> None:
-        layer, recipe, tuning = self.layer, self.recipe, self.tuning
+        layer, recipe, recipe_state = self.layer, self.recipe, self.recipe_state
         assert layer is not None
         if isinstance(layer, Surface):
             self._fit_to_surface(context)
             return
         if recipe.channel == ALL_COLOURS and not layer.rgb:
-            tuning.leave_colours()
-        alike = context == self._context(Source.of(layer, 0))
+            recipe_state.leave_colours()
+        alike = context == self._context(LayerSource.of(layer, 0))
         unchanged = same_layer and alike
         keeps_axes = (
-            (tuning.bounds_from == "recipe" or unchanged)
+            (recipe_state.bounds_from == "recipe" or unchanged)
             and (alike or context is None or recipe.axes is None or recipe.axis_names is not None)
             and axes_fit(recipe, layer)
         )
-        tuning.edit(**usable_axes(recipe, layer) if keeps_axes else {"axes": guessed_axes(layer)})
-        tuning.edit(connectivity=min(recipe.connectivity, len(self.axes)))
-        if tuning.bounds_from == "user" and not alike:
-            tuning.bounds_from = "panel"
+        recipe_state.edit(
+            **usable_axes(recipe, layer) if keeps_axes else {"axes": guessed_axes(layer)}
+        )
+        recipe_state.edit(connectivity=min(recipe.connectivity, len(self.axes)))
+        if recipe_state.bounds_from == "user" and not alike:
+            recipe_state.bounds_from = "panel"
         if not alike or not layer.rgb:
-            tuning.forget_other_tasks(only_in_colour=alike)
-        if tuning.bounds_from == "finder" and not alike:
-            tuning.edit(diameter=None)
-        if tuning.bounds_from in ("panel", "finder") and not unchanged and not self.recipe.diameter:
-            tuning.edit(units="physical" if is_calibrated(layer, self.axes) else "pixel")
-        tuning.guess_again()
-        self.feed.find_source(self.recipe)
+            recipe_state.forget_other_tasks(only_in_colour=alike)
+        if recipe_state.bounds_from == "finder" and not alike:
+            recipe_state.edit(diameter=None)
+        if (
+            recipe_state.bounds_from in ("panel", "finder")
+            and not unchanged
+            and not self.recipe.diameter
+        ):
+            recipe_state.edit(units="physical" if is_calibrated(layer, self.axes) else "pixel")
+        recipe_state.guess_again()
+        self.source_choice.find_source(self.recipe)
         self._amend_history()
 
     def _amend_history(self) -> None:
@@ -351,7 +383,12 @@ class Settings:
         assert self.source is not None
         before, self._history_made_on = (
             self._history_made_on,
-            (self.layer.axis_labels, self.layer.units, self.feed.surface is None, self.source.rgb),
+            (
+                self.layer.axis_labels,
+                self.layer.units,
+                self.source_choice.surface is None,
+                self.source.rgb,
+            ),
         )
         if before == self._history_made_on:
             self.history.amend()
@@ -360,14 +397,14 @@ class Settings:
 
     def _on_other_pixels(self, is_a_step: bool = False) -> None:
         if self.layer is not None:
-            self.tuning.guess_again()
-            self.feed.find_source(self.recipe)
+            self.recipe_state.guess_again()
+            self.source_choice.find_source(self.recipe)
         if not is_a_step:
             self.history.amend()
         self.announce()
 
     def _on_cropped(self) -> None:
-        self.tuning.guess_again()
+        self.recipe_state.guess_again()
         self.history.amend()
         self.announce()
 
@@ -379,9 +416,9 @@ class Settings:
         # With another number of axes, new data is about to be announced.
         if self.source is None:
             return
-        surface = self.feed.surface
+        surface = self.source_choice.surface
         if self.layer.ndim == (surface.space_axes[-1] + 1 if surface else len(self.source.shape)):
-            self.feed.crop(self.axes)
+            self.source_choice.crop(self.axes)
             self._follow_calibration()
             self._amend_history()
             self.moved.emit()

@@ -10,12 +10,12 @@ from napari.components import Dims
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
-from ..._attributes.entry import Attribute
+from ..._attributes.definition import AttributeSpec
 from ..._files.placement import is_usable
 from ..._preparing.colour import colours_of, grey_of
 from ..._recipes.recipe import Recipe
 from ..._running.frames import Frame, index_of
-from ..._running.stages import Inputs
+from ..._running.stages import InputArrays
 from ..._runtime.checks import is_dask
 from ..._runtime.limits import free_memory
 from ..._runtime.units import convert, converts
@@ -50,7 +50,7 @@ def _tilted_as_drawn(layer: Image, dims: Dims) -> tuple[np.ndarray, np.ndarray] 
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class LayerSource:
     """One level of a layer's data, or a region of it. It holds no layer, so workers may read it."""
 
     data: Any
@@ -62,17 +62,17 @@ class Source:
     checksums: dict[Any, int] = field(default_factory=dict)  # of each part that was read
 
     @classmethod
-    def of(cls, layer: Image, level: int) -> "Source":
+    def of(cls, layer: Image, level: int) -> "LayerSource":
         data = layer.data[level] if layer.multiscale else layer.data
         factors = tuple(layer.downsample_factors[level].tolist())
         return cls(data, layer.rgb, level, factors, tuple(map(range, data.shape[: len(factors)])))
 
-    def marks_the_same_as(self, other: "Source") -> bool:
+    def marks_the_same_as(self, other: "LayerSource") -> bool:
         if self.mask is None or other.mask is None:
             return self.box == other.box and self.mask is other.mask
         return self.box == other.box and np.array_equal(self.mask, other.mask)
 
-    def within(self, box: tuple[range, ...], mask: np.ndarray | None = None) -> "Source":
+    def within(self, box: tuple[range, ...], mask: np.ndarray | None = None) -> "LayerSource":
         return replace(self, box=box, mask=mask)
 
     @property
@@ -98,7 +98,7 @@ class Source:
     def read(self, frame: Frame, channel: str) -> np.ndarray:
         return self.inputs(frame, channel).image
 
-    def inputs(self, frame: Frame, channel: str) -> Inputs:
+    def inputs(self, frame: Frame, channel: str) -> InputArrays:
         places = tuple(
             span if at is None else span[at] for span, at in zip(self.box, frame, strict=True)
         )
@@ -106,15 +106,15 @@ class Source:
         self.checksums.setdefault(places, checksum(pixels))
         pixels = pixels.astype(self.dtype, copy=False)
         if not self.rgb:
-            return Inputs(pixels, self.read_mask(frame))
+            return InputArrays(pixels, self.read_mask(frame))
         colours = colours_of(pixels, channel)
-        return Inputs(grey_of(pixels, channel), self.read_mask(frame), colours=colours)
+        return InputArrays(grey_of(pixels, channel), self.read_mask(frame), colours=colours)
 
     @property
     def is_editable_in_memory(self) -> bool:
         return isinstance(self.data, np.ndarray) and self.data.flags.writeable
 
-    def snapshot(self) -> "Source":
+    def snapshot(self) -> "LayerSource":
         """Return it with pixels of its own, if they may change and there is room for them."""
         if not self.is_editable_in_memory or self.data.nbytes > free_memory() // 4:
             return self
@@ -138,7 +138,7 @@ class Source:
         """The centre of the first pixel, in the layer's data coordinates."""
         return (np.array([span.start for span in self.box]) + 0.5) * self.factors - 0.5
 
-    def at_frame(self, frame: Frame) -> "Source":
+    def at_frame(self, frame: Frame) -> "LayerSource":
         spans = zip(self.box, frame, strict=True)
         return self.within(tuple(s if at is None else s[at : at + 1] for s, at in spans))
 
@@ -192,17 +192,17 @@ def displayed_axes(layer: Image, dims: Dims) -> list[int]:
     return [axis - hidden for axis in dims.displayed if axis >= hidden]
 
 
-class Making(NamedTuple):
+class BuildSettings(NamedTuple):
     """What decides a tree's nodes, beside the source."""
 
     recipe: Recipe
     spacing: tuple[float, ...] | None = None
-    guide: Source | None = None
+    guide: LayerSource | None = None
 
 
-class View(NamedTuple):
+class AttributeSettings(NamedTuple):
     """What changes a tree's attributes, but not its nodes."""
 
     spacing: tuple[float, ...] | None = None
-    intensity: Source | None = None
-    registered: Mapping[str, Attribute] = {}  # the user's own
+    intensity: LayerSource | None = None
+    registered: Mapping[str, AttributeSpec] = {}  # the user's own

@@ -3,24 +3,26 @@
 from typing import Any
 
 from ..._building.kinds import KIND_TABLE
-from ..._preparing.entry import StepRow
-from ..._recipes.steps import Step
-from .settings import Settings
+from ..._preparing.step_definition import StepSpec
+from ..._recipes.steps import RecipeStep
+from .settings import ExplorerSettings
 
 _USUAL_PIXELS = 20  # a diameter to convert with, before any is known
 
 
 class StepsEditor:
-    def __init__(self, settings: Settings, stage: str, kind_of_step: type[Step]) -> None:
+    def __init__(
+        self, settings: ExplorerSettings, stage: str, kind_of_step: type[RecipeStep]
+    ) -> None:
         """``stage`` is the recipe's field."""
         self.settings, self._stage, self._kind_of_step = settings, stage, kind_of_step
 
     @property
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[RecipeStep]:
         return list(getattr(self.settings.recipe, self._stage))
 
     @property
-    def offered(self) -> dict[str, StepRow]:
+    def offered(self) -> dict[str, StepSpec]:
         one_sided = bool(KIND_TABLE[self.settings.recipe.kind].direction)
         rows = self._kind_of_step.table.items()
         return {name: row for name, row in rows if one_sided or not row.one_sided}
@@ -48,11 +50,11 @@ class StepsEditor:
         step = self.steps[place].scaled(1 / diameter if relative else diameter)
         self._put(place, step.replace(relative_to="size" if relative else None))
 
-    def _put(self, place: int, *step: Step) -> None:
+    def _put(self, place: int, *step: RecipeStep) -> None:
         self._set([*self.steps[:place], *step, *self.steps[place + 1 :]])
 
-    def _set(self, steps: list[Step]) -> None:
-        self.settings.tuning.edit(**{self._stage: steps})
+    def _set(self, steps: list[RecipeStep]) -> None:
+        self.settings.recipe_state.edit(**{self._stage: steps})
         if self._stage == "prepare":  # the grey levels will be other ones
-            self.settings.tuning.guess_again()
+            self.settings.recipe_state.guess_again()
         self.settings.announce()

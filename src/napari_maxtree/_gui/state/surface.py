@@ -8,9 +8,9 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Surface
 
-from ..._building.mesh import Mesh, read_mesh
+from ..._building.mesh import TriangleMesh, read_mesh
 from .layer_units import world_per_layer_unit
-from .source import Source, checksum
+from .source import LayerSource, checksum
 
 
 def place_in(layer: Surface, dims: Dims) -> tuple[int, ...]:
@@ -22,7 +22,7 @@ def place_in(layer: Surface, dims: Dims) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class SurfaceSource(Source):
+class SurfaceSource(LayerSource):
     """Its pixels are the vertices."""
 
     mesh: tuple[Any, ...] = ()  # the vertices and the faces
@@ -44,7 +44,7 @@ class SurfaceSource(Source):
     def _mesh_checksums(self) -> list[int]:
         return [checksum(np.asarray(part)) for part in self.mesh]
 
-    def read_mesh(self, spacing: Any) -> Mesh:
+    def read_mesh(self, spacing: Any) -> TriangleMesh:
         self.mesh_checksums[:] = self.mesh_checksums or self._mesh_checksums()
         return read_mesh(self.mesh, spacing)
 
@@ -53,7 +53,7 @@ class SurfaceSource(Source):
         return bool(moved) or super().was_edited(between)
 
     def spacing(self, layer: Surface, axes: tuple[int, ...]) -> tuple[float, ...]:
-        return Source(None, False, 0, (1.0,) * layer.ndim, ()).spacing(layer, axes)
+        return LayerSource(None, False, 0, (1.0,) * layer.ndim, ()).spacing(layer, axes)
 
     def placement(self, layer: Surface) -> dict[str, Any]:
         """A layer of one frame has only the axes of space."""

@@ -8,46 +8,46 @@ from qtpy.QtCore import Qt
 
 from ..._recipes.criterion import Criterion
 from ..._selecting.criteria import criterion_values
-from ..model import Model
-from ..plumbing.lane import Task
-from ..state.ranges import Range
-from ..widgets.attribute_choice import AttributeChoice, attribute_options
+from ..model import ExplorerModel
+from ..plumbing.tasks import BackgroundTask
+from ..state.ranges import SliderRange
+from ..widgets.attribute_choice import AttributeComboBox, attribute_options
 from ..widgets.histogram import KEPT_COLOUR
-from ..work.pipeline import Outcome
-from .base import PlotView, height_title, heights_of
+from ..work.pipeline import ComputedResult
 from .plot import REMOVED_COLOUR, pg
+from .plot_view import PlotView, height_title, heights_of
 
 _MOST_DOTS = 600
 _HINT = "The picked structure and all that contain it. Blue is kept; dashes are bounds."
 _INVITATION = "Click a structure in the image to see its branch."
 
 
-class Curve(NamedTuple):
+class BranchCurve(NamedTuple):
     branch: np.ndarray
     criterion: Criterion
-    spread: Range
+    spread: SliderRange
     x: np.ndarray
     y: np.ndarray  # as fractions of the spread
 
 
-def criterion_on(outcome: Outcome, name: str) -> Criterion:
+def criterion_on(outcome: ComputedResult, name: str) -> Criterion:
     rows = (row for row in outcome.criteria if row.attribute == name)
     return next(rows, Criterion(attribute=name))
 
 
-def _trace(outcome: Outcome, branch: np.ndarray, criterion: Criterion) -> Curve:
+def _trace(outcome: ComputedResult, branch: np.ndarray, criterion: Criterion) -> BranchCurve:
     values = criterion_values(outcome.components, criterion)[branch].astype(float)
     bounds = [bound for bound in (criterion.min, criterion.max) if bound is not None]
-    spread = Range.of(np.r_[values, bounds])
-    return Curve(
+    spread = SliderRange.of(np.r_[values, bounds])
+    return BranchCurve(
         branch, criterion, spread, heights_of(outcome.tree)[branch], spread.fraction(values)
     )
 
 
 class BranchView(PlotView):
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ExplorerModel) -> None:
         self._name: str | None = None  # until the user chooses, the first criterion's
-        self.attribute = AttributeChoice(self._on_attribute)
+        self.attribute = AttributeComboBox(self._on_attribute)
         self.attribute.setMinimumWidth(160)
         super().__init__(model, _INVITATION, self.attribute)
         self._line = self.plot.add(pg.PlotCurveItem(pen=pg.mkPen(REMOVED_COLOUR)))
@@ -70,7 +70,7 @@ class BranchView(PlotView):
         else:
             self._refresh()
 
-    def _plan(self, outcome: Outcome) -> Callable[[Task], Any] | None:
+    def _plan(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
         settings, branch = self._model.settings, self._model.selection.branch
         first = next((row.attribute for row in outcome.recipe.criteria), "area")
         name = self._name if self._name and self._name in settings.attributes else first
@@ -83,7 +83,7 @@ class BranchView(PlotView):
             else None
         )
 
-    def _draw(self, outcome: Outcome) -> None:
+    def _draw(self, outcome: ComputedResult) -> None:
         curve = self._drawn
         some = slice(None, None, curve.branch.size // _MOST_DOTS + 1)
         x, y, kept = curve.x[some], curve.y[some], outcome.kept[curve.branch[some]]
@@ -99,7 +99,7 @@ class BranchView(PlotView):
         self.plot.label_axis("bottom", height_title(outcome.tree))
         self.plot.setYRange(0, 1, padding=0.06)
 
-    def _mark(self, _outcome: Outcome) -> None:
+    def _mark(self, _outcome: ComputedResult) -> None:
         step = slice(self._model.selection.step, self._model.selection.step + 1)
         self.marker.setData(self._drawn.x[step], self._drawn.y[step])
 

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._attributes import attribute_values
-from ..._attributes.components import Components
-from ..model import Model
-from ..plumbing.lane import Task
-from ..widgets.controls import Choice
+from ..._attributes.components import TreeComponents
+from ..model import ExplorerModel
+from ..plumbing.tasks import BackgroundTask
+from ..widgets.controls import ChoiceComboBox
 from ..widgets.histogram import KEPT_COLOUR
-from ..work.pipeline import Outcome
-from .base import PlotView, height_title, heights_of
+from ..work.pipeline import ComputedResult
 from .plot import REMOVED_COLOUR, pg
+from .plot_view import PlotView, height_title, heights_of
 
 _MOST_STEPS = 150  # drawn per branch
 
 
-class Layout(NamedTuple):
+class DendrogramLayout(NamedTuple):
     nodes: np.ndarray  # one per line
     lines: np.ndarray  # (x, y) of each line's two ends; the second is at its node
     column: np.ndarray  # by peak rank; NaN for a branch that is not drawn
@@ -35,7 +35,7 @@ def _left_to_right(rank: int, sides: dict[int, list[int]]) -> list[int]:
     return order
 
 
-def lay_out(components: Components, count: int) -> Layout:
+def lay_out(components: TreeComponents, count: int) -> DendrogramLayout:
     rank, height = attribute_values(components, "peak_rank"), heights_of(components.tree)
     parent = components.tree.parent.view(np.int32)
     shown = np.flatnonzero((rank <= count) | (rank == rank[0]))
@@ -60,14 +60,14 @@ def lay_out(components: Components, count: int) -> Layout:
         path = np.stack([np.r_[column[rank[fork]], np.full(nodes.size + 1, x)], ys], 1)
         owners.append(np.r_[nodes[0], nodes])
         lines.append(np.stack([path[:-1], path[1:]], 1))
-    return Layout(np.concatenate(owners), np.concatenate(lines), column, rank, height)
+    return DendrogramLayout(np.concatenate(owners), np.concatenate(lines), column, rank, height)
 
 
 class DendrogramView(PlotView):
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ExplorerModel) -> None:
         self._count = 40
         help_text = "The branches of the most prominent peaks."
-        self.count = Choice(
+        self.count = ChoiceComboBox(
             self._on_count, [(n, f"{n} branches", help_text) for n in (10, 40, 150, 400)]
         )
         self.count.show_value(self._count)
@@ -83,19 +83,19 @@ class DendrogramView(PlotView):
         self._count = count
         self._refresh()
 
-    def _plan(self, outcome: Outcome) -> Callable[[Task], Any] | None:
+    def _plan(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
         if self._lacks_levels(outcome):
             return None
         components, count = outcome.components, self._count
         return lambda _: components.memo.get(("layout", count), lambda: lay_out(components, count))
 
-    def _draw(self, outcome: Outcome) -> None:
+    def _draw(self, outcome: ComputedResult) -> None:
         kept = outcome.kept[self._drawn.nodes]
         for curve, chosen in ((self._kept, kept), (self._removed, ~kept)):
             curve.setData(*self._drawn.lines[chosen].reshape(-1, 2).T, connect="pairs")
         self.plot.label_axis("left", height_title(outcome.tree))
 
-    def _mark(self, _outcome: Outcome) -> None:
+    def _mark(self, _outcome: ComputedResult) -> None:
         """A node off the drawn branches is marked where its own branch joins them."""
         selection, layout = self._model.selection, self._drawn
         nodes = selection.branch[selection.step :]

@@ -8,13 +8,13 @@ from typing import Any
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QTabWidget
 
-from ..model import Model
+from ..model import ExplorerModel
 from ..widgets.controls import column_in
-from ..widgets.panel import Panel
+from ..widgets.panel import ClosablePanel
 from .branch import BranchView
 from .dendrogram import DendrogramView
 from .spectrum import SpectrumView
-from .table import TableView
+from .table import MeasurementsView
 
 _CORNERS = {
     Qt.Corner.BottomLeftCorner: Qt.DockWidgetArea.LeftDockWidgetArea,
@@ -22,13 +22,13 @@ _CORNERS = {
 }
 
 
-class Views(Panel):
-    def __init__(self, model: Model) -> None:
+class ViewsDock(ClosablePanel):
+    def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
         self._model, self.closed = model, False
         self._dock: Any = None
         self._undo: list[Callable[[], None]] = []
-        self.table, self.tree = TableView(model), DendrogramView(model)
+        self.table, self.tree = MeasurementsView(model), DendrogramView(model)
         self.branch, self.spectrum = BranchView(model), SpectrumView(model)
         self._tabs: dict[str, Any] = {
             "Table": self.table,

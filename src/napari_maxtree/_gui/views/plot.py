@@ -14,13 +14,13 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import QRectF, Qt
 
 from ..picking.highlight import PICK_COLOUR
-from ..state.ranges import Range
+from ..state.ranges import SliderRange
 from ..widgets.controls import format_number
 
 REMOVED_COLOUR = "#8a8f98"
 
 
-def _ticks(spread: Range) -> np.ndarray:
+def _ticks(spread: SliderRange) -> np.ndarray:
     """Return a few round values."""
     low, high = spread.low, spread.high
     if spread.logarithmic:
@@ -37,7 +37,7 @@ def _ticks(spread: Range) -> np.ndarray:
     return values[(low <= values) & (values <= high)]
 
 
-class _Box(pg.ViewBox):
+class _ClickableViewBox(pg.ViewBox):
     on_click: Callable[[float, float], None] | None = None
     on_drag: Callable[[QRectF, bool], None] | None = None
 
@@ -56,9 +56,9 @@ class _Box(pg.ViewBox):
         self.on_drag(QRectF(*ends).normalized(), event.isFinish())
 
 
-class Plot(pg.PlotWidget):
+class ThemedPlot(pg.PlotWidget):
     def __init__(self, viewer: napari.Viewer) -> None:
-        box = _Box(enableMenu=False)
+        box = _ClickableViewBox(enableMenu=False)
         super().__init__(viewBox=box, enableMenu=False)
         self.box = box
         self.plotItem.setContentsMargins(0, 4, 0, 4)  # or the edges cut the axes' text
@@ -83,7 +83,7 @@ class Plot(pg.PlotWidget):
         marker.setZValue(10)
         return self.add(marker)
 
-    def label_axis(self, side: str, title: str, spread: Range | None = None) -> None:
+    def label_axis(self, side: str, title: str, spread: SliderRange | None = None) -> None:
         """With ``spread``, the axis runs from 0 to 1, as the slider of that attribute does."""
         axis = self.getAxis(side)
         axis.enableAutoSIPrefix(False)

@@ -8,33 +8,33 @@ import numpy as np
 from qtpy.QtCore import QRectF
 from qtpy.QtWidgets import QGraphicsRectItem
 
-from ..._attributes.components import Components
+from ..._attributes.components import TreeComponents
 from ..._outputs.spectrum import node_signal, spectrum_of
 from ..._recipes.criterion import Criterion
 from ..._selecting.criteria import criterion_key, criterion_values
-from ..model import Model
-from ..plumbing.lane import Task
-from ..state.ranges import Range, attribute_range
-from ..widgets.attribute_choice import AttributeChoice, attribute_options
+from ..model import ExplorerModel
+from ..plumbing.tasks import BackgroundTask
+from ..state.ranges import SliderRange, attribute_range
+from ..widgets.attribute_choice import AttributeComboBox, attribute_options
 from ..widgets.controls import plain_label
 from ..widgets.histogram import KEPT_COLOUR
-from ..work.pipeline import Outcome
-from .base import PlotView
+from ..work.pipeline import ComputedResult
 from .branch import criterion_on
 from .plot import REMOVED_COLOUR, pg
+from .plot_view import PlotView
 
 _BINS = 48
 
 
-class Spectrum(NamedTuple):
+class SpectrumData(NamedTuple):
     names: list[str]
-    spreads: list[Range]
+    spreads: list[SliderRange]
     values: list[np.ndarray]
     sums: np.ndarray
     strongest: np.ndarray  # per bin, the node with the most signal, or 0
 
 
-def _spectrum(components: Components, criteria: list[Criterion]) -> Spectrum:
+def _spectrum(components: TreeComponents, criteria: list[Criterion]) -> SpectrumData:
     spreads = [attribute_range(components, criterion) for criterion in criteria]
     values = [criterion_values(components, criterion) for criterion in criteria]
     places = [spread.fraction(each) for spread, each in zip(spreads, values, strict=True)]
@@ -47,13 +47,13 @@ def _spectrum(components: Components, criteria: list[Criterion]) -> Spectrum:
     strongest[bins[winners]] = winners
     sums[np.isinf(sums)] = sums.max(initial=1, where=np.isfinite(sums))
     names = [criterion.attribute for criterion in criteria]
-    return Spectrum(names, spreads, values, sums, strongest.reshape(sums.shape))
+    return SpectrumData(names, spreads, values, sums, strongest.reshape(sums.shape))
 
 
 class SpectrumView(PlotView):
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ExplorerModel) -> None:
         self._names: list[str | None] = ["area", "elongation"]
-        self.across, self.up = (AttributeChoice(partial(self._on_name, at)) for at in (0, 1))
+        self.across, self.up = (AttributeComboBox(partial(self._on_name, at)) for at in (0, 1))
         for choice in (self.across, self.up):
             choice.setMinimumWidth(130)
         hint = "Where the signal is. Drag a box to keep what is in it; click to pick."
@@ -78,7 +78,7 @@ class SpectrumView(PlotView):
         self._names[axis] = name
         self._refresh()
 
-    def _plan(self, outcome: Outcome) -> Callable[[Task], Any] | None:
+    def _plan(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
         if self._lacks_levels(outcome):
             return None
         settings, components = self._model.settings, outcome.components
@@ -95,7 +95,7 @@ class SpectrumView(PlotView):
         )
         return lambda _: components.memo.get(key, lambda: _spectrum(components, criteria))
 
-    def _draw(self, outcome: Outcome) -> None:
+    def _draw(self, outcome: ComputedResult) -> None:
         names, spreads, _, sums, _ = self._drawn
         self._image.setVisible(sums.ndim == 2)
         self._bars.setVisible(sums.ndim == 1)
@@ -103,7 +103,9 @@ class SpectrumView(PlotView):
         shares = sums / (sums.max() or 1)
         if sums.ndim == 1:
             self._bars.setOpts(height=shares)
-            self.plot.label_axis("left", "Grey volume", Range(0, sums.max() or 1, False, False))
+            self.plot.label_axis(
+                "left", "Grey volume", SliderRange(0, sums.max() or 1, False, False)
+            )
         else:
             shades = np.log10(shares, out=np.full(sums.shape, np.nan), where=shares > 0)
             self._image.setImage(
@@ -122,7 +124,7 @@ class SpectrumView(PlotView):
         (left, right), (bottom, top) = ends
         self._frame.setRect(left, bottom, right - left, top - bottom)
 
-    def _mark(self, _outcome: Outcome) -> None:
+    def _mark(self, _outcome: ComputedResult) -> None:
         selection, spectrum = self._model.selection, self._drawn
         node = selection.branch[selection.step : selection.step + 1]
         pairs = zip(spectrum.spreads, spectrum.values, strict=True)

@@ -9,18 +9,18 @@ from qtpy.QtWidgets import QWidget
 
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..layers.derived_layers import attribute_map, points
-from ..model import Model
-from ..widgets.attribute_choice import AttributeChoice, attribute_options
+from ..model import ExplorerModel
+from ..widgets.attribute_choice import AttributeComboBox, attribute_options
 from ..widgets.controls import (
-    Choice,
+    ChoiceComboBox,
     button,
     column_in,
     plain_label,
-    reporting,
+    reporting_errors,
     row_of,
 )
 from ..widgets.find_section import save_table
-from .frame_table import FrameModel, frame_view
+from .dataframe_model import DataFrameModel, dataframe_view
 
 
 def _heading(name: str, ndim: int, length_unit: str) -> tuple[str, str]:
@@ -33,17 +33,17 @@ def _heading(name: str, ndim: int, length_unit: str) -> tuple[str, str]:
     ), f"{entry.help}\nIn a CSV, it is {name}."
 
 
-class TableView(QWidget):
-    def __init__(self, model: Model) -> None:
+class MeasurementsView(QWidget):
+    def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
-        self._model, self.rows = model, FrameModel()
+        self._model, self.rows = model, DataFrameModel()
         self._following = False
-        self.view = frame_view(self.rows)
+        self.view = dataframe_view(self.rows)
         self.view.selectionModel().currentRowChanged.connect(self._on_row)
         self.rows.modelReset.connect(self._on_selection)
         self.count = plain_label()
         self.save_button = button(
-            "Save CSV…", "Save the table, with units.", reporting(model.tell, self._save)
+            "Save CSV…", "Save the table, with units.", reporting_errors(model.tell, self._save)
         )
         self.centroids_button, self.peaks_button = (
             button(
@@ -53,9 +53,9 @@ class TableView(QWidget):
             )
             for which in ("centroids", "peaks")
         )
-        self.map = AttributeChoice(self._on_map)
+        self.map = AttributeComboBox(self._on_map)
         self.map.setMinimumWidth(155)
-        self.labels = Choice(model.drawn_labels.follow)
+        self.labels = ChoiceComboBox(model.drawn_labels.follow)
         self.labels.setMinimumContentsLength(24)
         self._of_nodes = row_of(self.centroids_button, self.peaks_button, self.map)
         self._actions = row_of(self.save_button, self._of_nodes)

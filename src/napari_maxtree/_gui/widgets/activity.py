@@ -1,15 +1,33 @@
 """A line at the foot of the panel that says what is taking long."""
 
+from collections.abc import Callable
+
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication, QProgressBar, QWidget
 
-from ..plumbing.lane import busy_lanes, relay
-from .controls import column_in, plain_label, row_of
+from ..plumbing.tasks import busy_task_runners, gui_thread_signals
+from .controls import button, column_in, plain_label, row_of
+
+
+class ProgressRow(QWidget):
+    def __init__(self, on_cancel: Callable[[], object]) -> None:
+        super().__init__()
+        self._bar = QProgressBar()
+        self.cancel_button = button("Cancel", "Stop this work.", on_cancel)
+        column_in(self, row_of(self._bar, self.cancel_button, stretch=(0,)))
+        self.hide()
+
+    def show_fraction(self, fraction: float | None) -> None:
+        """None hides the bar. At 0 it only shows activity, as when a kernel is compiling."""
+        self.setVisible(fraction is not None)
+        self._bar.setRange(0, 0 if fraction == 0 else 100)
+        self._bar.setValue(round(100 * (fraction or 0)))
+
 
 _POLL_MILLISECONDS = 80
 
 
-class Activity(QWidget):
+class ActivityLine(QWidget):
     """It keeps its room while idle, so that nothing jumps."""
 
     def __init__(self) -> None:
@@ -27,23 +45,23 @@ class Activity(QWidget):
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._poll)
-        relay().started.connect(self._wake)
-        relay().waiting.connect(self._on_waiting)
+        gui_thread_signals().started.connect(self._schedule)
+        gui_thread_signals().waiting.connect(self._on_waiting)
 
     def release(self) -> None:
         if self.isEnabled():
             self.setEnabled(False)
             self._timer.stop()
-            relay().started.disconnect(self._wake)
-            relay().waiting.disconnect(self._on_waiting)
+            gui_thread_signals().started.disconnect(self._schedule)
+            gui_thread_signals().waiting.disconnect(self._on_waiting)
 
-    def _wake(self) -> None:
+    def _schedule(self) -> None:
         if not self._timer.isActive():
             self._timer.start()
 
     def _poll(self) -> None:
-        lanes = busy_lanes()
-        self._say(max((lane.slow_work for lane in lanes), default=""))
+        lanes = busy_task_runners()
+        self._say(max((task_runner.slow_work for task_runner in lanes), default=""))
         if not lanes:
             self._timer.stop()
 

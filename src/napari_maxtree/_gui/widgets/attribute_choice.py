@@ -7,11 +7,11 @@ from typing import Any
 from qtpy.QtWidgets import QMenu
 
 from ..._attributes.table import ATTRIBUTE_TABLE, GROUPS
-from ..state.settings import Settings
-from .controls import Choice, Option, add_choice
+from ..state.settings import ExplorerSettings
+from .controls import ChoiceComboBox, Option, add_choice
 
 
-def attribute_options(settings: Settings, *in_use: str) -> list[Option]:
+def attribute_options(settings: ExplorerSettings, *in_use: str) -> list[Option]:
     entries, ndim = (
         {name: ATTRIBUTE_TABLE[name] for name in (*settings.attributes, *in_use)},
         settings.ndim,
@@ -25,7 +25,7 @@ def attribute_options(settings: Settings, *in_use: str) -> list[Option]:
     ]
 
 
-class AttributeChoice(Choice):
+class AttributeComboBox(ChoiceComboBox):
     def __init__(
         self,
         on_choose: Callable[[Any], object],

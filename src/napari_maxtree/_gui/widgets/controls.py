@@ -23,7 +23,7 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
-from ..._runtime.errors import describe
+from ..._runtime.checks import describe_error
 
 Option = tuple[Any, str, str]  # value, label, help
 
@@ -61,7 +61,7 @@ def toggle(text: str, help_text: str, on_toggle: Callable[[bool], object]) -> QC
     return box
 
 
-class _Drags(QObject):
+class _SliderDragFilter(QObject):
     """A slider's own signals come after the jump of a press, and before that of a release."""
 
     def __init__(self, slider: QWidget, set_dragging: Callable[[bool], None]) -> None:
@@ -76,9 +76,9 @@ class _Drags(QObject):
         return False
 
 
-def as_one_step(slider: QWidget, history: Any) -> None:
+def undo_drags_as_one(slider: QWidget, history: Any) -> None:
     """Have each drag of a slider undone at once."""
-    slider.installEventFilter(_Drags(slider, history.set_dragging))
+    slider.installEventFilter(_SliderDragFilter(slider, history.set_dragging))
 
 
 def ask_for_path(parent: QWidget, title: str, name: str, kinds: str, suffix: str) -> Path | None:
@@ -93,19 +93,21 @@ def ask_for_path(parent: QWidget, title: str, name: str, kinds: str, suffix: str
     return path
 
 
-def reporting(tell: Callable[[str], object], action: Callable[[], object]) -> Callable[[], None]:
+def reporting_errors(
+    tell: Callable[[str], object], action: Callable[[], object]
+) -> Callable[[], None]:
     """Return an action whose failure is one plain message."""
 
     def act() -> None:
         try:
             action()
         except (OSError, ValueError) as error:
-            tell(describe(error))
+            tell(describe_error(error))
 
     return act
 
 
-class Choice(QComboBox):
+class ChoiceComboBox(QComboBox):
     """A list of values, each with a line of help. Only the user's choices are reported."""
 
     def __init__(self, on_choose: Callable[[Any], object], options: Iterable[Option] = ()) -> None:
@@ -177,7 +179,7 @@ def column_in(holder: QWidget, *widgets: QWidget, margin: int = 0) -> QVBoxLayou
     return layout
 
 
-class Form(QWidget):
+class LabelledRows(QWidget):
     """Labelled rows, whose labels line up across all forms."""
 
     def __init__(self, rows: dict[str, QWidget]) -> None:
@@ -200,7 +202,7 @@ class Form(QWidget):
             self._layout.labelForField(field).setVisible(visible)
 
 
-class Foldout(QCollapsible):
+class CollapsibleSection(QCollapsible):
     """The arrow is part of the text, as an icon would not follow the theme."""
 
     def __init__(self, title: str, content: QWidget) -> None:
@@ -227,7 +229,7 @@ class Foldout(QCollapsible):
             self.content().setMaximumHeight(1 << 20)
 
 
-class Section(QWidget):
+class TitledSection(QWidget):
     """A titled part of the panel."""
 
     def __init__(self, title: str, *beside_title: QWidget) -> None:

@@ -12,20 +12,20 @@ from superqt import QRangeSlider
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.criterion import Criterion
 from ..state.criteria_editor import CriteriaEditor
-from ..state.ranges import Range
-from .attribute_choice import AttributeChoice, attribute_options
+from ..state.ranges import SliderRange
+from .attribute_choice import AttributeComboBox, attribute_options
 from .controls import (
-    Form,
+    LabelledRows,
     add_choice,
-    as_one_step,
     button,
     column_in,
     plain_label,
     row_of,
     toggle,
+    undo_drags_as_one,
 )
 from .fields import field_for, number_box, show_value
-from .histogram import Histogram
+from .histogram import SliderHistogram
 from .unit_menu import UnitMenu
 
 _STEPS = 1000
@@ -56,12 +56,12 @@ class CriterionRow(QWidget):
     def __init__(self, editor: CriteriaEditor, row: int) -> None:
         super().__init__()
         self._editor, self._row = editor, row
-        self._range: Range | None = None
+        self._range: SliderRange | None = None
         self._criterion = Criterion(attribute="area")
         self._positions = (0, _STEPS)
         self._sliding = False
 
-        self.attribute = AttributeChoice(
+        self.attribute = AttributeComboBox(
             partial(editor.choose_attribute, row), self._offer_outlines
         )
         self.low, self.high = self._bound_box("min"), self._bound_box("max")
@@ -69,12 +69,12 @@ class CriterionRow(QWidget):
         self.scope = plain_label(wrap=True)
         self.problem = plain_label(wrap=True)
         self.problem.hide()
-        self.histogram = Histogram()
+        self.histogram = SliderHistogram()
         self.slider = QRangeSlider(Qt.Orientation.Horizontal)
         self.slider.setRange(0, _STEPS)
         self.slider.setValue(self._positions)
         self.slider.valueChanged.connect(self._on_slide)
-        as_one_step(self.slider, editor.settings.history)
+        undo_drags_as_one(self.slider, editor.settings.history)
         self.invert = toggle(
             "Invert", "Pass what is outside the range.", lambda on: editor.edit(row, invert=on)
         )
@@ -130,7 +130,7 @@ class CriterionRow(QWidget):
                     else number_box(self, text, edit, max=1e12)
                 )
                 self._parameter_rows.addWidget(
-                    Form({name.capitalize(): self.parameters[name].native})
+                    LabelledRows({name.capitalize(): self.parameters[name].native})
                 )
             value = criterion.parameters.get(name) or parameter.default
             show_value(self.parameters[name], int(value) if parameter.most_whole else float(value))
@@ -141,7 +141,7 @@ class CriterionRow(QWidget):
     def _on_parameter(self, name: str, value: float) -> None:
         self._editor.edit(self._row, **{name: value})
 
-    def show_criterion(self, criterion: Criterion, spread: Range | None) -> None:
+    def show_criterion(self, criterion: Criterion, spread: SliderRange | None) -> None:
         settings = self._editor.settings
         self._criterion, self._range = criterion, spread
         self.attribute.offer(attribute_options(settings, criterion.attribute))

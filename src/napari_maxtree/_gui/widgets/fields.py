@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QWidget
 from .controls import tooltip
 
 
-class _NoWheel(QObject):
+class _WheelBlocker(QObject):
     """Scrolling the panel must not change a setting."""
 
     def eventFilter(self, _widget: QObject, event: QEvent) -> bool:
@@ -35,7 +35,7 @@ def field_for(
     widget.tooltip = tooltip(help_text)
     widget.changed.connect(lambda value: on_change(value))
     widget.native.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    widget.native.installEventFilter(_NoWheel(parent))
+    widget.native.installEventFilter(_WheelBlocker(parent))
     if hasattr(widget.native, "setKeyboardTracking"):
         widget.native.setKeyboardTracking(False)
     return widget

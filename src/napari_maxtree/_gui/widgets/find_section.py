@@ -6,24 +6,24 @@ from magicgui.widgets import FloatSlider
 from qtpy.QtWidgets import QLineEdit, QSlider, QWidget
 
 from ..._recipes.finders import FINDER_TABLE
-from ..._recipes.needs import output_of, uses_diameter, uses_sensitivity
-from ..model import Model
+from ..._recipes.requirements import output_of, uses_diameter, uses_sensitivity
+from ..model import ExplorerModel
 from .controls import (
-    Form,
-    as_one_step,
+    LabelledRows,
     ask_for_path,
     button,
     column_in,
     plain_label,
-    reporting,
+    reporting_errors,
     row_of,
     tooltip,
+    undo_drags_as_one,
 )
 from .criterion_row import parse_bound
 
 
 def save_table(
-    parent: QWidget, model: Model, order: Any = slice(None), drawn: bool = False
+    parent: QWidget, model: ExplorerModel, order: Any = slice(None), drawn: bool = False
 ) -> None:
     name = "table" if model.settings.layer is None else model.settings.layer.name
     if path := ask_for_path(parent, "Save the table", name, "CSV (*.csv)", ".csv"):
@@ -31,13 +31,13 @@ def save_table(
 
 
 class FindSection(QWidget):
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
         self._model, settings = model, model.settings
         self._finds: str | None = None
         self.count = plain_label()
         self.count.setStyleSheet("font-weight: bold; font-size: 17px;")
-        save = reporting(model.tell, lambda: save_table(self, model))
+        save = reporting_errors(model.tell, lambda: save_table(self, model))
         self.save_button = button("Save CSV…", "Save a row of measurements for each object.", save)
         self._heading = row_of(self.count, self.save_button, stretch=(0,))
 
@@ -58,8 +58,10 @@ class FindSection(QWidget):
             "How faint an object may be. The middle suits most images."
         )
         self.sensitivity.changed.connect(lambda value: settings.edit(sensitivity=round(value, 2)))
-        as_one_step(self.sensitivity.native.findChild(QSlider), settings.history)
-        self._form = Form({"Diameter": self._diameter_row, "Sensitivity": self.sensitivity.native})
+        undo_drags_as_one(self.sensitivity.native.findChild(QSlider), settings.history)
+        self._form = LabelledRows(
+            {"Diameter": self._diameter_row, "Sensitivity": self.sensitivity.native}
+        )
         column_in(self, self._heading, self._form, self.problem)
         self.problem.hide()
         for changed in (

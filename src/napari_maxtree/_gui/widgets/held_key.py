@@ -7,7 +7,7 @@ from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QApplication, QShortcut, QWidget
 
 
-class HeldKey(QObject):
+class HeldKeyShortcut(QObject):
     def __init__(self, owner: QWidget, key: str, on_hold: Callable[[bool], None]) -> None:
         super().__init__(owner)
         self._on_hold, self._key = on_hold, getattr(Qt.Key, f"Key_{key}")

@@ -5,22 +5,22 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPalette
 from qtpy.QtWidgets import QWidget
 
-from ..state.ranges import Range
+from ..state.ranges import SliderRange
 from .controls import format_number
 
 KEPT_COLOUR = "#2b9be6"
 _MARGIN = 8  # half a slider handle, so that bars line up with its positions
 
 
-class Histogram(QWidget):
+class SliderHistogram(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setFixedHeight(36)
         self.setToolTip("How many structures have each value. Blue ones pass.")
-        self._range: Range | None = None
+        self._range: SliderRange | None = None
         self._chosen = (0.0, 1.0, False)
 
-    def show_range(self, spread: Range | None, low: float, high: float, invert: bool) -> None:
+    def show_range(self, spread: SliderRange | None, low: float, high: float, invert: bool) -> None:
         if (spread, (low, high, invert)) != (self._range, self._chosen):
             self._range, self._chosen = spread, (low, high, invert)
             self.update()

@@ -7,10 +7,19 @@ from ..._building.algorithms import ALGORITHM_TABLE
 from ..._building.algorithms.neighbourhood import neighbour_steps
 from ..._building.kinds import KIND_TABLE
 from ..._runtime.limits import available_cores
-from ..model import Model
-from .controls import Choice, Foldout, Form, Option, Section, button, plain_label, row_of
-from .data_form import DataForm
-from .progress import ProgressRow
+from ..model import ExplorerModel
+from .activity import ProgressRow
+from .controls import (
+    ChoiceComboBox,
+    CollapsibleSection,
+    LabelledRows,
+    Option,
+    TitledSection,
+    button,
+    plain_label,
+    row_of,
+)
+from .source_form import SourceForm
 
 KIND_OPTIONS = [(name, kind.label, kind.help) for name, kind in KIND_TABLE.items()]
 _SADDLES = [
@@ -36,21 +45,21 @@ def _connectivities(ndim: int) -> list[Option]:
     return options
 
 
-class ImageSection(Section):
-    def __init__(self, model: Model) -> None:
+class ImageSection(TitledSection):
+    def __init__(self, model: ExplorerModel) -> None:
         super().__init__("Image")
         self._model, settings, runner = model, model.settings, model.runner
-        self.layer = Choice(model.choose_source)
-        self.kind = Choice(settings.choose_kind, KIND_OPTIONS)
-        self.connectivity = Choice(lambda value: settings.edit(connectivity=value))
-        self.algorithm = Choice(
+        self.layer = ChoiceComboBox(model.choose_source)
+        self.kind = ChoiceComboBox(settings.choose_kind, KIND_OPTIONS)
+        self.connectivity = ChoiceComboBox(lambda value: settings.edit(connectivity=value))
+        self.algorithm = ChoiceComboBox(
             lambda name: settings.edit(algorithm=name),
             [(name, name, algorithm.help) for name, algorithm in ALGORITHM_TABLE.items()],
         )
         self.threads = SpinBox(value=available_cores(), min=1, max=max(64, available_cores()))
         self.threads.changed.connect(settings.set_threads)
-        self.saddles = Choice(lambda saddles: settings.edit(saddles=saddles), _SADDLES)
-        self.data = DataForm(model)
+        self.saddles = ChoiceComboBox(lambda saddles: settings.edit(saddles=saddles), _SADDLES)
+        self.data = SourceForm(model)
         self.algorithm_help = plain_label(wrap=True)
         self.status = plain_label(wrap=True)
         self.build_button = button("Build", "Build the tree now.", runner.build)
@@ -62,9 +71,9 @@ class ImageSection(Section):
             "": self.algorithm_help,
             "Threads": self.threads.native,
         }
-        self._expert = Form(expert)
-        self.advanced = Foldout("Advanced", self._expert)
-        self.add(Form({"Layer": self.layer, "Find": self.kind}), self.data, self.advanced)
+        self._expert = LabelledRows(expert)
+        self.advanced = CollapsibleSection("Advanced", self._expert)
+        self.add(LabelledRows({"Layer": self.layer, "Find": self.kind}), self.data, self.advanced)
         self.add(row_of(self.status, self.build_button, stretch=(0,)), self.progress)
 
         # A bar that flashed up for every quick build would make the panel jump.
@@ -85,7 +94,7 @@ class ImageSection(Section):
         settings = self._model.settings
         self.layer.offer((layer, layer.name, layer.name) for layer in self._model.images[::-1])
         self.layer.show_value(settings.layer)
-        recipe, on_grid = settings.recipe, settings.feed.surface is None
+        recipe, on_grid = settings.recipe, settings.source_choice.surface is None
         one_sided = recipe.finds or recipe.guide or any(s.row.one_sided for s in recipe.prepare)
         one_sided = one_sided or not on_grid
         offered = [k for k, row in KIND_TABLE.items() if row.direction or not one_sided]
@@ -100,7 +109,7 @@ class ImageSection(Section):
         self.saddles.show_value(settings.recipe.saddles)
         has_saddles = KIND_TABLE[settings.recipe.kind].has_saddles
         self.advanced.setVisible(on_grid)
-        self._expert.show_row(self.saddles, has_saddles and settings.ground.has_levels)
+        self._expert.show_row(self.saddles, has_saddles and settings.domain.has_levels)
         self._expert.show_row(self.connectivity, not has_saddles)
 
     def _on_status(self) -> None:

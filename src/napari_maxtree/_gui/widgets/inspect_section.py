@@ -4,13 +4,13 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 
 from ..._attributes.table import ATTRIBUTE_TABLE
-from ..model import Model
-from .controls import Section, button, column_in, format_number, plain_label, row_of, tooltip
+from ..model import ExplorerModel
+from .controls import TitledSection, button, column_in, format_number, plain_label, row_of, tooltip
 from .pin_controls import PinControls
 
 
-class InspectSection(Section):
-    def __init__(self, model: Model) -> None:
+class InspectSection(TitledSection):
+    def __init__(self, model: ExplorerModel) -> None:
         selection = model.selection
         self.clear_button = button("Clear", "Remove the highlight.", selection.clear)
         super().__init__("Inspect", self.clear_button)
@@ -55,11 +55,13 @@ class InspectSection(Section):
             self.walk.setRange(0, selection.branch.size - 1)
             self.walk.setValue(selection.step)
             self.walk.blockSignals(False)
-        fate = "Kept" if outcome.kept[node] else "Removed"
+        forced_to = "Kept" if outcome.kept[node] else "Removed"
         if node < outcome.tree.roots:
-            fate = "A whole piece" if node else "The whole image"
-        fate = f"Object {selection.label}" if selection.label else fate
-        self.verdict.setText(f"{fate} · step {selection.step + 1:,} of {selection.branch.size:,}")
+            forced_to = "A whole piece" if node else "The whole image"
+        forced_to = f"Object {selection.label}" if selection.label else forced_to
+        self.verdict.setText(
+            f"{forced_to} · step {selection.step + 1:,} of {selection.branch.size:,}"
+        )
 
     def _on_readings(self) -> None:
         settings, readings = self._model.settings, self._model.selection.readings

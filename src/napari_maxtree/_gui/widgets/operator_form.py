@@ -9,9 +9,9 @@ from magicgui import magicgui
 from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit
 from qtpy.QtWidgets import QWidget
 
-from ..state.operand import Operand
-from ..work.operator_table import Field, Operator
-from .controls import Form, column_in, plain_label, row_of, tooltip
+from ..state.operand import OperatorInput
+from ..work.operator_table import OperatorArgument, OperatorSpec
+from .controls import LabelledRows, column_in, plain_label, row_of, tooltip
 
 _OPTIONS_BY_TYPE: dict[Any, dict[str, Any]] = {
     float: {"widget_type": FloatSpinBox, "step": None, "max": 1e300},
@@ -20,7 +20,7 @@ _OPTIONS_BY_TYPE: dict[Any, dict[str, Any]] = {
 }
 
 
-def _options_for(parameter: inspect.Parameter, field: Field | None) -> dict[str, Any]:
+def _options_for(parameter: inspect.Parameter, field: OperatorArgument | None) -> dict[str, Any]:
     if field is None:
         return {"bind": None}  # not in the form
     if field.choices is not None:
@@ -45,7 +45,7 @@ def _show(widget: Any, value: Any) -> None:
 
 
 class OperatorForm(QWidget):
-    def __init__(self, operator: Operator) -> None:
+    def __init__(self, operator: OperatorSpec) -> None:
         super().__init__()
         self._fields = operator.fields
         self._parameters = inspect.signature(operator.function).parameters
@@ -56,7 +56,7 @@ class OperatorForm(QWidget):
         self._gui = magicgui(operator.function, call_button=False, **options)
         self.widgets: dict[str, Any] = {name: self._gui[name] for name in self._fields}
         self.units = {name: plain_label() for name in self._fields}
-        self._operand: Operand | None = None
+        self._operand: OperatorInput | None = None
         self._started: dict[str, tuple[Any, Any]] = {}  # by field: what its value meant, and it
         rows = {}
         for name, widget in self.widgets.items():
@@ -66,9 +66,9 @@ class OperatorForm(QWidget):
             rows[label] = row_of(widget.native, self.units[name], stretch=(0,))
             if self._fields[name].choices is not None:
                 widget.changed.connect(self._start_values)
-        column_in(self, Form(rows))
+        column_in(self, LabelledRows(rows))
 
-    def fit(self, operand: Operand | None) -> None:
+    def fit(self, operand: OperatorInput | None) -> None:
         """Offer what suits these pixels."""
         self._operand = operand
         for name, field in self._fields.items():

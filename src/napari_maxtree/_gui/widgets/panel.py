@@ -4,7 +4,7 @@ from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QWidget
 
 
-class Panel(QWidget):
+class ClosablePanel(QWidget):
     """napari sends a dock's widget no close event (napari issue 8071): it takes its parent."""
 
     def _on_closed(self) -> None:

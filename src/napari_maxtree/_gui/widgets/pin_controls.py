@@ -4,16 +4,16 @@ from qtpy.QtWidgets import QWidget
 
 from ..._running.frames import forced_in
 from ..layers.derived_layers import pinned_labels
-from ..model import Model
+from ..model import ExplorerModel
 from ..state.pins import Pixel
-from .controls import Choice, button, column_in, row_of, tooltip
+from .controls import ChoiceComboBox, button, column_in, row_of, tooltip
 
 _FATES = {None: "", True: ", forced in", False: ", forced out"}
 _ONLY_JOINS = "This structure only joins smaller ones. Pin those, or the next larger one."
 
 
 class PinControls(QWidget):
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
         self._model, self._pins = model, model.settings.pins
         self.pin_button = button("Pin", "Remember this structure, or let it go.", self._toggle)
@@ -23,7 +23,7 @@ class PinControls(QWidget):
         self.out_button = button(
             "Force out", "Remove it, whatever the criteria say.", lambda: self._force(False)
         )
-        self.pinned = Choice(self._on_choose)
+        self.pinned = ChoiceComboBox(self._on_choose)
         self.labels_button = button(
             "To labels", "Put this frame's pins in a Labels layer.", self._send
         )
@@ -43,7 +43,7 @@ class PinControls(QWidget):
             return {}
         return {
             pixel: int(outcome.tree.node_map[own])
-            for pixel in self._pins.fates
+            for pixel in self._pins.states
             for own in forced_in({pixel: True}, outcome.request.frame)
         }
 
@@ -71,17 +71,17 @@ class PinControls(QWidget):
         else:
             self._pins.remove(pixel)
 
-    def _force(self, fate: bool | None) -> None:
+    def _force(self, forced_to: bool | None) -> None:
         selection, earlier = self._model.selection, self._selected_pin()
-        fates = {pixel: each for pixel, each in self._pins.fates.items() if pixel != earlier}
+        states = {pixel: each for pixel, each in self._pins.states.items() if pixel != earlier}
         removed = [
-            pixel for pixel, each in fates.items() if each is False and selection.holds(pixel)
+            pixel for pixel, each in states.items() if each is False and selection.holds(pixel)
         ]
-        if fate and removed and selection.is_refined:  # it is enough to bring those back
-            fates = {pixel: each for pixel, each in fates.items() if pixel not in removed}
+        if forced_to and removed and selection.is_refined:  # it is enough to bring those back
+            states = {pixel: each for pixel, each in states.items() if pixel not in removed}
         else:
-            fates |= dict.fromkeys(selection.own_pixels(fate), fate)
-        self._pins.replace(fates)
+            states |= dict.fromkeys(selection.own_pixels(forced_to), forced_to)
+        self._pins.replace(states)
 
     def _on_choose(self, pixel: Pixel | None) -> None:
         selection, outcome = self._model.selection, self._model.runner.outcome
@@ -89,7 +89,7 @@ class PinControls(QWidget):
             pixel is not None
             and outcome
             and selection.is_refined
-            and self._pins.fates[pixel] is False
+            and self._pins.states[pixel] is False
         ):
             (own,) = forced_in({pixel: True}, outcome.request.frame)
             selection.pick_at(own, as_shown=True)  # its object is gone, so show what stood there
@@ -98,18 +98,20 @@ class PinControls(QWidget):
 
     def _send(self) -> None:
         refined = self._model.selection.is_refined  # then what is forced out has no outline left
-        fates = {pixel: f for pixel, f in self._pins.fates.items() if not refined or f is not False}
-        self._model.derived.add("pinned", pinned_labels, fates)
+        states = {
+            pixel: f for pixel, f in self._pins.states.items() if not refined or f is not False
+        }
+        self._model.derived.add("pinned", pinned_labels, states)
 
     def _on_change(self) -> None:
-        fates, selected, in_view = self._pins.fates, self._selected_pin(), self._nodes_in_view()
+        states, selected, in_view = self._pins.states, self._selected_pin(), self._nodes_in_view()
         pick = self._model.selection.pick
         self._actions.setVisible(pick is not None and pick.is_structure)
         self._actions.setEnabled(pinnable := pick is None or pick.can_be_pinned)
         self._actions.setToolTip("" if pinnable else tooltip(_ONLY_JOINS))
-        self._list.setVisible(bool(fates))
+        self._list.setVisible(bool(states))
         self.pin_button.setText("Pin" if selected is None else "Unpin")
         self.labels_button.setEnabled(bool(in_view))
-        pins = [(at, f"Pin {n}{_FATES[fates[at]]}", f"At {at}") for n, at in enumerate(in_view, 1)]
+        pins = [(at, f"Pin {n}{_FATES[states[at]]}", f"At {at}") for n, at in enumerate(in_view, 1)]
         self.pinned.offer([(None, f"{len(in_view)} pinned here", "Choose one to see it."), *pins])
         self.pinned.show_value(selected)

@@ -7,23 +7,23 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from ..._building.kinds import KIND_TABLE
 from ..._outputs.table import OUTPUT_TABLE
-from ..._recipes.needs import output_of
+from ..._recipes.requirements import output_of
 from ..._selecting.objects import WHICH_TABLE
 from ..._selecting.rules import RULE_TABLE
-from ..model import Model
+from ..model import ExplorerModel
+from .activity import ProgressRow
 from .controls import (
-    Choice,
-    Form,
+    ChoiceComboBox,
+    LabelledRows,
     Option,
-    Section,
+    TitledSection,
     ask_for_path,
     button,
     plain_label,
-    reporting,
+    reporting_errors,
     row_of,
     toggle,
 )
-from .progress import ProgressRow
 
 _RECIPE_FILES = "Recipes (*.json)"
 
@@ -39,21 +39,21 @@ def _output_options(has_levels: bool) -> Iterator[Option]:
             yield (name, which), f"{output.label}, {which}", row.help
 
 
-class ResultSection(Section):
-    def __init__(self, model: Model, open_views: Callable[[], None]) -> None:
+class ResultSection(TitledSection):
+    def __init__(self, model: ExplorerModel, open_views: Callable[[], None]) -> None:
         self.views_button = button(
             "Table and plots…", "Measure the objects, and see the tree.", open_views
         )
         super().__init__("Result", self.views_button)
         self._model, settings = model, model.settings
-        self.rule = Choice(lambda rule: settings.edit(rule=rule))
-        self.output = Choice(self._on_output)
+        self.rule = ChoiceComboBox(lambda rule: settings.edit(rule=rule))
+        self.output = ChoiceComboBox(self._on_output)
         self.lines = toggle(
             "Level lines",
             "Outline the kept shapes in a 2D view: bright ones in red.",
             model.level_lines.enable,
         )
-        self._form = Form({"Rule": self.rule, "Show": self.output, "": self.lines})
+        self._form = LabelledRows({"Rule": self.rule, "Show": self.output, "": self.lines})
         self._add_buttons()
         self.warning, self.message = plain_label(wrap=True), plain_label(wrap=True)
         self.stack_progress = ProgressRow(model.filler.cancel)
@@ -76,7 +76,7 @@ class ResultSection(Section):
         model = self._model
 
         def action(text: str, help_text: str, act: Callable[[], None]) -> QWidget:
-            return button(text, help_text, reporting(model.tell, act))
+            return button(text, help_text, reporting_errors(model.tell, act))
 
         self.copy_button = action(
             "Copy to a new layer",
@@ -133,7 +133,7 @@ class ResultSection(Section):
     def _on_change(self) -> None:
         model, recipe = self._model, self._model.settings.recipe
         outcome, volume = model.runner.outcome, model.whole_volume
-        has_levels = model.settings.ground.has_levels
+        has_levels = model.settings.domain.has_levels
         rules = ((name, row) for name, row in RULE_TABLE.items() if has_levels or not row.shifts)
         self.rule.offer((name, name.capitalize(), row.help) for name, row in rules)
         self.rule.show_value(recipe.rule)

@@ -6,10 +6,20 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from ..._preparing.entry import Share
-from ..._recipes.steps import Step
+from ..._preparing.step_definition import FractionParameter
+from ..._recipes.steps import RecipeStep
 from ..state.steps_editor import StepsEditor
-from .controls import Choice, Form, Section, button, column_in, plain_label, row_of, toggle, tooltip
+from .controls import (
+    ChoiceComboBox,
+    LabelledRows,
+    TitledSection,
+    button,
+    column_in,
+    plain_label,
+    row_of,
+    toggle,
+    tooltip,
+)
 from .fields import field_for, number_box, show_value
 
 
@@ -27,7 +37,7 @@ class StepForm(QWidget):
                     self, "", edit, value=parameter.default, options=choices
                 )
             else:
-                highest = 1 if isinstance(parameter.mark, Share) else 1e9
+                highest = 1 if isinstance(parameter.mark, FractionParameter) else 1e9
                 self.fields[name] = number_box(self, parameter.mark.help, edit, max=highest)
         title = plain_label(step.row.label)
         title.setToolTip(tooltip(step.row.help))
@@ -41,7 +51,9 @@ class StepForm(QWidget):
         for each in (self.up_button, self.remove_button):
             each.setFixedWidth(24)
         self.up_button.setEnabled(place > 0)
-        form = Form({f"    {name.capitalize()}": box.native for name, box in self.fields.items()})
+        form = LabelledRows(
+            {f"    {name.capitalize()}": box.native for name, box in self.fields.items()}
+        )
         top = row_of(title, self.relative, self.up_button, self.remove_button, stretch=(0,))
         column_in(self, top, form).setSpacing(2)
         self.relative.setVisible(bool(step.lengths))
@@ -50,7 +62,7 @@ class StepForm(QWidget):
     def _on_value(editor: StepsEditor, place: int, name: str, value: Any) -> None:
         editor.edit(place, **{name: value})
 
-    def show_step(self, step: Step, unit: str) -> None:
+    def show_step(self, step: RecipeStep, unit: str) -> None:
         self.relative.setChecked(step.relative_to is not None)
         for name, value in step.parameters.items():
             show_value(self.fields[name], value)
@@ -58,9 +70,9 @@ class StepForm(QWidget):
             self.fields[name].native.setSuffix("" if step.relative_to else f" {unit}")
 
 
-class StepList(Section):
+class StepList(TitledSection):
     def __init__(self, title: str, editor: StepsEditor, diameter: Callable[[], Any]) -> None:
-        self.adder = Choice(self._on_add)
+        self.adder = ChoiceComboBox(self._on_add)
         self.adder.setMinimumWidth(150)
         super().__init__(title, self.adder)
         self._editor, self._diameter = editor, diameter

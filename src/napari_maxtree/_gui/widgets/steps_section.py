@@ -4,20 +4,28 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from ..._recipes.needs import output_of
-from ..._selecting.yardsticks import REFERENCE_TABLE
-from ..model import Model
-from .attribute_choice import AttributeChoice, attribute_options
-from .controls import Choice, Foldout, Form, Section, column_in, row_of, toggle
+from ..._recipes.requirements import output_of
+from ..._selecting.relative_bounds import REFERENCE_TABLE
+from ..model import ExplorerModel
+from .attribute_choice import AttributeComboBox, attribute_options
+from .controls import (
+    ChoiceComboBox,
+    CollapsibleSection,
+    LabelledRows,
+    TitledSection,
+    column_in,
+    row_of,
+    toggle,
+)
 from .fields import number_box, show_value
-from .guide_row import GuideForm
+from .guide_form import GuideForm
 from .step_list import StepList
 
 _THRESHOLD_HELP = "How far a kept structure must stand out from the floor of the filtered image."
 
 
 class StepsSection(QWidget):
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
         self._model, settings = model, model.settings
 
@@ -27,10 +35,10 @@ class StepsSection(QWidget):
 
         self.prepare = StepList("Before the tree", model.prepare, diameter)
         self.refine = StepList("On the labels", model.refine, diameter)
-        self.best = AttributeChoice(lambda name: settings.edit(best=name))
+        self.best = AttributeComboBox(lambda name: settings.edit(best=name))
         self.threshold = number_box(self, _THRESHOLD_HELP, self._on_threshold, min=0, max=1e12)
         references = [(name, *REFERENCE_TABLE[name][:2]) for name in ("noise", "signal")]
-        self.threshold_unit = Choice(
+        self.threshold_unit = ChoiceComboBox(
             self._on_threshold_unit,
             [
                 ("none", "no threshold", _THRESHOLD_HELP),
@@ -40,9 +48,9 @@ class StepsSection(QWidget):
         )
         self.threshold.native.setFixedWidth(110)  # or it asks for room for its maximum
         threshold = row_of(self.threshold.native, self.threshold_unit, stretch=(1,))
-        after = Section("After the criteria")
-        self._threshold_form = Form({"Threshold": threshold})
-        after.add(self._threshold_form, Form({"Best by": self.best}))
+        after = TitledSection("After the criteria")
+        self._threshold_form = LabelledRows({"Threshold": threshold})
+        after.add(self._threshold_form, LabelledRows({"Best by": self.best}))
         self.guide = GuideForm(model)
         content = QWidget()
         self.padding = toggle(
@@ -51,7 +59,7 @@ class StepsSection(QWidget):
             lambda on: settings.edit(mask_padding=on),
         )
         column_in(content, self.padding, self.prepare, self.guide, after, self.refine).setSpacing(8)
-        self.fold = Foldout("More steps", content)
+        self.fold = CollapsibleSection("More steps", content)
         column_in(self, self.fold)
         self.fold.toggled.connect(self._on_settings)
         settings.changed.connect(self._on_settings)
@@ -82,11 +90,11 @@ class StepsSection(QWidget):
         self.prepare.refresh()
         self.refine.refresh()
         self.guide.refresh()
-        ground = settings.ground
-        self.padding.setVisible(ground.on_grid)
+        domain = settings.domain
+        self.padding.setVisible(domain.on_grid)
         for part in (self.prepare, self._threshold_form):
-            part.setVisible(ground.on_grid and ground.has_levels)
-        self.refine.setVisible(has_objects and ground.on_grid and ground.has_levels)
+            part.setVisible(domain.on_grid and domain.has_levels)
+        self.refine.setVisible(has_objects and domain.on_grid and domain.has_levels)
         none = (
             None,
             "nothing: keep all",

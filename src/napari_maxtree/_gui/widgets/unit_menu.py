@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QMenu, QPushButton
 
 from ..._recipes.criterion import Criterion, references_for
-from ..._selecting.yardsticks import REFERENCE_TABLE
+from ..._selecting.relative_bounds import REFERENCE_TABLE
 from ..state.criteria_editor import CriteriaEditor
 from .controls import add_choice, tooltip
 
@@ -32,7 +32,7 @@ class UnitMenu(QPushButton):
         reference = REFERENCE_TABLE.get(criterion.relative_to or "")
         self.setText(self._shown[1] if reference is None else reference.label)
         hint = "Click for bounds that follow each image." if reference is None else reference.help
-        has_menu = not criterion.extinction and self._editor.settings.feed.surface is None
+        has_menu = not criterion.extinction and self._editor.settings.source_choice.surface is None
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents, not has_menu)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus if has_menu else Qt.FocusPolicy.NoFocus)
         if (font := self.font()).underline() != has_menu:

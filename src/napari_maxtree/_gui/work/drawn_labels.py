@@ -10,16 +10,16 @@ from psygnal import Signal
 
 from ..._outputs.objects import LabelledObjects
 from ..._running.frames import index_of
-from ..plumbing.follower import Follower
-from ..plumbing.lane import Task
-from ..plumbing.links import Links
-from ..plumbing.marks import LIVE_LAYERS, METADATA_KEY
-from .measurements import Measured
-from .pipeline import Outcome
-from .runner import Runner
+from ..plumbing.connections import EventConnections
+from ..plumbing.debounced_task import DebouncedTask
+from ..plumbing.layer_marks import LIVE_LAYERS, METADATA_KEY
+from ..plumbing.tasks import BackgroundTask
+from .measurements import MeasuredObjects
+from .pipeline import ComputedResult
+from .runner import PipelineRunner
 
 
-def measure_labels(outcome: Outcome, data: Any, task: Task) -> Measured:
+def measure_labels(outcome: ComputedResult, data: Any, task: BackgroundTask) -> MeasuredObjects:
     """Each keeps its number, even if it lies in several pieces."""
     labels = np.array(data[index_of(outcome.request.frame)])
     numbers = np.unique(labels[drawn := labels != 0])
@@ -28,17 +28,19 @@ def measure_labels(outcome: Outcome, data: Any, task: Task) -> Measured:
     table = LabelledObjects(outcome.components, np.ascontiguousarray(ranks), nodes).table(
         task.check
     )
-    return Measured(outcome, nodes, table.assign(label=numbers))
+    return MeasuredObjects(outcome, nodes, table.assign(label=numbers))
 
 
-class DrawnLabels:
+class DrawnLabelsTable:
     changed = Signal()
 
-    def __init__(self, runner: Runner, on_error: Callable[[str], None]) -> None:
-        self._runner, self._links = runner, Links()
+    def __init__(self, runner: PipelineRunner, on_error: Callable[[str], None]) -> None:
+        self._runner, self._connections = runner, EventConnections()
         self.layer: Labels | None = None
-        self.current: Measured | None = None
-        self.follower = Follower(self._prepare, self._on_done, on_error, doing="Measuring…")
+        self.current: MeasuredObjects | None = None
+        self.debounced = DebouncedTask(
+            self._prepare, self._on_done, on_error, description="Measuring…"
+        )
         self._image = 0
         runner.finished.connect(self._on_outcome)
 
@@ -58,13 +60,13 @@ class DrawnLabels:
         return np.allclose(found, source.in_layer(corners), atol=0.01)
 
     def follow(self, layer: Labels | None) -> None:
-        self._links.release()
-        self.follower.stop()
+        self._connections.release()
+        self.debounced.stop()
         self.layer, self._image, self.current = layer, id(self._runner.settings.layer), None
         if layer is not None:
             # An undo emits only set_data.
-            self._links.add(layer.events, "paint set_data", self._on_edit)
-            self.follower.wake()
+            self._connections.add(layer.events, "paint set_data", self._on_edit)
+            self.debounced.schedule()
         self.changed.emit()
 
     def _on_outcome(self) -> None:
@@ -77,11 +79,11 @@ class DrawnLabels:
     def _on_edit(self) -> None:
         had, self.current = self.current, None
         if self.layer is not None:
-            self.follower.wake()
+            self.debounced.schedule()
         if had is not None:
             self.changed.emit()
 
-    def _prepare(self) -> Callable[[Task], Measured] | None:
+    def _prepare(self) -> Callable[[BackgroundTask], MeasuredObjects] | None:
         outcome, layer = self._runner.outcome, self.layer
         if (
             outcome is None
@@ -91,7 +93,7 @@ class DrawnLabels:
             return None
         return functools.partial(measure_labels, outcome, layer.data)
 
-    def _on_done(self, measured: Measured) -> None:
+    def _on_done(self, measured: MeasuredObjects) -> None:
         self.current, layer = measured, self.layer
         if (
             layer is not None

@@ -9,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._recipes.needs import result_dtype
 from ..._recipes.recipe import attributes_in
+from ..._recipes.requirements import result_dtype
 from ..._running.frames import Frame, frames_of, index_of
 from ..._runtime.checks import is_dask
-from ..._runtime.job import Job, Progress
+from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import format_bytes, free_memory
-from ..plumbing.lane import CancelledError
+from ..plumbing.tasks import CancelledError
 from .lazy_frames import Painter, lazy_frames
-from .pipeline import Outcome, Request
-from .tree_cache import TreeCache
-from .turns import Turns
+from .pipeline import ComputedResult, ResultRequest
+from .tree_cache import FrameLocks, TreeCache
 
 _MOST_BYTES = 1 << 29
 _BY_ARRAY_NAME: "weakref.WeakValueDictionary[str, FrameResults]" = weakref.WeakValueDictionary()
@@ -32,7 +31,7 @@ def results_behind(data: Any) -> list["FrameResults"]:
 
 
 class FrameResults:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ResultRequest) -> None:
         source = request.trees.source
         self.request, self.shape = request, source.shape
         self.dtype = result_dtype(request.recipe, source.dtype)
@@ -42,9 +41,9 @@ class FrameResults:
         self.in_view: Collection[Frame] = ()  # these are never dropped
         self.failures: set[Frame] = set()
         self.whole: np.ndarray | None = None
-        self._frozen: Request | None = None
+        self._frozen: ResultRequest | None = None
         self._painters: dict[Frame, Painter] = {}  # least recently used first
-        self._lock, self._turns = threading.Lock(), Turns()
+        self._lock, self._locks = threading.Lock(), FrameLocks()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Users' functions may not pickle, so they go along only if the recipe needs them."""
@@ -57,7 +56,7 @@ class FrameResults:
     def __contains__(self, frame: Frame) -> bool:
         return self.whole is not None or frame in self._painters
 
-    def take(self, outcome: Outcome) -> None:
+    def take(self, outcome: ComputedResult) -> None:
         """An outcome holds its tree, so we keep only its image if it has one."""
         image = outcome.image
         self._keep(outcome.request.frame, outcome.paint if image is None else image.__getitem__)
@@ -74,7 +73,7 @@ class FrameResults:
     def painter_of(self, frame: Frame, progress: Progress | None = None) -> Painter:
         if self.whole is not None:
             return self.whole[index_of(frame)].__getitem__
-        with self._turns.at(frame, progress):
+        with self._locks.at(frame, progress):
             painter = self._painters.get(frame) or self._compute(frame, progress)
             self._keep(frame, painter)
         return painter
@@ -101,7 +100,7 @@ class FrameResults:
                 f"The whole result needs {format_bytes(needed)}, but {format_bytes(free_memory())} "
                 "is free. Use “Apply to the whole volume…”, which writes it to disk."
             )
-        stack, job = np.empty(shape, self.dtype), Job(1, progress)
+        stack, job = np.empty(shape, self.dtype), ThreadedJob(1, progress)
         frames = frames_of(self.shape, self.request.axes)
         for at, frame in enumerate(frames):
             part = job.part(at / len(frames), (at + 1) / len(frames))
@@ -126,9 +125,11 @@ class FrameResults:
         """A layer of the user's reads these now, so later edits of the source must not show."""
         request, trees, view = self.request, self.request.trees, self.request.view
         if self._frozen is None and self.whole is None and request.is_stack:
-            making = trees.structure
-            making = making._replace(guide=making.guide and making.guide.snapshot())
-            trees = TreeCache(trees.source.snapshot(), making, trees.threads)
+            build_settings = trees.structure
+            build_settings = build_settings._replace(
+                guide=build_settings.guide and build_settings.guide.snapshot()
+            )
+            trees = TreeCache(trees.source.snapshot(), build_settings, trees.threads)
             trees.retire()
             view = view._replace(intensity=view.intensity and view.intensity.snapshot())
             self._frozen = replace(request, trees=trees, view=view)

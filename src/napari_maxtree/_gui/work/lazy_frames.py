@@ -13,7 +13,7 @@ from .pipeline import is_painted_by_slices
 Painter = Callable[[Any], np.ndarray]  # from a region of a frame to its values
 
 
-class _Frames:
+class _FrameArray:
     """Dask asks for its chunks, or for parts of them, and so never for more than one frame."""
 
     def __init__(
@@ -54,7 +54,7 @@ def lazy_frames(
         set(axes) & set(displayed) if by_slices and len(set(axes) & set(displayed)) > 1 else axes
     )
     return da.from_array(
-        _Frames(shape, dtype, axes, painter_of),
+        _FrameArray(shape, dtype, axes, painter_of),
         tuple(side if axis in whole else 1 for axis, side in enumerate(shape)),
         name=f"maxtree-{uuid.uuid4().hex}",  # napari caches chunks by this
         fancy=False,

@@ -6,23 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from psygnal import Signal
 
-from ..._building.spreading import look_up
+from ..._building.tree_propagation import look_up
 from ..._outputs.objects import LabelledObjects
-from ..._outputs.result import Result
+from ..._outputs.result import TreeResult
 from ..._selecting.objects import node_labels, objects_of
-from ..plumbing.follower import Follower
-from ..plumbing.lane import Task
-from .pipeline import Outcome
-from .runner import Runner
+from ..plumbing.debounced_task import DebouncedTask
+from ..plumbing.tasks import BackgroundTask
+from .pipeline import ComputedResult
+from .runner import PipelineRunner
 
 
-class Measured(NamedTuple):
-    outcome: Outcome
+class MeasuredObjects(NamedTuple):
+    outcome: ComputedResult
     objects: np.ndarray
     table: Any
 
 
-def with_objects(outcome: Outcome) -> Result:
+def with_objects(outcome: ComputedResult) -> TreeResult:
     """Return the result, with the objects of its kept nodes if it has none of its own."""
     if outcome.objects is not None:
         return outcome.result
@@ -35,21 +35,23 @@ def with_objects(outcome: Outcome) -> Result:
     return result._replace(labelled=LabelledObjects(outcome.components, labels, objects))
 
 
-def _measure(outcome: Outcome, task: Task) -> Measured:
+def _measure(outcome: ComputedResult, task: BackgroundTask) -> MeasuredObjects:
     result = with_objects(outcome)
     assert result.objects is not None
-    return Measured(outcome, result.objects, result.table(task.check))
+    return MeasuredObjects(outcome, result.objects, result.table(task.check))
 
 
-class Measurements:
+class LiveMeasurements:
     changed = Signal()
 
-    def __init__(self, runner: Runner, on_error: Callable[[str], None]) -> None:
+    def __init__(self, runner: PipelineRunner, on_error: Callable[[str], None]) -> None:
         self._runner = runner
-        self.current: Measured | None = None
+        self.current: MeasuredObjects | None = None
         self._in_view = False
-        self.follower = Follower(self._prepare, self._on_done, on_error, doing="Measuring…")
-        runner.requested.connect(self.follower.stop)
+        self.debounced = DebouncedTask(
+            self._prepare, self._on_done, on_error, description="Measuring…"
+        )
+        runner.requested.connect(self.debounced.stop)
         runner.finished.connect(self._on_outcome)
 
     def set_in_view(self, in_view: bool) -> None:
@@ -61,14 +63,14 @@ class Measurements:
         outcome, self.current = self._runner.outcome, None
         self.changed.emit()
         if outcome is not None and (self._in_view or outcome.objects is not None):
-            self.follower.wake()
+            self.debounced.schedule()
         else:
-            self.follower.stop()
+            self.debounced.stop()
 
-    def _prepare(self) -> Callable[[Task], Measured] | None:
+    def _prepare(self) -> Callable[[BackgroundTask], MeasuredObjects] | None:
         outcome = self._runner.outcome
         return None if outcome is None else lambda task: _measure(outcome, task)
 
-    def _on_done(self, measured: Measured) -> None:
+    def _on_done(self, measured: MeasuredObjects) -> None:
         self.current = measured
         self.changed.emit()

@@ -6,29 +6,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._building.kinds import Structure, needs_of
+from ..._building.kinds import TreeOptions, estimate_tree_size
 from ..._running.frames import frames_of, index_of
-from ..._runtime.job import Job, Progress
+from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import TooLargeError, check_room, format_bytes, free_memory
-from ..state.operand import Operand
-from .operator_table import Arguments, Operator
+from ..state.operand import OperatorInput
+from .operator_table import Arguments, OperatorSpec
 
 _WORKING_BYTES = 16  # for each pixel of a frame, beside its tree
 _SAMPLES = 1_000_000
 _WHITE_PERCENTILE = 99.5  # a few extreme pixels must not darken all the others
 
 
-class Made(NamedTuple):
+class OperatorResult(NamedTuple):
     pixels: np.ndarray
     limits: tuple[float, float]  # a contrast that shows them
     extremes: tuple[float, float]  # of a sample
 
 
-def _advice(operand: Operand) -> str:
+def _advice(operand: OperatorInput) -> str:
     return f"Crop or downsample it{', or work on each plane' * (len(operand.axes) > 2)}."
 
 
-def _check_results_fit(needed: int, operand: Operand) -> None:
+def _check_results_fit(needed: int, operand: OperatorInput) -> None:
     if needed > (free := free_memory()):
         raise TooLargeError(
             f"The result needs {format_bytes(needed)} of memory or more, "
@@ -36,10 +36,10 @@ def _check_results_fit(needed: int, operand: Operand) -> None:
         )
 
 
-def _check_fit(operand: Operand, arguments: Arguments) -> None:
+def _check_fit(operand: OperatorInput, arguments: Arguments) -> None:
     """Before any pixel is read, which for a lazy array could itself fill the memory."""
     shape, dtype = operand.frame_shape, operand.source.dtype
-    needs = needs_of(shape, dtype, Structure(arguments.get("kind", Structure().kind)))
+    needs = estimate_tree_size(shape, dtype, TreeOptions(arguments.get("kind", TreeOptions().kind)))
     try:
         check_room(needs.cells, needs.bytes + _WORKING_BYTES * math.prod(shape), _advice(operand))
     except TooLargeError as error:
@@ -47,7 +47,7 @@ def _check_fit(operand: Operand, arguments: Arguments) -> None:
     _check_results_fit(math.prod(operand.source.shape) * dtype.itemsize, operand)
 
 
-def _stacks_for(first: tuple[np.ndarray, ...], operand: Operand) -> list[np.ndarray]:
+def _stacks_for(first: tuple[np.ndarray, ...], operand: OperatorInput) -> list[np.ndarray]:
     """Return room for all frames' results, which are like those of the first."""
     _check_results_fit(operand.frame_count * sum(each.nbytes for each in first), operand)
     return [
@@ -58,7 +58,7 @@ def _stacks_for(first: tuple[np.ndarray, ...], operand: Operand) -> list[np.ndar
     ]
 
 
-def _with_contrast(pixels: np.ndarray) -> Made:
+def _with_contrast(pixels: np.ndarray) -> OperatorResult:
     flat = pixels.reshape(-1)
     if flat.size > _SAMPLES:  # not evenly spaced, which might hit one column only
         flat = flat[np.random.default_rng(0).integers(flat.size, size=_SAMPLES)]
@@ -67,18 +67,18 @@ def _with_contrast(pixels: np.ndarray) -> Made:
     black = float(values.min()) if values.size else 0.0
     lit = values[values > black]  # a result may be nearly all background
     white = np.percentile(lit, _WHITE_PERCENTILE) if lit.size else black + max(abs(black), 1)
-    return Made(pixels, (black, float(white)), (black, float(lit.max(initial=white))))
+    return OperatorResult(pixels, (black, float(white)), (black, float(lit.max(initial=white))))
 
 
 def run_operator(
-    operator: Operator, operand: Operand, arguments: Arguments, progress: Progress
-) -> list[Made]:
+    operator: OperatorSpec, operand: OperatorInput, arguments: Arguments, progress: Progress
+) -> list[OperatorResult]:
     """Return one array for each output, in the source's shape after any new axis."""
     options: dict[str, Any] = {**arguments, **operator.fixed}
     if "spacing" in inspect.signature(operator.function).parameters:
         options["spacing"] = operand.spacing
     _check_fit(operand, options)
-    job, source, count = Job(1, progress), operand.source, operand.frame_count
+    job, source, count = ThreadedJob(1, progress), operand.source, operand.frame_count
     stacks: list[np.ndarray] = []
     for done, frame in enumerate(frames_of(source.shape, operand.axes)):
         part = job.part(done / count, (done + 1) / count)

@@ -6,14 +6,14 @@ The function's signature and docstring give its form. The row adds what they can
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from ..._attributes.entry import Attribute, Ground
+from ..._attributes.definition import AttributeSpec, TreeDomain
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.kinds import KIND_TABLE
 from ..._operators.profiles import attribute_profile
 from ..._operators.simplification import mumford_shah
 from ..._operators.ultimate import increasing_attributes, ultimate_opening
 from ..._operators.watershed import topological_watershed
-from ..state.operand import Operand
+from ..state.operand import OperatorInput
 
 Arguments = Mapping[str, Any]
 # Starting values, as shares of a frame's side or of the grey range.
@@ -24,60 +24,60 @@ _FAINTEST_OUTLINE = 0.15
 _LEAST_SIDE = 80  # in pixels: the smallest threshold then still removes something
 
 
-class Field(NamedTuple):
+class OperatorArgument(NamedTuple):
     """One argument. ``start`` and ``unit`` may read the arguments in the fields above it."""
 
     label: str
-    start: Callable[[Operand, Arguments], Any] | None = None  # if it has no default
-    unit: Callable[[Operand, Arguments], str] | None = None
-    choices: Callable[[Operand], dict[str, str]] | None = None  # each value's label
+    start: Callable[[OperatorInput, Arguments], Any] | None = None  # if it has no default
+    unit: Callable[[OperatorInput, Arguments], str] | None = None
+    choices: Callable[[OperatorInput], dict[str, str]] | None = None  # each value's label
     first_choice: str | None = None  # if not the default
 
 
-class Output(NamedTuple):
+class OperatorOutput(NamedTuple):
     title: str
     keeps_levels: Callable[[Arguments], bool] = lambda _: False  # so the source's contrast fits
     colormap: str | None = None  # or else the source's
     new_axis: str | None = None  # the label of one before the image's
 
 
-class Operator(NamedTuple):
+class OperatorSpec(NamedTuple):
     label: str
     help: str  # when to use it
     function: Callable[..., Any]
-    outputs: tuple[Output, ...]  # one for each array that it returns; the first goes on top
+    outputs: tuple[OperatorOutput, ...]  # one for each array that it returns; the first goes on top
     reading: str  # how to read those
-    fields: Mapping[str, Field] = {}
+    fields: Mapping[str, OperatorArgument] = {}
     fixed: Mapping[str, Any] = {}  # arguments that the form does not show
 
 
-def _labelled(names: list[str], operand: Operand) -> dict[str, str]:
+def _labelled(names: list[str], operand: OperatorInput) -> dict[str, str]:
     ndim, rows = len(operand.axes), {name: ATTRIBUTE_TABLE[name] for name in names}
-    ground = Ground("max", ndim)
-    return {name: row.label_in(ndim) for name, row in rows.items() if row.is_useful(ground)}
+    domain = TreeDomain("max", ndim)
+    return {name: row.label_in(ndim) for name, row in rows.items() if row.is_useful(domain)}
 
 
-def _increasing(operand: Operand) -> dict[str, str]:
+def _increasing(operand: OperatorInput) -> dict[str, str]:
     return _labelled(increasing_attributes(), operand)
 
 
-def _for_profiles(operand: Operand) -> dict[str, str]:
+def _for_profiles(operand: OperatorInput) -> dict[str, str]:
     return _labelled([*increasing_attributes(), "elongation", "std"], operand)
 
 
-def _kinds(_operand: Operand) -> dict[str, str]:
+def _kinds(_operand: OperatorInput) -> dict[str, str]:
     return {name: row.label for name, row in KIND_TABLE.items()}
 
 
-def _unit_of(row: Attribute, operand: Operand) -> str:
+def _unit_of(row: AttributeSpec, operand: OperatorInput) -> str:
     return row.unit_in(len(operand.axes), operand.length_unit) or "grey levels" * row.is_grey
 
 
-def _attribute_unit(operand: Operand, arguments: Arguments) -> str:
+def _attribute_unit(operand: OperatorInput, arguments: Arguments) -> str:
     return _unit_of(ATTRIBUTE_TABLE[arguments["attribute"]], operand)
 
 
-def _scale_unit(operand: Operand, _arguments: Arguments) -> str:
+def _scale_unit(operand: OperatorInput, _arguments: Arguments) -> str:
     return _unit_of(ATTRIBUTE_TABLE["mumford_shah_scale"], operand)
 
 
@@ -85,18 +85,20 @@ def _rounded(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def _typical(row: Attribute, operand: Operand, side: float, share_of_grey: float) -> float:
+def _typical(
+    row: AttributeSpec, operand: OperatorInput, side: float, share_of_grey: float
+) -> float:
     """Return about the attribute of a structure of that side and contrast."""
     grey = share_of_grey * operand.grey_range if row.is_grey else 1
     return _rounded(grey * side ** row.length_power(len(operand.axes)))
 
 
-def _first_limit(operand: Operand, arguments: Arguments) -> float:
+def _first_limit(operand: OperatorInput, arguments: Arguments) -> float:
     row = ATTRIBUTE_TABLE[arguments["attribute"]]
     return _typical(row, operand, _LIMIT_OF_SIDE * operand.frame_side, _LIMIT_OF_GREY)
 
 
-def _first_thresholds(operand: Operand, arguments: Arguments) -> list[float]:
+def _first_thresholds(operand: OperatorInput, arguments: Arguments) -> list[float]:
     row = ATTRIBUTE_TABLE[arguments["attribute"]]
     if not row.unit:
         return list(_THRESHOLDS_OF_SHAPE)
@@ -105,21 +107,24 @@ def _first_thresholds(operand: Operand, arguments: Arguments) -> list[float]:
     return [_typical(row, operand, of_side * side, of_grey) for of_side, of_grey in shares]
 
 
-def _first_scale(operand: Operand, _arguments: Arguments) -> float:
+def _first_scale(operand: OperatorInput, _arguments: Arguments) -> float:
     return _rounded((_FAINTEST_OUTLINE * operand.grey_range) ** 2 * operand.pixel_side)
 
 
-def _ultimate(name: str, structures: str, kind: str) -> Operator:
-    return Operator(
+def _ultimate(name: str, structures: str, kind: str) -> OperatorSpec:
+    return OperatorSpec(
         f"Ultimate {name}",
         f"Use it to lift {structures} objects of unknown size off an uneven background.",
         ultimate_opening,
-        (Output(f"ultimate {name}"), Output(f"ultimate {name} size", colormap="viridis")),
+        (
+            OperatorOutput(f"ultimate {name}"),
+            OperatorOutput(f"ultimate {name} size", colormap="viridis"),
+        ),
         "The top one is the contrast of each pixel's best structure. Hide it to see their sizes.",
         {
             # An area changes at nearly every level, which cuts a soft edge into small drops.
-            "attribute": Field("Measure", choices=_increasing, first_choice="diameter"),
-            "limit": Field("Up to", _first_limit, _attribute_unit),
+            "attribute": OperatorArgument("Measure", choices=_increasing, first_choice="diameter"),
+            "limit": OperatorArgument("Up to", _first_limit, _attribute_unit),
         },
         {"kind": kind},
     )
@@ -128,34 +133,38 @@ def _ultimate(name: str, structures: str, kind: str) -> Operator:
 OPERATOR_TABLE = {
     "ultimate_opening": _ultimate("opening", "bright", "max"),
     "ultimate_closing": _ultimate("closing", "dark", "min"),
-    "attribute_profile": Operator(
+    "attribute_profile": OperatorSpec(
         "Attribute profiles",
         "Use it to describe each pixel at several scales, such as for a pixel classifier.",
         attribute_profile,
-        (Output("profile", lambda arguments: not arguments["differential"], new_axis="profile"),),
+        (
+            OperatorOutput(
+                "profile", lambda arguments: not arguments["differential"], new_axis="profile"
+            ),
+        ),
         "Move its slider: dark structures are removed on its left, bright ones on its right.",
         {
-            "attribute": Field("Measure", choices=_for_profiles),
-            "thresholds": Field("Thresholds", _first_thresholds, _attribute_unit),
-            "differential": Field("Differences"),
+            "attribute": OperatorArgument("Measure", choices=_for_profiles),
+            "thresholds": OperatorArgument("Thresholds", _first_thresholds, _attribute_unit),
+            "differential": OperatorArgument("Differences"),
         },
     ),
-    "mumford_shah": Operator(
+    "mumford_shah": OperatorSpec(
         "Mumford–Shah simplification",
         "Use it to flatten texture and noise into even regions, without moving any edge.",
         mumford_shah,
-        (Output("Mumford–Shah", lambda _: True),),
+        (OperatorOutput("Mumford–Shah", lambda _: True),),
         "Each region has its mean. A higher scale leaves fewer.",
         {
-            "kind": Field("Regions", choices=_kinds),
-            "scale": Field("Scale", _first_scale, _scale_unit),
+            "kind": OperatorArgument("Regions", choices=_kinds),
+            "scale": OperatorArgument("Scale", _first_scale, _scale_unit),
         },
     ),
-    "topological_watershed": Operator(
+    "topological_watershed": OperatorSpec(
         "Topological watershed",
         "Use it on an image of bright walls or edges, to thin them to lines between dark basins.",
         topological_watershed,
-        (Output("watershed"),),
+        (OperatorOutput("watershed"),),
         "Each dark basin is flat. For fewer, first remove the faint dark structures in the "
         "Max-tree explorer.",
     ),

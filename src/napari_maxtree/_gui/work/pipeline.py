@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..._outputs.result import Result
+from ..._outputs.result import TreeResult
 from ..._recipes.criterion import Criterion
-from ..._recipes.needs import colour_axis_of, output_of
 from ..._recipes.recipe import Recipe
+from ..._recipes.requirements import colour_axis_of, output_of
 from ..._running.frames import Frame, forced_in
-from ..._running.stages import judge
+from ..._running.stages import select_and_output
 from ..._runtime.job import Progress
-from ..._selecting.forced import Forced
+from ..._selecting.forced import ForcedNodes
 from ..._selecting.rules import RULE_TABLE
-from ..plumbing.lane import Task
-from ..state.naming import Naming
-from ..state.ranges import Range, attribute_range, relative_range
-from ..state.source import View
+from ..plumbing.tasks import BackgroundTask
+from ..state.ranges import SliderRange, attribute_range, relative_range
+from ..state.recipe_context import RecipeContext
+from ..state.recipe_state import FitBounds
+from ..state.source import AttributeSettings
 from ..state.surface import SurfaceSource
-from ..state.tuning import Adapt
 from .tree_cache import TreeCache
 
 # Beyond this, painting a whole volume takes longer than showing one of its slices.
@@ -29,15 +29,15 @@ _FEW_NODES = 1 << 21  # so few that a look at their values costs a slider nothin
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ResultRequest:
     trees: TreeCache
     frame: Frame
     recipe: Recipe
-    view: View
-    forced: Forced
-    adapt: Adapt | None  # fits the recipe's bounds to the tree
+    view: AttributeSettings
+    forced: ForcedNodes
+    adapt: FitBounds | None  # fits the recipe's bounds to the tree
     slice_view: bool
-    naming: Naming
+    recipe_context: RecipeContext
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -55,10 +55,10 @@ class Request:
     def surface(self) -> SurfaceSource | None:
         return source if isinstance(source := self.trees.source, SurfaceSource) else None
 
-    def has_tree_of(self, other: "Request") -> bool:
+    def has_tree_of(self, other: "ResultRequest") -> bool:
         return self.trees is other.trees and self.frame == other.frame
 
-    def has_result_of(self, other: "Request") -> bool:
+    def has_result_of(self, other: "ResultRequest") -> bool:
         """Whether both give the same stack, whichever frame is in view."""
         mine, theirs = ((r.trees, r.recipe, r.view, r.forced, r.adapt) for r in (self, other))
         return mine == theirs
@@ -69,18 +69,18 @@ class Request:
         whole[:, self.axes] = points
         return whole
 
-    def result_at(self, frame: Frame, progress: Progress | None = None) -> Result:
+    def result_at(self, frame: Frame, progress: Progress | None = None) -> TreeResult:
         components, _ = self.trees.get(frame, self.view, progress)
-        return judge(self.recipe, components, forced_in(self.forced, frame))
+        return select_and_output(self.recipe, components, forced_in(self.forced, frame))
 
 
 @dataclass(eq=False)
-class Outcome:
-    request: Request
+class ComputedResult:
+    request: ResultRequest
     recipe: Recipe
-    result: Result
+    result: TreeResult
     seconds: float
-    ranges: list[Range]
+    ranges: list[SliderRange]
     image: np.ndarray | None = None
     span: tuple[float, float] | None = None  # of the result's finite values, where that may matter
 
@@ -92,12 +92,12 @@ class Outcome:
     @property
     def criteria(self) -> list[Criterion]:
         """The recipe's, with bounds in the attributes' own units."""
-        used = self.result.yardsticks.used if self.result.yardsticks else {}
+        used = self.result.relative_bounds.used if self.result.relative_bounds else {}
         return [used[at][1] if at in used else row for at, row in enumerate(self.recipe.criteria)]
 
     @property
     def diameter(self) -> float | None:
-        return self.result.yardsticks.diameter_taken if self.result.yardsticks else None
+        return self.result.relative_bounds.diameter_taken if self.result.relative_bounds else None
 
     @property
     def tally(self) -> str:
@@ -131,7 +131,7 @@ def _span_of(values: np.ndarray) -> tuple[float, float] | None:
     return (float(finite.min()), float(finite.max())) if finite.size else None
 
 
-def compute(request: Request, task: Task) -> Outcome:
+def compute_result(request: ResultRequest, task: BackgroundTask) -> ComputedResult:
     components, seconds = request.trees.get(request.frame, request.view, task.progress)
     task.check()
     recipe = request.recipe if request.adapt is None else request.adapt(request.recipe, components)
@@ -139,11 +139,13 @@ def compute(request: Request, task: Task) -> Outcome:
     for criterion in recipe.criteria:
         task.check()
         ranges.append(attribute_range(components, criterion))
-    result = judge(recipe, components, forced_in(request.forced, request.frame))
-    for row, (stick, _) in result.yardsticks.used.items() if result.yardsticks else ():
+    result = select_and_output(recipe, components, forced_in(request.forced, request.frame))
+    for row, (bound_scale, _) in (
+        result.relative_bounds.used.items() if result.relative_bounds else ()
+    ):
         if row >= 0:
-            ranges[row] = relative_range(components, recipe.criteria[row], stick)
-    outcome = Outcome(request, recipe, result, seconds, ranges)
+            ranges[row] = relative_range(components, recipe.criteria[row], bound_scale)
+    outcome = ComputedResult(request, recipe, result, seconds, ranges)
     if not result.output.has_objects and (
         changes_levels(recipe) or result.values.size < _FEW_NODES
     ):

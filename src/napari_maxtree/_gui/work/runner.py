@@ -7,77 +7,81 @@ from typing import NamedTuple
 
 from psygnal import Signal
 
-from ..._recipes.needs import needs_guide, needs_intensity
 from ..._recipes.recipe import Recipe
+from ..._recipes.requirements import needs_guide, needs_intensity
 from ..._runtime.checks import check_axis_count
 from ..._runtime.limits import check_room, format_bytes, free_memory
-from ..plumbing.lane import Lane, Task
-from ..plumbing.links import Links
-from ..state.feed import builds_unasked
-from ..state.naming import Naming
-from ..state.settings import Settings
-from ..state.tuning import Draft
-from .pipeline import Outcome, Request, compute
+from ..plumbing.connections import EventConnections
+from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
+from ..state.recipe_context import RecipeContext
+from ..state.recipe_state import RecipeDraft
+from ..state.settings import ExplorerSettings
+from ..state.source_choice import builds_without_asking
+from .pipeline import ComputedResult, ResultRequest, compute_result
 from .tree_cache import TreeCache
 
 
-class Status(NamedTuple):
+class BuildStatus(NamedTuple):
     phase: str  # "empty", "waiting", "building", "ready" or "failed"
     text: str
     fraction: float = 0.0
 
 
-_EMPTY = Status("empty", "Open an image (File → Open File, or File → Open Sample) to begin.")
+_EMPTY = BuildStatus("empty", "Open an image (File → Open File, or File → Open Sample) to begin.")
 _NO_INTENSITY = "A criterion measures another image. Choose it under Intensity, or remove the row."
 _NO_GUIDE = "Another layer is to be the guide. Choose it under More steps, Connect by."
 _TOO_LARGE = "Draw a region in a Shapes layer, tune the filter there, then apply it to the whole."
 
 
-def _summary(outcome: Outcome) -> str:
+def _summary(outcome: ComputedResult) -> str:
     nodes, seconds = outcome.kept.size, outcome.seconds
     took = f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(seconds * 1000))} ms"
     algorithm, method = outcome.recipe.algorithm, outcome.tree.method
     return f"{nodes:,} node{'s' * (nodes != 1)} in {took} · {algorithm}: {method}"
 
 
-class Runner:
+class PipelineRunner:
     status_changed = Signal()
     requested = Signal()
     finished = Signal()  # the outcome is new, or gone
 
-    def __init__(self, settings: Settings, fitted: MutableMapping[Draft, Recipe]) -> None:
+    def __init__(
+        self, settings: ExplorerSettings, fitted: MutableMapping[RecipeDraft, Recipe]
+    ) -> None:
         """It only reads ``settings``. The bounds that it fits to a tree go into ``fitted``."""
         self.settings, self._fitted = settings, fitted
         self.status = _EMPTY
-        self.request: Request | None = None
-        self.outcome: Outcome | None = None
-        self.failed: Request | None = None  # on one frame of a stack; the others may do
+        self.request: ResultRequest | None = None
+        self.outcome: ComputedResult | None = None
+        self.failed: ResultRequest | None = None  # on one frame of a stack; the others may do
         self._trees: TreeCache | None = None
         self._held = False  # until the user presses Build
         settings.pins.changed.connect(self._on_pins)
-        self._lane = Lane("Working out the result…")
-        self._links = Links()
-        self._links.add(settings.viewer.dims.events, "point", self.follow_frame)
+        self._task_runner = LatestTaskRunner("Working out the result…")
+        self._connections = EventConnections()
+        self._connections.add(settings.viewer.dims.events, "point", self.follow_frame)
         settings.changed.connect(self.update, priority=1)  # work starts before widgets redraw
 
     @property
     def busy(self) -> bool:
-        return self._lane.busy
+        return self._task_runner.busy
 
     def update(self) -> None:
         settings = self.settings
-        if settings.source is None or settings.feed.problem:
+        if settings.source is None or settings.source_choice.problem:
             self._use_trees(None)
             self._stop(
-                _EMPTY if settings.source is None else Status("empty", settings.feed.problem)
+                _EMPTY
+                if settings.source is None
+                else BuildStatus("empty", settings.source_choice.problem)
             )
             return
         wanted, trees = (settings.source, settings.structure, settings.threads), self._trees
         if trees is None or wanted != (trees.source, trees.structure, trees.threads):
             self._use_trees(TreeCache(*wanted))
-            self._held = not builds_unasked(settings.needs.bytes)
+            self._held = not builds_without_asking(settings.needs.bytes)
             if self._held:
-                self._stop(Status("waiting", self._estimate()))
+                self._stop(BuildStatus("waiting", self._estimate()))
         if not self._held:
             self._submit()
 
@@ -88,10 +92,10 @@ class Runner:
     def cancel(self) -> None:
         if self.status.phase == "building":
             self._held = True
-            self._stop(Status("waiting", "Cancelled."))
+            self._stop(BuildStatus("waiting", "Cancelled."))
 
     def close(self) -> None:
-        self._links.release()
+        self._connections.release()
         self.settings.changed.disconnect(self.update)
         self._use_trees(None)
         self._stop(_EMPTY)
@@ -108,9 +112,9 @@ class Runner:
         )
 
     def _submit(self) -> None:
-        settings, previous, draft = self.settings, self.request, self.settings.tuning.draft
+        settings, previous, draft = self.settings, self.request, self.settings.recipe_state.draft
         assert self._trees is not None
-        request = Request(
+        request = ResultRequest(
             self._trees,
             settings.frame,
             draft.recipe,
@@ -118,13 +122,13 @@ class Runner:
             self.settings.pins.forced,
             draft.adapt,
             slice_view=settings.viewer.dims.ndisplay == 2,
-            naming=Naming.of(settings),
+            recipe_context=RecipeContext.of(settings),
         )
         if needs_intensity(request.recipe) and request.view.intensity is None:
-            self._stop(Status("empty", _NO_INTENSITY))
+            self._stop(BuildStatus("empty", _NO_INTENSITY))
             return
         if needs_guide(request.recipe) and request.trees.structure.guide is None:
-            self._stop(Status("empty", _NO_GUIDE))
+            self._stop(BuildStatus("empty", _NO_GUIDE))
             return
         same_tree = previous is not None and request.has_tree_of(previous)
         if not same_tree and request.frame not in request.trees:
@@ -132,31 +136,31 @@ class Runner:
                 check_axis_count(settings.frame_shape)
                 check_room(*settings.needs, advice=_TOO_LARGE)
             except ValueError as error:
-                self._stop(Status("failed", str(error)))
+                self._stop(BuildStatus("failed", str(error)))
                 return
-            self._set_status(Status("building", "Building the tree…"))
+            self._set_status(BuildStatus("building", "Building the tree…"))
         self.request, self.failed = request, None
-        task = Task(
-            functools.partial(compute, request),
+        task = BackgroundTask(
+            functools.partial(compute_result, request),
             functools.partial(self._on_done, draft),
             functools.partial(self._on_error, request),
             self._on_progress,
         )
-        self._lane.submit(task, interrupt=not same_tree)
+        self._task_runner.submit(task, interrupt=not same_tree)
         if not same_tree:
             self.outcome = None
         elif self.outcome is not None:
-            self._lane.linger()
+            self._task_runner.wait_if_quick()
         self.requested.emit()
 
-    def _stop(self, status: Status, failed: Request | None = None) -> None:
-        self._lane.cancel()
+    def _stop(self, status: BuildStatus, failed: ResultRequest | None = None) -> None:
+        self._task_runner.cancel()
         self.failed = failed
         self.request = self.outcome = None
         self._set_status(status)
         self.finished.emit()
 
-    def _set_status(self, status: Status) -> None:
+    def _set_status(self, status: BuildStatus) -> None:
         if status != self.status:
             self.status = status
             self.status_changed.emit()
@@ -180,7 +184,7 @@ class Runner:
         if self.status.phase == "building":
             self._set_status(self.status._replace(fraction=fraction))
 
-    def _on_done(self, draft: Draft, outcome: Outcome) -> None:
+    def _on_done(self, draft: RecipeDraft, outcome: ComputedResult) -> None:
         if outcome.request is self.request:
             self._fitted[draft] = outcome.recipe
             self.request = outcome.request = replace(
@@ -189,9 +193,9 @@ class Runner:
         elif self.outcome is None or outcome.request.adapt is not None:
             return  # only the steps of a drag are worth showing late
         self.outcome = outcome
-        self._set_status(Status("ready", _summary(outcome)))
+        self._set_status(BuildStatus("ready", _summary(outcome)))
         self.finished.emit()
 
-    def _on_error(self, request: Request, message: str) -> None:
+    def _on_error(self, request: ResultRequest, message: str) -> None:
         if request is self.request:
-            self._stop(Status("failed", message), request if request.is_stack else None)
+            self._stop(BuildStatus("failed", message), request if request.is_stack else None)

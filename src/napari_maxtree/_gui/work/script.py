@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..._recipes.needs import needs_intensity
 from ..._recipes.recipe import Recipe
-from ..state.source import Source
-from .pipeline import Request
+from ..._recipes.requirements import needs_intensity
+from ..state.source import LayerSource
+from .pipeline import ResultRequest
 
 
 def _recipe_code(recipe: Recipe) -> str:
@@ -25,14 +25,14 @@ def _recipe_code(recipe: Recipe) -> str:
     return f"mt.Recipe(\n{''.join(lines)})"
 
 
-def _pixels_code(layer: Image, source: Source) -> str:
+def _pixels_code(layer: Image, source: LayerSource) -> str:
     code = f"viewer.layers[{layer.name!r}].data" + f"[{source.level}]" * layer.multiscale
     if source.shape != source.full_shape:
         code += f"[{', '.join(f'{span.start}:{span.stop}' for span in source.box)}]"
     return code
 
 
-def _mask_lines(source: Source, mask: np.ndarray) -> list[str]:
+def _mask_lines(source: LayerSource, mask: np.ndarray) -> list[str]:
     packed = base64.b64encode(zlib.compress(np.packbits(mask).tobytes(), 9)).decode()
     return [
         f"packed = zlib.decompress(base64.b64decode({packed!r}))  # the region",
@@ -41,12 +41,12 @@ def _mask_lines(source: Source, mask: np.ndarray) -> list[str]:
     ]
 
 
-def _second_image(name: str, layer: Image, source: Source) -> list[str]:
+def _second_image(name: str, layer: Image, source: LayerSource) -> list[str]:
     to_grey = f"{name} = mt.Recipe(axes=[-1]).apply({name}, rgb=True)  # luminance"
     return [f"{name} = {_pixels_code(layer, source)}", *[to_grey] * source.rgb]
 
 
-def script_for(request: Request, layer: Image, intensity_layer: Any, guide_layer: Any) -> str:
+def script_for(request: ResultRequest, layer: Image, intensity_layer: Any, guide_layer: Any) -> str:
     source, (spacing, intensity, _) = request.trees.source, request.view
     imports = ["import napari", "import napari_maxtree as mt"]
     lines = [f"image = {_pixels_code(layer, source)}"]

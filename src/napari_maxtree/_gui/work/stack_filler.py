@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from psygnal import Signal
 
-from ..plumbing.lane import Lane, Task, wait_for
+from ..plumbing.tasks import BackgroundTask, LatestTaskRunner, wait_for
+from .frame_prefetching import FramePrefetcher
 from .frame_results import FrameResults
-from .frame_supply import FrameSupply
-from .runner import Runner
+from .runner import PipelineRunner
 
 _QUICK_SECONDS = 0.3
 
@@ -17,8 +17,8 @@ class StackFiller:
     progressed = Signal()
     failed = Signal(str)
 
-    def __init__(self, runner: Runner, supply: FrameSupply) -> None:
-        self._runner, self._supply, self._lane = runner, supply, Lane()
+    def __init__(self, runner: PipelineRunner, prefetcher: FramePrefetcher) -> None:
+        self._runner, self._prefetcher, self._task_runner = runner, prefetcher, LatestTaskRunner()
         self._for_layer: FrameResults | None = None
         self.fraction: float | None = None  # None unless it is at work
         runner.requested.connect(self._drop_if_outdated)
@@ -26,18 +26,18 @@ class StackFiller:
 
     @property
     def busy(self) -> bool:
-        return self._lane.busy
+        return self._task_runner.busy
 
     def start(self) -> None:
         """Apply to all: give the result layer an array of its own."""
-        results = self._supply.results
+        results = self._prefetcher.results
         if results is None or results.whole is not None or self.fraction is not None:
             return
 
         def take(stack: np.ndarray) -> None:
             results.whole = stack
-            self._supply.update()
-            self._supply.changed.emit()
+            self._prefetcher.update()
+            self._prefetcher.changed.emit()
 
         self._fill(results, take)
         self._for_layer = results
@@ -53,7 +53,7 @@ class StackFiller:
             self._fill(results, take)
 
     def cancel(self) -> None:
-        self._lane.cancel()
+        self._task_runner.cancel()
         self._for_layer = None
         self._show(None)
 
@@ -63,8 +63,10 @@ class StackFiller:
             take(stack)
 
         self._for_layer = None
-        self._lane.submit(
-            Task(lambda task: results.filled(task.progress), on_done, self._on_error, self._show)
+        self._task_runner.submit(
+            BackgroundTask(
+                lambda task: results.filled(task.progress), on_done, self._on_error, self._show
+            )
         )
         self._show(0.0)
 

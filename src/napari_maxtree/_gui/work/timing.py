@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._building.algorithms import ALGORITHM_TABLE
-from ..._runtime.job import Job, Progress
+from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import TooLargeError
 from ..._tree import Tree, build_tree
 
@@ -47,7 +47,7 @@ def _best_time(pixels: np.ndarray, **options: Any) -> tuple[float, Tree]:
 
 
 def time_algorithms(pixels: np.ndarray, progress: Progress, **options: Any) -> pd.DataFrame:
-    rows, reference, job = [], None, Job(1, progress)
+    rows, reference, job = [], None, ThreadedJob(1, progress)
     for done, name in enumerate(ALGORITHM_TABLE):
         part = job.part(done / len(ALGORITHM_TABLE), (done + 1) / len(ALGORITHM_TABLE))
         try:

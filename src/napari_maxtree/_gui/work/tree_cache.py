@@ -1,27 +1,48 @@
 """The trees of one source's frames, kept while memory allows."""
 
+import contextlib
 import threading
 import time
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..._attributes.components import Components
+from ..._attributes.components import TreeComponents
 from ..._running.frames import Frame
-from ..._running.stages import grow, grow_on_surface
+from ..._running.stages import build_components, build_surface_components
 from ..._runtime.checks import check_threads
-from ..._runtime.job import Job, Progress
+from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import free_memory
-from ..state.source import Making, Source, View
+from ..state.source import AttributeSettings, BuildSettings, LayerSource
 from ..state.surface import SurfaceSource
-from .turns import Turns
+
+_POLL_SECONDS = 0.05
+
+
+class FrameLocks:
+    def __init__(self) -> None:
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    @contextlib.contextmanager
+    def at(self, key: Hashable, progress: Progress | None) -> Iterator[None]:
+        """``progress`` may raise while we wait, to cancel."""
+        lock = self._locks.setdefault(key, threading.Lock())
+        while not lock.acquire(timeout=_POLL_SECONDS):
+            if progress is not None:
+                progress(0)
+        try:
+            yield
+        finally:
+            lock.release()
+
 
 _MOST_BYTES = 2 << 30
 
 
 @dataclass
-class _Entry:
-    components: Components
-    view: View
+class _CachedTree:
+    components: TreeComponents
+    view: AttributeSettings
     seconds: float
 
     @property
@@ -30,7 +51,7 @@ class _Entry:
         arrays = [*hierarchy.memo.arrays(), *self.components.memo.arrays()]
         arrays += [
             array
-            for array in (*hierarchy.aside[1:], self.components.intensity)
+            for array in (*hierarchy.excluded[1:], self.components.intensity)
             if array is not None
         ]
         arrays += [] if hierarchy.origin is None else [hierarchy.origin.pixels]
@@ -41,11 +62,11 @@ class _Entry:
 class TreeCache:
     """Builds with fixed settings. New settings get a new cache, which drops the old trees."""
 
-    def __init__(self, source: Source, structure: Making, threads: int | None) -> None:
+    def __init__(self, source: LayerSource, structure: BuildSettings, threads: int | None) -> None:
         self.source, self.structure, self.threads = source, structure, threads
         self.budget = min(_MOST_BYTES, free_memory() // 4)
-        self._entries: dict[Frame, _Entry] = {}  # least recently used first
-        self._lock, self._turns = threading.Lock(), Turns()
+        self._entries: dict[Frame, _CachedTree] = {}  # least recently used first
+        self._lock, self._locks = threading.Lock(), FrameLocks()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return TreeCache, (self.source, self.structure, self.threads)
@@ -60,37 +81,41 @@ class TreeCache:
         return frame in self._entries
 
     def get(
-        self, frame: Frame, view: View, progress: Progress | None = None
-    ) -> tuple[Components, float]:
+        self, frame: Frame, view: AttributeSettings, progress: Progress | None = None
+    ) -> tuple[TreeComponents, float]:
         """Return a frame's tree, and the seconds that its build took."""
-        with self._turns.at(frame, progress):
+        with self._locks.at(frame, progress):
             return self._get(frame, view, progress)
 
-    def _get(self, frame: Frame, view: View, progress: Progress | None) -> tuple[Components, float]:
+    def _get(
+        self, frame: Frame, view: AttributeSettings, progress: Progress | None
+    ) -> tuple[TreeComponents, float]:
         entry = self._entries.get(frame) or self._build(frame, progress)
         if entry.view != view:
             other = None if view.intensity is None else view.intensity.read(frame, "luminance")
-            components = Components(
+            components = TreeComponents(
                 entry.components.tree, view.spacing, other, None, view.registered
             )
-            entry = _Entry(components, view, entry.seconds)
+            entry = _CachedTree(components, view, entry.seconds)
         with self._lock:
             self._entries.pop(frame, None)
             self._entries[frame] = entry
             self._trim()
         return entry.components, entry.seconds
 
-    def _build(self, frame: Frame, progress: Progress | None) -> _Entry:
+    def _build(self, frame: Frame, progress: Progress | None) -> _CachedTree:
         recipe, spacing, guide = self.structure
         inputs = self.source.inputs(frame, recipe.channel)
         inputs = inputs._replace(guide=guide and guide.read(frame, "luminance"))
         started = time.perf_counter()
-        job = Job(check_threads(self.threads), progress)
+        job = ThreadedJob(check_threads(self.threads), progress)
         if isinstance(self.source, SurfaceSource):
-            components = grow_on_surface(recipe, inputs, self.source.read_mesh(spacing), job)
+            components = build_surface_components(
+                recipe, inputs, self.source.read_mesh(spacing), job
+            )
         else:
-            components = grow(recipe, inputs, spacing, job)
-        return _Entry(components, View(spacing), time.perf_counter() - started)
+            components = build_components(recipe, inputs, spacing, job)
+        return _CachedTree(components, AttributeSettings(spacing), time.perf_counter() - started)
 
     def _trim(self) -> None:
         total = sum(entry.nbytes for entry in self._entries.values())

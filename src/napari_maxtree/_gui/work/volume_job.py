@@ -11,57 +11,67 @@ import pandas as pd
 import zarr
 
 from ..._files import pyramid
-from ..._files.header import Header
+from ..._files.header import ImageHeader
 from ..._files.ome_zarr import as_ome, ome_part
-from ..._files.tables import placed
+from ..._files.table_coordinates import with_position_columns
 from ..._files.zarr_store import create_store
 from ..._outputs.measurements import write_measurements
 from ..._preparing.colour import lazy_grey
+from ..._running.batches.block_layout import plan_blocks
 from ..._running.batches.scheduling import LocalScheduler
-from ..._running.batches.volumes import plan_blocks
-from ..._running.batches.writing import FrameFacts, Images, remarks_in, write_in_parts, write_levels
-from ..._running.plan import Plan
-from ..._running.stages import Inputs
+from ..._running.batches.writing import (
+    FrameSummary,
+    ImagesToMeasure,
+    remarks_in,
+    write_in_parts,
+    write_levels,
+)
+from ..._running.plan import RecipePlan
+from ..._running.stages import InputArrays
 from ..._runtime.limits import free_memory
 from ..._runtime.writing import replacing
-from ..plumbing.lane import Task
-from ..state.source import Source
+from ..plumbing.tasks import BackgroundTask
+from ..state.source import LayerSource
 
 _MOST_BYTES = 8 << 30  # for the work, so that the viewer stays usable
 
 
-class Written(NamedTuple):
+class WrittenVolume(NamedTuple):
     levels: list[da.Array]
     remarks: list[str]
 
 
-class VolumeJob(NamedTuple):
+class VolumeExportJob(NamedTuple):
     path: Path
     table_path: Path | None
-    plan: Plan
-    sources: dict[str, Source]  # by their field in `Inputs`
-    header: Header  # of the result
+    plan: RecipePlan
+    sources: dict[str, LayerSource]  # by their field in `InputArrays`
+    header: ImageHeader  # of the result
     has_levels: bool  # whether the layer is a pyramid
     length_unit: str
     world: Callable[..., Any] | None
 
-    def _stored(self) -> Header:
+    def _stored(self) -> ImageHeader:
         """A small result stays a plain array."""
         header = as_ome(self.header, self.plan.axes)
         if self.has_levels:
             return replace(header, coarser=(header,))
         return header if pyramid.is_large(header) else self.header
 
-    def _images(self) -> Images:
-        def grey(name: str, source: Source) -> Any:
+    def _images(self) -> ImagesToMeasure:
+        def grey(name: str, source: LayerSource) -> Any:
             channel = self.plan.recipe.channel if name == "image" else "luminance"
             return lazy_grey(source.data, channel) if source.rgb else source.data
 
-        return Images(Inputs(**{name: grey(name, x) for name, x in self.sources.items()}), {})
+        return ImagesToMeasure(
+            InputArrays(**{name: grey(name, x) for name, x in self.sources.items()}), {}
+        )
 
-    def _write_table(self, path: Path, facts: list[FrameFacts]) -> str:
+    def _write_table(self, path: Path, facts: list[FrameSummary]) -> str:
         labels, spacing = self.header.labels, self.plan.spacing
-        table = pd.concat(placed(x.table, x.frame, labels, spacing, self.world) for x in facts)
+        table = pd.concat(
+            with_position_columns(x.table, x.frame, labels, spacing, self.world) for x in facts
+        )
         write_measurements(table, path, len(self.plan.axes), self.length_unit)
         return f"{path.name} beside it has {len(table):,} object{'s' * (len(table) != 1)}"
 
@@ -72,7 +82,7 @@ class VolumeJob(NamedTuple):
         # napari caches chunks by the array's name.
         return [da.from_zarr(x, name=f"maxtree-{uuid.uuid4().hex}") for x in arrays]
 
-    def run(self, task: Task) -> Written:
+    def run(self, task: BackgroundTask) -> WrittenVolume:
         source, header = self.sources["image"], self._stored()
         scheduler = LocalScheduler(memory=min(_MOST_BYTES, free_memory() // 2))
         chunks = getattr(source.data, "chunksize", None) or getattr(source.data, "chunks", None)
@@ -86,4 +96,4 @@ class VolumeJob(NamedTuple):
             write_levels(partial, header, scheduler, task.progress)
             task.check()
             remarks = [] if self.table_path is None else [self._write_table(self.table_path, facts)]
-        return Written(self._levels(), remarks + remarks_in(facts))
+        return WrittenVolume(self._levels(), remarks + remarks_in(facts))

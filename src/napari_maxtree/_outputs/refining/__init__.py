@@ -10,25 +10,25 @@ import numpy as np
 
 from ..._attributes.geometry import ball_size
 from ..._building.algorithms.sorting import histogram
-from ..._building.spreading import look_up
-from ..._preparing.entry import Field, Size, StepRow
+from ..._building.tree_propagation import look_up
+from ..._preparing.step_definition import LengthParameter, StepContext, StepSpec
 from .holes import fill_holes
 from .splitting import split
 
 
 def drop_small(
     labels: np.ndarray,
-    field: Field,
-    diameter: Annotated[float, Size("Objects smaller than a ball this wide go.")] = 4.0,
+    context: StepContext,
+    diameter: Annotated[float, LengthParameter("Objects smaller than a ball this wide go.")] = 4.0,
 ) -> np.ndarray:
     numbers = np.arange(labels.max() + 1, dtype=np.int32)
-    sizes = histogram(labels.reshape(-1).view(np.uint32), numbers.size) * math.prod(field.spacing)
-    numbers[sizes < ball_size(diameter, labels.shape, field.spacing)] = 0
-    return look_up(labels.view(np.uint32), numbers, field.job)
+    sizes = histogram(labels.reshape(-1).view(np.uint32), numbers.size) * math.prod(context.spacing)
+    numbers[sizes < ball_size(diameter, labels.shape, context.spacing)] = 0
+    return look_up(labels.view(np.uint32), numbers, context.job)
 
 
 REFINE_TABLE = {
-    "fill_holes": StepRow("Fill holes", "Gives each object all that it encloses.", fill_holes),
-    "split": StepRow("Split touching", "Cuts objects where they narrow to a neck.", split),
-    "drop_small": StepRow("Drop small", "Removes objects below a size.", drop_small),
+    "fill_holes": StepSpec("Fill holes", "Gives each object all that it encloses.", fill_holes),
+    "split": StepSpec("Split touching", "Cuts objects where they narrow to a neck.", split),
+    "drop_small": StepSpec("Drop small", "Removes objects below a size.", drop_small),
 }

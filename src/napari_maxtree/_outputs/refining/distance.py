@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.compiling import helper, kernel
-from ..._runtime.job import Job, shares
+from ..._runtime.job import ThreadedJob, split_into_runs
 
 _FAR = 1e12  # squared pixels; the image's edge bounds no object
 
@@ -53,7 +53,7 @@ def _spread(
                 start = np.int64(stop)
 
 
-def distance_map(labels: np.ndarray, spacing: tuple[float, ...], job: Job) -> np.ndarray:
+def distance_map(labels: np.ndarray, spacing: tuple[float, ...], job: ThreadedJob) -> np.ndarray:
     """Return float32 distances, in the units of ``spacing``, which should be near 1."""
     squared = np.multiply(labels != 0, np.float32(_FAR), dtype=np.float32)
 
@@ -64,5 +64,5 @@ def distance_map(labels: np.ndarray, spacing: tuple[float, ...], job: Job) -> np
 
     for axis, length in reversed(list(enumerate(labels.shape))):
         if length > 1:
-            job.map(partial(spread, axis), shares(labels.size // length, length))
+            job.map(partial(spread, axis), split_into_runs(labels.size // length, length))
     return np.sqrt(squared, out=squared)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..._attributes.geometry import ball_size
-from ..._preparing.entry import Field, Size
+from ..._preparing.step_definition import LengthParameter, StepContext
 from ..._runtime.compiling import helper, kernel
 
 _FREE, _OWN, _REACHED, _HOLE = 0, 1, 2, 3
@@ -82,8 +82,8 @@ def _fill(labels: Any, order: Any, boxes: Any, strides: Any, largest: float, scr
 
 def fill_holes(
     labels: np.ndarray,
-    field: Field,
-    largest: Annotated[float, Size("Holes larger than a ball this wide stay.")] = 1000.0,
+    context: StepContext,
+    largest: Annotated[float, LengthParameter("Holes larger than a ball this wide stay.")] = 1000.0,
 ) -> np.ndarray:
     """A hole is what an object cuts off from the image's edge. Objects in it are swallowed."""
     solid = labels.squeeze()
@@ -104,8 +104,8 @@ def fill_holes(
         np.argsort(-size, kind="stable")[: np.count_nonzero(boxes[:, 1, 0])],  # from the outside in
         boxes,
         np.ascontiguousarray(np.c_[steps, steps.sum(axis=1), size]),
-        ball_size(largest, labels.shape, field.spacing) / math.prod(field.spacing),
+        ball_size(largest, labels.shape, context.spacing) / math.prod(context.spacing),
         scratch,
     )
     solid = solid.reshape(labels.shape)
-    return solid if field.valid is None else solid * field.valid
+    return solid if context.valid is None else solid * context.valid

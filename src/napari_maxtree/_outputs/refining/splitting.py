@@ -8,15 +8,15 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ..._building.algorithms.disjoint_sets import find_root
 from ..._building.algorithms.neighbourhood import flat_offsets
-from ..._building.algorithms.sets import find_root
 from ..._building.algorithms.sorting import sort_keys
 from ..._building.keys import order_keys
-from ..._building.spreading import look_up
+from ..._building.tree_propagation import look_up
 from ..._preparing.blur import blur
-from ..._preparing.entry import Field, Size
+from ..._preparing.step_definition import LengthParameter, StepContext
 from ..._runtime.compiling import kernel
-from ..._runtime.job import Job, shares
+from ..._runtime.job import ThreadedJob, split_into_runs
 from .distance import distance_map
 
 _BRIGHTEST = 3  # times the mean height; a brighter speck makes no higher peak
@@ -80,14 +80,15 @@ def _join(order: Any, ends: Any, heights: Any, peak: Any, depth: float, sets: np
         sets[basin] = find_root(sets, np.uint32(basin))
 
 
-def watershed(labels: np.ndarray, relief: np.ndarray, depth: float, job: Job) -> np.ndarray:
+def watershed(labels: np.ndarray, relief: np.ndarray, depth: float, job: ThreadedJob) -> np.ndarray:
     """Give each peak that rises ``depth`` above its pass to a higher one a part of its object."""
     own, height = (np.pad(np.atleast_1d(each.squeeze()), 1) for each in (labels, relief))
     shape, own, height = own.shape, own.reshape(-1), height.reshape(-1)
     offsets = np.array(flat_offsets(shape, 2))
     uphill, basins = np.empty(own.size, np.uint32), np.zeros(own.size, np.uint32)
     job.map(
-        lambda run: _climb(own, height, offsets, run.start, run.stop, uphill), shares(own.size, 1)
+        lambda run: _climb(own, height, offsets, run.start, run.stop, uphill),
+        split_into_runs(own.size, 1),
     )
     peaks = np.zeros(np.count_nonzero(own) + 1, np.uint32)
     peaks = peaks[: _number_basins(own, uphill, basins, peaks)]
@@ -125,14 +126,18 @@ def _add_shading(labels: Any, image: Any, weight: float, tallies: Any, relief: n
 
 def split(
     labels: np.ndarray,
-    field: Field,
-    depth: Annotated[float, Size("By how much a neck must be thinner than both sides.", 0.3)] = 0.3,
-    smoothing: Annotated[float, Size("The blur that hides ragged outlines.", 0.7)] = 0.7,
-    shading: Annotated[float, Size("What a dark seam counts for, as a depth.", 0.7)] = 0.7,
+    context: StepContext,
+    depth: Annotated[
+        float, LengthParameter("By how much a neck must be thinner than both sides.", 0.3)
+    ] = 0.3,
+    smoothing: Annotated[float, LengthParameter("The blur that hides ragged outlines.", 0.7)] = 0.7,
+    shading: Annotated[
+        float, LengthParameter("What a dark seam counts for, as a depth.", 0.7)
+    ] = 0.7,
 ) -> np.ndarray:
-    pixel = field.pixel
-    relief = distance_map(labels, tuple(side / pixel for side in field.spacing), field.job)
-    flat = labels.reshape(-1), field.original.reshape(-1)
+    pixel = context.pixel
+    relief = distance_map(labels, tuple(side / pixel for side in context.spacing), context.job)
+    flat = labels.reshape(-1), context.original.reshape(-1)
     _add_shading(*flat, shading / pixel, np.zeros((3, labels.max() + 1)), relief.reshape(-1))
-    relief = blur(relief, field.in_pixels(smoothing), field.job)
-    return watershed(labels, relief, depth / pixel, field.job)
+    relief = blur(relief, context.in_pixels(smoothing), context.job)
+    return watershed(labels, relief, depth / pixel, context.job)

@@ -2,20 +2,20 @@
 
 from typing import Any
 
-from ..._files.arranged import Arranged
-from ..._files.header import Header, channel_number
+from ..._files.axis_order import ReorderedArray
+from ..._files.header import ImageHeader, channel_number
 from ..._preparing.colour import ALL_COLOURS, CHANNELS, lazy_grey
 from ..._recipes.recipe import Recipe
 from ..frames import Frame
-from ..stages import Inputs
+from ..stages import InputArrays
 
 _COLOURS = CHANNELS[1:]
 
 
-class Channels:
+class ChannelChoice:
     """Those of a colour picture are its three colours."""
 
-    def __init__(self, header: Header, recipe: Recipe) -> None:
+    def __init__(self, header: ImageHeader, recipe: Recipe) -> None:
         self._header, self._colour, self.remarks = header, recipe.channel, list[str]()
         self._axis = header.channel_axis
         self._by_colour = header.rgb and self._axis is None
@@ -51,20 +51,20 @@ class Channels:
         chosen = self._by_colour and self._number is not None
         return self._header.rgb and self._colour == ALL_COLOURS and not chosen
 
-    def _arranged(self, source: Any, number: int | None) -> Arranged:
+    def _arranged(self, source: Any, number: int | None) -> ReorderedArray:
         only = None if self._axis is None or number is None else (self._axis, number)
-        return Arranged(source, self._header.meaning, self._header.order, only)
+        return ReorderedArray(source, self._header.encoding, self._header.order, only)
 
     def _pixels(self, source: Any, number: int | None) -> Any:
         header, pixels = self._header, self._arranged(source, number)
         colour = _COLOURS[number] if self._by_colour and number is not None else self._colour
         return lazy_grey(pixels, colour) if header.rgb else pixels
 
-    def inputs(self, source: Any) -> Inputs:
+    def inputs(self, source: Any) -> InputArrays:
         """``source`` is in the file's order. Only what is indexed gets read."""
         measured = None if self._measured is None else self._pixels(source, self._measured)
         colours = self._arranged(source, self._number) if self.takes_colours else None
-        return Inputs(self._pixels(source, self._number), None, measured, colours=colours)
+        return InputArrays(self._pixels(source, self._number), None, measured, colours=colours)
 
     def others(self, source: Any) -> dict[str, Any]:
         numbers = [at for at in range(len(self._names)) if self._number not in (None, at)]

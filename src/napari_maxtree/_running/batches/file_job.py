@@ -9,29 +9,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._files.arranged import Arranged
+from ..._files.axis_order import ReorderedArray
 from ..._files.formats import output_suffix, write_image
 from ..._files.header import plain_header
 from ..._files.image_file import ImageFile
-from ..._files.limits import MOST_FRAMES
-from ..._files.tables import placed
+from ..._files.size_checks import MOST_FRAMES
+from ..._files.table_coordinates import with_position_columns
 from ..._files.zarr_store import ZARR, create_store, stored_together
 from ..._outputs.measurements import write_measurements
-from ..._recipes.grounds import check_colours
-from ..._recipes.needs import colour_axis_of, needs_for, output_of, result_dtype
+from ..._recipes.applicability import check_colours
 from ..._recipes.recipe import Recipe
+from ..._recipes.requirements import colour_axis_of, output_of, result_dtype, tree_size_for
 from ..._runtime.checks import check_image
 from ..._runtime.job import Progress
 from ..._runtime.limits import check_room
 from ..._runtime.writing import replacing, scratch_beside
 from ..frames import frames_of
 from ..plan import make_plan
-from ..stages import Inputs
-from .channels import Channels
-from .fitting import axes_for, scale_for, with_given_sides
+from ..stages import InputArrays
+from .block_layout import BlockLayout, plan_blocks
+from .calibration import axes_for, scale_for, with_given_sides
+from .channels import ChannelChoice
 from .scheduling import LocalScheduler
-from .volumes import Blocks, plan_blocks
-from .writing import FrameFacts, Images, remarks_in, write_frames, write_in_parts, write_levels
+from .writing import (
+    FrameSummary,
+    ImagesToMeasure,
+    remarks_in,
+    write_frames,
+    write_in_parts,
+    write_levels,
+)
 
 
 class FileJob:
@@ -42,7 +49,7 @@ class FileJob:
     ) -> None:
         """``stem`` is the outputs' path without a suffix."""
         self.file, header, output = file, check_image(file.header), output_of(recipe)
-        self.channels = Channels(header, recipe)
+        self.channels = ChannelChoice(header, recipe)
         advice = "This is not one, or a single colour was named. Choose another channel."
         check_colours(recipe, self.channels.takes_colours, advice)
         keeps_levels = output.keeps_levels and not recipe.prepare
@@ -65,9 +72,9 @@ class FileJob:
         recipe = recipe.replace(axes=axes, connectivity=connectivity)
         image = plain_header(self.shape, header.dtype)
         measured = None if recipe.intensity_name is None else image
-        self.plan = make_plan(recipe, Inputs(image, None, measured), scale.spacing)
+        self.plan = make_plan(recipe, InputArrays(image, None, measured), scale.spacing)
 
-        suffix = output_suffix(file.path, file.format, self.result.meaning.stored, self.result.rgb)
+        suffix = output_suffix(file.path, file.format, self.result.encoding.stored, self.result.rgb)
         self.image_path = stem.with_name(stem.name + suffix)
         self.outputs = [self.image_path] + [stem.with_name(f"{stem.name}.csv")] * output.has_objects
         frame_shape = tuple(self.shape[axis] for axis in axes)
@@ -76,7 +83,7 @@ class FileJob:
             raise ValueError(
                 f"It has {self.frame_count:,} frames, and the limit is {MOST_FRAMES:,}."
             )
-        self.frame_need = needs_for(recipe, frame_shape, header.dtype).bytes
+        self.frame_need = tree_size_for(recipe, frame_shape, header.dtype).bytes
         held = math.prod(file.shape) * (header.dtype.itemsize + dtype.itemsize)
         self.whole_need = self.frame_need + (held if file.shape != frame_shape else 0)
 
@@ -84,7 +91,7 @@ class FileJob:
         assert self._world is not None
         return self._world(centres[:, np.argsort(self.file.header.order)])
 
-    def _placed(self, facts: FrameFacts) -> Any:
+    def _placed(self, facts: FrameSummary) -> Any:
         header, world = self.file.header, self._world and self._in_the_world
         labels, frame = (
             [header.labels[at] for at in header.order],
@@ -92,23 +99,24 @@ class FileJob:
         )
         others = [table.add_suffix(f" [{name}]") for name, table in facts.others.items()]
         return pd.concat(
-            [placed(facts.table, frame, labels, self.plan.spacing, world), *others], axis=1
+            [with_position_columns(facts.table, frame, labels, self.plan.spacing, world), *others],
+            axis=1,
         )
 
-    def _images(self, source: Any) -> Images:
+    def _images(self, source: Any) -> ImagesToMeasure:
         """``source`` is in the file's order."""
-        return Images(self.channels.inputs(source), self.channels.others(source))
+        return ImagesToMeasure(self.channels.inputs(source), self.channels.others(source))
 
-    def _sink(self, target: Any) -> Arranged:
-        return Arranged(target, self.result.meaning, self.file.header.order)
+    def _sink(self, target: Any) -> ReorderedArray:
+        return ReorderedArray(target, self.result.encoding, self.file.header.order)
 
-    def _write_table(self, facts: list[FrameFacts]) -> None:
+    def _write_table(self, facts: list[FrameSummary]) -> None:
         """It goes first, so that an image under its final name means that all is done."""
         if output_of(self.plan.recipe).has_objects:
             table = pd.concat(map(self._placed, facts), ignore_index=True)
             write_measurements(table, self.outputs[1], len(self.plan.axes), self.length_unit)
 
-    def _remarks_on(self, facts: list[FrameFacts]) -> list[str]:
+    def _remarks_on(self, facts: list[FrameSummary]) -> list[str]:
         diameters = sorted({each.diameter for each in facts if each.diameter})
         remarks = remarks_in(facts)
         if not diameters:
@@ -128,7 +136,7 @@ class FileJob:
     def run_whole(self, threads: int) -> list[str]:
         """Do it all in memory, as one task. Return what is worth saying of it."""
         source = self.file[()]
-        target = np.empty(self.result.shape + self._colours, self.result.meaning.stored)
+        target = np.empty(self.result.shape + self._colours, self.result.encoding.stored)
         frames, plan = frames_of(self.shape, self.plan.axes), self.plan._replace(threads=threads)
         self._write_table(
             facts := write_frames(plan, self._images(source), self._sink(target), frames)
@@ -136,7 +144,7 @@ class FileJob:
         write_image(self.image_path, target, self.result)
         return self._remarks_on(facts)
 
-    def _can_write_directly(self, blocks: Blocks) -> bool:
+    def _can_write_directly(self, blocks: BlockLayout) -> bool:
         """Whether no two tasks would write to one chunk or shard of a Zarr result."""
         if self.file.format is not ZARR:
             return False
@@ -144,21 +152,21 @@ class FileJob:
         sides = zip(blocks.filtered, pieces, self.shape, strict=True)
         return all(block % piece == 0 or block >= side for block, piece, side in sides)
 
-    def _scratch_store(self, path: Path, blocks: Blocks) -> Any:
+    def _scratch_store(self, path: Path, blocks: BlockLayout) -> Any:
         stored, filtered = (
             [each[at] for at in np.argsort(self.file.header.order)]
             for each in (blocks.stored, blocks.filtered)
         )
         if self.file.format is not ZARR and min(filtered[-2:]) > 1:  # written plane by plane
             stored = [*[1] * len(filtered[:-2]), *filtered[-2:]]
-        bare = plain_header(self.result.shape + self._colours, self.result.meaning.stored)
+        bare = plain_header(self.result.shape + self._colours, self.result.encoding.stored)
         return create_store(path, bare, chunks=(*stored, *self._colours), compressors=None)
 
     def run_in_parts(self, scheduler: LocalScheduler, progress: Progress) -> list[str]:
         """Give each frame or chunk a task, and gather their results in a Zarr store."""
         header, path = self.file.header, self.image_path
         if self.file.format.writes_whole:
-            size = math.prod(self.shape) * self.result.meaning.stored.itemsize
+            size = math.prod(self.shape) * self.result.encoding.stored.itemsize
             check_room(0, size, "Its format is written whole. Convert it to Zarr or TIFF.")
         given = stored_together(self.result) if self.file.format is ZARR else None
         chunks = given and tuple(given[at] for at in header.order)

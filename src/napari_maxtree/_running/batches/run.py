@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from ..._files.image_file import ImageFile, open_images
 from ..._recipes.recipe import Recipe
-from ..._runtime.errors import describe
+from ..._runtime.checks import describe_error
 from ..._runtime.job import Progress
 from ..._runtime.writing import is_zarr
-from .all_files import Part, free_names, is_only_about, write_all_files
+from .combined_table import FileTable, free_names, is_only_about, write_all_files
 from .file_job import FileJob
 from .inputs import find_files, stems_of
 from .scheduling import LocalScheduler, in_part
@@ -22,7 +22,7 @@ _SMALL_STACK = 1 << 26  # bytes; its frames are not worth a task each
 
 
 @dataclass
-class Report:
+class BatchReport:
     written: int = 0
     skipped: int = 0
     failures: list[tuple[Path, str]] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Report:
         self.failures.append((path, f"{image}: {text}" if image else text))
 
 
-class Options(NamedTuple):
+class BatchOptions(NamedTuple):
     folder: Path
     existing: str = "refuse"  # or "overwrite" or "skip": what to do about an output that exists
     spacing: list[float] | None = None
@@ -49,8 +49,8 @@ def _identity(path: Path) -> str:
 
 
 class Batch:
-    def __init__(self, recipe: Recipe, options: Options) -> None:
-        self._recipe, self._options, self.report = recipe, options, Report()
+    def __init__(self, recipe: Recipe, options: BatchOptions) -> None:
+        self._recipe, self._options, self.report = recipe, options, BatchReport()
         self._inputs: set[str] = set()
         self._claimed: dict[str, Path] = {}  # each output, and whose it is
         self._seen: dict[Any, Path] = {}  # each image that lies in several files
@@ -65,7 +65,7 @@ class Batch:
             try:
                 images = open_images(path)
             except OSError as error:
-                report.fail(path, describe(error))
+                report.fail(path, describe_error(error))
                 continue
             stems = stems_of(images)
             if len(images) > 1:
@@ -76,7 +76,7 @@ class Batch:
                 try:
                     yield from self._job_for(path, name, image, stem)
                 except (OSError, ValueError, TypeError) as error:
-                    report.fail(path, describe(error), name)
+                    report.fail(path, describe_error(error), name)
 
     def _job_for(self, path: Path, name: str, image: ImageFile, stem: str) -> Iterator[FileJob]:
         identity, options = image.header.identity, self._options
@@ -152,7 +152,7 @@ class Batch:
     def write_table(self) -> None:
         """Gather the tables of all images that are done, now or in an earlier run."""
         parts = [
-            Part(Path(os.path.abspath(path)).name, name, job.outputs[1])
+            FileTable(Path(os.path.abspath(path)).name, name, job.outputs[1])
             for job, (path, name) in self._sources.items()
             if job in self._done and job.outputs[1:]
         ]
@@ -178,4 +178,4 @@ def _attempt(work: Callable[..., list[str]], *arguments: object) -> str | list[s
     try:
         return work(*arguments)
     except Exception as error:
-        return describe(error)
+        return describe_error(error)

@@ -9,35 +9,35 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.task_spec import List
 
-from ..._files.header import Header
+from ..._files.header import ImageHeader
 from ..._files.pyramid import add_levels
-from ..._outputs.result import Result
-from ..._recipes.needs import output_of
+from ..._outputs.result import TreeResult
+from ..._recipes.requirements import output_of
 from ..._runtime.checks import is_dask
-from ..._runtime.job import Job, Progress
+from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import format_bytes
-from ..chunks.graph import FrameGraph, Graph
-from ..chunks.grid import Grid
+from ..chunks.graph import FrameTaskBuilder, TaskGraph
+from ..chunks.grid import ChunkGrid
 from ..chunks.survey import count_passes
 from ..frames import Frame, fill_frames, frames_of, index_of
-from ..plan import Plan
-from ..stages import Inputs
+from ..plan import RecipePlan
+from ..stages import InputArrays
+from .block_layout import BlockLayout, chunk_need
 from .scheduling import LocalScheduler
-from .volumes import Blocks, chunk_need
 
 _STEPS_OF_PROGRESS = 100
 _LEVEL_BYTES = 1 << 27
 _PASSES_IN_TREES = 10  # passes of a survey that take as long as all that follows it
 
 
-class Images(NamedTuple):
+class ImagesToMeasure(NamedTuple):
     """Arrays of one shape, which are read by indexing."""
 
-    inputs: Inputs
+    inputs: InputArrays
     others: Mapping[str, Any]  # more to measure the objects in
 
 
-class FrameFacts(NamedTuple):
+class FrameSummary(NamedTuple):
     frame: Frame
     table: Any
     others: Mapping[str, Any]  # the columns for each other image
@@ -45,7 +45,7 @@ class FrameFacts(NamedTuple):
     remarks: Sequence[str] = ()
 
 
-def remarks_in(facts: list[FrameFacts]) -> list[str]:
+def remarks_in(facts: list[FrameSummary]) -> list[str]:
     return list(dict.fromkeys(remark for each in facts for remark in each.remarks))
 
 
@@ -54,16 +54,18 @@ def _read(array: Any, frame: Frame) -> Any:
     return pixels.compute() if is_dask(pixels) else pixels
 
 
-def write_frames(plan: Plan, images: Images, target: Any, frames: list[Frame]) -> list[FrameFacts]:
-    def result_at(frame: Frame, _: Progress) -> Result:
-        return plan.run(Inputs(*(_read(array, frame) for array in images.inputs)), frame)
+def write_frames(
+    plan: RecipePlan, images: ImagesToMeasure, target: Any, frames: list[Frame]
+) -> list[FrameSummary]:
+    def result_at(frame: Frame, _: Progress) -> TreeResult:
+        return plan.run(InputArrays(*(_read(array, frame) for array in images.inputs)), frame)
 
-    def describe(frame: Frame, result: Result) -> FrameFacts:
-        diameter = None if result.yardsticks is None else result.yardsticks.diameter_taken
+    def describe(frame: Frame, result: TreeResult) -> FrameSummary:
+        diameter = None if result.relative_bounds is None else result.relative_bounds.diameter_taken
         if result.objects is None:
-            return FrameFacts(frame, None, {}, diameter)
+            return FrameSummary(frame, None, {}, diameter)
         others = {name: result.table_of(_read(x, frame)) for name, x in images.others.items()}
-        return FrameFacts(frame, result.table(), others, diameter)
+        return FrameSummary(frame, result.table(), others, diameter)
 
     return fill_frames(target, frames, result_at, describe=describe)
 
@@ -73,17 +75,23 @@ def _put(store: Any, index: Any, block: np.ndarray) -> None:
 
 
 def _write_chunks(
-    graph: Graph, frame: Frame, image: Any, store: Any, blocks: Blocks, scheduler: Any, job: Job
-) -> FrameFacts:
+    graph: TaskGraph,
+    frame: Frame,
+    image: Any,
+    store: Any,
+    blocks: BlockLayout,
+    scheduler: Any,
+    job: ThreadedJob,
+) -> FrameSummary:
     """The survey runs first, as its diameter says how many chunks fit in memory at once."""
     source, plan = graph.source.at(frame), graph.source.plan
-    grid = Grid.regular(source.shape, [blocks.filtered[axis] for axis in plan.axes])
+    grid = ChunkGrid.regular(source.shape, [blocks.filtered[axis] for axis in plan.axes])
     share = 1 - _PASSES_IN_TREES / (count_passes(source) + _PASSES_IN_TREES)
-    key = FrameGraph(graph, frame, grid).survey().key
+    key = FrameTaskBuilder(graph, frame, grid).survey().key
     (survey,) = scheduler.run_graph(graph.taken(), [key], blocks.need, job.part(0, share).report)
     diameter, has_objects = survey.extent.diameter, output_of(plan.recipe).has_objects
 
-    outputs = FrameGraph(graph, frame, grid).outputs(survey, with_table=has_objects)
+    outputs = FrameTaskBuilder(graph, frame, grid).outputs(survey, with_table=has_objects)
     wanted = []
     for run in grid.groups(_STEPS_OF_PROGRESS):
         boxes = ((source.index_of(grid.box(index)), outputs.chunks[index]) for index in run)
@@ -99,17 +107,17 @@ def _write_chunks(
         remarks.append(f"by chunks, its table has no {', '.join(left_out)}")
     if plan.recipe.prepare and need > scheduler.memory:
         remarks.append(f"a chunk with its halo needs about {format_bytes(need)}, more than allowed")
-    return FrameFacts(frame, table, others, diameter, remarks)
+    return FrameSummary(frame, table, others, diameter, remarks)
 
 
 def write_in_parts(
-    plan: Plan,
-    images: Images,
+    plan: RecipePlan,
+    images: ImagesToMeasure,
     store: Any,
-    blocks: Blocks,
+    blocks: BlockLayout,
     scheduler: LocalScheduler,
     progress: Progress,
-) -> list[FrameFacts]:
+) -> list[FrameSummary]:
     image = images.inputs.image
     frames = frames_of(tuple(image.shape), plan.axes)
     if not blocks.cuts_frames:
@@ -117,7 +125,7 @@ def write_in_parts(
         tasks = [partial(write_frames, plan, images, store, [frame]) for frame in frames]
         return [facts for (facts,) in scheduler.run(tasks, blocks.need, progress)]
     others = images.others if output_of(plan.recipe).has_objects else {}
-    graph, job = Graph(plan, images.inputs, others, uuid.uuid4().hex), Job(1, progress)
+    graph, job = TaskGraph(plan, images.inputs, others, uuid.uuid4().hex), ThreadedJob(1, progress)
     parts = (job.part(at / len(frames), (at + 1) / len(frames)) for at in range(len(frames)))
     return [
         _write_chunks(graph, frame, image, store, blocks, scheduler, part)
@@ -125,7 +133,9 @@ def write_in_parts(
     ]
 
 
-def write_levels(path: Path, header: Header, scheduler: LocalScheduler, progress: Progress) -> None:
+def write_levels(
+    path: Path, header: ImageHeader, scheduler: LocalScheduler, progress: Progress
+) -> None:
     """They take little time, so ``progress`` is asked only whether to stop."""
     add_levels(
         path, header, lambda tasks: scheduler.run(tasks, _LEVEL_BYTES, lambda _: progress(1))

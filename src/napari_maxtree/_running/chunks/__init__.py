@@ -9,22 +9,22 @@ import numpy as np
 from dask.base import tokenize
 from dask.task_spec import Task
 
-from ..._preparing.part import cube_of
-from ..._recipes.needs import (
+from ..._preparing.image_part import cube_of
+from ..._recipes.recipe import Recipe
+from ..._recipes.requirements import (
     colour_axis_of,
     empty_result,
-    needs_for,
     needs_overlap,
+    tree_size_for,
     why_not_by_chunks,
 )
-from ..._recipes.recipe import Recipe
 from ..._runtime.limits import TooLargeError, check_room, free_memory
 from ..frames import frames_of
-from ..plan import Plan
-from ..stages import Inputs
-from .graph import FrameGraph, Graph
-from .grid import CHUNK_PIXELS, Grid, check_extent
-from .sharing import OUR_ARRAYS
+from ..plan import RecipePlan
+from ..stages import InputArrays
+from .graph import FrameTaskBuilder, TaskGraph
+from .grid import CHUNK_PIXELS, ChunkGrid, check_extent
+from .shared_tasks import OUR_ARRAYS
 
 _SMALL_FRAME = 1 << 22  # in a stack of these, the frames are work enough to share out
 _THINNEST_CHUNK = 16
@@ -41,12 +41,12 @@ def refusal(reason: str, too_large: str) -> TooLargeError:
 
 def _check_fits(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype, reason: str) -> None:
     try:
-        check_room(*needs_for(recipe, shape, dtype), advice="")
+        check_room(*tree_size_for(recipe, shape, dtype), advice="")
     except TooLargeError as error:
         raise refusal(reason, str(error)) from None
 
 
-def _with_chunks(inputs: Inputs, chunks: Any) -> Inputs:
+def _with_chunks(inputs: InputArrays, chunks: Any) -> InputArrays:
     image = inputs.image.rechunk(chunks)
     others = (
         None
@@ -54,11 +54,11 @@ def _with_chunks(inputs: Inputs, chunks: Any) -> Inputs:
         else da.asarray(other).rechunk((*image.chunks, -1)[: len(other.shape)])
         for other in inputs[1:]
     )
-    return Inputs(image, *others)
+    return InputArrays(image, *others)
 
 
-def _apply_to_block(*chunks: Any, plan: Plan, block_id: tuple[int, ...]) -> np.ndarray:
-    inputs = Inputs(*chunks)
+def _apply_to_block(*chunks: Any, plan: RecipePlan, block_id: tuple[int, ...]) -> np.ndarray:
+    inputs = InputArrays(*chunks)
     if inputs.colours is not None:  # the others were given an axis to match
         inputs = inputs.part((..., 0))._replace(colours=inputs.colours)
     shape = inputs.image.shape
@@ -69,7 +69,7 @@ def _apply_to_block(*chunks: Any, plan: Plan, block_id: tuple[int, ...]) -> np.n
     return plan.run(own, frame).image().reshape(shape + (-1,) * (inputs.colours is not None))
 
 
-def _by_frames(plan: Plan, inputs: Inputs, meta: np.ndarray) -> da.Array:
+def _by_frames(plan: RecipePlan, inputs: InputArrays, meta: np.ndarray) -> da.Array:
     inputs = _with_chunks(inputs, {at: -1 if at in plan.axes else 1 for at in range(meta.ndim)})
     plan = plan._replace(threads=1) if inputs.image.npartitions > 1 else plan
     if inputs.colours is None:
@@ -89,25 +89,29 @@ def _is_large(shape: tuple[int, ...]) -> bool:
     return math.prod(shape) > 4 * CHUNK_PIXELS
 
 
-def _grid_for(plan: Plan, image: Any) -> Grid:
+def _grid_for(plan: RecipePlan, image: Any) -> ChunkGrid:
     """Thin chunks are all boundary, and small ones all halo, so a large frame gets cubes."""
     shape, sides = (tuple(each[at] for at in plan.axes) for each in (image.shape, image.chunksize))
-    grid = Grid([size for size in image.chunks[axis] if size] for axis in plan.axes)
+    grid = ChunkGrid([size for size in image.chunks[axis] if size] for axis in plan.axes)
     thin = any(side < min(_THINNEST_CHUNK, n) for side, n in zip(sides, shape, strict=True))
     small = math.prod(sides) < CHUNK_PIXELS // 4 and (
         plan.recipe.prepare or grid.count > _MANY_CHUNKS
     )
     if _is_large(shape) and (thin or small):
-        return Grid.regular(shape, cube_of(shape, CHUNK_PIXELS))
+        return ChunkGrid.regular(shape, cube_of(shape, CHUNK_PIXELS))
     return grid
 
 
-def _by_chunks(plan: Plan, inputs: Inputs, meta: np.ndarray) -> da.Array:
+def _by_chunks(plan: RecipePlan, inputs: InputArrays, meta: np.ndarray) -> da.Array:
     image, token = inputs.image, tokenize(repr(plan._replace(registered={})), *inputs)
-    graph, grid, name = Graph(plan, inputs, {}, token), _grid_for(plan, image), OUR_ARRAYS + token
+    graph, grid, name = (
+        TaskGraph(plan, inputs, {}, token),
+        _grid_for(plan, image),
+        OUR_ARRAYS + token,
+    )
     widen = tuple(slice(None) if axis in plan.axes else None for axis in range(image.ndim))
     for frame in frames_of(image.shape, plan.axes):
-        own = FrameGraph(graph, frame, grid)
+        own = FrameTaskBuilder(graph, frame, grid)
         for index, task in own.outputs(own.survey()).chunks.items():
             places = iter(index)
             key = (name, *(next(places) if at is None else at for at in frame))
@@ -118,10 +122,10 @@ def _by_chunks(plan: Plan, inputs: Inputs, meta: np.ndarray) -> da.Array:
 
 
 def _fits(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype) -> bool:
-    return needs_for(recipe, shape, dtype).bytes < free_memory() // 2
+    return tree_size_for(recipe, shape, dtype).bytes < free_memory() // 2
 
 
-def apply_lazily(plan: Plan, inputs: Inputs) -> da.Array:
+def apply_lazily(plan: RecipePlan, inputs: InputArrays) -> da.Array:
     recipe, image = plan.recipe, inputs.image
     if np.isnan(image.shape).any():
         raise ValueError("image has chunks of unknown size. Call its compute_chunk_sizes() first.")

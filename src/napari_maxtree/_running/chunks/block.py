@@ -10,29 +10,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._attributes.components import Components, Tally, Totals
+from ..._attributes.components import Accumulator, NodeTotals, TreeComponents
 from ..._attributes.folds import SKIP
 from ..._attributes.grey_scale import GreyScale
-from ..._building.encodings import Nodes
+from ..._building.encodings import NodeTree
 from ..._building.keys import values_of
-from ..._building.spreading import holding, look_up
-from ..._outputs.lowering import Lowering, lowering_of
-from ..._recipes.needs import output_of
+from ..._building.tree_propagation import look_up, with_ancestors
+from ..._outputs.filtered_levels import LevelFilter, level_filter_of
+from ..._recipes.requirements import output_of
 from ..._runtime.compiling import kernel
-from ..._runtime.job import Job
+from ..._runtime.job import ThreadedJob
 from ..._selecting.objects import WHICH_TABLE, count_tips
-from ..._selecting.yardsticks import Yardsticks
-from .survey import Survey
+from ..._selecting.relative_bounds import RelativeBounds
+from .survey import ImageSurvey
 
-Sides = dict[tuple[int, int], np.ndarray]  # by axis and end (0 or -1): the nodes along a cut
+BlockSides = dict[tuple[int, int], np.ndarray]  # by axis and end (0 or -1): the nodes along a cut
 
 
-class Boundary(NamedTuple):
+class BoundaryTree(NamedTuple):
     """Open nodes. A node's tallies and gain include its closed descendants'."""
 
     parent: np.ndarray
     key: np.ndarray
-    sides: Sides
+    sides: BlockSides
     tallies: dict[Any, np.ndarray]
     gain: np.ndarray | None
     tips: np.ndarray | None  # for labels: the kept tips among its closed descendants, up to 2
@@ -46,15 +46,15 @@ class Boundary(NamedTuple):
         return digest
 
 
-class Fate(NamedTuple):
+class NodeDecisions(NamedTuple):
     """What becomes of some of a block's nodes in the whole image."""
 
     kept: np.ndarray
-    output: np.ndarray  # as `Lowering.spread` leaves it
-    digest: int = 0  # of the `Boundary` that it is for
+    output: np.ndarray  # as `LevelFilter.spread` leaves it
+    digest: int = 0  # of the `BoundaryTree` that it is for
 
-    def of(self, nodes: np.ndarray, digest: int) -> "Fate":
-        return Fate(self.kept.take(nodes), self.output.take(nodes), digest)
+    def of(self, nodes: np.ndarray, digest: int) -> "NodeDecisions":
+        return NodeDecisions(self.kept.take(nodes), self.output.take(nodes), digest)
 
     def check(self, digest: int) -> None:
         if digest != self.digest:
@@ -77,16 +77,16 @@ def _spread_names(parent: np.ndarray, kept: np.ndarray, _marks: Any, names: np.n
             names[node] = names[parent[node]] or names[node] * kept[node]
 
 
-def _naming(serial: int) -> Lowering:
+def _naming(serial: int) -> LevelFilter:
     """Each node gets the name of the object that holds it, or 0."""
 
     def start(marks: np.ndarray) -> np.ndarray:
         return np.arange(first := (serial << 32) + 1, first + marks.size) * marks
 
-    return Lowering(start, _spread_names, lambda names, _: names)
+    return LevelFilter(start, _spread_names, lambda names, _: names)
 
 
-class Verdicts(NamedTuple):
+class BlockVerdicts(NamedTuple):
     """All that a block must remember until it hears the fate of its open nodes."""
 
     parent: np.ndarray  # an open node is its own
@@ -94,42 +94,50 @@ class Verdicts(NamedTuple):
     passed: np.ndarray  # false for open nodes
     serial: int  # it tells this block's objects from all others
 
-    def fates(self, survey: Survey, opened: Fate | None) -> Fate:
+    def decide(self, survey: ImageSurvey, opened: NodeDecisions | None) -> NodeDecisions:
         """With no ``opened``, the block is the whole image, and only its root is open."""
         has_objects, kept = output_of(survey.plan.recipe).has_objects, self.passed.copy()
-        lowering = _naming(self.serial) if has_objects else lowering_of(survey.rule)
+        lowering = _naming(self.serial) if has_objects else level_filter_of(survey.rule)
         output = lowering.start(self.level)
         open_nodes = np.flatnonzero(self.parent == np.arange(kept.size, dtype=np.uint32))
-        opened = opened or Fate(np.ones(1, bool), output[:1])
+        opened = opened or NodeDecisions(np.ones(1, bool), output[:1])
         kept[open_nodes] = opened.kept
         survey.sweeps.from_root(self.parent, kept)
         kept[open_nodes] = False  # so that they hold on to the output that they are given
         output[open_nodes] = opened.output
         lowering.spread(self.parent, kept, self.level, output)
         kept[open_nodes] = opened.kept
-        return Fate(kept, output)
+        return NodeDecisions(kept, output)
 
-    def levels(self, survey: Survey, opened: Fate | None) -> BlockLevels:
-        kept, output, _ = self.fates(survey, opened)
-        return BlockLevels(kept, self.level, lowering_of(survey.rule).finish(output, self.level))
+    def levels(self, survey: ImageSurvey, opened: NodeDecisions | None) -> BlockLevels:
+        kept, output, _ = self.decide(survey, opened)
+        return BlockLevels(
+            kept, self.level, level_filter_of(survey.rule).finish(output, self.level)
+        )
 
 
-class Block(Totals):
+class BlockTree(NodeTotals):
     """An open node's totals are still partial, so what formulas say of it is not used."""
 
     def __init__(
-        self, survey: Survey, nodes: Nodes, sides: Sides, own: Callable[[Tally], np.ndarray]
+        self,
+        survey: ImageSurvey,
+        nodes: NodeTree,
+        sides: BlockSides,
+        own: Callable[[Accumulator], np.ndarray],
     ) -> None:
         """``own`` gives the part of a tally that is in each node and in none of its children."""
         plan = survey.plan
-        super().__init__(plan.recipe.kind, survey.dtypes, survey.extent.shape, plan.spacing, Job())
+        super().__init__(
+            plan.recipe.kind, survey.dtypes, survey.extent.shape, plan.spacing, ThreadedJob()
+        )
         self._survey, self._nodes, self._sides, self._own = survey, nodes, sides, own
         self.extent, self.parent, self.is_whole = survey.extent, nodes.parent, not sides
         self._level = values_of(nodes.key, self.dtype, self.direction < 0)
         self._totals: dict[Any, np.ndarray] = {}
         self._gain: np.ndarray | None = None
         self._tips: np.ndarray | None = None
-        self.is_open = holding(nodes.parent, [0, *sides.values()])
+        self.is_open = with_ancestors(nodes.parent, [0, *sides.values()])
         self.open_nodes = np.flatnonzero(self.is_open)
 
     @property
@@ -148,13 +156,13 @@ class Block(Totals):
     def intensity_scale(self) -> GreyScale:
         return self._survey.extent.intensity_scale
 
-    def total(self, tally: Tally) -> np.ndarray:
-        if tally.name not in self._totals:
-            self._totals[tally.name] = totals = self._own(tally)
-            tally.fold(self._parents_or(SKIP), totals, totals)
-        return self._totals[tally.name]
+    def total(self, accumulator: Accumulator) -> np.ndarray:
+        if accumulator.name not in self._totals:
+            self._totals[accumulator.name] = totals = self._own(accumulator)
+            accumulator.fold(self._parents_or(SKIP), totals, totals)
+        return self._totals[accumulator.name]
 
-    def from_whole_tree(self, compute: Callable[[Components], np.ndarray]) -> np.ndarray:
+    def from_whole_tree(self, compute: Callable[[TreeComponents], np.ndarray]) -> np.ndarray:
         raise ValueError("Chunks cannot give an attribute that needs the whole tree.")
 
     def _parents_or(self, for_open_nodes: Any) -> np.ndarray:
@@ -162,12 +170,12 @@ class Block(Totals):
         parent[self.open_nodes] = for_open_nodes
         return parent
 
-    def judge(self, serial: int, inner_gain: Any = None, inner_tips: Any = None) -> Verdicts:
+    def judge(self, serial: int, inner_gain: Any = None, inner_tips: Any = None) -> BlockVerdicts:
         """The inner values are each node's from descendants that closed in smaller blocks."""
         recipe, sweeps = self._survey.plan.recipe, self._survey.sweeps
         with np.errstate(all="ignore"):
-            sticks = Yardsticks.of_chunk(self, recipe.sensitivity)
-            passed = sticks.passing(dict(enumerate(recipe.criteria)))
+            relative_bounds = RelativeBounds.of_chunk(self, recipe.sensitivity)
+            passed = relative_bounds.passing(dict(enumerate(recipe.criteria)))
         if (gain := sweeps.gains(passed, np.int64)) is not None:
             gain[self.open_nodes] = 0
             gain += 0 if inner_gain is None else inner_gain
@@ -176,8 +184,10 @@ class Block(Totals):
         passed[self.open_nodes] = False
         parent = self._parents_or(self.open_nodes)
         if output_of(recipe).has_objects:
-            return Verdicts(parent, self._mark(parent, passed, inner_tips), passed, serial)
-        return Verdicts(parent, self._level.copy(), passed, serial)  # frees the rest of its buffer
+            return BlockVerdicts(parent, self._mark(parent, passed, inner_tips), passed, serial)
+        return BlockVerdicts(
+            parent, self._level.copy(), passed, serial
+        )  # frees the rest of its buffer
 
     def _mark(self, parent: np.ndarray, passed: np.ndarray, inner_tips: Any) -> np.ndarray:
         """Return the closed nodes that would be objects, were the open ones kept and none."""
@@ -190,11 +200,11 @@ class Block(Totals):
         count_tips(self._parents_or(kept.size), kept.astype(np.uint8), tips)
         return kept & (tips[:-1] <= WHICH_TABLE[self._survey.plan.recipe.which].most_tips)
 
-    def boundary(self) -> Boundary:
+    def boundary(self) -> BoundaryTree:
         """Call it after `judge`, which gathers the tallies that the criteria need."""
         nodes, places = self.open_nodes, np.empty_like(self._nodes.parent)
         places[nodes] = np.arange(nodes.size)
-        return Boundary(
+        return BoundaryTree(
             places[self._nodes.parent[nodes]],
             self._nodes.key[nodes],
             {side: places[on_cut] for side, on_cut in self._sides.items()},

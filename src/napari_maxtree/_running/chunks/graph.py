@@ -11,32 +11,34 @@ from typing import Any, NamedTuple
 
 from dask.task_spec import List, Task, TaskRef
 
+from ..._preparing.image_part import Box, grow_box, whole_box
 from ..._preparing.padding import LONG
-from ..._preparing.part import Box, grown, whole_box
-from ..._recipes.needs import needs_overlap, output_of, waiting_criteria
-from ..._selecting.yardsticks import typical_fact
+from ..._recipes.requirements import criteria_after_others, needs_overlap, output_of
+from ..._selecting.relative_bounds import typical_fact
 from ..frames import Frame
-from ..plan import Plan
-from ..stages import Inputs
-from . import labels, lineage, overlapping, steps, survey, table
-from .grid import Grid, Index, Span, beside
+from ..plan import RecipePlan
+from ..stages import InputArrays
+from . import boundary_merging, labels, overlapping, survey, table, tree_columns
+from .grid import ChunkGrid, ChunkIndex, ChunkSpan, beside, cuts_of
 from .halos import halo_of, overlap_of, with_filling
-from .objects import label_chunk
-from .reading import Source
+from .reading import ChunkSource
+from .table import label_chunk
 
 _MOST_TASKS_A_PASS = 1024  # of a survey, whose passes are many and short
 _WIDEST_GUESS = 32  # pixels, for a diameter that is not known yet
 
 
-class Outputs(NamedTuple):
-    chunks: dict[Index, Task]  # these have no keys, so that the caller can build them in
+class OutputKeys(NamedTuple):
+    chunks: dict[ChunkIndex, Task]  # these have no keys, so that the caller can build them in
     numbering: Any = None
     tables: Any = None
 
 
-class Graph:
-    def __init__(self, plan: Plan, inputs: Inputs, others: Mapping[str, Any], token: str) -> None:
-        self.source, self.tasks = Source.of(plan, inputs, others)
+class TaskGraph:
+    def __init__(
+        self, plan: RecipePlan, inputs: InputArrays, others: Mapping[str, Any], token: str
+    ) -> None:
+        self.source, self.tasks = ChunkSource.of(plan, inputs, others)
         self._token, self._serials = token, itertools.count()
         keys = list({key for reader in self.source.readers for key in reader.shared})
         self.root = self.add("source", self.source.knowing, keys, _listed(map(TaskRef, keys)))
@@ -60,13 +62,13 @@ def _listed(items: Any) -> Any:
     return List(*items) if (items := list(items)) else []
 
 
-class FrameGraph:
+class FrameTaskBuilder:
     """Adds the tasks of one frame."""
 
-    def __init__(self, graph: Graph, frame: Frame, grid: Grid) -> None:
+    def __init__(self, graph: TaskGraph, frame: Frame, grid: ChunkGrid) -> None:
         self._graph, self._grid, self._add = graph, grid, graph.add
         self._source, self._recipe = graph.source.at(frame), graph.source.plan.recipe
-        self._root = graph.add("frame", Source.at, graph.root, frame)
+        self._root = graph.add("frame", ChunkSource.at, graph.root, frame)
         self._held = [reader for reader in graph.source.readers if reader.held]
 
     def _source_for(self, *boxes: Box) -> Any:
@@ -79,9 +81,9 @@ class FrameGraph:
             plan, shape, diameter
         )
         reach += LONG * self._recipe.mask_padding
-        indices = [self._source.index_of(grown(box, reach, shape)) for box in boxes]
+        indices = [self._source.index_of(grow_box(box, reach, shape)) for box in boxes]
         keys = list({key for x in self._held for index in indices for key in x.held_in(index)})
-        return Task(None, Source.knowing, self._root, keys, _listed(map(TaskRef, keys)))
+        return Task(None, ChunkSource.knowing, self._root, keys, _listed(map(TaskRef, keys)))
 
     def _ask_all(self, ask: Callable[..., Any], known: Any) -> Any:
         groups = (list(map(self._grid.box, run)) for run in self._grid.groups(_MOST_TASKS_A_PASS))
@@ -92,48 +94,59 @@ class FrameGraph:
         corner = self._source_for(whole_box([1] * len(self._source.shape)))
         known: Any = {}
         for done in range(1, passes + 1) if passes else [0]:
-            answers = self._ask_all(survey.ask, known) if passes else []
-            known = self._add("survey", survey.learn, corner, known, answers, done == passes)
+            answers = self._ask_all(survey.survey_chunks, known) if passes else []
+            known = self._add(
+                "survey", survey.combine_survey, corner, known, answers, done == passes
+            )
         return known
 
-    def _merged(self, block: Span, chunk: Callable[[Index], Any], merge: Callable[..., Any]) -> Any:
+    def _merged(
+        self, block: ChunkSpan, chunk: Callable[[ChunkIndex], Any], merge: Callable[..., Any]
+    ) -> Any:
         if (halves := self._grid.halves(block)) is None:
             return chunk(tuple(span.start for span in block))
         return merge(block, halves[0], *(self._merged(half, chunk, merge) for half in halves[1:]))
 
-    def _fates(self, known: Any, bare: Any) -> dict[Index, Any]:
+    def _add_decisions(self, known: Any, bare: Any) -> dict[ChunkIndex, Any]:
         """Merge all boundary trees, and hand the verdicts down again."""
-        grid, add, merged, fates = self._grid, self._add, {}, {}
+        grid, add, merged, decision_keys = self._grid, self._add, {}, {}
 
-        def summarise(index: Index) -> TaskRef:
-            return self._add_on_chunk("summarise", steps.summarise_chunk, known, index)
+        def summarise(index: ChunkIndex) -> TaskRef:
+            return self._add_on_chunk("summarise", boundary_merging.summarise_chunk, known, index)
 
-        def merge(block: Span, axis: int, low: Any, high: Any) -> TaskRef:
-            both = add("merge", steps.merge, axis, self._graph.serial(), bare, low, high)
+        def merge(block: ChunkSpan, axis: int, low: Any, high: Any) -> TaskRef:
+            both = add(
+                "merge", boundary_merging.merge_blocks, axis, self._graph.serial(), bare, low, high
+            )
             merged[block] = add("verdicts", getitem, both, 1)
             return add("boundary", getitem, both, 0)
 
-        def hand_down(block: Span, fate: Any) -> None:
+        def hand_down(block: ChunkSpan, decisions: Any) -> None:
             if (halves := grid.halves(block)) is None:
-                fates[tuple(span.start for span in block)] = fate
+                decision_keys[tuple(span.start for span in block)] = decisions
                 return
-            both = add("fates", steps.hand_down, bare, merged[block], fate)
+            both = add(
+                "decisions", boundary_merging.pass_decisions_down, bare, merged[block], decisions
+            )
             for at, half in enumerate(halves[1:]):
                 hand_down(half, Task(None, getitem, both, at))
 
         self._merged(grid.whole, summarise, merge)
         hand_down(grid.whole, None)
-        return fates
+        return decision_keys
 
-    def outputs(self, known: Any, with_table: bool = False) -> Outputs:
+    def outputs(self, known: Any, with_table: bool = False) -> OutputKeys:
         """``known`` is the survey, or its task."""
         grid, add = self._grid, self._add
         known = add("known", _second, self._root, known)
-        bare = add("bare", survey.Survey.without_facts, known)
+        bare = add("bare", survey.ImageSurvey.without_facts, known)
         if not output_of(self._recipe).has_objects:
-            fates = self._fates(known, bare).items()
-            return Outputs(
-                {at: Task(None, steps.finish_chunk, *self._about(known, at), x) for at, x in fates}
+            decision_keys = self._add_decisions(known, bare).items()
+            return OutputKeys(
+                {
+                    at: Task(None, boundary_merging.finish_chunk, *self._about(known, at), x)
+                    for at, x in decision_keys
+                }
             )
         traced = with_table and not self._recipe.prepare
         links, lineages = list[Any](), None
@@ -141,25 +154,35 @@ class FrameGraph:
             chunks, links = self._found(known)
         else:
             chunks, lineages = self._labelled(known, bare, traced)
-        rolls = _listed(add("roll", attrgetter("roll"), chunks[index]) for index in grid)
-        numbering = add("number", labels.number, rolls, _listed(links), not with_table)
-        painted = {index: Task(None, labels.paint, chunks[index], numbering) for index in grid}
+        object_lists = _listed(
+            add("object_list", attrgetter("object_list"), chunks[index]) for index in grid
+        )
+        numbering = add(
+            "number", labels.number_objects, object_lists, _listed(links), not with_table
+        )
+        painted = {
+            index: Task(None, labels.paint_chunk, chunks[index], numbering) for index in grid
+        }
         tables = self._tables(known, bare, chunks, numbering, lineages) if with_table else None
-        return Outputs(painted, numbering, tables)
+        return OutputKeys(painted, numbering, tables)
 
-    def _about(self, known: Any, index: Index) -> tuple[Any, Any, Box]:
+    def _about(self, known: Any, index: ChunkIndex) -> tuple[Any, Any, Box]:
         """Return the first arguments of a task that reads a chunk."""
         box = self._grid.box(index)
         return self._source_for(box), known, box
 
-    def _add_on_chunk(self, step: str, work: Any, known: Any, index: Index, *more: Any) -> TaskRef:
+    def _add_on_chunk(
+        self, step: str, work: Any, known: Any, index: ChunkIndex, *more: Any
+    ) -> TaskRef:
         return self._add(step, work, *self._about(known, index), *more)
 
-    def _labelled(self, known: Any, bare: Any, traced: bool) -> tuple[dict[Index, Any], Any]:
+    def _labelled(self, known: Any, bare: Any, traced: bool) -> tuple[dict[ChunkIndex, Any], Any]:
         add, serial = self._add, self._graph.serial
         both = {
-            index: self._add_on_chunk("label", label_chunk, known, index, serial(), fate, traced)
-            for index, fate in self._fates(known, bare).items()
+            index: self._add_on_chunk(
+                "label", label_chunk, known, index, serial(), decisions, traced
+            )
+            for index, decisions in self._add_decisions(known, bare).items()
         }
         chunks = {index: add("labels", getitem, each, 0) for index, each in both.items()}
         if not traced:
@@ -167,18 +190,31 @@ class FrameGraph:
         return chunks, self._merged(
             self._grid.whole,
             lambda index: add("lineage", getitem, both[index], 1),
-            lambda _, axis, low, high: add("trace", lineage.merge, axis, bare, low, high),
+            lambda _, axis, low, high: add(
+                "trace", tree_columns.merge_tree_columns, axis, bare, low, high
+            ),
         )
 
-    def _found(self, known: Any) -> tuple[dict[Index, Any], list[Any]]:
+    def _found(self, known: Any) -> tuple[dict[ChunkIndex, Any], list[Any]]:
         grid, add, find = self._grid, self._add, overlapping.find_in_chunk
-        for _ in set(map(typical_fact, waiting_criteria(self._recipe))):
-            known = add("typical", overlapping.learn, known, self._ask_all(overlapping.ask, known))
+        for _ in set(map(typical_fact, criteria_after_others(self._recipe))):
+            known = add(
+                "typical",
+                overlapping.combine_survey,
+                known,
+                self._ask_all(overlapping.survey_chunks, known),
+            )
         chunks = {index: self._add_on_chunk("find", find, known, index) for index in grid}
         links = [
-            add("link", overlapping.link, axis, chunks[index], chunks[beside(index, axis, end)])
+            add(
+                "link",
+                overlapping.link_objects_across_cut,
+                axis,
+                chunks[index],
+                chunks[beside(index, axis, end)],
+            )
             for index in grid
-            for axis, end in steps.cuts_of(grid.box(index), self._source.shape)
+            for axis, end in cuts_of(grid.box(index), self._source.shape)
             if end
         ]
         return chunks, links
@@ -186,13 +222,13 @@ class FrameGraph:
     def _tables(self, known: Any, bare: Any, chunks: Any, numbering: Any, lineages: Any) -> Any:
         grid, add, on_chunk = self._grid, self._add, self._add_on_chunk
 
-        def tally(index: Index) -> TaskRef:
-            cuts = steps.cuts_of(grid.box(index), self._source.shape)
+        def tally(index: ChunkIndex) -> TaskRef:
+            cuts = cuts_of(grid.box(index), self._source.shape)
             around = _listed(chunks[beside(index, *cut)] for cut in cuts)
             own = numbering, chunks[index], cuts, around
             return on_chunk("tally", table.tally_chunk, known, index, *own)
 
-        sums = add("sums", table.gathered, _listed(map(tally, grid)))
+        sums = add("sums", table.gather_sums, _listed(map(tally, grid)))
         if lineages is not None:
             given = add("columns", table.columns_from_tree, numbering, lineages)
         else:

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..._files.limits import MOST_PIXELS
-from ..._preparing.part import Box
+from ..._files.size_checks import MOST_PIXELS
+from ..._preparing.image_part import Box
 from ..._runtime.limits import TooLargeError
 
-Index = tuple[int, ...]
-Span = tuple[range, ...]  # the chunks of a block, along each axis
+ChunkIndex = tuple[int, ...]
+ChunkSpan = tuple[range, ...]  # the chunks of a block, along each axis
 
 CHUNK_PIXELS = 1 << 24
 MOST_CHUNKS = 1 << 21
@@ -27,33 +27,33 @@ def check_extent(shape: Sequence[int], chunks: int = 1) -> None:
         )
 
 
-class Grid:
+class ChunkGrid:
     def __init__(self, sizes: Iterable[Sequence[int]]) -> None:
         self.sizes = tuple(map(tuple, sizes))
         self._starts = [[0, *itertools.accumulate(line)] for line in self.sizes]
-        self.whole: Span = tuple(range(len(line)) for line in self.sizes)
+        self.whole: ChunkSpan = tuple(range(len(line)) for line in self.sizes)
         self.count = math.prod(map(len, self.sizes))
 
     @classmethod
-    def regular(cls, shape: Sequence[int], sides: Sequence[int]) -> "Grid":
+    def regular(cls, shape: Sequence[int], sides: Sequence[int]) -> "ChunkGrid":
         pairs = zip(shape, sides, strict=True)
         return cls([side] * (n // side) + [n % side] * bool(n % side) for n, side in pairs)
 
-    def __iter__(self) -> Iterator[Index]:
+    def __iter__(self) -> Iterator[ChunkIndex]:
         return itertools.product(*self.whole)
 
-    def box(self, index: Index) -> Box:
+    def box(self, index: ChunkIndex) -> Box:
         return tuple(
             slice(*line[at : at + 2]) for line, at in zip(self._starts, index, strict=True)
         )
 
-    def groups(self, most: int) -> list[list[Index]]:
+    def groups(self, most: int) -> list[list[ChunkIndex]]:
         """Share the chunks out, in runs."""
         indices, count = list(self), min(most, self.count)
         ends = np.linspace(0, self.count, count + 1).astype(int)
         return [indices[start:stop] for start, stop in itertools.pairwise(ends)]
 
-    def halves(self, block: Span) -> tuple[int, Span, Span] | None:
+    def halves(self, block: ChunkSpan) -> tuple[int, ChunkSpan, ChunkSpan] | None:
         """Cut the longest side, which leaves the smallest faces."""
         sides = {
             axis: self._starts[axis][span.stop] - self._starts[axis][span.start]
@@ -68,5 +68,14 @@ class Grid:
         return axis, (*before, span[:middle], *after), (*before, span[middle:], *after)
 
 
-def beside(index: Index, axis: int, end: int) -> Index:
+def beside(index: ChunkIndex, axis: int, end: int) -> ChunkIndex:
     return (*index[:axis], index[axis] + (1 if end else -1), *index[axis + 1 :])
+
+
+def cuts_of(box: Box, shape: tuple[int, ...]) -> list[tuple[int, int]]:
+    """Return the axis and the end of each side at which a chunk meets another."""
+    return [
+        (axis, end)
+        for axis, (span, whole) in enumerate(zip(box, shape, strict=True))
+        for end in [0] * (span.start > 0) + [-1] * (span.stop < whole)
+    ]

@@ -9,17 +9,17 @@ import numpy as np
 
 from ..._building.kinds import KIND_TABLE
 from ..._building.pixels import read_pixels
-from ..._preparing.entry import Field
-from ..._preparing.part import Box, Part, grown, sides_of
-from ..._preparing.preparation import Prepared, field_of, prepare, reach_of
-from ..._recipes.needs import needs_overlap
-from ..._runtime.job import Job
+from ..._preparing.image_part import Box, ImagePart, grow_box, sides_of
+from ..._preparing.preparation import PreparedImage, prepare, reach_of, step_context_of
+from ..._preparing.step_definition import StepContext
+from ..._recipes.requirements import needs_overlap
+from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import check_room
 from ..diameters import DIAMETER
-from ..plan import Plan
-from ..stages import Inputs, steps_diameter, without_padding
+from ..plan import RecipePlan
+from ..stages import InputArrays, steps_diameter, without_padding
 from .padding import padding_in, padding_reach
-from .reading import Source
+from .reading import ChunkSource
 
 Facts = Mapping[Hashable, Any]
 
@@ -28,23 +28,23 @@ PREPARING_BYTES = 28  # a pixel
 TOO_WIDE = "That is for one chunk and its halo: take smaller chunks, steps or objects."
 
 
-def _spacing(plan: Plan) -> np.ndarray:
+def _spacing(plan: RecipePlan) -> np.ndarray:
     return np.array(plan.spacing or [1.0] * len(plan.axes))
 
 
-def halo_of(plan: Plan, shape: tuple[int, ...], diameter: float | None) -> np.ndarray:
-    part = Part.whole(shape)
-    field = Field(tuple(_spacing(plan).tolist()), Job(), np.empty(0), part=part)
-    return reach_of(plan.recipe.prepare, field, diameter)
+def halo_of(plan: RecipePlan, shape: tuple[int, ...], diameter: float | None) -> np.ndarray:
+    part = ImagePart.whole(shape)
+    context = StepContext(tuple(_spacing(plan).tolist()), ThreadedJob(), np.empty(0), part=part)
+    return reach_of(plan.recipe.prepare, context, diameter)
 
 
-def with_filling(plan: Plan, halo: np.ndarray) -> np.ndarray:
+def with_filling(plan: RecipePlan, halo: np.ndarray) -> np.ndarray:
     """A pixel of the halo that has no data takes the nearest value, which may lie beyond it."""
     spacing = _spacing(plan)
     return halo + np.ceil(np.linalg.norm(halo * spacing) / spacing).astype(int)
 
 
-def overlap_of(plan: Plan, shape: tuple[int, ...], diameter: float | None) -> np.ndarray:
+def overlap_of(plan: RecipePlan, shape: tuple[int, ...], diameter: float | None) -> np.ndarray:
     """Return how far a finder's tree reaches beyond its chunk."""
     if not needs_overlap(plan.recipe):
         return np.zeros(len(shape), int)
@@ -52,30 +52,34 @@ def overlap_of(plan: Plan, shape: tuple[int, ...], diameter: float | None) -> np
     return np.minimum(np.maximum(pixels, _LEAST_OVERLAP), shape).astype(int)
 
 
-def read_box(source: Source, facts: Facts, core: Box) -> Inputs:
+def read_box(source: ChunkSource, facts: Facts, core: Box) -> InputArrays:
     """Return the image, and a mask that leaves out any padding too."""
     padded = source.plan.recipe.mask_padding
-    box = grown(core, padding_reach(facts) * padded, source.shape)
-    inputs = Inputs(*(source.read(array, box) for array in source.inputs[:2]))
+    box = grow_box(core, padding_reach(facts) * padded, source.shape)
+    inputs = InputArrays(*(source.read(array, box) for array in source.inputs[:2]))
     if not padded:
         return inputs
-    part = Part(source.shape, box, core, facts)
+    part = ImagePart(source.shape, box, core, facts)
     return without_padding(inputs, partial(padding_in, part)).part(part.own)
 
 
-def prepared_around(source: Source, facts: Facts, core: Box) -> tuple[Inputs, Field, Prepared]:
+def prepared_around(
+    source: ChunkSource, facts: Facts, core: Box
+) -> tuple[InputArrays, StepContext, PreparedImage]:
     """Return the core's inputs. The field's part says where the core is in the prepared image."""
     plan, recipe = source.plan, source.plan.recipe
     halo = halo_of(plan, source.shape, recipe.diameter or facts.get(DIAMETER))
     for reach in (halo, with_filling(plan, halo)):
-        box = grown(core, reach, source.shape)
+        box = grow_box(core, reach, source.shape)
         check_room(0, math.prod(sides_of(box)) * PREPARING_BYTES, TOO_WIDE)
-        values, aside = read_pixels(*(inputs := read_box(source, facts, box))[:2])
-        if aside.outside is None or aside.outside.all():
+        values, excluded = read_pixels(*(inputs := read_box(source, facts, box))[:2])
+        if excluded.outside is None or excluded.outside.all():
             break
-    part, direction = Part(source.shape, box, core, facts), KIND_TABLE[recipe.kind].direction
-    field = field_of(values, aside.outside, plan.spacing, direction, Job(1), part)
-    prepared = prepare(
-        field, recipe.prepare, steps_diameter(recipe, field), values.dtype.kind != "f"
+    part, direction = ImagePart(source.shape, box, core, facts), KIND_TABLE[recipe.kind].direction
+    context = step_context_of(
+        values, excluded.outside, plan.spacing, direction, ThreadedJob(1), part
     )
-    return inputs.part(part.own), field, prepared
+    prepared = prepare(
+        context, recipe.prepare, steps_diameter(recipe, context), values.dtype.kind != "f"
+    )
+    return inputs.part(part.own), context, prepared

@@ -5,20 +5,46 @@ labels wait compressed, as that costs less than a third tree.
 """
 
 import logging
+import zlib
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._building.encodings import note_first_pixels
-from ..._preparing.part import Box, Part, sides_of
+from ..._building.tree_propagation import look_up
+from ..._preparing.image_part import Box, ImagePart, sides_of
+from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import MOST_CELLS
-from .packing import Packed, components_of
-from .steps import cuts_of
+from .grid import cuts_of
+
+
+class CompressedLabels(NamedTuple):
+    data: bytes
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @classmethod
+    def of(cls, labels: np.ndarray) -> "CompressedLabels":
+        labels = labels.astype(np.min_scalar_type(labels.max()), "C")
+        return cls(zlib.compress(labels.data, 1), labels.shape, labels.dtype)
+
+    def looked_up(self, values: np.ndarray) -> np.ndarray:
+        labels = np.frombuffer(zlib.decompress(self.data), self.dtype).reshape(self.shape)
+        return look_up(labels.astype(np.uint32), values, ThreadedJob(1))
+
+
+def connected_groups(count: int, pairs: np.ndarray) -> np.ndarray:
+    """Return a number for each of ``count`` items, the same for those that ``pairs`` join."""
+    from scipy.sparse import coo_array, csgraph  # slow to import
+
+    graph = coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (count, count))
+    return csgraph.connected_components(graph, directed=False)[1]
+
 
 _NOWHERE = np.iinfo(np.int64).max
 
 
-class Roll(NamedTuple):
+class ChunkObjectList(NamedTuple):
     """A chunk's objects, after the background."""
 
     names: np.ndarray
@@ -26,29 +52,31 @@ class Roll(NamedTuple):
     is_doubtful: bool = False  # a finder could not see far enough around it
 
 
-class Labelled(NamedTuple):
+class ChunkLabels(NamedTuple):
     """A chunk's labels, which count through its roll."""
 
-    roll: Roll
-    labels: Packed
-    faces: dict[tuple[int, int], Packed]  # at each cut
-    beyond: dict[tuple[int, int], Packed]  # the planes past those, if it saw them
+    object_list: ChunkObjectList
+    labels: CompressedLabels
+    faces: dict[tuple[int, int], CompressedLabels]  # at each cut
+    beyond: dict[tuple[int, int], CompressedLabels]  # the planes past those, if it saw them
 
     @classmethod
     def of(
-        cls, part: Part, labels: np.ndarray, names: np.ndarray, is_doubtful: bool = False
-    ) -> "Labelled":
+        cls, part: ImagePart, labels: np.ndarray, names: np.ndarray, is_doubtful: bool = False
+    ) -> "ChunkLabels":
         core, faces, beyond = np.ascontiguousarray(labels[part.own]), {}, {}
         for axis, end in cuts_of(part.core, part.shape):
-            faces[axis, end], span = Packed.of(core.take([end], axis)), part.own[axis]
+            faces[axis, end], span = CompressedLabels.of(core.take([end], axis)), part.own[axis]
             if 0 <= (past := span.stop if end else span.start - 1) < labels.shape[axis]:
                 plane: Box = (*part.own[:axis], slice(past, past + 1), *part.own[axis + 1 :])
-                beyond[axis, end] = Packed.of(labels[plane])
+                beyond[axis, end] = CompressedLabels.of(labels[plane])
         first = first_pixels(part._replace(box=part.core), core, names.size)
-        return cls(Roll(names, first, is_doubtful), Packed.of(core), faces, beyond)
+        return cls(
+            ChunkObjectList(names, first, is_doubtful), CompressedLabels.of(core), faces, beyond
+        )
 
 
-def first_pixels(part: Part, labels: np.ndarray, count: int) -> np.ndarray:
+def first_pixels(part: ImagePart, labels: np.ndarray, count: int) -> np.ndarray:
     assert labels.shape == sides_of(part.box)
     first = np.full(count, _NOWHERE)
     note_first_pixels(labels.reshape(-1).view(np.uint32), first)
@@ -56,7 +84,7 @@ def first_pixels(part: Part, labels: np.ndarray, count: int) -> np.ndarray:
     return first
 
 
-class Numbering(NamedTuple):
+class GlobalNumbering(NamedTuple):
     names: np.ndarray  # in order
     numbers: np.ndarray
     objects: int
@@ -66,13 +94,19 @@ class Numbering(NamedTuple):
         return self.numbers[np.searchsorted(self.names, names)]
 
 
-def number(rolls: list[Roll], links: list[np.ndarray], logs_doubt: bool) -> Numbering:
+def number_objects(
+    object_lists: list[ChunkObjectList], links: list[np.ndarray], logs_doubt: bool
+) -> GlobalNumbering:
     """``links`` are pairs of names for one object."""
-    all_names, all_firsts = (np.concatenate([roll[at] for roll in rolls]) for at in (0, 1))
+    all_names, all_firsts = (
+        np.concatenate([object_list[at] for object_list in object_lists]) for at in (0, 1)
+    )
     names, places = np.unique(all_names, return_inverse=True)
     objects = np.arange(names.size)
     if links:
-        objects = components_of(names.size, np.searchsorted(names, np.concatenate(links, axis=1)))
+        objects = connected_groups(
+            names.size, np.searchsorted(names, np.concatenate(links, axis=1))
+        )
     first = np.full(names.size, _NOWHERE)
     np.minimum.at(first, objects[places], all_firsts)
     first[objects[0]] = _NOWHERE
@@ -81,15 +115,15 @@ def number(rolls: list[Roll], links: list[np.ndarray], logs_doubt: bool) -> Numb
     numbers = np.zeros(names.size, np.int32)
     numbers[np.argsort(first)[:count]] = np.arange(1, count + 1)
     doubt = ""
-    if doubtful := sum(roll.is_doubtful for roll in rolls):
+    if doubtful := sum(object_list.is_doubtful for object_list in object_lists):
         doubt = (
-            f"in {doubtful:,} of {len(rolls):,} chunks, clumps are wider than the overlap, so the "
-            "objects there and their count may differ from those of a run in memory"
+            f"in {doubtful:,} of {len(object_lists):,} chunks, clumps are wider than the overlap, "
+            "so the objects there and their count may differ from those of a run in memory"
         )
         if logs_doubt:
             logging.getLogger("napari_maxtree").warning("Finding by chunks: %s.", doubt)
-    return Numbering(names, numbers[objects], count, doubt)
+    return GlobalNumbering(names, numbers[objects], count, doubt)
 
 
-def paint(chunk: Labelled, numbering: Numbering) -> np.ndarray:
-    return chunk.labels.looked_up(numbering.of(chunk.roll.names))
+def paint_chunk(chunk: ChunkLabels, numbering: GlobalNumbering) -> np.ndarray:
+    return chunk.labels.looked_up(numbering.of(chunk.object_list.names))

@@ -8,54 +8,59 @@ from functools import partial
 import numpy as np
 
 from ..._attributes.coordinates import COUNT
-from ..._building.spreading import holding
-from ..._outputs.result import Result
-from ..._preparing.part import Box, Part, Portion, grown
+from ..._building.tree_propagation import with_ancestors
+from ..._outputs.result import TreeResult
+from ..._preparing.image_part import Box, ImagePart, PartialFact, grow_box
 from ..._recipes.recipe import Recipe
-from ..._selecting.yardsticks import Yardsticks
-from ..stages import judge
+from ..._selecting.relative_bounds import RelativeBounds
+from ..stages import select_and_output
+from .boundary_merging import tree_in
+from .grid import cuts_of
 from .halos import overlap_of
-from .labels import Labelled, first_pixels
-from .reading import Source
-from .steps import cuts_of, tree_in
-from .survey import Survey, portions_of, with_fact
+from .labels import ChunkLabels, first_pixels
+from .reading import ChunkSource
+from .survey import ImageSurvey, partial_facts_of, with_fact
 
 
-def _is_doubtful(recipe: Recipe, part: Part, is_cut: np.ndarray, result: Result) -> bool:
+def _is_doubtful(recipe: Recipe, part: ImagePart, is_cut: np.ndarray, result: TreeResult) -> bool:
     """Whether it chose a clump that it saw only in part, or passed over what may be one."""
-    components, sticks = result.components, result.yardsticks
-    assert sticks is not None
+    components, relative_bounds = result.components, result.relative_bounds
+    assert relative_bounds is not None
     shares = [row.max for row in recipe.criteria if row.relative_to == "image" and row.max]
     small = components.total(COUNT) <= min(shares, default=1) * components.tree.size
-    suspects = (result.kept & is_cut) | (sticks.overruled & small)
+    suspects = (result.kept & is_cut) | (relative_bounds.overruled & small)
     suspects[0] = False
     tree = components.tree
-    return bool(suspects.any() and suspects[holding(tree.parent, [tree.node_map[part.own]])].any())
+    return bool(
+        suspects.any() and suspects[with_ancestors(tree.parent, [tree.node_map[part.own]])].any()
+    )
 
 
-def find_in_chunk(source: Source, survey: Survey, core: Box) -> Labelled:
-    box = grown(core, overlap_of(survey.plan, source.shape, survey.extent.diameter), source.shape)
-    part = Part(source.shape, box, core, survey.facts)
+def find_in_chunk(source: ChunkSource, survey: ImageSurvey, core: Box) -> ChunkLabels:
+    box = grow_box(
+        core, overlap_of(survey.plan, source.shape, survey.extent.diameter), source.shape
+    )
+    part = ImagePart(source.shape, box, core, survey.facts)
     recipe, components = survey.plan.recipe, tree_in(source, survey, box)
-    sticks, tree = Yardsticks.of_chunk(components, recipe.sensitivity), components.tree
-    is_cut = holding(
+    relative_bounds, tree = RelativeBounds.of_chunk(components, recipe.sensitivity), components.tree
+    is_cut = with_ancestors(
         tree.parent, (tree.node_map.take(end, at) for at, end in cuts_of(box, part.shape))
     )
     # In memory a finder knows the background by its size, which a chunk does not see.
-    is_low = tree.direction * (tree.level - sticks.noise().background) <= 0
-    sticks.part, sticks.ruled_out = part, is_cut & is_low
-    result = judge(recipe, components, sticks=sticks)
+    is_low = tree.direction * (tree.level - relative_bounds.noise().background) <= 0
+    relative_bounds.part, relative_bounds.ruled_out = part, is_cut & is_low
+    result = select_and_output(recipe, components, relative_bounds=relative_bounds)
     labels = result.paint()
     names = first_pixels(part, labels, int(labels.max()) + 1) + 1
     names[0] = 0
-    return Labelled.of(part, labels, names, _is_doubtful(recipe, part, is_cut, result))
+    return ChunkLabels.of(part, labels, names, _is_doubtful(recipe, part, is_cut, result))
 
 
-def ask(source: Source, survey: Survey, cores: list[Box]) -> list[Portion]:
-    return portions_of(partial(find_in_chunk, source, survey), cores)
+def survey_chunks(source: ChunkSource, survey: ImageSurvey, cores: list[Box]) -> list[PartialFact]:
+    return partial_facts_of(partial(find_in_chunk, source, survey), cores)
 
 
-def learn(survey: Survey, groups: list[list[Portion]]) -> Survey:
+def combine_survey(survey: ImageSurvey, groups: list[list[PartialFact]]) -> ImageSurvey:
     return survey._replace(facts=with_fact(survey.facts, groups))
 
 
@@ -64,7 +69,7 @@ def _best_matches(names: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
     return order[np.unique(names[order], return_index=True)[1]]
 
 
-def link(axis: int, low: Labelled, high: Labelled) -> np.ndarray:
+def link_objects_across_cut(axis: int, low: ChunkLabels, high: ChunkLabels) -> np.ndarray:
     """Both saw the two planes at their cut. Objects that overlap most in those are the same."""
     planes = (
         (low.faces[axis, -1], low.beyond[axis, -1]),
@@ -72,7 +77,7 @@ def link(axis: int, low: Labelled, high: Labelled) -> np.ndarray:
     )
     views = np.array(
         [
-            np.ravel([plane.looked_up(chunk.roll.names) for plane in own])
+            np.ravel([plane.looked_up(chunk.object_list.names) for plane in own])
             for chunk, own in zip((low, high), planes, strict=True)
         ]
     )

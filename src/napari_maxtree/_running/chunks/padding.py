@@ -6,6 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._preparing.image_part import (
+    Box,
+    ImagePart,
+    assemble_pieces,
+    grow_box,
+    origin_of,
+    overlap,
+    relative_box,
+    sides_of,
+)
 from ..._preparing.padding import (
     LONG,
     WIDENING,
@@ -17,41 +27,40 @@ from ..._preparing.padding import (
     strides_of,
     widened,
 )
-from ..._preparing.part import Box, Part, assembled, grown, origin_of, overlap, seen_from, sides_of
-from .packing import Packed, components_of
+from .labels import CompressedLabels, connected_groups
 
 PASSES = 3
 _CORNERS, _MARGINS, _CHOICE = "even corners", "even margins", "which margin is padding"
 
 
-class _Patches(NamedTuple):
+class _BorderPatches(NamedTuple):
     """Those of one chunk that reach its sides."""
 
     core: Box
     size: int  # of a table for their labels
-    labels: Packed
-    faces: dict[tuple[int, int], Packed]
+    labels: CompressedLabels
+    faces: dict[tuple[int, int], CompressedLabels]
     at_corners: list[int]  # of the image
 
 
-class _Margin(NamedTuple):
+class _PaddingMargin(NamedTuple):
     """The patches that reach a corner."""
 
     ends: np.ndarray  # of each chunk that has some
-    chunks: list[tuple[Box, Packed, np.ndarray]]
+    chunks: list[tuple[Box, CompressedLabels, np.ndarray]]
 
     def within(self, core: Box, shape: tuple[int, ...]) -> np.ndarray:
-        box = grown(core, WIDENING, shape)
+        box = grow_box(core, WIDENING, shape)
         starts, stops = np.array([(span.start, span.stop) for span in box]).T
         near = ((self.ends[..., 0] < stops) & (self.ends[..., 1] > starts)).all(axis=1)
         even = np.zeros(sides_of(box), bool)
         for own, labels, counts in itertools.compress(self.chunks, near):
             both: Any = overlap(own, box)
-            even[seen_from(box, both)] = labels.looked_up(counts)[seen_from(own, both)]
-        return (widened(even, shape) if near.any() else even)[seen_from(box, core)]
+            even[relative_box(box, both)] = labels.looked_up(counts)[relative_box(own, both)]
+        return (widened(even, shape) if near.any() else even)[relative_box(box, core)]
 
 
-def _patches_in(part: Part, even: np.ndarray) -> _Patches:
+def _patches_in(part: ImagePart, even: np.ndarray) -> _BorderPatches:
     from scipy import ndimage  # slow to import
 
     labels, count = ndimage.label(even[part.own])
@@ -62,11 +71,13 @@ def _patches_in(part: Part, even: np.ndarray) -> _Patches:
     labels = numbers[labels]
     corners = itertools.product(*((0, side - 1) for side in part.shape))
     own = (tuple(np.subtract(at, origin_of(part.core))) for at in corners if part.holds(at))
-    faces = {(axis, end): Packed.of(labels.take([end], axis)) for axis, end in sides}
-    return _Patches(part.core, outer.size, Packed.of(labels), faces, [labels[at] for at in own])
+    faces = {(axis, end): CompressedLabels.of(labels.take([end], axis)) for axis, end in sides}
+    return _BorderPatches(
+        part.core, outer.size, CompressedLabels.of(labels), faces, [labels[at] for at in own]
+    )
 
 
-def _margin(chunks: tuple[_Patches, ...]) -> _Margin:
+def _margin(chunks: tuple[_BorderPatches, ...]) -> _PaddingMargin:
     firsts = np.cumsum([0, *(each.size for each in chunks)])
     names = [first + np.arange(each.size) for first, each in zip(firsts, chunks, strict=False)]
     places, pairs = (
@@ -83,7 +94,7 @@ def _margin(chunks: tuple[_Patches, ...]) -> _Margin:
                 )
                 ends = ends[:, (ends != firsts[[low, high], None]).all(axis=0)]
                 pairs.append(np.unique(ends[:, np.diff(ends, prepend=-1).any(axis=0)], axis=1))
-    pieces = components_of(firsts[-1], np.concatenate(pairs, axis=1))
+    pieces = connected_groups(firsts[-1], np.concatenate(pairs, axis=1))
     seeds = [own[n] for own, each in zip(names, chunks, strict=True) for n in each.at_corners if n]
     counts = np.isin(pieces, pieces[seeds])
     found = [
@@ -92,18 +103,20 @@ def _margin(chunks: tuple[_Patches, ...]) -> _Margin:
         if counts[own].any()
     ]
     ends = np.array([[(span.start, span.stop) for span in core] for core, *_ in found])
-    return _Margin(ends.reshape(len(found), len(chunks[0].core), 2), found)
+    return _PaddingMargin(ends.reshape(len(found), len(chunks[0].core), 2), found)
 
 
-def _all_corners(portions: list[set[Any]]) -> list[Any]:
-    return sorted(set().union(*portions))
+def _all_corners(partial_facts: list[set[Any]]) -> list[Any]:
+    return sorted(set().union(*partial_facts))
 
 
-def _margins(portions: list[list[_Patches]]) -> list[_Margin]:
-    return [each for each in map(_margin, zip(*portions, strict=True)) if each.chunks]
+def _margins(partial_facts: list[list[_BorderPatches]]) -> list[_PaddingMargin]:
+    return [each for each in map(_margin, zip(*partial_facts, strict=True)) if each.chunks]
 
 
-def _picture(part: Part, image: np.ndarray, outside: Any, margin: _Margin) -> tuple[Any, Any]:
+def _picture(
+    part: ImagePart, image: np.ndarray, outside: Any, margin: _PaddingMargin
+) -> tuple[Any, Any]:
     inside, strides = ~margin.within(part.core, part.shape), strides_of(part.shape)
     inside = inside if outside is None else inside & ~outside[part.own]
     first, last = -(-np.array([(span.start, span.stop) for span in part.core]).T // strides)
@@ -112,10 +125,10 @@ def _picture(part: Part, image: np.ndarray, outside: Any, margin: _Margin) -> tu
     return (tuple(map(slice, first, last)), some.copy()), count_turns(image[part.own][inside])
 
 
-def _choice(shape: tuple[int, ...], portions: list[Any]) -> int | None:
-    for at, pictures in enumerate(zip(*portions, strict=True)):
+def _choice(shape: tuple[int, ...], partial_facts: list[Any]) -> int | None:
+    for at, pictures in enumerate(zip(*partial_facts, strict=True)):
         pieces, turns = zip(*pictures, strict=True)
-        inside = assembled(-(-np.array(shape) // strides_of(shape)), pieces)
+        inside = assemble_pieces(-(-np.array(shape) // strides_of(shape)), pieces)
         if is_one_solid_piece(inside) and is_noisy(*np.sum(turns, axis=0)):
             return at
     return None
@@ -126,7 +139,7 @@ def padding_reach(facts: Any) -> int:
     return LONG if _CORNERS not in facts else int(bool(facts[_CORNERS]) and _MARGINS not in facts)
 
 
-def padding_in(part: Part, image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | None:
+def padding_in(part: ImagePart, image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | None:
     if not (
         values := part.fact(_CORNERS, partial(even_corners, image, outside, part), _all_corners)
     ):

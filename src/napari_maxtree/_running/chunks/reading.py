@@ -14,12 +14,12 @@ import dask
 import numpy as np
 from dask.core import flatten
 
-from ..._preparing.part import Box, overlap, seen_from, sides_of
+from ..._preparing.image_part import Box, overlap, relative_box, sides_of
 from ..._runtime.checks import is_dask
 from ..frames import Frame
-from ..plan import Plan
-from ..stages import Inputs
-from .sharing import ancestors, tasks_of
+from ..plan import RecipePlan
+from ..stages import InputArrays
+from .shared_tasks import ancestors, tasks_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +81,10 @@ class DaskReader:
             if own == box:
                 pixels = self._compute(chunk)
             elif both := overlap(own, box):
-                piece = self._compute(chunk)[seen_from(own, both)]
+                piece = self._compute(chunk)[relative_box(own, both)]
                 pixels = np.empty(sides_of(box), self.dtype) if pixels is None else pixels
                 pixels = np.ma.asarray(pixels) if np.ma.isMaskedArray(piece) else pixels
-                pixels[seen_from(box, both)] = piece
+                pixels[relative_box(box, both)] = piece
         assert pixels is not None
         return pixels[tuple(slice(None) if isinstance(at, slice) else 0 for at in index)]
 
@@ -94,20 +94,20 @@ def _as_box(index: tuple[Any, ...]) -> Box:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ChunkSource:
     """What is to be filtered and measured, as arrays that are read by indexing."""
 
-    plan: Plan
+    plan: RecipePlan
     shape: tuple[int, ...]  # of a frame
-    inputs: Inputs
+    inputs: InputArrays
     others: Mapping[str, Any]  # more images to measure the objects in
     is_plain: bool  # the dtypes say all: no pixel is outside, and all sums are small
     frame: Frame = ()
 
     @classmethod
     def of(
-        cls, plan: Plan, inputs: Inputs, others: Mapping[str, Any]
-    ) -> tuple["Source", dict[Any, Any]]:
+        cls, plan: RecipePlan, inputs: InputArrays, others: Mapping[str, Any]
+    ) -> tuple["ChunkSource", dict[Any, Any]]:
         """Also return the tasks of Dask arrays that stay with the scheduler."""
         outer: dict[Any, Any] = {}
 
@@ -125,21 +125,21 @@ class Source:
         shape = tuple(inputs.image.shape[axis] for axis in plan.axes)
         return cls(plan, shape, inputs, others, is_plain)._with_each(readable), outer
 
-    def _with_each(self, change: Any) -> "Source":
+    def _with_each(self, change: Any) -> "ChunkSource":
         others = {name: change(array) for name, array in self.others.items()}
-        return replace(self, inputs=Inputs(*map(change, self.inputs)), others=others)
+        return replace(self, inputs=InputArrays(*map(change, self.inputs)), others=others)
 
     @property
     def readers(self) -> list[DaskReader]:
         return [x for x in (*self.inputs, *self.others.values()) if isinstance(x, DaskReader)]
 
-    def knowing(self, keys: list[Any], values: list[Any]) -> "Source":
+    def knowing(self, keys: list[Any], values: list[Any]) -> "ChunkSource":
         given = dict(zip(keys, values, strict=True))
         return self._with_each(
             lambda x: replace(x, given={**x.given, **given}) if isinstance(x, DaskReader) else x
         )
 
-    def at(self, frame: Frame) -> "Source":
+    def at(self, frame: Frame) -> "ChunkSource":
         return replace(self, frame=frame)
 
     def index_of(self, box: Box) -> tuple[Any, ...]:

@@ -5,40 +5,68 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._attributes import attribute_values, attributes_of
-from ..._attributes.components import Components, Cut, SomeComponents, Tally, Totals
-from ..._attributes.folds import combined
+from ..._attributes import attribute_values, available_attributes
+from ..._attributes.components import (
+    Accumulator,
+    ChunkInterface,
+    ComponentSubset,
+    NodeTotals,
+    TreeComponents,
+)
+from ..._attributes.folds import fold_into_totals
 from ..._attributes.grey_scale import GreyScale
-from ..._attributes.originals import (
+from ..._attributes.object_grey_levels import (
     add_surroundings,
-    bases_of,
     excess_sums,
     grey_columns,
+    surrounding_levels,
     surroundings,
 )
 from ..._building.kinds import KIND_TABLE
-from ..._building.pixels import native, read_pixels
+from ..._building.pixels import as_native_array, read_pixels
+from ..._building.tree_propagation import look_up
 from ..._outputs.measurements import intensity_columns, table_of, usual_columns
 from ..._outputs.objects import flat_tree, needs_only_labels
-from ..._preparing.part import Box, origin_of
-from ..._runtime.job import Job
+from ..._preparing.image_part import Box, ImagePart, origin_of
+from ..._runtime.job import ThreadedJob
+from .block import NodeDecisions
+from .boundary_merging import rebuild_chunk_tree
 from .halos import read_box
-from .labels import Labelled, Numbering
-from .lineage import Lineage, is_traced
-from .reading import Source
-from .survey import Range, Survey, read_measured
+from .labels import ChunkLabels, GlobalNumbering
+from .reading import ChunkSource
+from .survey import ImageSurvey, ValueRange, read_measured
+from .tree_columns import PartialTreeColumns, is_tree_column, trace_tree_columns
+
+
+def label_chunk(
+    source: ChunkSource,
+    survey: ImageSurvey,
+    box: Box,
+    serial: int,
+    decisions: NodeDecisions | None,
+    traced: bool,
+) -> tuple[ChunkLabels, PartialTreeColumns | None]:
+    components, block, verdicts = rebuild_chunk_tree(source, survey, box, serial, decisions)
+    holders = verdicts.decide(survey, decisions).output
+    names = np.unique(np.append(holders[holders != 0], 0))
+    numbers = np.searchsorted(names, holders).astype(np.int32)
+    labels = look_up(components.tree.node_map, numbers, ThreadedJob(1))
+    chunk = ChunkLabels.of(ImagePart(source.shape, box, box), labels, names)
+    del labels, numbers, verdicts
+    return chunk, trace_tree_columns(traced_columns(survey), block, holders) if traced else None
+
 
 Tallies = dict[Any, np.ndarray]  # by name, as a kernel is no longer itself once it is pickled
 _OWN, _ORIGINAL = 0, 1  # beside the names of other images: what tallies were taken in
 
 
-class Tables(NamedTuple):
+class MeasurementTables(NamedTuple):
     own: Any
     others: dict[str, Any]  # the columns for each other image
     left_out: list[str]  # columns that a table made in memory has
 
 
-class Sums(NamedTuple):
+class PartialObjectSums(NamedTuple):
     """Each row is for the part of an object that lies in one chunk."""
 
     numbers: np.ndarray
@@ -46,23 +74,29 @@ class Sums(NamedTuple):
     around: np.ndarray | None  # see `surroundings`
 
 
-class _Tallied(Components):
+class _RecordingComponents(TreeComponents):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.tallies: dict[Tally, np.ndarray] = {}
+        self.tallies: dict[Accumulator, np.ndarray] = {}
 
-    def total(self, tally: Tally, remember: bool = True) -> np.ndarray:
+    def total(self, tally: Accumulator, remember: bool = True) -> np.ndarray:
         self.tallies[tally] = super().total(tally)
         return self.tallies[tally]
 
 
-class _Objects(Totals):
+class _ObjectTotals(NodeTotals):
     """All objects, of which only totals are known."""
 
-    def __init__(self, survey: Survey, known: Range | None, sums: Sums, image: Any = _OWN) -> None:
+    def __init__(
+        self,
+        survey: ImageSurvey,
+        known: ValueRange | None,
+        sums: PartialObjectSums,
+        image: Any = _OWN,
+    ) -> None:
         plan, self._range = survey.plan, known or survey.original
         dtypes = survey.level_dtype, self._range.dtype
-        super().__init__(plan.recipe.kind, dtypes, survey.extent.shape, plan.spacing, Job())
+        super().__init__(plan.recipe.kind, dtypes, survey.extent.shape, plan.spacing, ThreadedJob())
         self._numbers, self._rows = sums.numbers.astype(np.uint32), sums.tallies[image]
         self._count, self.registered = int(sums.numbers.max()), plan.registered
 
@@ -78,41 +112,43 @@ class _Objects(Totals):
 
     intensity_scale = grey_scale
 
-    def total(self, tally: Tally) -> np.ndarray:
-        return combined(tally.fold, self._numbers, self._rows[tally.name], self._count + 1)[1:]
+    def total(self, tally: Accumulator) -> np.ndarray:
+        return fold_into_totals(tally.fold, self._numbers, self._rows[tally.name], self._count + 1)[
+            1:
+        ]
 
-    def from_whole_tree(self, compute: Callable[[Components], np.ndarray]) -> np.ndarray:
+    def from_whole_tree(self, compute: Callable[[TreeComponents], np.ndarray]) -> np.ndarray:
         raise ValueError("Chunks cannot give an attribute that needs the whole tree.")
 
 
-def _usual(survey: Survey) -> dict[str, Any]:
-    objects = _Objects(survey, None, Sums(np.zeros(1, int), {_OWN: {}}, None))
-    rows = attributes_of(objects)
+def _usual(survey: ImageSurvey) -> dict[str, Any]:
+    objects = _ObjectTotals(survey, None, PartialObjectSums(np.zeros(1, int), {_OWN: {}}, None))
+    rows = available_attributes(objects)
     return {name: rows[name] for name in usual_columns(objects, survey.intensity is not None)}
 
 
-def traced_columns(survey: Survey) -> list[str]:
-    return [name for name, row in _usual(survey).items() if is_traced(row)]
+def traced_columns(survey: ImageSurvey) -> list[str]:
+    return [name for name, row in _usual(survey).items() if is_tree_column(row)]
 
 
-def _label_columns(survey: Survey) -> list[str]:
+def _label_columns(survey: ImageSurvey) -> list[str]:
     return [name for name, row in _usual(survey).items() if needs_only_labels(row)]
 
 
 def tally_chunk(
-    source: Source,
-    survey: Survey,
+    source: ChunkSource,
+    survey: ImageSurvey,
     box: Box,
-    numbering: Numbering,
-    chunk: Labelled,
+    numbering: GlobalNumbering,
+    chunk: ChunkLabels,
     cuts: list[tuple[int, int]],
-    neighbours: list[Labelled],
-) -> Sums | None:
+    neighbours: list[ChunkLabels],
+) -> PartialObjectSums | None:
     facing = {
-        (axis, end): other.faces[axis, ~end].looked_up(numbering.of(other.roll.names))
+        (axis, end): other.faces[axis, ~end].looked_up(numbering.of(other.object_list.names))
         for (axis, end), other in zip(cuts, neighbours, strict=True)
     }
-    own = numbering.of(chunk.roll.names)
+    own = numbering.of(chunk.object_list.names)
     numbers = np.unique(np.concatenate([own, *map(np.unique, facing.values())]))
     if numbers.size == 1 and any(origin_of(box)):  # the first chunk says which tallies there are
         return None
@@ -120,10 +156,10 @@ def tally_chunk(
     facing = {side: np.searchsorted(numbers, face) for side, face in facing.items()}
     tree = flat_tree(labels, numbers.size - 1)
 
-    def tallies_for(names: list[str], pixels: Any, known: Range | None) -> Tallies:
+    def tallies_for(names: list[str], pixels: Any, known: ValueRange | None) -> Tallies:
         extent = survey.extent._replace(intensity_scale=known.scale if known else GreyScale())
-        tallied = _Tallied(tree, survey.plan.spacing, pixels, (extent, origin_of(box)))
-        nothing = SomeComponents(tallied, numbers[:0])  # so that formulas only ask for tallies
+        tallied = _RecordingComponents(tree, survey.plan.spacing, pixels, (extent, origin_of(box)))
+        nothing = ComponentSubset(tallied, numbers[:0])  # so that formulas only ask for tallies
         with np.errstate(all="ignore"):
             for name in names:
                 attribute_values(nothing, name)
@@ -138,79 +174,83 @@ def tally_chunk(
         pixels = read_measured(source, source.others[name], box, known)
         tallies[name] = tallies_for(intensity_columns(), pixels, known)
     if not survey.plan.recipe.prepare:
-        return Sums(numbers, tallies, None)
-    image, aside = read_pixels(*read_box(source, survey.facts, box)[:2])
+        return PartialObjectSums(numbers, tallies, None)
+    image, excluded = read_pixels(*read_box(source, survey.facts, box)[:2])
     tallies[_ORIGINAL] = tallies_for(intensity_columns(), image, survey.original)
-    around = surroundings(labels, image, aside.outside, numbers.size)
+    around = surroundings(labels, image, excluded.outside, numbers.size)
     for (axis, end), face in facing.items():
-        ours = (x if x is None else x.take([end], axis) for x in (labels, image, aside.outside))
+        ours = (x if x is None else x.take([end], axis) for x in (labels, image, excluded.outside))
         add_surroundings(around, face, *ours)
-    return Sums(numbers, tallies, around)
+    return PartialObjectSums(numbers, tallies, around)
 
 
 def _add_pairs_across(
-    tallies: Mapping[Tally, Any], labels: np.ndarray, facing: Mapping[Any, Any]
+    tallies: Mapping[Accumulator, Any], labels: np.ndarray, facing: Mapping[Any, Any]
 ) -> None:
     for (axis, end), face in facing.items():
         if end:  # each cut counts once
             shared = np.where(face == labels.take([end], axis), face, 0)
             for tally, totals in tallies.items():
                 if tally.across is not None:
-                    tally.across(totals, Cut(axis, shared, shared), *tally.arguments)
+                    tally.across(totals, ChunkInterface(axis, shared, shared), *tally.arguments)
 
 
-def gathered(chunks: list[Sums | None]) -> Sums:
+def gather_sums(chunks: list[PartialObjectSums | None]) -> PartialObjectSums:
     numbers, tallies, around = zip(*(each for each in chunks if each is not None), strict=True)
     rows = {
         image: {name: np.concatenate([each[image][name] for each in tallies]) for name in own}
         for image, own in tallies[0].items()
     }
-    return Sums(
+    return PartialObjectSums(
         np.concatenate(numbers), rows, None if around[0] is None else np.concatenate(around)
     )
 
 
-def bases(sums: Sums) -> np.ndarray:
+def bases(sums: PartialObjectSums) -> np.ndarray:
     assert sums.around is not None
     np.add.at(totals := np.zeros((sums.numbers.max() + 1, 2, 2)), sums.numbers, sums.around)
-    return bases_of(totals)
+    return surrounding_levels(totals)
 
 
 def excess_in_chunk(
-    source: Source, base: np.ndarray, box: Box, numbering: Numbering, chunk: Labelled
+    source: ChunkSource, base: np.ndarray, box: Box, numbering: GlobalNumbering, chunk: ChunkLabels
 ) -> tuple[np.ndarray, np.ndarray]:
     """This takes a pass of its own, as it needs all of each object's surroundings."""
-    numbers, labels = np.unique(numbering.of(chunk.roll.names), return_inverse=True)
+    numbers, labels = np.unique(numbering.of(chunk.object_list.names), return_inverse=True)
     if numbers.size == 1:
         return numbers, np.zeros(1)
-    image = native(source.read(source.inputs.image, box))
+    image = as_native_array(source.read(source.inputs.image, box))
     return numbers, excess_sums(
         chunk.labels.looked_up(labels.astype(np.int32)), image, base[numbers]
     )
 
 
 def grey_from_pixels(
-    survey: Survey, sums: Sums, base: np.ndarray, excesses: list[Any]
+    survey: ImageSurvey, sums: PartialObjectSums, base: np.ndarray, excesses: list[Any]
 ) -> dict[str, np.ndarray]:
     direction = KIND_TABLE[survey.plan.recipe.kind].direction
     numbers, terms = map(np.concatenate, zip(*excesses, strict=True))
     excess = np.bincount(numbers, terms, base.size)
-    measured = _Objects(survey, survey.original, sums, _ORIGINAL)
+    measured = _ObjectTotals(survey, survey.original, sums, _ORIGINAL)
     return grey_columns(measured, base[1:], excess[1:], direction)
 
 
-def columns_from_tree(numbering: Numbering, lineage: Lineage) -> dict[str, np.ndarray]:
+def columns_from_tree(
+    numbering: GlobalNumbering, lineage: PartialTreeColumns
+) -> dict[str, np.ndarray]:
     order = np.argsort(numbering.of(lineage.names))
     assert order.size == numbering.objects
     return {name: values[order] for name, values in lineage.columns.items()}
 
 
-def make_tables(survey: Survey, sums: Sums, given: dict[str, np.ndarray]) -> Tables:
+def make_tables(
+    survey: ImageSurvey, sums: PartialObjectSums, given: dict[str, np.ndarray]
+) -> MeasurementTables:
     """``given`` are the columns that labels alone do not tell."""
     count, usual = int(sums.numbers.max()), _usual(survey)
 
-    def columns(image: Any, known: Range | None, names: list[str]) -> dict[str, np.ndarray]:
-        objects = _Objects(survey, known, sums, image)
+    def columns(image: Any, known: ValueRange | None, names: list[str]) -> dict[str, np.ndarray]:
+        objects = _ObjectTotals(survey, known, sums, image)
         return {name: attribute_values(objects, name) for name in names}
 
     given = given | columns(_OWN, survey.intensity, _label_columns(survey))
@@ -219,4 +259,6 @@ def make_tables(survey: Survey, sums: Sums, given: dict[str, np.ndarray]) -> Tab
         for name, known in survey.others.items()
     }
     left_out = [] if survey.plan.recipe.prepare else [name for name in usual if name not in given]
-    return Tables(table_of(count, {n: given[n] for n in usual if n in given}), others, left_out)
+    return MeasurementTables(
+        table_of(count, {n: given[n] for n in usual if n in given}), others, left_out
+    )

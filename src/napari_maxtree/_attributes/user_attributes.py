@@ -1,0 +1,72 @@
+"""Attributes that users add to the table."""
+
+import re
+import uuid
+import weakref
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._building.pixels import read_intensity
+from .._runtime.checks import describe_error
+from . import check_node_values
+from .components import TreeComponents
+from .definition import AttributeSpec
+from .table import ATTRIBUTE_TABLE
+
+# Each is called when an attribute is added, on the thread that adds it.
+REGISTRATION_CALLBACKS = weakref.WeakSet[Callable[[], object]]()
+
+_OTHER_COLUMNS = ("label", "index")
+
+
+class UserAttributeError(ValueError):
+    """A user's function raised, or returned something else than one number per node."""
+
+
+def _compute(
+    name: str, function: Callable[[TreeComponents], Any], components: TreeComponents
+) -> np.ndarray:
+    if components.intensity is not None:  # a recipe could not tell that it needs one
+        components = TreeComponents(
+            components.tree, components.given_spacing, registered=components.registered
+        )
+    try:
+        values = read_intensity(function(components))
+        return check_node_values(values, components, "it must return").copy()
+    except UserAttributeError:
+        raise
+    except Exception as error:
+        raise UserAttributeError(
+            f"The attribute {name!r} failed: {describe_error(error)}"
+        ) from error
+
+
+def register(
+    name: str, compute: Callable[[TreeComponents], Any], label: str | None, help_text: str | None
+) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise ValueError(
+            "name must be lower-case letters, digits and underscores, and start with a letter, "
+            f"such as 'roundness'; not {name!r}."
+        )
+    if name in _OTHER_COLUMNS or (name in ATTRIBUTE_TABLE and not ATTRIBUTE_TABLE[name].revision):
+        raise ValueError(f"The name {name!r} is built in. Choose another.")
+
+    ATTRIBUTE_TABLE[name] = AttributeSpec(
+        label or name.replace("_", " ").capitalize(),
+        help_text or "An attribute that you registered.",
+        "your function",
+        partial(_compute, name, compute),
+        since_format=2,
+        revision=uuid.uuid4().hex,
+    )
+    for watcher in list(REGISTRATION_CALLBACKS):
+        watcher()
+
+
+def registered_attributes() -> dict[str, AttributeSpec]:
+    """Return the users' attributes as they are now, for work that may run later or elsewhere."""
+    return {name: row for name, row in list(ATTRIBUTE_TABLE.items()) if row.revision}

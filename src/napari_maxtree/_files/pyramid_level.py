@@ -1,0 +1,105 @@
+"""One level of a pyramid, made from the one before in blocks of bounded size."""
+
+import functools
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import zarr
+
+from .._preparing.image_part import Box, sides_of
+
+Shape = tuple[int, ...]
+Halve = Callable[[np.ndarray], np.ndarray]
+
+_BLOCK_BYTES = 8 << 20  # that a task writes, and that it reads at once
+_MOST_CHUNKS = 1024  # at once, as each costs memory however small it is
+_PIXELS_AT_ONCE = 1 << 17  # of the result, whose sums are wide
+_CARRIED_OVER = ("_ARRAY_DIMENSIONS", "_FillValue", "nodata")
+
+
+def divided(shape: Sequence[int], by: Sequence[int]) -> Shape:
+    return tuple(-(-side // each) for side, each in zip(shape, by, strict=True))
+
+
+def _times(shape: Sequence[int], by: Sequence[int]) -> Shape:
+    return tuple(side * each for side, each in zip(shape, by, strict=True))
+
+
+def _shrunk(shape: Sequence[int], most: int) -> Shape:
+    sides = list(shape)
+    while math.prod(sides) > max(1, most):
+        sides[sides.index(max(sides))] = -(-max(sides) // 2)
+    return tuple(sides)
+
+
+def _grown(piece: Shape, within: Shape, most: int) -> Shape:
+    """Return a box of whole pieces, with at most ``most`` pixels unless one piece has more."""
+    count = min(most // math.prod(piece), _MOST_CHUNKS)
+    return _times(piece, _shrunk(divided(within, piece), count))
+
+
+def boxes_of(shape: Shape, piece: Shape) -> Iterator[Box]:
+    spans = (
+        [slice(at, min(at + step, side)) for at in range(0, side, step)]
+        for side, step in zip(shape, piece, strict=True)
+    )
+    return itertools.product(*spans)
+
+
+def _source_of(box: Box, factors: Shape, within: Box | None = None) -> Box:
+    starts = [span.start for span in within] if within else [0] * len(box)
+    return tuple(
+        slice((start + span.start) * factor, (start + span.stop) * factor)
+        for span, factor, start in zip(box, factors, starts, strict=True)
+    )
+
+
+def create_level(group: Any, name: str, finer: Any, factors: Shape) -> Any:
+    """Return an empty array stored as ``finer`` is, but in pieces that one task can hold."""
+    shape, most = divided(finer.shape, factors), _BLOCK_BYTES // finer.dtype.itemsize
+    chunks = _shrunk(list(map(min, finer.chunks, shape)), most)
+    options: dict[str, Any] = {"chunks": chunks}
+    if finer.shards:
+        options["shards"] = _grown(chunks, tuple(map(min, finer.shards, shape)), most)
+    if finer.metadata.zarr_format == 2:
+        separator = finer.metadata.dimension_separator
+        options["chunk_key_encoding"] = {"name": "v2", "separator": separator}
+    else:
+        options["dimension_names"] = finer.metadata.dimension_names
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about dtypes that other languages may not read
+        return group.create_array(
+            name,
+            shape=shape,
+            dtype=finer.dtype,
+            fill_value=finer.fill_value,
+            attributes={key: finer.attrs[key] for key in _CARRIED_OVER if key in finer.attrs},
+            overwrite=True,
+            **options,
+        )
+
+
+def _fill(store: str, names: tuple[str, str], factors: Shape, halve: Halve, box: Box) -> None:
+    finer, level = (zarr.open_array(store, path=name, mode="r+") for name in names)
+    block = np.empty(sides_of(box), level.dtype)
+    # Whole chunks are read, since a part of one costs as much to decode.
+    most = _BLOCK_BYTES // block.itemsize // math.prod(factors)
+    for part in boxes_of(block.shape, _grown(divided(finer.chunks, factors), block.shape, most)):
+        pixels, halved = np.asarray(finer[_source_of(part, factors, box)]), block[part]
+        for each in boxes_of(halved.shape, _shrunk(halved.shape, _PIXELS_AT_ONCE)):
+            halved[each] = halve(pixels[_source_of(each, factors)])
+        del pixels
+    level[box] = block
+
+
+def tasks_for(
+    store: str, finer: Any, level: Any, factors: Shape, halve: Halve
+) -> list[Callable[[], None]]:
+    """Return tasks that pickle, and of which no two write to one chunk or shard."""
+    block = _grown(level.shards or level.chunks, level.shape, _BLOCK_BYTES // level.dtype.itemsize)
+    fill = functools.partial(_fill, store, (finer.path, level.path), factors, halve)
+    return [functools.partial(fill, box) for box in boxes_of(level.shape, block)]

@@ -1,0 +1,102 @@
+"""How a new result layer looks: like its source, and exactly over it."""
+
+import math
+import warnings
+from typing import Any
+
+from napari.layers import Image, Labels
+from napari.utils import CyclicLabelColormap
+from napari.utils.colormaps import label_colormap
+
+from ..._recipes.recipe import Recipe
+from ..._recipes.requirements import output_of
+from ..work.pipeline import ComputedResult, ResultRequest, changes_levels
+from .surfaces import surface_over
+
+_OUTLINES = ("#00e5ff", "#ff5ce1", "#9dff3c", "#ffee33", "#ff6b6b", "#8fa8ff", "#2bffb3")
+_PIXELS_PER_OUTLINE = 600  # of the image's side: a thinner line would break up on the screen
+_FILL_OPACITY = 0.55
+_LEAST_SEEN = 0.2  # of the range from black to white
+_LOOKS = ("colormap", "gamma", "rendering", "interpolation2d", "interpolation3d")
+
+
+def contrast_limits(source: Image, recipe: Recipe) -> tuple[float, float] | None:
+    limits = output_of(recipe).limits
+    return None if limits is None or recipe.prepare else limits(*source.contrast_limits)
+
+
+def _limits_for(source: Image, outcome: ComputedResult) -> tuple[float, float] | None:
+    """Where grey levels are kept, so is the source's contrast, unless it shows next to nothing."""
+    recipe, span = outcome.recipe, outcome.span
+    limits = contrast_limits(source, recipe)
+    if span is None or span[0] == span[1]:
+        return limits
+    if limits is None or changes_levels(recipe):
+        return span
+    if outcome.request.is_stack:  # this frame may just be a dim one
+        return limits
+    seen = (span[1] - limits[0], limits[1] - span[0])
+    return limits if min(seen) > _LEAST_SEEN * (limits[1] - limits[0]) else span
+
+
+class AutoContrast:
+    """It follows each new result, until the user sets their own."""
+
+    def __init__(self, layer: Image) -> None:
+        self._layer, self._given = layer, list(layer.contrast_limits)
+        self._fitted: ResultRequest | None = None
+
+    @property
+    def users_own(self) -> list[float] | None:
+        limits = list(self._layer.contrast_limits)
+        return None if limits == self._given else limits
+
+    def fit(self, source: Image, outcome: ComputedResult) -> None:
+        """The frames of a stack share one, which widens to hold each that is seen."""
+        if self.users_own or (limits := _limits_for(source, outcome)) is None:
+            return
+        if self._fitted is not None and outcome.request.has_result_of(self._fitted):
+            limits = min(limits[0], self._given[0]), max(limits[1], self._given[1])
+        self._fitted = outcome.request
+        if list(limits) != self._given:
+            self._layer.contrast_limits = limits
+            self._given = list(self._layer.contrast_limits)
+
+
+def draw_labels(result: Labels, recipe: Recipe) -> None:
+    """A finder's objects are bright outlines, so that the image inside them can be judged."""
+    if recipe.finds:
+        result.opacity, result.colormap = 1, CyclicLabelColormap(colors=["transparent", *_OUTLINES])
+        # In 3D napari fills them, but says so each time. Its handlers run before ours.
+        warnings.filterwarnings("ignore", "Contours are not displayed during 3D rendering")
+        result.contour = math.ceil(max(result.data.shape[-2:]) / _PIXELS_PER_OUTLINE)
+    else:
+        result.contour, result.opacity, result.colormap = 0, _FILL_OPACITY, label_colormap(49)
+
+
+def result_layer(
+    source: Image, request: ResultRequest, data: Any, name: str, metadata: dict[str, Any]
+) -> Any:
+    """It is hidden, or napari would read the first frame. We cache frames ourselves."""
+    common = {
+        "name": name,
+        "multiscale": False,
+        "metadata": metadata,
+        "visible": False,
+        "cache": False,
+    }
+    if request.surface is not None:
+        del common["multiscale"]
+        are_labels = output_of(request.recipe).has_objects
+        return surface_over(source, request.surface, data, are_labels, **common)
+    common |= request.trees.source.placement(source)
+    if output_of(request.recipe).has_objects:
+        return Labels(data, opacity=_FILL_OPACITY, **common)
+    limits = contrast_limits(source, request.recipe) or source.contrast_limits
+    looks = {look: getattr(source, look) for look in _LOOKS}
+    if request.colour_axis:
+        del looks["colormap"]
+    image = Image(data, rgb=bool(request.colour_axis), contrast_limits=limits, **looks, **common)
+    ends = [*source.contrast_limits_range, *image.contrast_limits]
+    image.contrast_limits_range = min(ends), max(ends)
+    return image

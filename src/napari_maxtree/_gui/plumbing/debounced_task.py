@@ -1,0 +1,53 @@
+"""Work that catches up once a slider or a brush rests."""
+
+from collections.abc import Callable
+from typing import Any
+
+from superqt.utils import QSignalDebouncer
+
+from .tasks import BackgroundTask, LatestTaskRunner
+
+
+class DebouncedTask:
+    """After each `wake` and a pause, ``prepare`` gives work for a thread, or None."""
+
+    def __init__(
+        self,
+        prepare: Callable[[], Callable[[BackgroundTask], Any] | None],
+        on_done: Callable[[Any], None],
+        on_error: Callable[[str], None],
+        pause_milliseconds: int = 200,
+        description: str = "",
+    ) -> None:
+        self._prepare, self._on_done, self._on_error = prepare, on_done, on_error
+        self._task_runner, self._pause, self._pausing = (
+            LatestTaskRunner(description),
+            QSignalDebouncer(),
+            False,
+        )
+        self._pause.setTimeout(pause_milliseconds)
+        self._pause.triggered.connect(self.start)
+
+    @property
+    def busy(self) -> bool:
+        return self._pausing or self._task_runner.busy
+
+    @property
+    def is_working(self) -> bool:
+        return self._task_runner.busy
+
+    def schedule(self) -> None:
+        self._task_runner.cancel()
+        self._pausing = True
+        self._pause.throttle()
+
+    def stop(self) -> None:
+        self._task_runner.cancel()
+        self._pausing = False
+        self._pause.cancel()
+
+    def start(self) -> None:
+        """Do the work now, with no pause."""
+        self.stop()
+        if (work := self._prepare()) is not None:
+            self._task_runner.submit(BackgroundTask(work, self._on_done, self._on_error))

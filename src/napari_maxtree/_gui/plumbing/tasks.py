@@ -1,0 +1,171 @@
+"""Background work in which the newest task wins, and nothing queues up."""
+
+import atexit
+import contextlib
+import functools
+import math
+import threading
+import time
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QObject, Qt, Signal
+
+from ..._runtime.checks import describe_error
+
+_REPORT_SECONDS, _LINGER_SECONDS, _NOTICED_SECONDS = 0.04, 0.015, 0.2
+_TASK_RUNNERS: "weakref.WeakSet[LatestTaskRunner]" = weakref.WeakSet()
+
+
+class CancelledError(Exception):
+    """Raised inside a task to unwind it."""
+
+
+class _GuiThreadSignals(QObject):
+    called = Signal(object)
+    started = Signal()  # some lane has begun a task
+    waiting = Signal(str)  # what the GUI thread is held up by, or nothing when it goes on
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.called.connect(self._on_called, Qt.ConnectionType.QueuedConnection)
+
+    def _on_called(self, calls: list[Callable[[], None]]) -> None:
+        calls.pop()()  # taken out, so that Qt holds on to no result
+
+
+@functools.cache
+def gui_thread_signals() -> _GuiThreadSignals:
+    """One for all panels, so that a task that outlives its panel emits on no dead object."""
+    return _GuiThreadSignals()
+
+
+_SENDING = threading.Lock()
+atexit.register(_SENDING.acquire)  # a thread that emits while Qt is torn down crashes Python
+
+
+def _send(call: Callable[[], None]) -> None:
+    """Have the GUI thread make a call."""
+    with _SENDING:
+        gui_thread_signals().called.emit([call])
+
+
+class BackgroundTask:
+    """``work(task)`` runs on a thread. The three callbacks run on the GUI thread."""
+
+    def __init__(
+        self,
+        work: Callable[["BackgroundTask"], Any],
+        on_done: Callable[[Any], None],
+        on_error: Callable[[str], None],
+        on_progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self.work, self.on_done, self.on_error = work, on_done, on_error
+        self.cancelled = False
+        self._on_progress = on_progress
+        self._reported = 0.0
+
+    def check(self) -> None:
+        if self.cancelled:
+            raise CancelledError
+
+    def progress(self, fraction: float) -> None:
+        """Report from the task's thread, or stop it if it was cancelled."""
+        self.check()
+        if time.monotonic() - self._reported > _REPORT_SECONDS:
+            self._reported = time.monotonic()
+            _send(lambda: self._show_progress(fraction))
+
+    def _show_progress(self, fraction: float) -> None:
+        if self._on_progress is not None and not self.cancelled:
+            self._on_progress(fraction)
+
+
+class LatestTaskRunner:
+    """Runs one task at a time, with at most one waiting. Use it from the GUI thread only."""
+
+    def __init__(self, description: str = "") -> None:
+        """``description`` is what the user reads while a task takes long."""
+        self._signals, self._description = gui_thread_signals(), description
+        self._running: BackgroundTask | None = None
+        self._waiting: BackgroundTask | None = None
+        self._thread: threading.Thread | None = None
+        self._last_seconds = self._began = 0.0
+        _TASK_RUNNERS.add(self)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a thread still runs, even if only to notice that it was cancelled."""
+        return self._running is not None
+
+    @property
+    def slow_work(self) -> str:
+        task, age = self._running, time.monotonic() - self._began
+        wanted = task is not None and (not task.cancelled or self._waiting is not None)
+        return self._description if wanted and age > _NOTICED_SECONDS else ""
+
+    def submit(self, task: BackgroundTask, interrupt: bool = True) -> None:
+        if interrupt:
+            self.cancel()
+        self._waiting = task
+        self._start_next()
+
+    def wait_if_quick(self) -> None:
+        """If tasks here are that quick, wait a moment: the result then makes the next repaint."""
+        if self._thread is not None and self._last_seconds < _LINGER_SECONDS:
+            self._thread.join(_LINGER_SECONDS)
+
+    def cancel(self) -> None:
+        self._waiting = None
+        if self._running is not None:
+            self._running.cancelled = True
+
+    def _start_next(self) -> None:
+        if self._running is None and self._waiting is not None:
+            self._running, self._waiting = self._waiting, None
+            self._thread = threading.Thread(target=self._run, name="maxtree-lane", daemon=True)
+            self._began = time.monotonic()
+            self._thread.start()
+            self._signals.started.emit()
+
+    def _run(self) -> None:
+        task, started = self._running, time.thread_time()
+        assert task is not None
+        try:
+            ending = functools.partial(task.on_done, task.work(task))
+        except Exception as error:
+            ending = functools.partial(task.on_error, describe_error(error))
+        self._last_seconds = time.thread_time() - started
+        _send(functools.partial(self._finish, task, ending))
+
+    def _finish(self, task: BackgroundTask, ending: Callable[[], None]) -> None:
+        self._running = None
+        self._start_next()  # first, so that it computes while the canvas repaints
+        if not task.cancelled:
+            ending()
+
+
+def busy_task_runners() -> list[LatestTaskRunner]:
+    return [task_runner for task_runner in _TASK_RUNNERS if task_runner.busy]
+
+
+def wait_for(work: Callable[[BackgroundTask], object], description: str, patience: float) -> bool:
+    """Hold the GUI thread up while work runs on another. Return whether it ended well in time."""
+    task, done, began = BackgroundTask(work, lambda _: None, lambda _: None), [], time.monotonic()
+
+    def run() -> None:
+        with contextlib.suppress(Exception):  # whoever asks again in the background reports it
+            done.append(work(task))
+
+    thread = threading.Thread(target=run, name="maxtree-wait", daemon=True)
+    thread.start()
+    thread.join(min(patience, _NOTICED_SECONDS))
+    if thread.is_alive() and patience > _NOTICED_SECONDS:
+        gui_thread_signals().waiting.emit(description)
+        try:
+            thread.join(None if math.isinf(patience) else began + patience - time.monotonic())
+        finally:
+            gui_thread_signals().waiting.emit("")
+    task.cancelled = True
+    return bool(done)

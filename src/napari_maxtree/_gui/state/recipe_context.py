@@ -1,0 +1,65 @@
+"""What the layer adds to the panel's recipe, so that it suits other files."""
+
+from typing import NamedTuple
+
+from ..._files.header import channel_number
+from ..._recipes.recipe import Recipe
+from ..._recipes.requirements import has_sizes, needs_intensity
+from ..._runtime.units import dimension_of
+from .file_facts import are_channels_of_one_image, channel_of, file_info_of
+from .layer_axes import names_for
+from .settings import ExplorerSettings
+
+
+class RecipeContext(NamedTuple):
+    unit: str | None = None
+    axes: list[str] | None = None
+    channel: str | None = None
+    intensity: str | None = None
+    channels: tuple[str, ...] = ()  # of the layer's file
+    loaded: Recipe | None = None
+    rearranged: bool = False  # the layer's axes are not the file's
+
+    @classmethod
+    def of(cls, settings: ExplorerSettings) -> "RecipeContext":
+        layer, other, unit = settings.layer, settings.intensity.layer, settings.length_unit
+        if layer is None:
+            return cls(loaded=settings.recipe)
+        facts, axes = file_info_of(layer), settings.recipe.axes
+        return cls(
+            unit if dimension_of(unit) in ("length", "angle") else None,
+            names_for(layer, axes) if axes else None,
+            channel_of(layer),
+            channel_of(other) if are_channels_of_one_image(layer, other) else None,
+            facts.channels if facts else (),
+            settings.recipe_state.loaded,
+            facts is not None and facts.stored_labels != tuple(layer.axis_labels),
+        )
+
+    def _still_meant(self, name: str | None, recipe: Recipe) -> str | None:
+        """Once a recipe is tuned on another image, it must run on that image's file."""
+        if name is None or recipe == self.loaded:
+            return name
+        try:
+            channel_number(self.channels, name)
+        except ValueError:
+            return None
+        return name
+
+    def added_to(self, recipe: Recipe) -> Recipe:
+        sized = recipe.units != "pixel" and has_sizes(recipe)
+        unit = recipe.length_unit if recipe == self.loaded and recipe.length_unit else self.unit
+        intensity = self.intensity or self._still_meant(recipe.intensity_name, recipe)
+        fields = {
+            "length_unit": unit if sized else None,
+            "axis_names": self.axes or recipe.axis_names,
+            "channel_name": self.channel or self._still_meant(recipe.channel_name, recipe),
+            "intensity_name": intensity if needs_intensity(recipe) else None,
+        }
+        changed = {name: new for name, new in fields.items() if new != getattr(recipe, name)}
+        return recipe.replace(**changed) if changed else recipe
+
+    def as_shown(self, recipe: Recipe) -> Recipe:
+        """A recipe that was given whole reads back as it is, if it says what the panel does."""
+        as_given = recipe == self.loaded and not self.rearranged
+        return recipe if as_given else self.added_to(recipe)

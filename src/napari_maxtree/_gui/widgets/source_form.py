@@ -1,0 +1,141 @@
+"""Which pixels a tree is built on. Each row shows only where there is a choice."""
+
+import itertools
+from typing import Any
+
+from napari.layers import Image
+from qtpy.QtWidgets import QWidget
+
+from ..._preparing.colour import ALL_COLOURS, CHANNELS
+from ..._runtime.checks import MOST_AXES
+from ..model import ExplorerModel
+from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
+from ..state.file_facts import file_info_of
+from ..state.layer_units import is_calibrated
+from .controls import ChoiceComboBox, LabelledRows, Option, button, column_in
+
+_COLOURS = [
+    *((name, name.capitalize(), "What to take from the colours.") for name in CHANNELS),
+    (ALL_COLOURS, "All colours", "One tree of shapes of them together. The result is in colour."),
+]
+
+
+def _axes_options(layer: Image, current: tuple[int, ...]) -> list[Option]:
+    ndim, named = layer.ndim, all(str(label)[:1].isalpha() for label in layer.axis_labels)
+    names = [str(name) for name in (layer.axis_labels if named else layer.level_shapes[0])]
+    choices = {
+        (*more, ndim - 2, ndim - 1)
+        for count in range(MOST_AXES - 1)
+        for more in itertools.combinations(range(ndim - 2), count)
+    }
+    choices |= {current, *(itertools.combinations(range(3), 2) if ndim == 3 else ())}
+    options = []
+    for axes in sorted(choices, key=lambda axes: (len(axes), [-axis for axis in axes])):
+        looped = [name for axis, name in enumerate(names) if axis not in axes]
+        text = " × ".join(names[axis] for axis in axes)
+        if looped:
+            text += f", for each {', '.join(looped)}" if named else f", {' × '.join(looped)} times"
+        options.append((axes, text, "Structures are connected along these axes only."))
+    return options
+
+
+def _layer_options(none: str, help_text: str, layers: list[Any]) -> list[Option]:
+    return [(None, none, help_text), *((layer, layer.name, help_text) for layer in layers[::-1])]
+
+
+def _read_calibration(path: str, shape: tuple[int, ...], rgb: bool) -> Any:
+    from ..layers.calibration import unused_calibration  # the file formats are slow to import
+
+    return unused_calibration(path, shape, rgb)
+
+
+class SourceForm(QWidget):
+    def __init__(self, model: ExplorerModel) -> None:
+        super().__init__()
+        self._model, settings = model, model.settings
+        self.axes, self.level = (
+            ChoiceComboBox(settings.choose_axes),
+            ChoiceComboBox(settings.choose_level),
+        )
+        self.channel = ChoiceComboBox(settings.choose_channel, _COLOURS)
+        self.region, self.intensity = (
+            ChoiceComboBox(settings.choose_region),
+            ChoiceComboBox(settings.choose_intensity),
+        )
+        self.calibrate_button = button(
+            "Use the file's axes and pixel size", "napari opened it without them.", self._calibrate
+        )
+        rows = {"Tree spans": self.axes, "Colour": self.channel, "Resolution": self.level}
+        self._form = LabelledRows({**rows, "Region": self.region, "Intensity": self.intensity})
+        column_in(self, self._form, self.calibrate_button)
+        self._calibration: Any = None
+        self._looked_at = 0
+        self._task_runner = LatestTaskRunner()
+        model.workers.append(self._task_runner)
+        model.layers_changed.connect(self._on_settings)
+        settings.changed.connect(self._on_settings)
+        self._on_settings()
+
+    def _offer(self, choice: ChoiceComboBox, options: list[Option], value: Any) -> None:
+        choice.offer(options)
+        choice.show_value(value)
+        self._form.show_row(choice, len(options) > 1)
+
+    def _on_settings(self) -> None:
+        settings = self._model.settings
+        layer, source = (
+            settings.layer if settings.source_choice.surface is None else None,
+            settings.source,
+        )
+        self._look_at_file(layer)
+        self.setVisible(layer is not None)
+        if layer is None or source is None:
+            for choice in (self.axes, self.level, self.region, self.intensity):
+                choice.offer([])
+            return
+        self._offer(self.axes, _axes_options(layer, settings.axes), settings.axes)
+        self.channel.show_value(settings.recipe.channel)
+        self._form.show_row(self.channel, source.rgb)
+        levels = [
+            (level, f"Level {level}: {' × '.join(map(str, shape))}", "Level 0 is the finest.")
+            for level, shape in enumerate(layer.level_shapes)
+        ]
+        self._offer(self.level, levels, source.level)
+        text = "Filter only what a Shapes or Labels layer marks."
+        regions = _layer_options("The whole image", text, settings.source_choice.region.candidates)
+        self._offer(self.region, regions, settings.source_choice.region.layer)
+        text = "Measure another layer within the structures."
+        others = _layer_options("No other layer", text, self._model.intensity_images)
+        self._offer(self.intensity, others, settings.intensity.layer)
+
+    def _look_at_file(self, layer: Image | None) -> None:
+        if id(layer) == self._looked_at:
+            return
+        self._looked_at = id(layer)
+        self._task_runner.cancel()
+        self._on_calibration(None)
+        if (
+            layer is None
+            or file_info_of(layer)
+            or is_calibrated(layer, (-1,))
+            or not layer.source.path
+        ):
+            return
+        form = layer.source.path, tuple(layer.level_shapes[0]), layer.rgb
+        read = BackgroundTask(
+            lambda _: _read_calibration(*form), self._on_calibration, lambda _: None
+        )
+        self._task_runner.submit(read)  # a file that only another reader knows offers nothing
+
+    def _on_calibration(self, calibration: Any) -> None:
+        self._calibration = calibration
+        self.calibrate_button.setVisible(calibration is not None)
+
+    def _calibrate(self) -> None:
+        settings, result = self._model.settings, self._model.result.layer
+        if result is not None:  # it is made anew, with the layer's new units and contrast
+            settings.viewer.layers.remove(result)
+        self._calibration.apply_to(settings.viewer, settings.layer)
+        self._on_calibration(None)
+        settings.refit()
+        settings.viewer.reset_view()

@@ -1,0 +1,59 @@
+"""One table of a whole batch, made from the text of its files' own."""
+
+import csv
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..._runtime.writing import replacing
+
+USUAL_NAME = "all_files"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class FileTable(NamedTuple):
+    file: str
+    image: str  # if the file has several
+    table: Path
+
+
+def _rows(path: Path) -> Iterator[list[str]]:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        yield from csv.reader(file)
+
+
+def _as_text(name: str, guard: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return guard + name if name.startswith(_FORMULA_STARTS) else name
+
+
+def is_only_about(path: Path, files: Sequence[str]) -> bool:
+    """Whether this is such a table, and none of its rows would be lost in a new one."""
+    rows, names = _rows(path), {_as_text(name, "./") for name in files}
+    return next(rows, [])[:1] == ["file"] and all(row[0] in names for row in rows if row)
+
+
+def free_names(folder: Path) -> Iterator[Path]:
+    yield folder / f"{USUAL_NAME}.csv"
+    yield from (folder / f"{USUAL_NAME}_{number}.csv" for number in itertools.count(2))
+
+
+def write_all_files(path: Path, parts: Sequence[FileTable]) -> bool:
+    """Return whether all had the same columns. Those that a file lacks stay empty."""
+    headings = [next(_rows(part.table), []) for part in parts]
+    own = ["file", "image"] if any(part.image for part in parts) else ["file"]
+    columns = list(dict.fromkeys(itertools.chain(own, *headings)))
+    with (
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
+    ):
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        writer.writeheader()
+        for part, heading in zip(parts, headings, strict=True):
+            names = dict(
+                zip(own, (_as_text(part.file, "./"), _as_text(part.image, "'")), strict=False)
+            )
+            rows = itertools.islice(_rows(part.table), 1, None)
+            writer.writerows(dict(zip(heading, row, strict=False)) | names for row in rows)
+    return len({frozenset(heading) for heading in headings}) <= 1

@@ -1,0 +1,154 @@
+"""The tasks of an exact run: summarise each chunk, merge pairwise, hand down, and finish.
+
+Tallies combine across merges as in section 3.3 of Wilkinson et al. 2008.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._attributes.components import Accumulator, ChunkInterface, TreeComponents
+from ..._attributes.folds import fold_counts, fold_into_totals
+from ..._building.algorithms.connect import pairs_across
+from ..._building.algorithms.forest_join import join_forest
+from ..._building.build import build_hierarchy
+from ..._building.encodings import NodeTree
+from ..._building.pixels import read_pixels
+from ..._outputs.result import TreeResult
+from ..._preparing.image_part import Box, origin_of
+from ..._recipes.requirements import needs_intensity, output_of, tree_options_of
+from ..._runtime.job import ThreadedJob
+from ..stages import tree_of_prepared
+from .block import BlockSides, BlockTree, BlockVerdicts, BoundaryTree, NodeDecisions
+from .grid import cuts_of
+from .halos import prepared_around, read_box
+from .reading import ChunkSource
+from .survey import ImageSurvey, read_measured
+
+MergedNodeMaps = tuple[np.ndarray, np.ndarray]  # what the open nodes of two blocks become in both
+
+
+class MergedBlocks(NamedTuple):
+    verdicts: BlockVerdicts
+    halves: MergedNodeMaps
+    digests: tuple[int, ...]  # of the two halves, and of both
+
+
+def tree_in(source: ChunkSource, survey: ImageSurvey, box: Box) -> TreeComponents:
+    """One thread numbers the nodes the same way each time, on any worker."""
+    plan, root, job = survey.plan, survey.extent.root_level, ThreadedJob(1)
+    if plan.recipe.prepare:
+        inputs, context, prepared = prepared_around(source, survey.facts, box)
+        assert context.part is not None
+        image, grid = np.ascontiguousarray(prepared.image[context.part.own]), prepared.grid
+        del context, prepared
+        tree = tree_of_prepared(plan.recipe, image, grid, read_pixels(*inputs[:2])[1], job, root)
+    else:
+        image, mask, *_ = read_box(source, survey.facts, box)
+        tree = build_hierarchy(image, mask, tree_options_of(plan.recipe), job, root)
+    measured = survey.intensity if needs_intensity(plan.recipe) else None
+    intensity = read_measured(source, source.inputs.intensity, box, measured)
+    return TreeComponents(tree, plan.spacing, intensity, (survey.extent, origin_of(box)))
+
+
+def block_of(
+    source: ChunkSource, survey: ImageSurvey, box: Box
+) -> tuple[TreeComponents, BlockTree]:
+    components = tree_in(source, survey, box)
+    tree, cuts = components.tree, cuts_of(box, source.shape)
+    sides = {(axis, end): tree.node_map.take([end], axis) for axis, end in cuts}
+    return components, BlockTree(survey, tree.nodes, sides, components.own)
+
+
+def summarise_chunk(source: ChunkSource, survey: ImageSurvey, box: Box) -> BoundaryTree:
+    _, block = block_of(source, survey, box)
+    block.judge(0)
+    return block.boundary()
+
+
+def rebuild_chunk_tree(
+    source: ChunkSource, survey: ImageSurvey, box: Box, serial: int, decisions: NodeDecisions | None
+) -> tuple[TreeComponents, BlockTree, BlockVerdicts]:
+    """Build the chunk's tree again, which costs less than keeping all of them."""
+    components, block = block_of(source, survey, box)
+    verdicts = block.judge(serial)
+    if decisions is not None:
+        decisions.check(block.boundary().digest)
+    return components, block, verdicts
+
+
+def finish_chunk(
+    source: ChunkSource, survey: ImageSurvey, box: Box, decisions: NodeDecisions | None
+) -> np.ndarray:
+    components, _, verdicts = rebuild_chunk_tree(source, survey, box, 0, decisions)
+    return TreeResult.of(
+        output_of(survey.plan.recipe), components, verdicts.levels(survey, decisions)
+    ).image()
+
+
+def _join(axis: int, connectivity: int, low: BoundaryTree, high: BoundaryTree) -> NodeTree:
+    """Return the tree of both, whose pixels are the nodes of ``low`` and then of ``high``."""
+    shift, key = np.uint32(low.parent.size), np.concatenate([low.key, high.key])
+    cut = np.concatenate([low.sides[axis, -1], high.sides[axis, 0] + shift], axis)
+    cut = np.ascontiguousarray(np.moveaxis(cut, axis, 0))
+    edges = cut.take(pairs_across(key[cut], connectivity, 0, range(1, 2))[:2])
+    return join_forest(
+        np.concatenate([low.parent, high.parent + shift]), key, edges, ThreadedJob(1)
+    )
+
+
+def _outer_sides(axis: int, low: BlockSides, high: BlockSides) -> BlockSides:
+    sides = {side: np.concatenate([low[side], high[side]], axis) for side in low if side[0] != axis}
+    ends = (((axis, 0), low), ((axis, -1), high))
+    return sides | {side: half[side] for side, half in ends if side in half}
+
+
+def join_blocks(
+    axis: int, survey: ImageSurvey, low: BoundaryTree, high: BoundaryTree
+) -> tuple[BlockTree, MergedNodeMaps]:
+    """Join two blocks that meet across ``axis``, and combine their tallies as `connect` does."""
+    nodes = _join(axis, survey.plan.recipe.connectivity, low, high)
+    halves = nodes.map[: low.parent.size], nodes.map[low.parent.size :]
+    low_sides, high_sides = (
+        {side: half[on_cut] for side, on_cut in block.sides.items()}
+        for half, block in zip(halves, (low, high), strict=True)
+    )
+
+    def gather(accumulator: Accumulator) -> np.ndarray:
+        values = np.concatenate([low.tallies[accumulator.name], high.tallies[accumulator.name]])
+        totals = fold_into_totals(accumulator.fold, nodes.map, values, nodes.parent.size)
+        if accumulator.across is not None:
+            cut = ChunkInterface(axis, low_sides[axis, -1], high_sides[axis, 0])
+            accumulator.across(totals, cut, *accumulator.arguments)
+        return totals
+
+    return BlockTree(survey, nodes, _outer_sides(axis, low_sides, high_sides), gather), halves
+
+
+def sum_over_blocks(block: BlockTree, halves: MergedNodeMaps, low: Any, high: Any) -> Any:
+    """Return the sum, for each node of both blocks, of counts on their open nodes."""
+    if low is None:
+        return None
+    counts = np.concatenate([low, high], dtype=np.int64)
+    return fold_into_totals(fold_counts, np.concatenate(halves), counts, block.parent.size)
+
+
+def merge_blocks(
+    axis: int, serial: int, survey: ImageSurvey, low: BoundaryTree, high: BoundaryTree
+) -> tuple[BoundaryTree, MergedBlocks]:
+    block, halves = join_blocks(axis, survey, low, high)
+    inner = (
+        sum_over_blocks(block, halves, low.gain, high.gain),
+        sum_over_blocks(block, halves, low.tips, high.tips),
+    )
+    verdicts, both = block.judge(serial, *inner), block.boundary()
+    return both, MergedBlocks(verdicts, halves, (low.digest, high.digest, both.digest))
+
+
+def pass_decisions_down(
+    survey: ImageSurvey, merged: MergedBlocks, opened: NodeDecisions | None
+) -> tuple[NodeDecisions, ...]:
+    if opened is not None:  # a merge that was lost with its worker has been done again
+        opened.check(merged.digests[2])
+    decide = merged.verdicts.decide(survey, opened)
+    return tuple(map(decide.of, merged.halves, merged.digests))

@@ -1,0 +1,224 @@
+"""Bounds that are multiples of something in the image itself, so that they suit every image."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._attributes.components import NodeTotals, TreeComponents
+from .._attributes.coordinates import FIRST_IN_IMAGE
+from .._attributes.definition import AttributeSpec
+from .._attributes.geometry import area, ball_size
+from .._attributes.table import ATTRIBUTE_TABLE
+from .._preparing.image_part import ImagePart
+from .._preparing.noise import NoiseEstimate
+from .criteria import CriterionLike, criterion_values, passing
+
+_SENSITIVITY_RANGE = 3  # its ends multiply and divide the bounds by this
+_MOST_LENIENCE = 2
+_WIDEST_SINGLE = 3  # diameters
+TotalsType = TypeVar("TotalsType", bound=NodeTotals)
+
+
+class BoundScale(NamedTuple):
+    """A relative bound ``b`` stands for ``origin + b * unit``."""
+
+    unit: float = 1.0
+    origin: float = 0.0
+
+
+class RelativeBounds(Generic[TotalsType]):
+    """What bounds are multiples of, in one tree. Each is worked out only if it is needed."""
+
+    def __init__(
+        self,
+        components: TotalsType,
+        diameter: Callable[[], float],
+        noise: Callable[[], NoiseEstimate],
+        sensitivity: float,
+    ) -> None:
+        self.components, self.noise, self._find_diameter = components, noise, diameter
+        self.strictness = _SENSITIVITY_RANGE ** (1 - 2 * sensitivity)
+        self.diameter_taken: float | None = None
+        self.objects = np.empty(0, np.uint32)  # that the criteria give, before any that wait
+        self.used: dict[int, tuple[BoundScale, Any]] = {}  # by row, with the absolute criterion
+        self.part: ImagePart | None = None  # if the tree is that of a chunk and its halo
+        self.ruled_out: np.ndarray | None = None  # and then, nodes that it cannot judge
+        self.overruled: Any = None  # those of them that passed
+
+    @classmethod
+    def of_chunk(cls, nodes: TotalsType, sensitivity: float) -> "RelativeBounds[TotalsType]":
+        extent: Any = nodes.extent
+        return cls(nodes, lambda: extent.diameter, lambda: extent.noise, sensitivity)
+
+    def allowed(self, passed: np.ndarray) -> np.ndarray:
+        if self.ruled_out is None:
+            return passed
+        self.overruled = passed & self.ruled_out
+        return passed & ~self.ruled_out
+
+    def diameter(self) -> float:
+        self.diameter_taken = self.diameter_taken or self._find_diameter()
+        return self.diameter_taken
+
+    def single(self) -> np.ndarray:
+        """Return which nodes are small enough to be one object, not a clump or the background."""
+        nodes = self.components
+        widest = _WIDEST_SINGLE * self.diameter()
+        return area(nodes) <= ball_size(widest, nodes.image_shape, nodes.spacing)
+
+    def passing(self, rows: Mapping[int, CriterionLike]) -> np.ndarray:
+        absolute = [self.absolute(row, criterion) for row, criterion in rows.items()]
+        passed = passing(self.components, [row for row in absolute if not row.clumps_only])
+        if of_clumps := [row for row in absolute if row.clumps_only]:
+            passed &= self.single() | passing(self.components, of_clumps)
+        return passed
+
+    def absolute(self, row: int, criterion: CriterionLike) -> CriterionLike:
+        if criterion.relative_to is None:
+            return criterion
+        reference = REFERENCE_TABLE[criterion.relative_to]
+        bound_scale = reference.measure(self, criterion)
+        unit = bound_scale.unit * (
+            self.strictness if reference.sensitive and not criterion.clumps_only else 1
+        )
+        unit = unit or math.copysign(
+            math.ulp(bound_scale.origin), unit
+        )  # noiseless: any step counts
+        ends = [
+            b if b is None else bound_scale.origin + b * unit
+            for b in (criterion.min, criterion.max)
+        ]
+        low, high = ends[::-1] if unit < 0 else ends
+        found = criterion.replace(min=low, max=high, relative_to=None)
+        self.used[row] = BoundScale(unit, bound_scale.origin), found
+        return found
+
+
+def _size(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+    nodes, diameter = relative_bounds.components, relative_bounds.diameter()
+    if ATTRIBUTE_TABLE[criterion.attribute].unit == "length":
+        return BoundScale(diameter)
+    return BoundScale(ball_size(diameter, nodes.image_shape, nodes.spacing))
+
+
+def _pixels_with_data(components: TreeComponents) -> int:
+    outside = components.tree.excluded.outside
+    return components.tree.size - (0 if outside is None else int(np.count_nonzero(outside)))
+
+
+def _image(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
+    nodes = relative_bounds.components
+    count = _pixels_with_data(nodes) if nodes.extent is None else nodes.extent.pixels_with_data
+    return BoundScale(count * nodes.pixel_size)
+
+
+def _grey(row: AttributeSpec, relative_bounds: RelativeBounds, unit: float) -> BoundScale:
+    """A level counts from the background, in the tree's direction."""
+    if not row.is_level:
+        return BoundScale(unit)
+    return BoundScale(
+        unit * (relative_bounds.components.direction or 1), relative_bounds.noise().background
+    )
+
+
+def _noise(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+    row, noise = ATTRIBUTE_TABLE[criterion.attribute], relative_bounds.noise()
+    return _grey(row, relative_bounds, noise.gradient if row.unit == "gradient" else noise.level)
+
+
+def chance_gradient(noise: NoiseEstimate) -> float:
+    """In a field that is plainly full of objects, a faint one is more likely to be real."""
+    return noise.gradient / min(max(noise.excess / 1.1, 1) ** 1.5, _MOST_LENIENCE)
+
+
+def _chance(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
+    return BoundScale(chance_gradient(relative_bounds.noise()))
+
+
+def _signal(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
+    return BoundScale(relative_bounds.noise().signal)
+
+
+def typical_fact(criterion: CriterionLike) -> tuple[Any, ...]:
+    return "typical", criterion.attribute, *criterion.parameters.values()
+
+
+def _median_of_all(partial_facts: list[tuple[np.ndarray, np.ndarray]]) -> float:
+    return weighted_median(*map(np.concatenate, zip(*partial_facts, strict=True)))
+
+
+def _typical(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+    """Specks hardly count. All others count alike, so that a few bright ones do not decide."""
+    nodes, objects = relative_bounds.components, relative_bounds.objects
+    whole = ball_size(relative_bounds.diameter(), nodes.image_shape, nodes.spacing)
+    weights = np.minimum(area(nodes)[objects] / whole, 1) ** 2
+    values = criterion_values(nodes, criterion)[objects]
+    if (part := relative_bounds.part) is None:
+        return BoundScale(weighted_median(values, weights))
+    own = part.holds(np.unravel_index(nodes.total(FIRST_IN_IMAGE)[objects], part.shape))
+    partial_fact = values[own], weights[own]
+    return BoundScale(part.fact(typical_fact(criterion), lambda: partial_fact, _median_of_all))
+
+
+class BoundReferenceSpec(NamedTuple):
+    label: str
+    help: str
+    measure: Callable[[RelativeBounds, CriterionLike], BoundScale]
+    suits: Callable[[AttributeSpec], bool]
+    sensitive: bool = True  # the recipe's sensitivity moves it
+    needs_diameter: bool = False
+    after_others: bool = False  # it needs the objects that the other criteria give
+
+
+REFERENCE_TABLE = {
+    "size": BoundReferenceSpec(
+        "× size",
+        "In multiples of the diameter, or of a ball that wide.",
+        _size,
+        lambda row: row.unit in ("length", "size"),
+        needs_diameter=True,
+        sensitive=False,
+    ),
+    "image": BoundReferenceSpec(
+        "× image",
+        "As a share of all pixels that have data.",
+        _image,
+        lambda row: row.unit == "size",
+        sensitive=False,
+    ),
+    "noise": BoundReferenceSpec(
+        "× noise",
+        "In multiples of the image's own noise. Levels count from the background.",
+        _noise,
+        lambda row: row.unit in ("grey", "gradient") and not row.of_intensity,
+    ),
+    "chance": BoundReferenceSpec(
+        "× chance",
+        "In multiples of the noise, or of down to half of it in a field that is full of objects.",
+        _chance,
+        lambda row: row.unit == "gradient",
+    ),
+    "signal": BoundReferenceSpec(
+        "× signal",
+        "In multiples of the median height of all that stands clear of the noise.",
+        _signal,
+        lambda row: row.unit == "grey" and not (row.of_intensity or row.is_level),
+    ),
+    "typical": BoundReferenceSpec(
+        "× typical",
+        "In multiples of the median over the objects that the other criteria give.",
+        _typical,
+        lambda row: row.is_grey and not row.is_level,
+        needs_diameter=True,
+        after_others=True,
+    ),
+}
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    """Return 0 if there are no values."""
+    order = np.lexsort([weights, values])
+    totals = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]]) if order.size else 0.0
