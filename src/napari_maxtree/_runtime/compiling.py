@@ -1,8 +1,6 @@
 """How kernels are compiled: lazily, cached, and free of the GIL."""
 
-import contextlib
-import functools
-import hashlib
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import intrinsic
+
+from .kernel_cache import drop_stale_kernels, source_digest
 
 # Kernels never allocate, so they can do without numba's reference counting,
 # which would otherwise put atomic operations around every helper call.
@@ -21,34 +21,16 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-@functools.cache
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        with contextlib.suppress(OSError):  # such as an editor's dangling lock link
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:10]
-
-
-@functools.cache
-def _drop_other_versions(folder: str) -> None:
-    with contextlib.suppress(OSError):
-        for path in Path(folder).glob("*.nb[ic]"):
-            if _source_digest() not in path.name:
-                path.unlink()
-
-
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first call, and keep the code on disk if there is a place for it."""
-    # numba watches only the kernel's own file, though helpers from others are compiled into it.
-    # It names its files after the function, so this keys them on all of our source.
-    function.__qualname__ += f"_{_source_digest()}"
+    module = Path(inspect.getfile(function))
+    function.__qualname__ += f"_{source_digest(module)}"  # numba names its files after this
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # numba found no writable cache folder
         return numba.njit(**_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        _drop_other_versions(compiled.stats.cache_path)
+        drop_stale_kernels(Path(compiled.stats.cache_path), module.parent)
     return compiled
 
 
