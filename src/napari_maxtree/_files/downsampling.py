@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._preparing.image_part import Box
+from .._runtime.array_types import Box
 from .value_encoding import ValueEncoding
 
 

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import zarr
 
+from .._runtime.array_types import Shape
 from . import downsampling, ome_zarr
 from .axes import AxisRole
 from .header import ImageHeader
-from .pyramid_level import Halve, Shape, create_level, divided, tasks_for
+from .pyramid_level import Halve, create_level, divided, tasks_for
 
 Tasks = list[Callable[[], None]]
 

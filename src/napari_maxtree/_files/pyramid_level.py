@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._preparing.image_part import Box, sides_of
+from .._preparing.image_part import sides_of
+from .._runtime.array_types import Box, Shape
 
-Shape = tuple[int, ...]
 Halve = Callable[[np.ndarray], np.ndarray]
 
 _BLOCK_BYTES = 8 << 20  # that a task writes, and that it reads at once

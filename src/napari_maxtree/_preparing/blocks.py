@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .image_part import Box
+from .._runtime.array_types import Box
 
 
 def block_sides(shape: tuple[int, ...], pixels: Any) -> np.ndarray:

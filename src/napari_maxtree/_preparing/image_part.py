@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-Box = tuple[slice, ...]
+from .._runtime.array_types import Box
 
 
 def whole_box(shape: Iterable[int]) -> Box:

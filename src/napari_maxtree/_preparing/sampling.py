@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._runtime.array_types import Box
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
 from .blocks import fill_from_nearest
-from .image_part import Box, ImagePart, assemble_pieces, cube_of, overlap, relative_box, sides_of
+from .image_part import ImagePart, assemble_pieces, cube_of, overlap, relative_box, sides_of
 from .noise import places_looked_at, sample_of
 from .step_definition import StepContext
 

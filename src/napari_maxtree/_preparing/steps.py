@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from .._runtime.array_types import Box
 from .._runtime.job import ThreadedJob
 from .blocks import block_means, block_medians, block_sides, fill_from_nearest, from_blocks
 from .blur import REACH, blur
-from .image_part import Box
 from .noise import finest_axes, pixel_noise, sample_of, step_deviations
 from .sampling import (
     PixelSample,

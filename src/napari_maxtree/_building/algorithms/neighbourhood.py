@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime.array_types import Shape
 from ..._runtime.compiling import helper
 
 NONE = np.uint32(0xFFFFFFFF)
-Shape = tuple[int, ...]
 _MOST_UNROLLED = 8
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime.array_types import Box
 from ..._runtime.compiling import either, kernel
 from ..._runtime.job import ThreadedJob
 from ..encodings import NodeTree
@@ -17,7 +18,7 @@ from .sorting import sort_keys
 from .tile_basins import MOST_LEVELS, tile_from_basins
 from .tile_flood import MOST_BUCKETS, flood_tile, relabel_rows
 from .tile_sweep import sweep_tile
-from .tiling import Box, Tiling, row_starts
+from .tiling import Tiling, row_starts
 
 
 @kernel

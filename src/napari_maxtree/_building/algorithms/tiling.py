@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .neighbourhood import Shape, neighbour_steps, strides_of
-
-Box = tuple[slice, ...]
+from ..._runtime.array_types import Box, Shape
+from .neighbourhood import neighbour_steps, strides_of
 
 
 @functools.lru_cache(maxsize=64)

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime.array_types import Shape
 from ..._runtime.compiling import helper
-from ..algorithms.neighbourhood import Shape, strides_of
+from ..algorithms.neighbourhood import strides_of
 from ..algorithms.sorting import rank_keys
 
 _MOST_UNRANKED_LEVELS = 1 << 16

@@ -8,10 +8,9 @@ from napari.layers import Image
 
 from ..._attributes.coordinates import COUNT
 from ..._attributes.grey import level_distance
+from ..._runtime.array_types import Pixel
 from ..work.pipeline import ComputedResult
 from .vertices import vertex_under
-
-Pixel = tuple[int, ...]  # on the tree's axes
 
 _SAMPLES_PER_PIXEL = 3
 # An outline is crisp if the threshold must fall by this share of the pixel's height before

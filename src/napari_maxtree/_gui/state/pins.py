@@ -2,7 +2,7 @@
 
 from psygnal import Signal
 
-Pixel = tuple[int, ...]
+from ..._runtime.array_types import Pixel
 
 
 class PinnedNodes:

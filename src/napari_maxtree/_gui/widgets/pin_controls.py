@@ -3,9 +3,9 @@
 from qtpy.QtWidgets import QWidget
 
 from ..._running.frames import forced_in
+from ..._runtime.array_types import Pixel
 from ..layers.derived_layers import pinned_labels
 from ..model import ExplorerModel
-from ..state.pins import Pixel
 from .controls import ChoiceComboBox, button, column_in, row_of, tooltip
 
 _FATES = {None: "", True: ", forced in", False: ", forced out"}

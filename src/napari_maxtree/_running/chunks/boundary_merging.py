@@ -15,8 +15,9 @@ from ..._building.build import build_hierarchy
 from ..._building.encodings import NodeTree
 from ..._building.pixels import read_pixels
 from ..._outputs.result import TreeResult
-from ..._preparing.image_part import Box, origin_of
+from ..._preparing.image_part import origin_of
 from ..._recipes.requirements import needs_intensity, output_of, tree_options_of
+from ..._runtime.array_types import Box
 from ..._runtime.job import ThreadedJob
 from ..stages import tree_of_prepared
 from .block import BlockSides, BlockTree, BlockVerdicts, BoundaryTree, NodeDecisions

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 from dask.task_spec import List, Task, TaskRef
 
-from ..._preparing.image_part import Box, grow_box, whole_box
+from ..._preparing.image_part import grow_box, whole_box
 from ..._preparing.padding import LONG
 from ..._recipes.requirements import criteria_after_others, needs_overlap, output_of
+from ..._runtime.array_types import Box
 from ..._selecting.relative_bounds import typical_fact
 from ..frames import Frame
 from ..plan import RecipePlan

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..._files.size_checks import MOST_PIXELS
-from ..._preparing.image_part import Box
+from ..._runtime.array_types import Box
 from ..._runtime.limits import TooLargeError
 
 ChunkIndex = tuple[int, ...]

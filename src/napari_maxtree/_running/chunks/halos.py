@@ -9,10 +9,11 @@ import numpy as np
 
 from ..._building.kinds import KIND_TABLE
 from ..._building.pixels import read_pixels
-from ..._preparing.image_part import Box, ImagePart, grow_box, sides_of
+from ..._preparing.image_part import ImagePart, grow_box, sides_of
 from ..._preparing.preparation import PreparedImage, prepare, reach_of, step_context_of
 from ..._preparing.step_definition import StepContext
 from ..._recipes.requirements import needs_overlap
+from ..._runtime.array_types import Box
 from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import check_room
 from ..diameters import DIAMETER

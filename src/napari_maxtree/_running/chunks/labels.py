@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._building.encodings import note_first_pixels
 from ..._building.tree_propagation import look_up
-from ..._preparing.image_part import Box, ImagePart, sides_of
+from ..._preparing.image_part import ImagePart, sides_of
+from ..._runtime.array_types import Box
 from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import MOST_CELLS
 from .grid import cuts_of

@@ -10,8 +10,9 @@ import numpy as np
 from ..._attributes.coordinates import COUNT
 from ..._building.tree_propagation import with_ancestors
 from ..._outputs.result import TreeResult
-from ..._preparing.image_part import Box, ImagePart, PartialFact, grow_box
+from ..._preparing.image_part import ImagePart, PartialFact, grow_box
 from ..._recipes.recipe import Recipe
+from ..._runtime.array_types import Box
 from ..._selecting.relative_bounds import RelativeBounds
 from ..stages import select_and_output
 from .boundary_merging import tree_in

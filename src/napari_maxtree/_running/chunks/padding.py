@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._preparing.image_part import (
-    Box,
     ImagePart,
     assemble_pieces,
     grow_box,
@@ -27,6 +26,7 @@ from ..._preparing.padding import (
     strides_of,
     widened,
 )
+from ..._runtime.array_types import Box
 from .labels import CompressedLabels, connected_groups
 
 PASSES = 3

@@ -14,7 +14,8 @@ import dask
 import numpy as np
 from dask.core import flatten
 
-from ..._preparing.image_part import Box, overlap, relative_box, sides_of
+from ..._preparing.image_part import overlap, relative_box, sides_of
+from ..._runtime.array_types import Box
 from ..._runtime.checks import is_dask
 from ..frames import Frame
 from ..plan import RecipePlan

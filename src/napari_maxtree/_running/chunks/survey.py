@@ -12,11 +12,12 @@ from ..._attributes.grey_scale import GreyScale
 from ..._building.keys import order_keys
 from ..._building.kinds import KIND_TABLE
 from ..._building.pixels import read_intensity, read_pixels
-from ..._preparing.image_part import Box, ImagePart, MissingFactError, PartialFact, whole_box
+from ..._preparing.image_part import ImagePart, MissingFactError, PartialFact, whole_box
 from ..._preparing.sampling import ends_of
 from ..._preparing.steps import STEP_TABLE
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import uses_diameter
+from ..._runtime.array_types import Box
 from ..._selecting.rules import RULE_TABLE, FilterRuleSpec, TwoSweepSelection
 from ..diameters import estimate_diameter
 from ..plan import RecipePlan

@@ -27,7 +27,8 @@ from ..._building.pixels import as_native_array, read_pixels
 from ..._building.tree_propagation import look_up
 from ..._outputs.measurements import intensity_columns, table_of, usual_columns
 from ..._outputs.objects import flat_tree, needs_only_labels
-from ..._preparing.image_part import Box, ImagePart, origin_of
+from ..._preparing.image_part import ImagePart, origin_of
+from ..._runtime.array_types import Box
 from ..._runtime.job import ThreadedJob
 from .block import NodeDecisions
 from .boundary_merging import rebuild_chunk_tree
