@@ -113,7 +113,9 @@ def _add_apply(commands: Any) -> None:
 
 
 def _add_find(commands: Any) -> None:
-    find = commands.add_parser("find", help="label and measure blobs, spots or vessels in files")
+    *others, last = FINDER_TABLE
+    text = f"label and measure {', '.join(others)} or {last} in files"
+    find = commands.add_parser("find", help=text)
     find.set_defaults(run=_find)
     add = find.add_argument
     add("what", choices=FINDER_TABLE, help="what to find")

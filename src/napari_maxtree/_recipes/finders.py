@@ -1,7 +1,24 @@
-"""The three finders, as the fields of ordinary recipes. docs/finding.md gives the reasons."""
+"""The finders, each one row of a table. docs/finding.md gives the reasons for their numbers."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._preparing.step_definition import StepContext
+from .._runtime.array_types import Spacing
+from .diameter_estimators import (
+    ball_width,
+    blob_diameter,
+    spot_diameter,
+    vessel_diameter,
+    widest_width,
+)
+
+if TYPE_CHECKING:
+    from .recipe import Recipe
+
+_DEFAULT_FINDER = "blobs"  # it gives the diameter of a recipe that names no finder
 
 
 def _sized(step: str, **parameters: Any) -> dict[str, Any]:
@@ -13,10 +30,15 @@ def _bound(attribute: str, relative_to: str | None = None, **bounds: float) -> d
 
 
 class FinderSpec(NamedTuple):
+    """All that Python, the command and the panel know of one finder."""
+
     label: str
     help: str
     diameter_help: str
-    fields: Mapping[str, Any]
+    fields: Mapping[str, Any]  # of its recipe
+    diameter_from_image: Callable[[StepContext], float] = blob_diameter  # 0 if it sees nothing
+    usual_pixels: float = 20  # the diameter in that case
+    diameter_from_example: Callable[[np.ndarray, Spacing], float] = ball_width  # of one mask
     is_bounded: bool = True  # its objects are no more than a few diameters wide
 
 
@@ -66,6 +88,8 @@ FINDER_TABLE = {
             ],
             "which": "leaves",
         },
+        diameter_from_image=spot_diameter,
+        usual_pixels=4,
     ),
     "vessels": FinderSpec(
         "Find vessels",
@@ -83,6 +107,17 @@ FINDER_TABLE = {
             "thresholds": [{"min": 0.17, "relative_to": "signal"}],
             "refine": [_sized("drop_small", diameter=0.6)],
         },
+        diameter_from_image=vessel_diameter,
+        diameter_from_example=widest_width,
         is_bounded=False,
     ),
 }
+
+
+def finder_named(name: str | None) -> FinderSpec:
+    return FINDER_TABLE[name or _DEFAULT_FINDER]
+
+
+def finder_of(recipe: "Recipe") -> FinderSpec:
+    """Return the finder that says what a recipe's diameter means. Every recipe has one."""
+    return finder_named(recipe.finds)
