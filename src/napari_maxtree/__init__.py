@@ -12,6 +12,8 @@ from ._running.shortcuts import area_closing, area_opening, diameter_closing, di
 from ._selecting.rules import RULE_TABLE as _RULE_TABLE
 from ._tree import Tree, build_graph_tree, build_tree, pattern_spectrum, register_attribute
 
+__version__ = "0.3.0"
+
 ALGORITHMS: tuple[str, ...]
 ATTRIBUTES: tuple[str, ...]
 RULES: tuple[str, ...]

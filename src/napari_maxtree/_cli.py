@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from . import __version__
 from ._recipes.finders import FINDER_TABLE
 from ._recipes.recipe import Recipe
 from ._recipes.requirements import needs_guide, needs_intensity, output_of
@@ -158,6 +159,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="napari-maxtree",
         description="Find, filter and measure structures by size, shape and contrast.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     view = commands.add_parser("view", help="open napari with the explorer ready")
     view.add_argument(
