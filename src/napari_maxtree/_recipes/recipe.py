@@ -52,9 +52,10 @@ class Recipe(RecipeModel):
     rule : str
         As in `Tree.filter`.
     output : {"filtered", "removed", "labels", "mean", "saliency", "patches"}
-        The filtered image, its absolute difference from the input, numbered objects, the mean of
-        each kept region, the kept outlines as bright as their extinction, or of all colours the
-        mean of each connected patch.
+        The filtered image, what the filter removed, numbered objects, the mean of each kept
+        region, the kept outlines as bright as their extinction, or of all colours the mean of each
+        connected patch. What was removed is the absolute difference between the filtered image and
+        the one that the tree is built on: the input, or with ``prepare`` the prepared image.
     which : {"outermost", "innermost", "leaves"}
         As in `Tree.labels`.
     units : {"pixel", "physical", "auto"}
