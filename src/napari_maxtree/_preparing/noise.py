@@ -1,27 +1,53 @@
-"""How noisy an image is, from samples, and whatever objects it holds."""
+"""Estimating an image's noise from samples, in ways that its objects do not disturb."""
 
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.array_types import Shape
 from .._runtime.job import ThreadedJob
 from .blocks import block_medians, block_sides
 from .step_definition import StepContext
 
-_SAMPLES, _FEW, _MANY = 1 << 15, 1 << 16, 1 << 18
-_LAGS, _STEP = (1, 2), (-1, 1)
-_MAD_TO_SIGMA, _QUARTILES = 1.4826, (0.3186, 1.1503)  # for the absolute values of Gaussian noise
-_CLIPPED_TO_SIGMA = 1.046  # likewise, for their RMS once the top 5% are clipped
+_Filter = Mapping[int, Sequence[int]]  # a separable one: its weights along each axis that it spans
+_Preparation = Callable[[np.ndarray, StepContext], np.ndarray]
+
+_SCATTERED_SAMPLES = 1 << 15
+_GRID_SAMPLES = 1 << 16
+_DENSE_GRID_SAMPLES = 1 << 18
+_TEST_PATCH_PIXELS = 1 << 16
+
+_LAGS = (1, 2)
+_SECOND_DIFFERENCE_LENGTH = 5  # at the longer lag
+_SECOND_DIFFERENCE_GAIN = 6  # in the variance of white noise: 1 + 4 + 1
+_FIRST_DIFFERENCE = (-1, 1)
+
+# These hold for the absolute values of Gaussian noise.
+_MAD_TO_SIGMA = 1.4826
+_QUARTILES = (0.3186, 1.1503)
+_CLIPPING_PERCENTILE = 95
+_CLIPPED_TO_SIGMA = 1.046  # for their RMS, once they are clipped at that
+
+_ROUNDING_ERROR_SHARE = 1e-3  # of the clipping level; a smaller difference is no step of grey
 _WHITE_GROWTH = 1.25  # differences of white noise do not grow with the lag
-_PATCH_PIXELS = 1 << 16
+_PILE_UP_SHARE = 0.05  # more pixels than this at one end of the range were clipped, or cut out
+_SPARSE_STEP = 2  # deviations; noise with a larger least step is sparse
+_SPARSE_STEP_IF_CLIPPED = 0.5
+_SPARSE_STEPS_PER_DEVIATION = 3
+_MEDIAN_WINDOW_DIAMETERS = 8
+_LEAST_MEDIAN_WINDOW = 16  # pixels
+_MOST_TEXTURE = 1.5  # the factor by which texture may raise the noise above the white noise's
+_CLEAR_SIGMAS = 3  # above the background, a value is signal
 
 
 class NoiseEstimate(NamedTuple):
+    """The noise of a prepared image, and how far its objects stand out."""
+
     background: float  # the median
     level: float  # the standard deviation about it
     gradient: float  # that of the difference between neighbours, per unit length
@@ -29,193 +55,233 @@ class NoiseEstimate(NamedTuple):
     signal: float  # the median level of what stands clear of the noise, from the root's
 
 
+class PixelNoise(NamedTuple):
+    """The noise of the original image, before any step."""
+
+    deviation: float
+    is_white: bool
+    is_sparse: bool  # a few counts on a black background, or less than a grey level
+    growth: float  # above 1 if the camera smoothed it a little, so that our smoothing does less
+
+
 def finest_axes(context: StepContext, least_length: int) -> list[int]:
-    """Return up to two axes. Of equal ones, the last."""
-    axes = [at for at, length in enumerate(context.shape) if length >= least_length]
+    """Return the two axes with the finest pixels, or fewer. Of equal ones, the last go first."""
+    axes = [axis for axis, length in enumerate(context.shape) if length >= least_length]
     return sorted(axes, key=lambda axis: (context.spacing[axis], -axis))[:2]
 
 
+def without_nans(values: np.ndarray) -> np.ndarray:
+    return values[values == values]
+
+
 @functools.lru_cache(maxsize=32)
-def _scattered(room: tuple[int, ...], shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the same places each time, as coordinates and as flat indices."""
+def _scattered_places(room: Shape, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """Return the same places within ``room`` each time, as coordinates and as flat indices."""
     count = math.prod(room)
-    rng = np.random.default_rng(0)
-    picks = np.arange(count) if count <= _SAMPLES else np.sort(rng.integers(count, size=_SAMPLES))
+    if count <= _SCATTERED_SAMPLES:
+        picks = np.arange(count)
+    else:
+        picks = np.sort(np.random.default_rng(0).integers(count, size=_SCATTERED_SAMPLES))
     corners = np.unravel_index(picks, room)
     return np.array(corners, np.int32), np.ravel_multi_index(corners, shape)
 
 
-def _bends(axes: Sequence[int], lag: int) -> dict[int, Sequence[int]]:
+def _second_difference_filter(axes: Sequence[int], lag: int) -> _Filter:
     gap = [0] * (lag - 1)
     return dict.fromkeys(axes, (1, *gap, -2, *gap, 1))
 
 
-def _taps(shape: tuple[int, ...], taps: Mapping[int, Sequence[int]]) -> tuple[np.ndarray, Any]:
-    """Return scattered places for a filter, and the flat indices and weight of each tap."""
-    room = tuple(length - len(taps.get(axis, [1])) + 1 for axis, length in enumerate(shape))
-    corners, starts = _scattered(room, shape)
-    used = (
-        [(at * math.prod(shape[axis + 1 :]), w) for at, w in enumerate(weights) if w]
-        for axis, weights in taps.items()
-    )
-    return corners, (
-        (starts + sum(offset for offset, _ in tap), math.prod(weight for _, weight in tap))
-        for tap in itertools.product(*used)
-    )
+def _filter_places(shape: Shape, weights: _Filter) -> tuple[np.ndarray, np.ndarray]:
+    """Return scattered places for a filter's first corner, at which all of it is in the image."""
+    room = tuple(length - len(weights.get(axis, [1])) + 1 for axis, length in enumerate(shape))
+    return _scattered_places(room, shape)
 
 
-def _responses(image: np.ndarray, valid: Any, taps: Mapping[int, Sequence[int]]) -> Any:
-    """Return a filter's absolute values at scattered places, and the places."""
-    corners, all_taps = _taps(image.shape, taps)
-    total, known = np.zeros(corners.shape[1]), np.ones(corners.shape[1], bool)
-    for places, weight in all_taps:
+def _taps(shape: Shape, weights: _Filter) -> Iterator[tuple[int, int]]:
+    """Yield the flat offset and the weight of each tap that is not 0."""
+    taps_by_axis = []
+    for axis, line in weights.items():
+        stride = math.prod(shape[axis + 1 :])
+        taps_by_axis.append([(at * stride, weight) for at, weight in enumerate(line) if weight])
+    for factors in itertools.product(*taps_by_axis):
+        yield sum(offset for offset, _ in factors), math.prod(weight for _, weight in factors)
+
+
+def _responses(
+    image: np.ndarray, valid: np.ndarray | None, weights: _Filter
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a filter's absolute values at scattered places, and the places' coordinates."""
+    corners, starts = _filter_places(image.shape, weights)
+    total = np.zeros(starts.size)
+    has_data = np.ones(starts.size, bool)
+    for offset, weight in _taps(image.shape, weights):
+        places = starts + offset
         total += weight * image.take(places).astype(float)
-        known &= True if valid is None else valid.take(places)
-    return (np.abs(total), corners) if valid is None else (abs(total[known]), corners[:, known])
+        if valid is not None:
+            has_data &= valid.take(places)
+    if valid is None:
+        return np.abs(total), corners
+    return np.abs(total[has_data]), corners[:, has_data]
 
 
 def _second_differences(context: StepContext, lag: int) -> tuple[float, float]:
-    """Return the deviation that they show in the noisiest quarter, and the least that any shows."""
-    axes = finest_axes(context, 5)
-    found, places = _responses(context.original, context.valid, _bends(axes, lag))
-    if not axes or not found.any():
+    """Return the deviation that they show in the noisiest quadrant, and the least of them."""
+    axes = finest_axes(context, _SECOND_DIFFERENCE_LENGTH)
+    weights = _second_difference_filter(axes, lag)
+    responses, places = _responses(context.original, context.valid, weights)
+    if not axes or not responses.any():
         return 0.0, 0.0
-    found, places = found[found > 0], places[:, found > 0]  # flat parts say nothing of the rest
-    top = np.percentile(found, 95)
-    quarter = sum(
-        (2 * places[axis] >= context.original.shape[axis]) << at for at, axis in enumerate(axes)
-    )
-    squares = np.bincount(quarter, np.minimum(found / top, 1) ** 2)
-    clipped = math.sqrt(np.max(squares / np.bincount(quarter).clip(min=found.size / 8)))
-    deviation = _CLIPPED_TO_SIGMA * top * clipped / 6 ** (len(axes) / 2)
-    return float(deviation), float(found[found > 1e-3 * top].min())
+    varies = responses > 0  # flat parts say nothing of the rest
+    responses, places = responses[varies], places[:, varies]
+    quadrant = np.zeros(responses.size, int)
+    for bit, axis in enumerate(axes):
+        in_far_half = 2 * places[axis] >= context.original.shape[axis]
+        quadrant[in_far_half] += 1 << bit
+
+    top = np.percentile(responses, _CLIPPING_PERCENTILE)
+    squares = np.bincount(quadrant, np.minimum(responses / top, 1) ** 2)
+    counts = np.bincount(quadrant).clip(min=responses.size / 8)  # at least half a fair share
+    clipped_rms = math.sqrt(np.max(squares / counts))
+    deviation = _CLIPPED_TO_SIGMA * top * clipped_rms / _SECOND_DIFFERENCE_GAIN ** (len(axes) / 2)
+    least_step = responses[responses > _ROUNDING_ERROR_SHARE * top].min()
+    return float(deviation), float(least_step)
 
 
-class PixelNoise(NamedTuple):
-    deviation: float
-    is_white: bool
-    is_sparse: bool  # a few counts on a black ground, or less than a grey level
-    growth: float  # above 1 if the camera smoothed it a little, so that our smoothing does less
+def _is_clipped(context: StepContext) -> bool:
+    values = without_nans(sample_of(context.original, context.valid)[0])
+    return any(np.mean(values == end) > _PILE_UP_SHARE for end in (values.min(), values.max()))
+
+
+def _measure_pixel_noise(context: StepContext) -> PixelNoise:
+    (near, least_step), (far, _) = (_second_differences(context, lag) for lag in _LAGS)
+    is_white = far < _WHITE_GROWTH * near
+    if not is_white:
+        return PixelNoise(near, is_white=False, is_sparse=False, growth=1)
+    growth = max(far / near, 1)
+    deviation = growth * near
+    sparse_step = _SPARSE_STEP_IF_CLIPPED if _is_clipped(context) else _SPARSE_STEP
+    is_sparse = least_step > near * sparse_step
+    if is_sparse:  # so few counts have a long tail, which reaches as far as wider noise would
+        deviation += least_step / _SPARSE_STEPS_PER_DEVIATION
+    return PixelNoise(deviation, is_white, is_sparse, growth)
 
 
 def pixel_noise(context: StepContext) -> PixelNoise:
     """Measure the original's noise from second differences, which edges and slopes spare."""
-
-    def measure() -> PixelNoise:
-        (near, step), (far, _) = (_second_differences(context, lag) for lag in _LAGS)
-        white = far < _WHITE_GROWTH * near
-        sample = sample_of(context.original, context.valid)[0]
-        values = sample[sample == sample]
-        clipped = (
-            white and max(np.mean(values == end) for end in (values.min(), values.max())) > 0.05
-        )
-        sparse = bool(white and step > near * (0.5 if clipped else 2))
-        # So few counts have a long tail, which reaches as far as this much wider noise would.
-        growth = max(far / near, 1) if white else 1
-        return PixelNoise(growth * near + sparse * step / 3, white, sparse, growth)
-
-    return context.memo.get("pixel noise", measure)
+    return context.memo.get("pixel noise", lambda: _measure_pixel_noise(context))
 
 
-def step_deviations(image: np.ndarray, valid: Any, axis: int) -> np.ndarray:
-    """Return that of the differences along an axis, as their lower and upper quartile show it."""
-    found, _ = _responses(image, valid, {axis: _STEP})
-    return np.percentile(found, [25, 75]) / _QUARTILES if found.size else np.zeros(2)
+def step_deviations(image: np.ndarray, valid: np.ndarray | None, axis: int) -> np.ndarray:
+    """Return the deviation of the differences along an axis, from their two outer quartiles."""
+    responses, _ = _responses(image, valid, {axis: _FIRST_DIFFERENCE})
+    return np.percentile(responses, [25, 75]) / _QUARTILES if responses.size else np.zeros(2)
 
 
-def _gradients(image: np.ndarray, context: StepContext) -> np.ndarray:
+def _gradient_deviations(image: np.ndarray, context: StepContext) -> np.ndarray:
     """Return the deviation of the gradient, as its lower and its upper quartile show it."""
-    sides = [(at, side) for at, side in enumerate(context.spacing) if image.shape[at] > 1]
-    found = [step_deviations(image, context.valid, at) / side for at, side in sides]
-    return np.mean(found or [(0, 0)], axis=0)
+    by_axis = [
+        step_deviations(image, context.valid, axis) / side
+        for axis, side in enumerate(context.spacing)
+        if image.shape[axis] > 1
+    ]
+    return np.mean(by_axis, axis=0) if by_axis else np.zeros(2)
 
 
-def _stride(shape: tuple[int, ...], most: int) -> int:
-    axes = sum(length > 1 for length in shape) or 1
-    return math.ceil((math.prod(shape) / most) ** (1 / axes))
+def _grid_stride(shape: Shape, most_samples: int) -> int:
+    ndim = sum(length > 1 for length in shape) or 1
+    return math.ceil((math.prod(shape) / most_samples) ** (1 / ndim))
 
 
 @functools.lru_cache(maxsize=2)
-def _places(shape: tuple[int, ...], finest: tuple[int, ...]) -> np.ndarray:
-    filters = [_bends(finest, lag) for lag in _LAGS]
-    filters += [{axis: _STEP} for axis, length in enumerate(shape) if length > 1]
-    places = [tap for taps in filters for tap, _ in _taps(shape, taps)[1]]
-    for most in (_FEW, _MANY):
-        lines = np.ix_(*(np.arange(0, length, _stride(shape, most)) for length in shape))
+def _all_places(shape: Shape, finest: tuple[int, ...]) -> np.ndarray:
+    filters = [_second_difference_filter(finest, lag) for lag in _LAGS]
+    filters += [{axis: _FIRST_DIFFERENCE} for axis, length in enumerate(shape) if length > 1]
+    places = []
+    for weights in filters:
+        _, starts = _filter_places(shape, weights)
+        places += [starts + offset for offset, _ in _taps(shape, weights)]
+    for most_samples in (_GRID_SAMPLES, _DENSE_GRID_SAMPLES):
+        stride = _grid_stride(shape, most_samples)
+        lines = np.ix_(*(np.arange(0, length, stride) for length in shape))
         places.append(np.ravel_multi_index(lines, shape).reshape(-1))
     return np.unique(np.concatenate(places))
 
 
 def places_looked_at(context: StepContext) -> np.ndarray:
     """Return the flat indices of all pixels that this module reads, for chunks to gather."""
-    return _places(context.shape, tuple(finest_axes(context, 5)))
+    return _all_places(context.shape, tuple(finest_axes(context, _SECOND_DIFFERENCE_LENGTH)))
 
 
-def sample_of(image: np.ndarray, valid: Any, most: int = _FEW) -> tuple[np.ndarray, int]:
+def sample_of(
+    image: np.ndarray, valid: np.ndarray | None, most_samples: int = _GRID_SAMPLES
+) -> tuple[np.ndarray, int]:
     """Return every n-th pixel along each axis, NaN where there is no data; and n."""
-    every = _stride(image.shape, most)
-    pick = (slice(None, None, every),) * image.ndim
-    return image[pick] if valid is None else np.where(valid[pick], image[pick], np.nan), every
+    stride = _grid_stride(image.shape, most_samples)
+    grid = (slice(None, None, stride),) * image.ndim
+    sample = image[grid] if valid is None else np.where(valid[grid], image[grid], np.nan)
+    return sample, stride
 
 
 def level_noise(image: np.ndarray, context: StepContext, diameter: float = 0) -> float:
-    """Return the robust deviation from the local median, which is 8 diameters wide."""
-    sample, every = sample_of(image, context.valid, _MANY)
-    sides = block_sides(sample.shape, np.maximum(context.in_pixels(8 * diameter), 16) / every)
-    medians = block_medians(sample, sides)
-    local = medians[
-        np.ix_(*(np.arange(n) // side for n, side in zip(sample.shape, sides, strict=True)))
-    ]
-    away = np.abs(sample - local)
-    floor = sample[away == away] == 0
-    away = away[away == away]
-    if 2 * np.count_nonzero(floor) < floor.size:  # a top-hat's floor says nothing of the noise
-        away = away[~floor]
-    return float(_MAD_TO_SIGMA * np.median(away)) if away.size else 0.0
+    """Return the robust deviation from a local median that is several diameters wide."""
+    sample, stride = sample_of(image, context.valid, _DENSE_GRID_SAMPLES)
+    window = np.maximum(
+        context.in_pixels(_MEDIAN_WINDOW_DIAMETERS * diameter), _LEAST_MEDIAN_WINDOW
+    )
+    sides = block_sides(sample.shape, window / stride)
+    blocks = (np.arange(length) // side for length, side in zip(sample.shape, sides, strict=True))
+    distances = np.abs(sample - block_medians(sample, sides)[np.ix_(*blocks)])
+    has_data = ~np.isnan(distances)
+    distances = distances[has_data]
+    is_floor = sample[has_data] == 0
+    if 2 * np.count_nonzero(is_floor) < is_floor.size:  # a top-hat's floor says nothing of noise
+        distances = distances[~is_floor]
+    return float(_MAD_TO_SIGMA * np.median(distances)) if distances.size else 0.0
 
 
-def _measured(
-    image: np.ndarray, context: StepContext, prepare: Callable[..., np.ndarray], diameter: float
+def _without_black(context: StepContext) -> StepContext:
+    """Leave out the pixels at 0 if there are many, as where cells were cut out."""
+    if np.mean(sample_of(context.original, context.valid)[0] == 0) <= _PILE_UP_SHARE:
+        return context
+    lit = context.original != 0
+    return replace(context, valid=lit if context.valid is None else context.valid & lit)
+
+
+def _level_gradient_and_excess(
+    image: np.ndarray, context: StepContext, prepare: _Preparation, diameter: float
 ) -> tuple[float, float, float]:
-    """In a crowded field no part is quiet. But white noise can be put through the same steps."""
-    raw, lit = pixel_noise(context), context
-    if raw.is_white and np.mean(sample_of(context.original, context.valid)[0] == 0) > 0.05:
-        black = context.original == 0  # as where cells were cut out
-        lit = replace(context, valid=~black if context.valid is None else context.valid & ~black)
-    seen = level_noise(image, lit, diameter)
-    quiet, busy = _gradients(image, context).tolist()
+    """In a crowded image no part is quiet. But white noise can be put through the same steps."""
+    raw = pixel_noise(context)
+    quiet_gradient, busy_gradient = _gradient_deviations(image, context).tolist()
     if not raw.is_white:
-        return seen, quiet, 1
-    axes = sum(length > 1 for length in image.shape)
-    shape = np.minimum(image.shape, round(_PATCH_PIXELS ** (1 / axes)))
-    white = (raw.deviation * np.random.default_rng(0).normal(size=shape)).astype(image.dtype)
-    bare = replace(context, valid=None, job=ThreadedJob())
-    patch = prepare(white, bare)
-    level = raw.growth * level_noise(patch, bare, diameter)
+        return level_noise(image, context, diameter), quiet_gradient, 1
+    seen = level_noise(image, _without_black(context), diameter)
+
+    ndim = sum(length > 1 for length in image.shape)
+    patch_shape = np.minimum(image.shape, round(_TEST_PATCH_PIXELS ** (1 / ndim)))
+    white = raw.deviation * np.random.default_rng(0).normal(size=patch_shape)
+    patch_context = replace(context, valid=None, job=ThreadedJob())
+    patch = prepare(white.astype(image.dtype), patch_context)
+    level = raw.growth * level_noise(patch, patch_context, diameter)
     if not raw.is_sparse:  # what is seen may be texture, which counts, or objects, which do not
-        level = min(seen, max(level, min(seen / 2, 1.5 * level)))
-    gradient = float(_gradients(patch, bare)[1])
-    return level, gradient, busy / gradient if gradient else 1
+        with_texture = max(level, min(seen / 2, _MOST_TEXTURE * level))
+        level = min(seen, with_texture)
+    gradient = float(_gradient_deviations(patch, patch_context)[1])
+    excess = busy_gradient / gradient if gradient else 1
+    return level, gradient, excess
 
 
 def noise_of(
-    image: np.ndarray, context: StepContext, prepare: Callable[..., np.ndarray], diameter: float = 0
+    image: np.ndarray, context: StepContext, prepare: _Preparation, diameter: float = 0
 ) -> NoiseEstimate:
-    """``prepare`` made ``image`` from the field's original."""
-    values = sample_of(image, context.valid)[0]
-    values, sign = values[values == values], context.direction or 1
+    """``prepare`` made ``image`` from the context's original."""
+    values = without_nans(sample_of(image, context.valid)[0])
     if not values.size:
-        return NoiseEstimate(0, 0, 0, 1, 0)
-    background, (level, gradient, excess) = (
-        float(np.median(values)),
-        _measured(image, context, prepare, diameter),
-    )
+        return NoiseEstimate(background=0, level=0, gradient=0, excess=1, signal=0)
+    background = float(np.median(values))
+    level, gradient, excess = _level_gradient_and_excess(image, context, prepare, diameter)
+    sign = context.direction or 1
     heights = sign * values - (sign * values).min()
-    clear = heights[sign * (values - background) > 3 * level]
-    return NoiseEstimate(
-        background,
-        level,
-        gradient,
-        excess,
-        float(np.median(clear) if clear.size else heights.max()),
-    )
+    clear = heights[sign * (values - background) > _CLEAR_SIGMAS * level]
+    signal = float(np.median(clear) if clear.size else heights.max())
+    return NoiseEstimate(background, level, gradient, excess, signal)
