@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/concepts.md that explain the rules and extinction."""
+"""Draw the pictures of docs/explanation/concepts.md that explain the rules and extinction."""
 
 from pathlib import Path
 

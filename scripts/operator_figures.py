@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/operators.md, from the results of that page's own examples."""
+"""Draw the pictures of docs/reference/operators.md, from the results of that page's own examples."""
 
 import re
 from types import SimpleNamespace
@@ -16,7 +16,7 @@ from skimage import data, util
 
 import napari_maxtree as mt
 
-PAGE = FOLDER.parent / "operators.md"
+PAGE = FOLDER.parent / "reference/operators.md"
 WIDTH = 11  # inches, at 100 pixels each
 
 
