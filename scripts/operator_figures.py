@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/reference/operators.md, from the results of that page's own examples."""
+"""Draw the pictures of docs/reference/operators.md, from that page's own examples."""
 
 import re
 from types import SimpleNamespace
