@@ -12,6 +12,8 @@ from skimage import data
 import napari_maxtree as mt
 from benchmarks import phantoms
 from napari_maxtree._building.kinds import KIND_TABLE
+from napari_maxtree._outputs.refining import REFINE_TABLE
+from napari_maxtree._preparing.steps import STEP_TABLE
 from oracles import at_least
 
 NUCLEI = phantoms.nuclei(21, (160, 200), 20, cover=0.35)[0]
@@ -166,13 +168,20 @@ def test_a_finder_is_a_recipe_that_can_be_edited(user):
     equal(user.result, user.panel.recipe.apply(NUCLEI))
 
 
+def offered_by(step_list):
+    return [step_list.adder.itemText(row) for row in range(1, step_list.adder.count())]
+
+
 def test_every_step_can_be_added_to_a_filter(user):
     image, steps = data.coins()[:100, :120], user.panel._steps
     user.open(image, at_least(30, output="labels", units="physical"), scale=(2, 1))
     user.unfold(steps.fold)
-    for each in (steps.prepare, steps.refine):
-        for row in range(1, each.adder.count()):
-            user.choose(each.adder, each.adder.itemText(row))
+    for stage, table in [("prepare", STEP_TABLE), ("refine", REFINE_TABLE)]:
+        each = getattr(steps, stage)
+        assert offered_by(each) == [spec.label for spec in table.values()]
+        for name, spec in table.items():
+            user.choose(each.adder, spec.label)
+            assert [step.step for step in getattr(user.panel.recipe, stage)] == [name]
             equal(user.result, user.panel.recipe.apply(image, (2, 1)))
             assert len(each.forms) == 1
             user.press(each.forms[0].remove_button)
@@ -183,6 +192,24 @@ def test_every_step_can_be_added_to_a_filter(user):
         "noise",
     )
     equal(user.result, user.panel.recipe.apply(image, (2, 1)))
+
+
+def test_only_steps_that_need_no_polarity_are_offered_for_shapes(user):
+    every_step = [spec.label for spec in STEP_TABLE.values()]
+    steps, kinds = user.panel._steps, user.panel._image.kind
+    user.open(NUCLEI[:40, :40], at_least(30, kind="min"))
+    user.unfold(steps.fold)
+    assert offered_by(steps.prepare) == every_step
+    user.choose(kinds, KIND_TABLE["shapes"].label)
+    left_out = [label for label in every_step if label not in offered_by(steps.prepare)]
+    assert left_out == ["Top-hat", "Keep peaks"]
+    assert offered_by(steps.refine) == ["Fill holes", "Split touching", "Drop small"]
+    for name, spec in STEP_TABLE.items():
+        if spec.label in left_out:
+            with pytest.raises(ValueError, match=name):
+                mt.Recipe(kind="shapes", prepare=[{"step": name}])
+        else:
+            assert mt.Recipe(kind="shapes", prepare=[{"step": name}]).prepare[0].step == name
 
 
 def test_a_new_pixel_size_prepares_the_image_again(user):
@@ -215,5 +242,6 @@ def test_the_steps_of_a_second_finder_get_their_full_height(user):
     user.unfold(user.panel._details, fold, fold)
     user.find("spots")
     user.unfold(fold)
-    user.qtbot.wait(100)
-    assert fold.content().height() >= fold.content().minimumSizeHint().height()
+    content = fold.content()
+    user.qtbot.wait(100)  # a later layout must not take the height back
+    user.qtbot.waitUntil(lambda: content.height() >= content.minimumSizeHint().height())
