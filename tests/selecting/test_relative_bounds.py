@@ -18,7 +18,7 @@ def bounds_of(image, criterion, spacing=None, **fields):
     result = select_and_output(
         recipe, build_components(recipe, InputArrays(image), spacing, ThreadedJob())
     )
-    _, absolute = result.yardsticks.used[0]
+    _, absolute = result.relative_bounds.used[0]
     return absolute.min, absolute.max
 
 

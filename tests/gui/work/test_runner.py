@@ -21,8 +21,8 @@ def test_the_newest_value_wins_and_the_view_stays(user, monkeypatch):
     user.panel.result.contrast_limits = (10, 90)
     user.viewer.dims.set_point(0, 2)
     user.viewer.scene.camera.zoom = 7
-    filtered, judge = [], pipeline.select_and_output
-    monkeypatch.setattr(pipeline, "select_and_output", lambda *a: filtered.append(1) or judge(*a))
+    filtered, select = [], pipeline.select_and_output
+    monkeypatch.setattr(pipeline, "select_and_output", lambda *a: filtered.append(1) or select(*a))
     for bound in range(2, 40):
         user.panel.recipe = at_least(bound, output="removed")
     user.settle()

@@ -19,7 +19,7 @@ def test_a_cancelled_task_delivers_nothing_even_if_it_finishes(qtbot, fails):
     assert delivered == ["newest"]
 
 
-def test_a_follower_works_once_after_many_wakes_and_never_after_a_stop(qtbot):
+def test_a_debounced_task_runs_once_after_many_calls_and_never_after_a_stop(qtbot):
     done = []
     debounced = DebouncedTask(lambda: lambda _: "done", done.append, done.append, 10)
     for _ in range(5):
