@@ -4,30 +4,37 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 OLDEST := $(VENV)-oldest
 PYSIDE := PYTHONPATH=$(abspath $(VENV))/pyside QT_API=pyside6 PYTEST_QT_API=pyside6
+PYTEST := -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
-.PHONY: demo test test-pyside test-oldest soak lint wheel-check bench screenshots system
+.PHONY: demo test test-long test-pyside test-oldest soak docs lint wheel-check bench screenshots system
 
 demo: system $(VENV)/.all
 	@sh scripts/demo.sh $(BIN)
 
 test: system $(VENV)/.test
-	$(BIN)/python -m pytest
-	$(BIN)/python -m pytest tests/gui/test_soak.py
+	$(BIN)/python $(PYTEST) -m "not long"
 
-# In parts, as PySide keeps the closed panels, and each slows the next test.
-# Under PySide, napari's own asynchronous slicing can deadlock: see docs/panel.md.
+test-long: system $(VENV)/.test
+	$(BIN)/python $(PYTEST) -m long
+
+# Under PySide, napari's own asynchronous slicing can deadlock, so that soak is left out.
+# The soak counts the objects of its process, and PySide keeps the other tests' closed panels.
 test-pyside: system $(VENV)/.test $(VENV)/pyside/PySide6
-	$(PYSIDE) $(BIN)/python -m pytest tests/gui --ignore tests/gui/widgets
-	$(PYSIDE) $(BIN)/python -m pytest tests/gui/widgets
-	$(PYSIDE) $(BIN)/python -m pytest tests/gui/test_soak.py -k "not async"
+	$(PYSIDE) $(BIN)/python $(PYTEST) tests/gui -m "not long"
+	$(PYSIDE) $(BIN)/python $(PYTEST) tests/gui -m long -k "not async"
 
+# With a kernel cache of its own, which another numba would otherwise overwrite.
+test-oldest: export NUMBA_CACHE_DIR := $(abspath $(OLDEST))/kernels
 test-oldest: system $(OLDEST)/.floors
 	sh scripts/with_display.sh $(OLDEST)/bin/python scripts/main_job.py $(OLDEST)/main-job.png
-	$(OLDEST)/bin/python -m pytest tests/files tests/recipes tests/running tests/test_released.py \
+	$(OLDEST)/bin/python $(PYTEST) tests/files tests/recipes tests/running tests/test_released*.py \
 		--ignore tests/files/test_validity.py
 
 soak: system $(VENV)/.test
-	MAXTREE_SOAK_ACTIONS=5000 $(BIN)/python -m pytest tests/gui/test_soak.py
+	MAXTREE_SOAK_ACTIONS=5000 $(BIN)/python $(PYTEST) tests/gui/test_soak.py
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -46,6 +53,7 @@ bench: system $(VENV)/.bench
 
 screenshots: system $(VENV)/.test $(VENV)/.bench
 	sh scripts/with_display.sh $(BIN)/python scripts/screenshots.py
+	sh scripts/with_display.sh $(BIN)/python scripts/demo_movie.py
 	$(BIN)/python scripts/figures.py
 	$(BIN)/python scripts/operator_figures.py
 
@@ -62,7 +70,7 @@ $(VENV)/.all: pyproject.toml | $(BIN)/pip
 	$(PIP) -e ".[all]"
 	@touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.all
+$(VENV)/.test $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: $(VENV)/.all
 	$(PIP) -e ".[$*]"
 	@touch $@
 

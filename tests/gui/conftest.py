@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -14,12 +15,14 @@ from user import User
 
 @pytest.fixture(scope="session")
 def display():
-    """Use the screen if there is one, and otherwise a virtual one."""
-    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+    """Each process gets a virtual screen if it can, so that no other window takes its focus."""
+    if sys.platform != "linux" or shutil.which("Xvfb") is None:
         return
     # With -terminate, Xvfb exits when this process lets go of it.
     command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1440x900x24", "-terminate"]
     server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    os.environ.pop("WAYLAND_DISPLAY", None)
+    os.environ["QT_QPA_PLATFORM"] = "xcb"
     os.environ["DISPLAY"] = f":{int(server.stdout.readline())}"
 
 
@@ -31,12 +34,14 @@ def qapp_args(display):
 @pytest.fixture(scope="session")
 def window(qapp):
     """One real window for all tests, as opening one takes a second."""
-    napari.settings.get_settings().application.save_window_geometry = False
-    napari.settings.get_settings().experimental.async_ = False  # a killed soak leaves it on
+    settings = napari.settings.get_settings()
+    assert settings.config_path is None
+    settings.experimental.triangulation_backend = "Pure python"  # numba's compiles for 15 s
     viewer = napari.Viewer()
-    viewer.window.resize(1300, 850)
+    viewer.window.resize(1000, 650)  # the screen is drawn in software, pixel by pixel
     guard = GlContextGuard(viewer.layers)  # for the clean-up between tests, when no panel is open
     guard.find_canvas(viewer.window._qt_window)
+    gc.freeze()
     yield viewer
     viewer.close()
 
@@ -61,8 +66,8 @@ def user(window, qtbot, monkeypatch):
 class Builds:
     """Counts the panel's builds, and can hold them at their first report of progress."""
 
-    def __init__(self, grow):
-        self._grow = grow
+    def __init__(self, build):
+        self._build = build
         self.started = self.completed = 0
         self.threads = set()
         self.hold = False
@@ -73,7 +78,7 @@ class Builds:
         while self.hold and threading.current_thread() is not threading.main_thread():
             job.report(0.25)
             threading.Event().wait(0.005)
-        tree = self._grow(recipe, inputs, spacing, job)
+        tree = self._build(recipe, inputs, spacing, job)
         self.completed += 1
         return tree
 

@@ -1,5 +1,6 @@
 """A first tour in a fresh process. It prints the kernels that it had to compile or load."""
 
+import gc
 import json
 import sys
 import threading
@@ -67,6 +68,7 @@ def actions(user, layer):
 def open_tour(image):
     viewer = napari.Viewer()
     user = User(viewer, Bot())
+    gc.freeze()  # see conftest.py
     return user, user.open(image)
 
 

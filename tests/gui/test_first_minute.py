@@ -23,6 +23,7 @@ def compiled_in_a_tour(*arguments):
     return [each for each in seen if not each[0].endswith(NAPARIS_OWN)]
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("qapp")
 def test_nothing_compiles_on_the_gui_thread():
     seen = compiled_in_a_tour("cold", "u2")
@@ -30,20 +31,21 @@ def test_nothing_compiles_on_the_gui_thread():
     assert [name for name, on_gui in seen if on_gui] == []
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("qapp")
 @pytest.mark.parametrize("dtype", ["u2", "f4"])
 def test_once_warmed_a_first_tour_compiles_nothing(dtype):
     assert compiled_in_a_tour("warmed", dtype) == []
 
 
-def test_an_empty_panel_rehearses_and_then_follows_the_image(user, monkeypatch):
-    rehearsed = []
+def test_an_empty_panel_precompiles_and_then_follows_the_image(user, monkeypatch):
+    compiled_for = []
     monkeypatch.setattr(precompile, "_REMAINING_STEPS", {})
     monkeypatch.setattr(
-        precompile, "precompile_steps_for", lambda like: iter([partial(rehearsed.append, like)])
+        precompile, "precompile_steps_for", lambda like: iter([partial(compiled_for.append, like)])
     )
     user.close_panel()
     user.open_panel()
-    user.qtbot.waitUntil(lambda: rehearsed == [(np.uint16, 2, False)])
+    user.qtbot.waitUntil(lambda: compiled_for == [(np.uint16, 2, False)])
     user.open(np.zeros((14, 15), np.float32))
-    user.qtbot.waitUntil(lambda: rehearsed[1:] == [(np.float32, 2, False)])
+    user.qtbot.waitUntil(lambda: compiled_for[1:] == [(np.float32, 2, False)])

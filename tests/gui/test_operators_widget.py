@@ -279,10 +279,13 @@ def test_it_lets_go_of_a_removed_layer(ops):
     layer = weakref.ref(ops.viewer.add_image(COINS))
     ops.run()
     ops.viewer.layers.clear()
-    ops.qtbot.wait(300)
-    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    gc.collect()
-    assert layer() is None
+
+    def is_gone():
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        gc.collect()
+        return layer() is None
+
+    ops.qtbot.waitUntil(is_gone)
 
 
 def test_it_fits_a_small_screen_with_any_name(ops):

@@ -33,8 +33,8 @@ def test_view_opens_a_file_with_the_panel_ready(qtbot, tmp_path):
     viewer, explorer = open_explorer(tmp_path / "a.tif")
     qtbot.waitUntil(lambda: not explorer.busy, timeout=60_000)
     assert explorer.tree.node_parent.size == 10
-    qtbot.wait(200)
-    assert 0.8 < 9 * viewer.scene.camera.zoom / min(viewer.canvas.size) <= 1
+    qtbot.wait(200)  # the dock resizes the canvas after the first fit
+    qtbot.waitUntil(lambda: 0.8 < 9 * viewer.scene.camera.zoom / min(viewer.canvas.size) <= 1)
     viewer.close()
 
 

@@ -70,10 +70,8 @@ def check_the_canvas(user):
 @pytest.fixture(params=[False, True], ids=["sync", "async"])
 def slicing(request, window):
     get_settings().experimental.async_ = request.param
-    window.window.resize(1000, 650)  # a small canvas is drawn sooner
     yield
     gc.unfreeze()
-    window.window.resize(1300, 850)
     window.window._qt_viewer.dims.stop()
     window.canvas.grid.enabled = False
     window._layer_slicer.wait_until_idle()
@@ -81,6 +79,7 @@ def slicing(request, window):
     get_settings().experimental.async_ = False
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("slicing")
 def test_a_soak_of_random_actions(user, tmp_path):
     actions, before, checked = Actions(user, tmp_path, SEED), alive(), 0

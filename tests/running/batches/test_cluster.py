@@ -115,6 +115,7 @@ def check_labels_on(cluster, batch):
     pd.testing.assert_frame_equal(batch.table(), table)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", ["merge", "write"])
 def test_a_worker_killed_in_the_merges_or_the_writes_changes_nothing(
     cluster, batch, tmp_path, step
@@ -126,6 +127,7 @@ def test_a_worker_killed_in_the_merges_or_the_writes_changes_nothing(
     assert (tmp_path / "killed").exists()
 
 
+@pytest.mark.long
 def test_workers_that_must_spill_still_finish(batch):
     settings = {"distributed.worker.memory.target": 1e-6, "distributed.worker.memory.spill": False}
     with (

@@ -31,6 +31,7 @@ def random_case(rng, image, **fields):
     return mt.Recipe(**structure, **fields), options
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rule", mt.RULES)
 @pytest.mark.parametrize("which", WHICH)
 @given(image=images(dtypes=DTYPES, sides=(30, 12, 6, 3)), seed=st.integers(0, 9999))

@@ -26,6 +26,7 @@ def check(recipe, image, chunks, **options):
     assert_same_bits(lazy, recipe.apply(image, **options))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", STEP_TABLE)
 @pytest.mark.parametrize("case", ["u2", "f4", "f8", "nan", "mask", "inf", "volume"])
 def test_each_step_after_another(step, case):
