@@ -16,5 +16,7 @@ env/bin/python -m pip install --quiet --no-deps ./*.whl
 "$bin/python" -c "$packages" >"$(env/bin/python -c "$packages")/borrowed.pth"
 
 env/bin/napari-maxtree --help >/dev/null
+version=$(env/bin/napari-maxtree --version)
+test -f "napari_maxtree-${version#* }-py3-none-any.whl"
 sh "$scripts/with_display.sh" env/bin/python "$scripts/main_job.py" wheel.png >log
 grep "with .*/env/lib/" log

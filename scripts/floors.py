@@ -6,11 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-TOOL_EXTRAS = (
-    "test",
-    "test-base",
-    "bench",
-)  # users do not install these, so they promise no versions
+# Users do not install these, so they promise no versions.
+TOOL_EXTRAS = ("test", "test-base", "bench", "docs")
 
 
 def floors(project: dict[str, Any]) -> dict[str, str]:
