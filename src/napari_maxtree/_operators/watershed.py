@@ -15,10 +15,14 @@ from .._building.algorithms.sorting import rank_keys
 from .._building.branches import common_ancestor
 from .._building.kinds import TreeOptions, estimate_tree_size
 from .._building.tree_propagation import look_up
+from .._runtime.array_types import Shape
 from .._runtime.compiling import helper, kernel
 from .._runtime.job import Progress, interrupted
 from .._runtime.limits import check_room
 from .common import checked_image, components_of, job_for
+
+_BYTES_PER_PADDED_PIXEL = 21  # a node, three links, a flag and the node's copy
+_BYTES_PER_PIXEL = 16  # for the nodes' branches and the levels' queues; measured on noise
 
 
 class _WatershedState(NamedTuple):
@@ -94,6 +98,12 @@ def _sink(relief: _WatershedState, links: np.ndarray, monitor: np.ndarray) -> No
                     _requeue(relief, links, pixel + offset)
 
 
+def _check_room_for(shape: Shape, dtype: np.dtype) -> None:
+    padded = math.prod(side + 2 for side in shape)
+    for_sinking = _BYTES_PER_PADDED_PIXEL * padded + _BYTES_PER_PIXEL * math.prod(shape)
+    check_room(padded, for_sinking + estimate_tree_size(shape, dtype, TreeOptions()).bytes)
+
+
 def topological_watershed(image: Any, *, progress: Progress | None = None) -> np.ndarray:
     """Flatten each basin to its minimum, and leave thin ridges as high as the passes.
 
@@ -123,11 +133,7 @@ def topological_watershed(image: Any, *, progress: Progress | None = None) -> np
     array([0, 0, 5, 1, 1, 4, 2])
     """
     image, job = checked_image(image), job_for(progress)
-    padded = math.prod(side + 2 for side in image.shape)
-    check_room(
-        padded,
-        16 * padded + estimate_tree_size(tuple(image.shape), image.dtype, TreeOptions()).bytes,
-    )
+    _check_room_for(tuple(image.shape), image.dtype)
     components = components_of(image, "min", None, job.part(0, 0.2))
     tree, inner = components.tree, (slice(1, -1),) * components.ndim
     nodes = np.pad(tree.node_map, 1, constant_values=NONE)
