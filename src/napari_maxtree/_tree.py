@@ -210,7 +210,7 @@ class Tree:
         """
         if not isinstance(name, str):
             return _read_only(node_values(self._components, name))
-        components = self._components.measuring(intensity)
+        components = self._components.with_intensity(intensity)
         return _read_only(attribute_values(components, name, delta=delta, **parameters))
 
     def accumulate(self, image: Any, how: str = "sum") -> np.ndarray:
@@ -240,7 +240,7 @@ class Tree:
         array([111.,  11.,  10.])
         """
         name = _ACCUMULATIONS[checks.check_name("how", how, _ACCUMULATIONS)]
-        components = self._components.measuring(checks.check_shape("image", image, self.shape))
+        components = self._components.with_intensity(checks.check_shape("image", image, self.shape))
         return attribute_values(components, name)
 
     def local_minima(self, attribute: Any) -> np.ndarray:
@@ -434,7 +434,7 @@ class Tree:
         1      2     1       9.0
         """
         objects = self._objects(keep, which)
-        return measure_nodes(self._components.measuring(intensity), objects, attributes)
+        return measure_nodes(self._components.with_intensity(intensity), objects, attributes)
 
     def _objects(self, keep: Any, which: str) -> np.ndarray:
         checks.check_name("which", which, WHICH_TABLE)

@@ -20,7 +20,7 @@ from .definition import AttributeSpec, TreeDomain
 from .folds import Fold, accumulate
 from .grey_scale import GreyScale
 
-_MOST_NODES_TO_HOARD = 3_000_000
+_MOST_NODES_TO_KEEP_TOTALS = 3_000_000
 _STEP = 1 << 15
 
 
@@ -118,11 +118,11 @@ class NodeTotals(ABC):
     def from_whole_tree(self, compute: Callable[["TreeComponents"], np.ndarray]) -> np.ndarray:
         """Return values that totals alone do not give."""
 
-    def totals(self, *tallies: Accumulator) -> list[np.ndarray]:
+    def totals(self, *accumulators: Accumulator) -> list[np.ndarray]:
         """Return several totals, each gathered by a thread of its own."""
-        return self.job.map(self.total, tallies)
+        return self.job.map(self.total, accumulators)
 
-    def in_steps(self, formula: Callable[[slice], Any], *rows: int) -> np.ndarray:
+    def compute_in_slices(self, formula: Callable[[slice], Any], *rows: int) -> np.ndarray:
         """Work a formula out on all threads, for as many nodes at a time as stay in the cache."""
         values = np.empty((*rows, count := self.level.size))
 
@@ -157,7 +157,7 @@ class TreeComponents(NodeTotals):
         self.registered, self.extent = registered, extent
         self.mesh, self.has_levels = tree.mesh, tree.colours is None
 
-    def measuring(self, intensity: Any) -> "TreeComponents":
+    def with_intensity(self, intensity: Any) -> "TreeComponents":
         if intensity is None:
             return self
         intensity = check_shape("intensity", intensity, self.tree.shape)
@@ -228,7 +228,7 @@ class ComponentSubset(NodeTotals):
         return self._whole.intensity_scale
 
     def total(self, accumulator: Accumulator) -> np.ndarray:
-        hoard = self._whole.tree.parent.size <= _MOST_NODES_TO_HOARD
+        hoard = self._whole.tree.parent.size <= _MOST_NODES_TO_KEEP_TOTALS
         return self.memo.get(
             accumulator, lambda: self._whole.total(accumulator, hoard)[self._nodes]
         )

@@ -24,9 +24,9 @@ from .pixel_pairs import pixel_values_of, signs_of_infinities
 from .topology import bases_by_area
 
 _NO_DATA = np.uint64(0xFFFFFFFFFFFFFFFF)
-_HALF, _END = np.uint64(32), np.uint64(0xFFFFFFFF)
+_NODE_SHIFT, _END_MASK = np.uint64(32), np.uint64(0xFFFFFFFF)
 _COUNT, _SUM, _SQUARES = range(3)
-_INNER, _OUTER, _ROWS = 0, 3, 6  # of sums, for each node
+_INNER, _OUTER, _SUMS_PER_NODE = 0, 3, 6  # of sums, for each node
 
 
 class _BandImage(NamedTuple):
@@ -44,9 +44,9 @@ def _add_tip(tips: np.ndarray, count: int, new: Any) -> int:
     at = count
     while at and tips[at - 1] >= new:
         at -= 1
-    if at < count and tips[at] >> _HALF < new & _END:
+    if at < count and tips[at] >> _NODE_SHIFT < new & _END_MASK:
         return count
-    if at and new >> _HALF < tips[at - 1] & _END:
+    if at and new >> _NODE_SHIFT < tips[at - 1] & _END_MASK:
         tips[at - 1] = new
         return count
     for moved in range(count, at, -1):
@@ -70,7 +70,7 @@ def _read_column(image: _BandImage, centre: int, column: np.ndarray) -> None:
 def _add_pixel(
     sums: np.ndarray, node: Any, band: int, sign: float, value: DoubleDouble, square: DoubleDouble
 ) -> None:
-    row = _ROWS * np.int64(node) + band
+    row = _SUMS_PER_NODE * np.int64(node) + band
     sums[row + _COUNT, 0] += sign
     add_to(sums, row + _SUM, (sign * value[0], sign * value[1]))
     add_to(sums, row + _SQUARES, (sign * square[0], sign * square[1]))
@@ -105,23 +105,23 @@ def _add_bands(
             if first == tips[count - 1]:
                 continue
             value = read_sum(terms, index[row, place])
-            square, node = times(value, value), np.uint32(own >> _HALF)
+            square, node = times(value, value), np.uint32(own >> _NODE_SHIFT)
             _add_pixel(sums, node, _INNER, 1.0, value, square)
             _add_pixel(sums, node, _OUTER, -1.0, value, square)
             for tip in range(count):
-                node = np.uint32(tips[tip] >> _HALF)
+                node = np.uint32(tips[tip] >> _NODE_SHIFT)
                 _add_pixel(sums, node, _OUTER, 1.0, value, square)
                 if tip:
-                    before = np.uint32(tips[tip - 1] >> _HALF)
+                    before = np.uint32(tips[tip - 1] >> _NODE_SHIFT)
                     fork = common_ancestor(image.parent, image.base, before, node)
                     _add_pixel(sums, fork, _OUTER, -1.0, value, square)
-            whole = np.uint32(first >> _HALF)
-            if node >= first & _END:
+            whole = np.uint32(first >> _NODE_SHIFT)
+            if node >= first & _END_MASK:
                 whole = common_ancestor(image.parent, image.base, whole, node)
             _add_pixel(sums, whole, _INNER, -1.0, value, square)
 
 
-def _in_preorder(components: TreeComponents, epsilon: int) -> tuple[_BandImage, np.ndarray]:
+def _band_image_of(components: TreeComponents, epsilon: int) -> tuple[_BandImage, np.ndarray]:
     """Return also each node's number there."""
     tree = components.tree
     place, size = preorder(tree.parent)
@@ -139,13 +139,13 @@ def _in_preorder(components: TreeComponents, epsilon: int) -> tuple[_BandImage, 
     return _BandImage(ranges.reshape(-1), starts, column, radii[-1], parent, base), place
 
 
-def _deviations(band: np.ndarray) -> np.ndarray:
+def _squared_deviations(band: np.ndarray) -> np.ndarray:
     count, sums = band[:, _COUNT, 0].astype(np.int64), band[:, _SUM].copy()
     variance = covariances(np.maximum(count, 1), sums, sums, band[:, _SQUARES].copy())
     return np.maximum(variance, 0) * count
 
 
-def _spreads(
+def _band_deviations(
     components: TreeComponents,
     image: _BandImage,
     index: np.ndarray,
@@ -164,11 +164,11 @@ def _spreads(
     def gather(share: int) -> np.ndarray:
         some = slice(len(rows) * share // threads, len(rows) * (share + 1) // threads)
         columns = np.empty((width, 2 + image.column.size), np.uint64)
-        tips, sums = np.empty(columns.size, np.uint64), new_sums(_ROWS * nodes, largest)
+        tips, sums = np.empty(columns.size, np.uint64), new_sums(_SUMS_PER_NODE * nodes, largest)
         _add_bands(
             image._replace(starts=image.starts[some]), rows[some], terms, columns, tips, sums
         )
-        return accumulate(fold_sets_of_sums, image.parent, sums.reshape(nodes, _ROWS, -1))
+        return accumulate(fold_sets_of_sums, image.parent, sums.reshape(nodes, _SUMS_PER_NODE, -1))
 
     def spreads(some: slice) -> np.ndarray:
         sums, *others = (share[some] for share in shares)
@@ -176,23 +176,23 @@ def _spreads(
         for other in others:
             fold_sets_of_sums(each, other, sums)
         inner, outer = sums[:, _INNER:_OUTER].copy(), sums[:, _OUTER:].copy()
-        within = _deviations(inner) + _deviations(outer)
+        within = _squared_deviations(inner) + _squared_deviations(outer)
         fold_sets_of_sums(each, outer, inner)
-        return np.stack([within, _deviations(inner)])
+        return np.stack([within, _squared_deviations(inner)])
 
     shares = components.job.map(gather, range(threads))
-    return components.in_steps(spreads, 2)
+    return components.compute_in_slices(spreads, 2)
 
 
 def context_energy(components: TreeComponents, epsilon: int) -> np.ndarray:
     """Several channels add up. Where the bands hold an infinity, all else is as nothing."""
-    image, place = _in_preorder(components, int(epsilon))
+    image, place = _band_image_of(components, int(epsilon))
     (index, channels, scale), energy = pixel_values_of(components), np.ones(place.size)
     # On their way, sums hold a pixel once for each tip of its window.
     most = index.size * image.column.size * (2 * image.radius + 1)
     rounds = [(scale.terms, most * scale.largest_integer**2)]
     for terms, largest in rounds + [(signs_of_infinities, most)] * scale.has_infinities:
-        spreads = (_spreads(components, image, index, terms(x), largest) for x in channels)
+        spreads = (_band_deviations(components, image, index, terms(x), largest) for x in channels)
         within, together = functools.reduce(np.add, spreads)
         np.divide(within, together, energy, where=together > 0)
     return np.minimum(energy, 1).take(place)

@@ -50,7 +50,7 @@ def _add_faces(
                     faces[ancestor] -= 1
 
 
-def _along(
+def _sums_along_axis(
     components: TreeComponents, axis: int, index: np.ndarray, terms: Any, largest: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the sum of the steps across each node's faces, and the count of those faces."""
@@ -61,7 +61,7 @@ def _along(
     return steps, accumulate(fold_counts, tree.parent, faces)
 
 
-def _on_grid(
+def _sums_on_grid(
     components: TreeComponents, index: np.ndarray, terms: np.ndarray, largest: float
 ) -> np.ndarray:
     """Return the steps per shortest side times the faces' sizes, and those sizes."""
@@ -75,7 +75,9 @@ def _on_grid(
         sums = list(zip(found[::2], found[1::2], strict=True))
         sides = tuple(axes)
     else:
-        sums = job.map(lambda x: _along(components, x, index, terms, largest), range(len(sides)))
+        sums = job.map(
+            lambda x: _sums_along_axis(components, x, index, terms, largest), range(len(sides))
+        )
 
     def weigh(some: slice) -> tuple[Any, Any]:
         weighted = size = 0.0
@@ -85,10 +87,12 @@ def _on_grid(
             size += faces[some] * weight
         return weighted, size
 
-    return components.in_steps(weigh, 2)
+    return components.compute_in_slices(weigh, 2)
 
 
-def _on_surface(components: TreeComponents, index: np.ndarray, terms: np.ndarray, _: float) -> Any:
+def _sums_on_surface(
+    components: TreeComponents, index: np.ndarray, terms: np.ndarray, _: float
+) -> Any:
     tree, mesh, outside = components.tree, components.mesh, components.tree.excluded.outside
     assert mesh is not None
     ends, spokes = mesh.sides()
@@ -107,10 +111,10 @@ def _on_surface(components: TreeComponents, index: np.ndarray, terms: np.ndarray
     return around(steps / lengths[counts] * sizes), around(sizes) * has_faces
 
 
-def _contours(components: TreeComponents) -> tuple[np.ndarray, np.ndarray]:
+def _gradients_and_lengths(components: TreeComponents) -> tuple[np.ndarray, np.ndarray]:
     """Of several channels, the gradient is the mean."""
     tree, (index, channels, scale) = components.tree, pixel_values_of(components)
-    gather = _on_grid if tree.mesh is None else _on_surface
+    gather = _sums_on_grid if tree.mesh is None else _sums_on_surface
     largest = 4 * tree.size * min(scale.largest_integer, tree.grid_levels)
     gradient = np.zeros(tree.parent.size)
     for values in channels:
@@ -125,16 +129,16 @@ def _contours(components: TreeComponents) -> tuple[np.ndarray, np.ndarray]:
 
 
 @np.errstate(over="ignore")  # a step beyond float64 is rightly infinite
-def _remembered(components: TreeComponents) -> tuple[np.ndarray, np.ndarray]:
-    return components.memo.get("contours", lambda: _contours(components))
+def _cached_gradients_and_lengths(components: TreeComponents) -> tuple[np.ndarray, np.ndarray]:
+    return components.memo.get("contours", lambda: _gradients_and_lengths(components))
 
 
 def contour_gradient(components: TreeComponents) -> np.ndarray:
-    return _remembered(components)[0]
+    return _cached_gradients_and_lengths(components)[0]
 
 
 def contour_length(components: TreeComponents) -> np.ndarray:
-    return _remembered(components)[1]
+    return _cached_gradients_and_lengths(components)[1]
 
 
 def edge_strength(components: TreeComponents) -> np.ndarray:

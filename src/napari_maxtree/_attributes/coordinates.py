@@ -13,7 +13,7 @@ from .exact_sums import EXACT_INTEGERS, add_to, new_sums, times
 from .folds import exact_totals, fold_counts, fold_maxima, fold_minima, fold_sums
 
 
-def _coordinate(components: TreeComponents, axis: int | None) -> tuple[np.ndarray, int]:
+def _coordinate_by_row(components: TreeComponents, axis: int | None) -> tuple[np.ndarray, int]:
     """Return a coordinate as ``starts[row] + slope * column``. With no axis, it is 1."""
     leading = components.tree.shape[:-1]
     if axis is None:
@@ -64,7 +64,7 @@ def _own_moment(components: TreeComponents, first: int, second: int | None) -> n
     largest = math.prod(shape) * shape[first] * (1 if second is None else shape[second])
     count, is_narrow = components.tree.parent.size, largest < EXACT_INTEGERS
     sums = np.zeros((count, 1), np.int64) if is_narrow else new_sums(count)  # integers add faster
-    factors = *_coordinate(components, first), *_coordinate(components, second)
+    factors = *_coordinate_by_row(components, first), *_coordinate_by_row(components, second)
     _add_products(
         components.tree.nodes.map.reshape(-1), *factors, sums[:, 0] if is_narrow else sums
     )
@@ -74,7 +74,7 @@ def _own_moment(components: TreeComponents, first: int, second: int | None) -> n
 def _own_extreme(components: TreeComponents, axis: int, sign: int) -> np.ndarray:
     dtype = np.int32 if components.image_shape[axis] < 2**31 else np.int64
     minima = np.full(components.tree.parent.size, np.iinfo(dtype).max, dtype)
-    starts, slope = _coordinate(components, axis)
+    starts, slope = _coordinate_by_row(components, axis)
     _lower_minima(components.tree.nodes.map.reshape(-1), sign * starts, sign * slope, minima)
     return minima if sign > 0 else np.negative(minima, out=minima)
 

@@ -19,7 +19,7 @@ SKIP = np.uint32(0xFFFFFFFF)
 
 
 @helper
-def _ahead(targets: np.ndarray, index: int) -> Any:
+def _target_ahead(targets: np.ndarray, index: int) -> Any:
     """Nodes that are numbered by level lie far from their parents, and from their pixels'."""
     return targets[np.uint32(index - FAR_AHEAD if index >= FAR_AHEAD else 0)]
 
@@ -28,16 +28,16 @@ def _ahead(targets: np.ndarray, index: int) -> Any:
 def fold_counts(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        prefetch(totals, _ahead(targets, index))
+        prefetch(totals, _target_ahead(targets, index))
         if targets[row] != SKIP:
             totals[targets[row]] += values[row]
 
 
 @kernel
-def _fold_pairs(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
+def _fold_double_doubles(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        prefetch(totals, _ahead(targets, index))
+        prefetch(totals, _target_ahead(targets, index))
         if targets[row] != SKIP:
             add_to(totals, targets[row], read_sum(values, row))
 
@@ -46,7 +46,7 @@ def fold_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> No
     if totals.shape[1] == values.shape[1] == 1:
         fold_counts(targets, values[:, 0], totals[:, 0])
     else:
-        _fold_pairs(targets, values, totals)
+        _fold_double_doubles(targets, values, totals)
 
 
 @kernel
@@ -64,7 +64,7 @@ def fold_sets_of_sums(targets: np.ndarray, values: np.ndarray, totals: np.ndarra
 def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        prefetch(totals, _ahead(targets, index))
+        prefetch(totals, _target_ahead(targets, index))
         if targets[row] != SKIP:
             totals[targets[row]] = min(totals[targets[row]], values[row])
 
@@ -73,7 +73,7 @@ def fold_minima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> 
 def fold_maxima(targets: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     for index in range(targets.size - 1, -1, -1):
         row = np.uint32(index)
-        prefetch(totals, _ahead(targets, index))
+        prefetch(totals, _target_ahead(targets, index))
         if targets[row] != SKIP:
             totals[targets[row]] = max(totals[targets[row]], values[row])
 

@@ -40,7 +40,7 @@ def diameter(components: NodeTotals) -> np.ndarray:
         sides = ((end[some] - start[some] + 1) * side for (start, end), side in pairs)
         return functools.reduce(np.maximum, sides)
 
-    return components.in_steps(longest)
+    return components.compute_in_slices(longest)
 
 
 def fill_ratio(components: NodeTotals) -> np.ndarray:

@@ -67,7 +67,7 @@ def contrast(components: NodeTotals) -> np.ndarray:
             level_distance(_brightest(components), base), level_distance(_darkest(components), base)
         )
     peak = _brightest(components) if direction > 0 else _darkest(components)
-    return components.in_steps(lambda some: level_distance(peak[some], base[some]))
+    return components.compute_in_slices(lambda some: level_distance(peak[some], base[some]))
 
 
 def _two_sided_volume(components: TreeComponents) -> np.ndarray:
@@ -143,7 +143,7 @@ def std_from_sums(
             deviation[np.isinf(darkest[some]) | np.isinf(brightest[some])] = np.inf
         return np.where(darkest[some] == brightest[some], 0.0, deviation)
 
-    return components.in_steps(deviations)
+    return components.compute_in_slices(deviations)
 
 
 def std(components: NodeTotals) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from .._building.keys import order_keys
 from .exact_sums import add_powers, new_sums
 
-_ROOMY_EXPONENT = 400  # squares of such numbers, times any pixel count, stay finite
+_LARGEST_TERM_EXPONENT = 400  # squares of such numbers, times any pixel count, stay finite
 
 
 class GreyScale(NamedTuple):
@@ -31,7 +31,9 @@ class GreyScale(NamedTuple):
         if levels.itemsize < 8:
             return cls(has_infinities=infinite)
         largest = np.max(np.abs(levels), initial=0, where=np.isfinite(levels))
-        return cls(exponent=_ROOMY_EXPONENT - math.frexp(largest)[1], has_infinities=infinite)
+        return cls(
+            exponent=_LARGEST_TERM_EXPONENT - math.frexp(largest)[1], has_infinities=infinite
+        )
 
     def terms(self, levels: np.ndarray) -> np.ndarray:
         """Return the levels as rows of exact sums. Infinities count as 0."""

@@ -16,10 +16,12 @@ _MATRICES_AT_ONCE = 128
 _MOST_SWEEPS = 12
 
 
-def _covariances(components: NodeTotals, pairs: list[tuple[int, int]]) -> Callable[[slice], Any]:
+def _covariance_entries(
+    components: NodeTotals, pairs: list[tuple[int, int]]
+) -> Callable[[slice], Any]:
     """Return what gives some nodes' entries of the solid component's covariance matrix."""
-    tallies = [COUNT, *map(moment, range(components.ndim)), *(moment(*pair) for pair in pairs)]
-    count, *sums = components.totals(*tallies)
+    accumulators = [COUNT, *map(moment, range(components.ndim)), *(moment(*pair) for pair in pairs)]
+    count, *sums = components.totals(*accumulators)
 
     def of(some: slice) -> list[np.ndarray]:
         firsts = [each[some].astype(float, copy=False) for each in sums[: components.ndim]]
@@ -37,9 +39,9 @@ def _covariances(components: NodeTotals, pairs: list[tuple[int, int]]) -> Callab
 
 def elongation(components: NodeTotals) -> np.ndarray:
     """I / area^((d+2)/d), where I is area times the trace of the covariance."""
-    variances = _covariances(components, [(axis, axis) for axis in range(components.ndim)])
+    variances = _covariance_entries(components, [(axis, axis) for axis in range(components.ndim)])
     size = area(components)
-    return components.in_steps(
+    return components.compute_in_slices(
         lambda some: sum(variances(some)) / size[some] ** (2 / components.ndim)
     )
 
@@ -49,11 +51,11 @@ def slenderness(components: NodeTotals) -> np.ndarray:
     ndim = max(components.ndim, 2)
     section = (math.pi / 4) ** ((ndim - 1) / 2) / math.gamma((ndim + 1) / 2)  # of width 1
     values, factor, power = elongation(components), section ** (2 / ndim), ndim / (2 * ndim - 2)
-    return components.in_steps(lambda some: (12 * values[some] * factor) ** power)
+    return components.compute_in_slices(lambda some: (12 * values[some] * factor) ** power)
 
 
 @helper
-def _turn(pp: Any, qq: Any, pq: np.ndarray, cosines: np.ndarray, tangents: np.ndarray) -> int:
+def _rotate(pp: Any, qq: Any, pq: np.ndarray, cosines: np.ndarray, tangents: np.ndarray) -> int:
     """Zero one entry of each matrix with a Jacobi rotation, unless it is negligible."""
     turned = 0
     for at in range(pq.size):
@@ -80,7 +82,7 @@ def _diagonalize(entries: np.ndarray, row_of: np.ndarray, cosines: Any, tangents
             for p in range(len(row_of)):
                 for q in range(p):
                     pp, qq = entries[row_of[p, p]][start:end], entries[row_of[q, q]][start:end]
-                    turned += _turn(pp, qq, entries[row_of[p, q]][start:end], cosines, tangents)
+                    turned += _rotate(pp, qq, entries[row_of[p, q]][start:end], cosines, tangents)
                     for other in range(len(row_of)):
                         if other != p and other != q:
                             a = entries[row_of[other, p]][start:end]
@@ -105,7 +107,10 @@ def axis_lengths(components: NodeTotals) -> np.ndarray:
     def compute() -> np.ndarray:
         ndim = components.ndim
         pairs = [(q, p) for p in range(ndim) for q in range(p + 1)]
-        row_of, entries_of = np.zeros((ndim, ndim), np.int64), _covariances(components, pairs)
+        row_of, entries_of = (
+            np.zeros((ndim, ndim), np.int64),
+            _covariance_entries(components, pairs),
+        )
         for row, (q, p) in enumerate(pairs):
             row_of[p, q] = row_of[q, p] = row
 
@@ -118,7 +123,7 @@ def axis_lengths(components: NodeTotals) -> np.ndarray:
             variances *= 4 * (ndim + 2)
             return np.sqrt(variances, out=variances)
 
-        return components.in_steps(solve, ndim)
+        return components.compute_in_slices(solve, ndim)
 
     return components.memo.get("axis lengths", compute)
 
@@ -137,18 +142,22 @@ def minor_axis(components: NodeTotals) -> np.ndarray:
 
 def eccentricity(components: NodeTotals) -> np.ndarray:
     axes = axis_lengths(components)
-    return components.in_steps(lambda some: np.sqrt(1 - (axes[0, some] / axes[-1, some]) ** 2))
+    return components.compute_in_slices(
+        lambda some: np.sqrt(1 - (axes[0, some] / axes[-1, some]) ** 2)
+    )
 
 
 def flatness(components: NodeTotals) -> np.ndarray:
     axes = axis_lengths(components)
-    return components.in_steps(lambda some: axes[min(1, len(axes) - 1), some] / axes[0, some])
+    return components.compute_in_slices(
+        lambda some: axes[min(1, len(axes) - 1), some] / axes[0, some]
+    )
 
 
 def sparseness(components: NodeTotals) -> np.ndarray:
     ndim = components.ndim
     ball = (math.pi / 4) ** (ndim / 2) / math.gamma(ndim / 2 + 1)  # of diameter 1
     axes, size = axis_lengths(components), area(components)
-    return components.in_steps(
+    return components.compute_in_slices(
         lambda some: np.maximum(ball * axes[:, some].prod(0) / size[some], 1)
     )

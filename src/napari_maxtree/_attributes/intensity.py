@@ -16,7 +16,7 @@ from .grey import mean_from_sums, std_from_sums, with_infinities
 _PIXELS_PER_STEP = 1 << 16
 
 
-def _steps(components: TreeComponents) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _nodes_and_intensities(components: TreeComponents) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the pixels' nodes and intensities. With no second image, they are the tree's."""
     if components.intensity is None and not components.has_levels:
         raise ValueError("A tree of several channels measures only an image given as `intensity`.")
@@ -33,7 +33,7 @@ def _steps(components: TreeComponents) -> Iterator[tuple[np.ndarray, np.ndarray]
 
 def _own_count(components: TreeComponents) -> np.ndarray:
     count = np.zeros(components.tree.parent.size, np.int64)
-    for nodes, _ in _steps(components):
+    for nodes, _ in _nodes_and_intensities(components):
         fold_counts(nodes, np.ones(nodes.size, np.int64), count)
     return count
 
@@ -42,7 +42,7 @@ def _own_power(components: TreeComponents, power: int) -> np.ndarray:
     scale = components.intensity_scale
     largest = math.prod(components.image_shape) * scale.largest_integer**power
     sums = new_sums(components.tree.parent.size, largest)
-    for nodes, values in _steps(components):
+    for nodes, values in _nodes_and_intensities(components):
         terms = new_sums(nodes.size, largest)
         add_powers(np.ones_like(nodes), scale.terms(values), power == 2, terms)
         fold_sums(nodes, terms, sums)
@@ -52,7 +52,7 @@ def _own_power(components: TreeComponents, power: int) -> np.ndarray:
 def _own_extreme(components: TreeComponents, highest: bool) -> np.ndarray:
     keys = np.zeros(components.tree.parent.size, f"u{components.intensity_dtype.itemsize}")
     keys = keys if highest else ~keys
-    for nodes, values in _steps(components):
+    for nodes, values in _nodes_and_intensities(components):
         (fold_maxima if highest else fold_minima)(nodes, order_keys(values).copy(), keys)
     return keys
 

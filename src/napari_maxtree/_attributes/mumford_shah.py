@@ -27,7 +27,7 @@ class _MergeState(NamedTuple):
 
 
 @helper
-def _cost(state: _MergeState, node: Any, other: Any) -> float:
+def _merge_cost(state: _MergeState, node: Any, other: Any) -> float:
     """Return by how much merging two regions raises the sum of squared deviations."""
     own, its = state.regions[node], state.regions[other]
     if own[0] == 0 or its[0] == 0:
@@ -50,7 +50,7 @@ def _merge(state: _MergeState, node: Any, other: Any) -> None:
 
 
 @helper
-def _look_ahead(state: _MergeState, order: np.ndarray, turn: int) -> None:
+def _prefetch_next_nodes(state: _MergeState, order: np.ndarray, turn: int) -> None:
     if turn + 2 * AHEAD < order.size:
         node, below = order[turn + 2 * AHEAD], state.parent[order[turn + AHEAD]]
         prefetch(state.parent, node)
@@ -63,12 +63,12 @@ def _look_ahead(state: _MergeState, order: np.ndarray, turn: int) -> None:
 @kernel
 def _merge_all(state: _MergeState, order: np.ndarray, scales: np.ndarray) -> None:
     for node in range(1, scales.size):
-        scales[node] = _cost(state, np.uint32(node), state.parent[node])
+        scales[node] = _merge_cost(state, np.uint32(node), state.parent[node])
     for turn, node in enumerate(order):
-        _look_ahead(state, order, turn)
+        _prefetch_next_nodes(state, order, turn)
         prefetch(scales, order[min(turn + AHEAD, order.size - 1)])
         other = find_root(state.sets, state.parent[node])
-        cost = max(scales[node], _cost(state, node, other))
+        cost = max(scales[node], _merge_cost(state, node, other))
         scales[node] = cost / state.length[node] if cost else 0
         _merge(state, node, other)
 
@@ -83,10 +83,10 @@ def _merge_cheap(state: _MergeState, order: np.ndarray, scale: float, monitor: n
             done += 1
             if interrupted(monitor, done):
                 return 0
-            _look_ahead(state, order, turn)
+            _prefetch_next_nodes(state, order, turn)
             node = order[turn]
             other = find_root(state.sets, state.parent[node])
-            if _cost(state, node, other) < scale * state.length[node]:
+            if _merge_cost(state, node, other) < scale * state.length[node]:
                 _merge(state, node, other)
             else:
                 order[left] = node
@@ -95,7 +95,7 @@ def _merge_cheap(state: _MergeState, order: np.ndarray, scale: float, monitor: n
             return left
 
 
-def _start(components: TreeComponents) -> tuple[_MergeState, np.ndarray]:
+def _initial_state(components: TreeComponents) -> tuple[_MergeState, np.ndarray]:
     """Return the regions of all nodes, and the order in which those are visited."""
     tree, gradient = components.tree, order_keys(contour_gradient(components))
     count, sums, infinities, scale = own_regions(components)
@@ -112,13 +112,13 @@ def _start(components: TreeComponents) -> tuple[_MergeState, np.ndarray]:
 
 def mumford_shah_scale(components: TreeComponents) -> np.ndarray:
     scales = np.zeros(components.tree.parent.size)
-    _merge_all(*_start(components), scales)
+    _merge_all(*_initial_state(components), scales)
     return scales
 
 
 def nodes_after_merging(components: TreeComponents, scale: float, job: ThreadedJob) -> np.ndarray:
     """Return the nodes that are left when no merge lowers the energy."""
-    state, order = _start(components)
+    state, order = _initial_state(components)
     left = job.watch_one(lambda monitor: _merge_cheap(state, order, scale, monitor), 2 * order.size)
     kept = np.zeros(order.size + 1, bool)
     kept[0] = kept[order[:left]] = True

@@ -23,7 +23,9 @@ class _NeighbourDirections(NamedTuple):
 
 
 @helper
-def _overlap(sides: _NeighbourDirections, row: int, side: int) -> tuple[int, int, int, int]:
+def _columns_with_neighbour(
+    sides: _NeighbourDirections, row: int, side: int
+) -> tuple[int, int, int, int]:
     """Return the first column with a neighbour on a side, how many have one, and both pixels."""
     stride, length, sign = sides.ways[side, 0], sides.ways[side, 1], sides.ways[side, 2]
     start, first, columns = row * sides.width, 0, 0
@@ -41,7 +43,7 @@ def _add_steps(
     """``pairs`` is room for one row's sums."""
     for row in range(nodes.size // sides.width):
         for side in range(len(sides.ways)):
-            first, columns, pixel, neighbour = _overlap(sides, row, side)
+            first, columns, pixel, neighbour = _columns_with_neighbour(sides, row, side)
             own, other = terms[pixel:], terms[neighbour:]
             high, low = pairs[0][first:], pairs[1][first:]
             for at in range(columns):
@@ -62,7 +64,7 @@ def _add_faces(
 ) -> None:
     for row in range(nodes.size // sides.width):
         for side in range(len(sides.ways)):
-            first, columns, pixel, neighbour = _overlap(sides, row, side)
+            first, columns, pixel, neighbour = _columns_with_neighbour(sides, row, side)
             own, other, count = nodes[pixel:], nodes[neighbour:], counts[first:]
             for at in range(columns):
                 count[at] += np.int64(own[at] > other[at]) - (own[at] < other[at])

@@ -35,7 +35,7 @@ def _find_basins(parent: np.ndarray, key: np.ndarray, basin: np.ndarray, passes:
 
 
 @helper
-def _is_earlier(key: np.ndarray, first: np.ndarray, one: Any, other: Any) -> bool:
+def _is_better_minimum(key: np.ndarray, first: np.ndarray, one: Any, other: Any) -> bool:
     """Two nodes with one first pixel are nested, and the larger has the lower number."""
     if key[one] != key[other]:
         return key[one] < key[other]
@@ -49,7 +49,7 @@ def _flood_basins(
     """Note the node at which each minimum meets an earlier one."""
     for link in range(crests.size):
         one, other = find_root(sets, links[0, link]), find_root(sets, links[1, link])
-        if not _is_earlier(key, first, one, other):
+        if not _is_better_minimum(key, first, one, other):
             one, other = other, one
         sets[other], ends_at[other] = one, crests[link]
 

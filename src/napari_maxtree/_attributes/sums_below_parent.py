@@ -22,7 +22,9 @@ def _add_row(source: Any, row: Any, target: Any, target_row: Any) -> None:
 
 
 @kernel
-def _sweep(own: Any, places: np.ndarray, queries: np.ndarray, segments: Any, found: Any) -> None:
+def _answer_queries(
+    own: Any, places: np.ndarray, queries: np.ndarray, segments: Any, found: Any
+) -> None:
     """A query is how many nodes must have entered, and the two ends of its range."""
     leaves, entered = places.size, np.int64(0)
     for query in range(len(queries)):
@@ -55,6 +57,6 @@ def sums_below_parent(
     turns = np.argsort(darker, kind="stable")
     queries = np.stack([darker, place[nodes], place[nodes] + size[nodes]], axis=1)[turns]
     found, own = zeros(nodes.size), (tree.own_count[order], own_sums[order])
-    _sweep(own, place[order], queries, zeros(2 * key.size), found)
+    _answer_queries(own, place[order], queries, zeros(2 * key.size), found)
     back = np.argsort(turns)
     return found[0][back], found[1][back]

@@ -17,14 +17,14 @@ from . import (
 )
 from .definition import AttributeParameter, AttributeSpec
 
-_Summed = partial(AttributeSpec, whole_tree=False)
-_Geometric = partial(_Summed, needs_grid=True)
-_Intensity = partial(_Summed, unit="grey", of_intensity=True, group="Brightness")
+_spec_from_totals = partial(AttributeSpec, whole_tree=False)
+_geometric_spec = partial(_spec_from_totals, needs_grid=True)
+_intensity_spec = partial(_spec_from_totals, unit="grey", of_intensity=True, group="Brightness")
 GROUPS = ("Size", "Shape", "Brightness", "Prominence", "Position")
 _AXES = {"x": "last", "y": "second last", "z": "third last", "t": "fourth last"}
 
 
-def _extinction(
+def _extinction_spec(
     label: str, help: str, formula: str, of: Any, unit: str, **more: Any
 ) -> AttributeSpec:
     compute = partial(topology.extinction, attribute=of)
@@ -32,7 +32,7 @@ def _extinction(
 
 
 ATTRIBUTE_TABLE = {
-    "area": _Summed(
+    "area": _spec_from_totals(
         "Area",
         "How large the structure is.",
         "pixel count × pixel size",
@@ -41,7 +41,7 @@ ATTRIBUTE_TABLE = {
         increasing=True,
         group="Size",
     ),
-    "level": _Summed(
+    "level": _spec_from_totals(
         "Level",
         "The threshold at which the structure has this outline.",
         "the node's grey level",
@@ -50,7 +50,7 @@ ATTRIBUTE_TABLE = {
         is_level=True,
         group="Brightness",
     ),
-    "contrast": _Summed(
+    "contrast": _spec_from_totals(
         "Contrast",
         "How far the structure stands out from its surroundings.",
         "largest absolute difference between a pixel and the parent's level",
@@ -59,7 +59,7 @@ ATTRIBUTE_TABLE = {
         increasing=True,
         group="Prominence",
     ),
-    "gray_volume": _Summed(
+    "gray_volume": _spec_from_totals(
         "Grey volume",
         "Size and contrast together: the signal above the surroundings.",
         "sum of the absolute differences from the parent's level × pixel size",
@@ -68,7 +68,7 @@ ATTRIBUTE_TABLE = {
         increasing=True,
         group="Brightness",
     ),
-    "diameter": _Geometric(
+    "diameter": _geometric_spec(
         "Diameter",
         "How far the structure reaches along any axis.",
         "longest side of the bounding box",
@@ -78,7 +78,7 @@ ATTRIBUTE_TABLE = {
         increasing=True,
         group="Size",
     ),
-    "elongation": _Geometric(
+    "elongation": _geometric_spec(
         "Elongation",
         "Low for balls (about 0.2), high for vessels and fibres, at any size.",
         "I / area^((d+2)/d), with I the trace of the inertia tensor",
@@ -86,7 +86,7 @@ ATTRIBUTE_TABLE = {
         on_surface=surface.elongation,
         group="Shape",
     ),
-    "mean": _Summed(
+    "mean": _spec_from_totals(
         "Mean",
         "How bright the structure is.",
         "mean of its pixels",
@@ -95,7 +95,7 @@ ATTRIBUTE_TABLE = {
         is_level=True,
         group="Brightness",
     ),
-    "std": _Summed(
+    "std": _spec_from_totals(
         "Deviation",
         "How uneven the structure is.",
         "population standard deviation of its pixels",
@@ -103,7 +103,7 @@ ATTRIBUTE_TABLE = {
         "grey",
         group="Brightness",
     ),
-    "polarity": _Summed(
+    "polarity": _spec_from_totals(
         "Polarity",
         "+1 for a bright structure, −1 for a dark one.",
         "sign of the level minus the parent's level",
@@ -113,7 +113,7 @@ ATTRIBUTE_TABLE = {
         usual_bounds={"min": 1},
         group="Brightness",
     ),
-    "perimeter": _Geometric(
+    "perimeter": _geometric_spec(
         "Perimeter",
         "How long the outline is, or in 3D how large the surface.",
         "total size of the exposed pixel faces",
@@ -121,14 +121,14 @@ ATTRIBUTE_TABLE = {
         "surface",
         group="Size",
     ),
-    "compactness": _Geometric(
+    "compactness": _geometric_spec(
         "Compactness",
         "1 for a square, 0.79 for a disc, 0.52 for a ball; near 0 if thin or ragged.",
         "(2d)^d × area^(d−1) / perimeter^d",
         perimeter.compactness,
         group="Shape",
     ),
-    "eccentricity": _Geometric(
+    "eccentricity": _geometric_spec(
         "Eccentricity",
         "0 for a disc or a ball, near 1 for a line or a sheet.",
         "√(1 − (minor axis / major axis)²)",
@@ -136,14 +136,14 @@ ATTRIBUTE_TABLE = {
         usual_bounds={"max": 0.7},
         group="Shape",
     ),
-    "flatness": _Geometric(
+    "flatness": _geometric_spec(
         "Flatness",
         "1 for a ball or a tube, high for a sheet. In 2D, length over width.",
         "second shortest axis / shortest axis",
         inertia.flatness,
         group="Shape",
     ),
-    "sparseness": _Geometric(
+    "sparseness": _geometric_spec(
         "Sparseness",
         "1 for a solid ellipse or ellipsoid, high if hollow, curved or branched.",
         "size of the ellipsoid with the same moments / area",
@@ -151,14 +151,14 @@ ATTRIBUTE_TABLE = {
         usual_bounds={"max": 1.3},
         group="Shape",
     ),
-    "fill_ratio": _Geometric(
+    "fill_ratio": _geometric_spec(
         "Fill ratio",
         "How much of its bounding box the structure fills, up to 1.",
         "area / size of the bounding box",
         geometry.fill_ratio,
         group="Shape",
     ),
-    "axis_major_length": _Geometric(
+    "axis_major_length": _geometric_spec(
         "Major axis",
         "How long the structure is, in whichever direction.",
         "2 √((d+2) λ), with λ the largest eigenvalue of the covariance",
@@ -166,7 +166,7 @@ ATTRIBUTE_TABLE = {
         "length",
         group="Size",
     ),
-    "axis_middle_length": _Geometric(
+    "axis_middle_length": _geometric_spec(
         "Middle axis",
         "How wide the structure is, across its length.",
         "2 √((d+2) λ), with λ the second largest eigenvalue",
@@ -175,7 +175,7 @@ ATTRIBUTE_TABLE = {
         least_ndim=3,
         group="Size",
     ),
-    "axis_minor_length": _Geometric(
+    "axis_minor_length": _geometric_spec(
         "Minor axis",
         "How thick the structure is, in whichever direction.",
         "2 √((d+2) λ), with λ the smallest eigenvalue",
@@ -184,7 +184,7 @@ ATTRIBUTE_TABLE = {
         group="Size",
     ),
     **{
-        f"box_{name}": _Geometric(
+        f"box_{name}": _geometric_spec(
             f"Box side {name}",
             f"How far the structure reaches along the {place} axis.",
             "side of the bounding box",
@@ -197,7 +197,7 @@ ATTRIBUTE_TABLE = {
         for count, (name, place) in enumerate(_AXES.items(), 1)
     },
     **{
-        f"centroid_{name}": _Geometric(
+        f"centroid_{name}": _geometric_spec(
             f"Centroid {name}",
             f"Where the structure's centre is on the {place} axis.",
             "mean index of its pixels × spacing",
@@ -209,7 +209,7 @@ ATTRIBUTE_TABLE = {
         )
         for count, (name, place) in enumerate(_AXES.items(), 1)
     },
-    "touches_border": _Geometric(
+    "touches_border": _geometric_spec(
         "Touches border",
         "1 if the image's edge may have cut the structure, and 0 if not.",
         "whether a pixel is first or last on some axis",
@@ -217,7 +217,7 @@ ATTRIBUTE_TABLE = {
         usual_bounds={"max": 0},
         group="Position",
     ),
-    "dynamics": _extinction(
+    "dynamics": _extinction_spec(
         "Dynamics",
         "How far a peak rises above the pass to a higher one: its prominence.",
         "contrast of the last node of its branch, with branches following contrast",
@@ -236,7 +236,7 @@ ATTRIBUTE_TABLE = {
         usual_bounds={"max": 20},
         group="Prominence",
     ),
-    "area_extinction": _extinction(
+    "area_extinction": _extinction_spec(
         "Area extinction",
         "How large a peak grows before it joins a larger one.",
         "area of the last node of its branch, with branches following area",
@@ -245,7 +245,7 @@ ATTRIBUTE_TABLE = {
         increasing=True,
         group="Prominence",
     ),
-    "volume_extinction": _extinction(
+    "volume_extinction": _extinction_spec(
         "Grey volume extinction",
         "How much signal a peak gathers before it joins a stronger one.",
         "gray_volume of the last node of its branch, with branches following gray_volume",
@@ -286,7 +286,7 @@ ATTRIBUTE_TABLE = {
         topology.child_count,
         group="Shape",
     ),
-    "slenderness": _Geometric(
+    "slenderness": _geometric_spec(
         "Slenderness",
         "About length over width, alike in 2D and 3D: 2 for a ball, more for vessels and networks.",
         "length / width of the thin rod that has the same elongation",
@@ -349,28 +349,28 @@ ATTRIBUTE_TABLE = {
         since_format=2,
         group="Prominence",
     ),
-    "intensity_mean": _Intensity(
+    "intensity_mean": _intensity_spec(
         "Intensity mean", "How bright it is in another image.", "mean there", intensity.mean
     ),
-    "intensity_std": _Intensity(
+    "intensity_std": _intensity_spec(
         "Intensity deviation",
         "How uneven it is in another image.",
         "population standard deviation there",
         intensity.std,
     ),
-    "intensity_min": _Intensity(
+    "intensity_min": _intensity_spec(
         "Intensity minimum",
         "Its darkest pixel in another image.",
         "minimum there",
         intensity.minimum,
     ),
-    "intensity_max": _Intensity(
+    "intensity_max": _intensity_spec(
         "Intensity maximum",
         "Its brightest pixel in another image.",
         "maximum there",
         intensity.maximum,
     ),
-    "intensity_sum": _Intensity(
+    "intensity_sum": _intensity_spec(
         "Intensity sum", "Its total signal in another image.", "sum there", intensity.total
     ),
 }

@@ -19,14 +19,14 @@ from .table import ATTRIBUTE_TABLE
 # Each is called when an attribute is added, on the thread that adds it.
 REGISTRATION_CALLBACKS = weakref.WeakSet[Callable[[], object]]()
 
-_OTHER_COLUMNS = ("label", "index")
+_RESERVED_COLUMNS = ("label", "index")
 
 
 class UserAttributeError(ValueError):
     """A user's function raised, or returned something else than one number per node."""
 
 
-def _compute(
+def _call_user_function(
     name: str, function: Callable[[TreeComponents], Any], components: TreeComponents
 ) -> np.ndarray:
     if components.intensity is not None:  # a recipe could not tell that it needs one
@@ -52,14 +52,16 @@ def register(
             "name must be lower-case letters, digits and underscores, and start with a letter, "
             f"such as 'roundness'; not {name!r}."
         )
-    if name in _OTHER_COLUMNS or (name in ATTRIBUTE_TABLE and not ATTRIBUTE_TABLE[name].revision):
+    if name in _RESERVED_COLUMNS or (
+        name in ATTRIBUTE_TABLE and not ATTRIBUTE_TABLE[name].revision
+    ):
         raise ValueError(f"The name {name!r} is built in. Choose another.")
 
     ATTRIBUTE_TABLE[name] = AttributeSpec(
         label or name.replace("_", " ").capitalize(),
         help_text or "An attribute that you registered.",
         "your function",
-        partial(_compute, name, compute),
+        partial(_call_user_function, name, compute),
         since_format=2,
         revision=uuid.uuid4().hex,
     )

@@ -23,7 +23,7 @@ def _find_floors(parent: np.ndarray, same: np.ndarray, floor: np.ndarray) -> Non
 
 
 @kernel
-def _find_winners(parent: np.ndarray, drop: np.ndarray, winner: np.ndarray) -> None:
+def _find_largest_drops(parent: np.ndarray, drop: np.ndarray, winner: np.ndarray) -> None:
     for node in range(1, parent.size):
         rival = winner[parent[node]]
         winner[node] = node if drop[node] > drop[rival] else rival
@@ -89,7 +89,7 @@ def ultimate_opening(
     _find_floors(tree.parent, size == size.take(tree.parent), floor)
     drop = absolute_difference(tree.level, tree.level.take(floor))
     drop[size > limit] = 0
-    _find_winners(tree.parent, order_keys(drop).astype(np.uint64, copy=False), winner)
+    _find_largest_drops(tree.parent, order_keys(drop).astype(np.uint64, copy=False), winner)
     residue = look_up(tree.node_map, drop.take(winner), tree.job)
     tree.excluded.restore_nans(residue, ...)
     sizes = look_up(tree.node_map, np.where(winner, size.take(winner), 0), tree.job)

@@ -34,55 +34,55 @@ class _WatershedState(NamedTuple):
 
 
 @helper
-def _floor_of(relief: _WatershedState, pixel: Any) -> Any:
+def _floor_of(state: _WatershedState, pixel: Any) -> Any:
     """Return the node that a pixel can sink to, or its own.
 
     That is the highest fork among its lower neighbours' nodes, or else the lowest of those.
     """
-    own = floor = relief.nodes[pixel]
+    own = floor = state.nodes[pixel]
     forked = False
-    for offset in relief.offsets:
-        node = relief.nodes[pixel + offset]
-        if node == NONE or relief.depth[node] <= relief.depth[own]:
+    for offset in state.offsets:
+        node = state.nodes[pixel + offset]
+        if node == NONE or state.depth[node] <= state.depth[own]:
             continue
         if floor == own and not forked:
             floor = node
             continue
-        fork = common_ancestor(relief.parent, relief.base, floor, node)
+        fork = common_ancestor(state.parent, state.base, floor, node)
         if fork != floor and fork != node:
             floor, forked = fork, True
         elif fork == floor and not forked:
             floor = node
-    return floor if relief.depth[floor] > relief.depth[own] else own
+    return floor if state.depth[floor] > state.depth[own] else own
 
 
 @helper
-def _requeue(relief: _WatershedState, links: np.ndarray, pixel: Any) -> None:
+def _requeue(state: _WatershedState, links: np.ndarray, pixel: Any) -> None:
     """``links`` has the one before, the one after and the floor: for pixels, then for levels."""
-    floor, queued = _floor_of(relief, pixel), links[pixel, 2]
-    sinks = floor != relief.nodes[pixel]
+    floor, queued = _floor_of(state, pixel), links[pixel, 2]
+    sinks = floor != state.nodes[pixel]
     links[pixel, 2] = floor if sinks else 0
-    if queued and sinks and relief.depth[queued] == relief.depth[floor]:
+    if queued and sinks and state.depth[queued] == state.depth[floor]:
         return
     if queued:
         links[links[pixel, 0], 1], links[links[pixel, 1], 0] = links[pixel, 1], links[pixel, 0]
     if sinks:
-        end = relief.nodes.size + relief.depth[floor]
+        end = state.nodes.size + state.depth[floor]
         links[pixel, 0], links[pixel, 1] = links[end, 0], end
         links[links[end, 0], 1] = pixel
         links[end, 0] = pixel
 
 
 @kernel
-def _sink(relief: _WatershedState, links: np.ndarray, monitor: np.ndarray) -> None:
-    pixels, done = relief.nodes.size, 0
+def _sink_pixels(state: _WatershedState, links: np.ndarray, monitor: np.ndarray) -> None:
+    pixels, done = state.nodes.size, 0
     for end in range(pixels, len(links)):
         links[end, 0] = links[end, 1] = end
     for pixel in range(pixels):
         if interrupted(monitor, pixel):
             return
-        if relief.nodes[pixel] != NONE:
-            _requeue(relief, links, pixel)
+        if state.nodes[pixel] != NONE:
+            _requeue(state, links, pixel)
     for end in range(len(links) - 1, pixels - 1, -1):
         while links[end, 1] != end:
             done += 1
@@ -91,11 +91,11 @@ def _sink(relief: _WatershedState, links: np.ndarray, monitor: np.ndarray) -> No
             pixel = links[end, 1]
             links[end, 1] = links[pixel, 1]
             links[links[pixel, 1], 0] = end
-            relief.nodes[pixel], links[pixel, 2] = links[pixel, 2], 0
-            for offset in relief.offsets:
-                node = relief.nodes[pixel + offset]
-                if node != NONE and relief.depth[node] < end - pixels:
-                    _requeue(relief, links, pixel + offset)
+            state.nodes[pixel], links[pixel, 2] = links[pixel, 2], 0
+            for offset in state.offsets:
+                node = state.nodes[pixel + offset]
+                if node != NONE and state.depth[node] < end - pixels:
+                    _requeue(state, links, pixel + offset)
 
 
 def _check_room_for(shape: Shape, dtype: np.dtype) -> None:
@@ -141,11 +141,11 @@ def topological_watershed(image: Any, *, progress: Progress | None = None) -> np
         nodes[inner][tree.excluded.outside] = NONE
     depth, levels = rank_keys(tree.nodes.key)
     offsets = np.array(flat_offsets(nodes.shape, 1))
-    relief = _WatershedState(
+    state = _WatershedState(
         nodes.reshape(-1), offsets, tree.parent, bases_by_area(components), depth
     )
     links = np.zeros((nodes.size + levels.size, 3), np.uint32)
-    job.part(0.2, 1).watch_one(lambda monitor: _sink(relief, links, monitor), 2 * nodes.size)
+    job.part(0.2, 1).watch_one(lambda monitor: _sink_pixels(state, links, monitor), 2 * nodes.size)
     nodes[nodes == NONE] = 0
     sunk = look_up(nodes[inner], tree.level, tree.job)
     tree.excluded.restore_values(sunk, ...)

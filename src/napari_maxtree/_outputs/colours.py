@@ -24,12 +24,12 @@ def check_rule_in_colour(rule: FilterRuleSpec) -> None:
         )
 
 
-def _painted(components: TreeComponents, means: list[np.ndarray]) -> np.ndarray:
+def _paint_channels(components: TreeComponents, means: list[np.ndarray]) -> np.ndarray:
     tree = components.tree
     return np.stack([look_up(tree.node_map, mean, tree.job) for mean in means], axis=-1)
 
 
-def _nearest(mean: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def _round_to_dtype(mean: np.ndarray, dtype: np.dtype) -> np.ndarray:
     if dtype.kind == "f":
         return mean.astype(dtype)
     highest = 1 if dtype.kind == "b" else np.iinfo(dtype).max
@@ -40,16 +40,16 @@ def _nearest(mean: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def mean_colours(components: TreeComponents, kept: np.ndarray) -> np.ndarray:
-    return _painted(components, region_means(components, kept))
+    return _paint_channels(components, region_means(components, kept))
 
 
 def filtered_colours(components: TreeComponents, kept: np.ndarray) -> np.ndarray:
     means = region_means(components, kept)
-    return _painted(components, [_nearest(mean, components.dtype) for mean in means])
+    return _paint_channels(components, [_round_to_dtype(mean, components.dtype) for mean in means])
 
 
 @kernel
-def _join_equal(regions: np.ndarray, stride: int, sets: np.ndarray) -> None:
+def _join_equal_neighbours(regions: np.ndarray, stride: int, sets: np.ndarray) -> None:
     for number in range(len(regions)):
         for item in range(regions.shape[1] - stride):
             if regions[number, item] == regions[number, item + stride]:
@@ -65,7 +65,7 @@ def patch_colours(components: TreeComponents, kept: np.ndarray) -> np.ndarray:
         regions[tree.excluded.outside] = kept.size
     patches = np.arange(tree.size, dtype=np.uint32)
     for axis, stride in enumerate(strides_of(tree.shape)):
-        _join_equal(regions.reshape(math.prod(tree.shape[:axis]), -1), stride, patches)
+        _join_equal_neighbours(regions.reshape(math.prod(tree.shape[:axis]), -1), stride, patches)
     zeros = np.zeros(number_sets(patches), np.uint32)
     flat = Hierarchy(
         NodeTree(patches, zeros, zeros), tree.shape, tree.kind, tree.excluded, tree.threads

@@ -10,7 +10,7 @@ from .._building.tree_propagation import inherit
 from .._runtime.compiling import kernel
 from .._selecting.rules import FilterRuleSpec
 
-_LARGEST = float(np.finfo(float).max)
+_LARGEST_FLOAT = float(np.finfo(float).max)
 
 
 @kernel
@@ -43,7 +43,7 @@ def _shift_floats(parent: np.ndarray, kept: np.ndarray, level: np.ndarray, out: 
             if np.isinf(value):  # the step alone may overflow
                 value = 2 * (base / 2 + (end / 2 - start / 2))
                 if np.isfinite(end):
-                    value = min(max(value, -_LARGEST), _LARGEST)
+                    value = min(max(value, -_LARGEST_FLOAT), _LARGEST_FLOAT)
             # Rounding must not carry a node past its own level.
             value = min(value, end) if base < start else max(value, end)
         out[node] = value

@@ -44,9 +44,9 @@ def measure_nodes(
     components: TreeComponents,
     nodes: np.ndarray,
     columns: Iterable[str] | Mapping[str, Any] | None = None,
-    between: Any = lambda: None,
+    check_cancelled: Any = lambda: None,
 ) -> "pd.DataFrame":
-    """Return a table whose labels count ``nodes`` from 1. ``between`` may raise, to cancel."""
+    """Return a table whose labels count ``nodes`` from 1. ``check_cancelled`` may raise, to cancel."""
     unasked = columns is None
     if columns is None:
         columns = usual_columns(components, components.intensity is not None)
@@ -58,7 +58,7 @@ def measure_nodes(
     some = ComponentSubset(components, nodes)
     table = {}
     for column, attribute in columns.items():
-        between()
+        check_cancelled()
         try:
             table[column] = node_values(some, attribute)
         except UserAttributeError as error:

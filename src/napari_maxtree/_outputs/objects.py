@@ -81,22 +81,22 @@ class LabelledObjects:
     def original(self) -> np.ndarray:
         return original_pixels(self._whole.tree)
 
-    def table(self, between: Callable[[], object] = lambda: None) -> Any:
+    def table(self, check_cancelled: Callable[[], object] = lambda: None) -> Any:
         """Return the usual columns, but for those that describe a place in the tree."""
-        return self.components.memo.get("table", lambda: self._measure(between)).copy()
+        return self.components.memo.get("table", lambda: self._measure(check_cancelled)).copy()
 
-    def _measure(self, between: Callable[[], object]) -> Any:
+    def _measure(self, check_cancelled: Callable[[], object]) -> Any:
         rows, image, whole = available_attributes(self._whole), self.original, self._whole
         around = surroundings(self.labels, image, whole.tree.excluded.outside, self.nodes.size + 1)
         excess = excess_sums(self.labels, image, base := surrounding_levels(around))
-        grey = grey_columns(self.components.measuring(image), base, excess, whole.direction)
+        grey = grey_columns(self.components.with_intensity(image), base, excess, whole.direction)
         columns = {
             name: grey.get(name, name)
             for name in usual_columns(whole, whole.intensity is not None)
             if name in grey or needs_only_labels(rows[name])
         }
         numbers = np.arange(1, self.nodes.size + 1, dtype=np.uint32)
-        return measure_nodes(self.components, numbers, columns, between)
+        return measure_nodes(self.components, numbers, columns, check_cancelled)
 
 
 def original_pixels(tree: Hierarchy) -> np.ndarray:

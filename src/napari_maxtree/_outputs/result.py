@@ -58,12 +58,12 @@ class TreeResult(NamedTuple):
             return np.moveaxis(self.colours.excluded.like_input(image), -1, self.colours.axis)
         return image if self.output.has_objects else self.components.tree.excluded.like_input(image)
 
-    def table(self, between: Callable[[], object] = lambda: None) -> Any:
-        """Measure the objects. ``between`` may raise, to cancel."""
+    def table(self, check_cancelled: Callable[[], object] = lambda: None) -> Any:
+        """Measure the objects. ``check_cancelled`` may raise, to cancel."""
         assert self.objects is not None
         if self.labelled is not None:
-            return self.labelled.table(between)
-        return measure_nodes(self.components, self.objects, between=between)
+            return self.labelled.table(check_cancelled)
+        return measure_nodes(self.components, self.objects, check_cancelled=check_cancelled)
 
     def table_of(self, image: Any) -> Any:
         """Measure the objects in another image, with the attributes that are for that."""
@@ -75,7 +75,7 @@ class TreeResult(NamedTuple):
                 np.arange(1, nodes.size + 1, dtype=np.uint32),
             )
         names = intensity_columns()
-        return measure_nodes(components.measuring(image), nodes, names)[names]
+        return measure_nodes(components.with_intensity(image), nodes, names)[names]
 
 
 def result_of(output: OutputSpec, selection: NodeSelection) -> TreeResult:

@@ -20,7 +20,9 @@ _NEXT, _JUMP = 0, 1
 
 
 @kernel
-def _link_larger(parent: np.ndarray, values: np.ndarray, links: np.ndarray, depth: Any) -> None:
+def _link_to_larger_ancestors(
+    parent: np.ndarray, values: np.ndarray, links: np.ndarray, depth: Any
+) -> None:
     """Jumps of skew-binary lengths reach any link of a chain in logarithmic time."""
     for node in range(1, parent.size):
         larger = parent[node]
@@ -35,7 +37,7 @@ def _link_larger(parent: np.ndarray, values: np.ndarray, links: np.ndarray, dept
 
 
 @helper
-def _largest(values: np.ndarray, links: np.ndarray, node: Any, ancestor: Any) -> float:
+def _largest_on_path(values: np.ndarray, links: np.ndarray, node: Any, ancestor: Any) -> float:
     if node == ancestor:
         return 0.0
     while links[node, _NEXT] > ancestor:
@@ -44,15 +46,15 @@ def _largest(values: np.ndarray, links: np.ndarray, node: Any, ancestor: Any) ->
 
 
 @kernel
-def _trace(
+def _write_saliency(
     pairs: NeighbourPairs, values: np.ndarray, links: Any, on_faces: bool, found: np.ndarray
 ) -> None:
     """Write each face's value at its first pixel, or each side's at the pixel on that side."""
     for number in range(len(found)):
         for item in range(found.shape[1] - pairs.stride):
             first, second, ancestor = nodes_at(pairs, number, item)
-            near = _largest(values, links, first, ancestor)
-            far = _largest(values, links, second, ancestor)
+            near = _largest_on_path(values, links, first, ancestor)
+            far = _largest_on_path(values, links, second, ancestor)
             if on_faces:
                 found[number, item] = max(near, far)
             else:
@@ -60,14 +62,16 @@ def _trace(
                 found[number, item + pairs.stride] = far
 
 
-def _along_axes(components: TreeComponents, values: np.ndarray, on_faces: bool) -> list[np.ndarray]:
+def _saliency_along_axes(
+    components: TreeComponents, values: np.ndarray, on_faces: bool
+) -> list[np.ndarray]:
     parent = components.tree.parent
     links = np.zeros((parent.size, 2), np.uint32)
-    _link_larger(parent, values, links, np.zeros(parent.size, np.int32))
+    _link_to_larger_ancestors(parent, values, links, np.zeros(parent.size, np.int32))
 
     def along(axis: int) -> np.ndarray:
         pairs = neighbour_pairs_of(components, axis)
-        _trace(pairs, values, links, on_faces, found := np.zeros(pairs.planes.shape))
+        _write_saliency(pairs, values, links, on_faces, found := np.zeros(pairs.planes.shape))
         return found
 
     return components.job.map(along, range(components.ndim))
@@ -80,7 +84,7 @@ def saliency_of_faces(components: TreeComponents, values: np.ndarray) -> np.ndar
     shape = components.tree.shape
     check_room(0, 16 * math.prod(2 * side - 1 for side in shape), "Crop the image.")
     cells = np.zeros([2 * side - 1 for side in shape])
-    for axis, found in enumerate(_along_axes(components, values, on_faces=True)):
+    for axis, found in enumerate(_saliency_along_axes(components, values, on_faces=True)):
         before = (slice(None),) * axis
         faces = subdivided(found.reshape(shape)[(*before, slice(-1))], np.maximum, but=axis)
         between = cells[(*before, slice(1, None, 2))]
@@ -90,7 +94,7 @@ def saliency_of_faces(components: TreeComponents, values: np.ndarray) -> np.ndar
 
 def saliency_of_pixels(components: TreeComponents, values: np.ndarray) -> np.ndarray:
     """Return, for each pixel, the largest value of the contours that it lies just inside."""
-    found, tree = _along_axes(components, values, on_faces=False), components.tree
+    found, tree = _saliency_along_axes(components, values, on_faces=False), components.tree
     if tree.mesh is None:
         return functools.reduce(np.maximum, (each.reshape(tree.shape) for each in found))
     np.maximum.at(vertices := np.zeros(tree.shape), tree.mesh.edges.T, found[0])

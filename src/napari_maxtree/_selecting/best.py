@@ -8,11 +8,13 @@ from .._attributes.exact_sums import add_to, new_sums, read_sum
 from .._runtime.compiling import kernel
 from .objects import WHICH_TABLE
 
-_HIGHEST = 1e290  # sums of 2**31 such scores stay finite
+_HIGHEST_SCORE = 1e290  # sums of 2**31 such scores stay finite
 
 
 @kernel
-def _choose(parent: np.ndarray, score: np.ndarray, within: np.ndarray, chosen: np.ndarray) -> None:
+def _choose_best(
+    parent: np.ndarray, score: np.ndarray, within: np.ndarray, chosen: np.ndarray
+) -> None:
     """``within`` gathers the best total inside each node. On a tie, the node itself wins."""
     for index in range(parent.size - 1, 0, -1):
         node = np.uint32(index)
@@ -26,9 +28,9 @@ def best_nodes(
     parent: np.ndarray, score: np.ndarray, among: Any = True, roots: int = 1
 ) -> np.ndarray:
     """The root is never one, nor is a node whose score is NaN or not above 0."""
-    score = np.where(among, np.minimum(score, _HIGHEST, dtype=float), 0)
+    score = np.where(among, np.minimum(score, _HIGHEST_SCORE, dtype=float), 0)
     score[:roots] = 0
     chosen, kept = np.zeros(parent.size, np.uint8), np.zeros(parent.size, bool)
-    _choose(parent, score, new_sums(parent.size), chosen)
+    _choose_best(parent, score, new_sums(parent.size), chosen)
     kept[WHICH_TABLE["outermost"].find(parent, chosen)] = True
     return kept

@@ -16,8 +16,8 @@ from .._preparing.noise import NoiseEstimate
 from .criteria import CriterionLike, criterion_values, passing
 
 _SENSITIVITY_RANGE = 3  # its ends multiply and divide the bounds by this
-_MOST_LENIENCE = 2
-_WIDEST_SINGLE = 3  # diameters
+_MOST_CROWDING_DISCOUNT = 2
+_WIDEST_SINGLE_OBJECT = 3  # diameters
 TotalsType = TypeVar("TotalsType", bound=NodeTotals)
 
 
@@ -65,7 +65,7 @@ class RelativeBounds(Generic[TotalsType]):
     def single(self) -> np.ndarray:
         """Return which nodes are small enough to be one object, not a clump or the background."""
         nodes = self.components
-        widest = _WIDEST_SINGLE * self.diameter()
+        widest = _WIDEST_SINGLE_OBJECT * self.diameter()
         return area(nodes) <= ball_size(widest, nodes.image_shape, nodes.spacing)
 
     def passing(self, rows: Mapping[int, CriterionLike]) -> np.ndarray:
@@ -96,7 +96,7 @@ class RelativeBounds(Generic[TotalsType]):
         return found
 
 
-def _size(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+def _size_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
     nodes, diameter = relative_bounds.components, relative_bounds.diameter()
     if ATTRIBUTE_TABLE[criterion.attribute].unit == "length":
         return BoundScale(diameter)
@@ -108,13 +108,13 @@ def _pixels_with_data(components: TreeComponents) -> int:
     return components.tree.size - (0 if outside is None else int(np.count_nonzero(outside)))
 
 
-def _image(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
+def _image_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
     nodes = relative_bounds.components
     count = _pixels_with_data(nodes) if nodes.extent is None else nodes.extent.pixels_with_data
     return BoundScale(count * nodes.pixel_size)
 
 
-def _grey(row: AttributeSpec, relative_bounds: RelativeBounds, unit: float) -> BoundScale:
+def _grey_scale(row: AttributeSpec, relative_bounds: RelativeBounds, unit: float) -> BoundScale:
     """A level counts from the background, in the tree's direction."""
     if not row.is_level:
         return BoundScale(unit)
@@ -123,21 +123,23 @@ def _grey(row: AttributeSpec, relative_bounds: RelativeBounds, unit: float) -> B
     )
 
 
-def _noise(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+def _noise_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
     row, noise = ATTRIBUTE_TABLE[criterion.attribute], relative_bounds.noise()
-    return _grey(row, relative_bounds, noise.gradient if row.unit == "gradient" else noise.level)
+    return _grey_scale(
+        row, relative_bounds, noise.gradient if row.unit == "gradient" else noise.level
+    )
 
 
 def chance_gradient(noise: NoiseEstimate) -> float:
     """In a field that is plainly full of objects, a faint one is more likely to be real."""
-    return noise.gradient / min(max(noise.excess / 1.1, 1) ** 1.5, _MOST_LENIENCE)
+    return noise.gradient / min(max(noise.excess / 1.1, 1) ** 1.5, _MOST_CROWDING_DISCOUNT)
 
 
-def _chance(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
+def _chance_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
     return BoundScale(chance_gradient(relative_bounds.noise()))
 
 
-def _signal(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
+def _signal_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
     return BoundScale(relative_bounds.noise().signal)
 
 
@@ -149,7 +151,7 @@ def _median_of_all(partial_facts: list[tuple[np.ndarray, np.ndarray]]) -> float:
     return weighted_median(*map(np.concatenate, zip(*partial_facts, strict=True)))
 
 
-def _typical(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+def _typical_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
     """Specks hardly count. All others count alike, so that a few bright ones do not decide."""
     nodes, objects = relative_bounds.components, relative_bounds.objects
     whole = ball_size(relative_bounds.diameter(), nodes.image_shape, nodes.spacing)
@@ -176,7 +178,7 @@ REFERENCE_TABLE = {
     "size": BoundReferenceSpec(
         "× size",
         "In multiples of the diameter, or of a ball that wide.",
-        _size,
+        _size_scale,
         lambda row: row.unit in ("length", "size"),
         needs_diameter=True,
         sensitive=False,
@@ -184,32 +186,32 @@ REFERENCE_TABLE = {
     "image": BoundReferenceSpec(
         "× image",
         "As a share of all pixels that have data.",
-        _image,
+        _image_scale,
         lambda row: row.unit == "size",
         sensitive=False,
     ),
     "noise": BoundReferenceSpec(
         "× noise",
         "In multiples of the image's own noise. Levels count from the background.",
-        _noise,
+        _noise_scale,
         lambda row: row.unit in ("grey", "gradient") and not row.of_intensity,
     ),
     "chance": BoundReferenceSpec(
         "× chance",
         "In multiples of the noise, or of down to half of it in a field that is full of objects.",
-        _chance,
+        _chance_scale,
         lambda row: row.unit == "gradient",
     ),
     "signal": BoundReferenceSpec(
         "× signal",
         "In multiples of the median height of all that stands clear of the noise.",
-        _signal,
+        _signal_scale,
         lambda row: row.unit == "grey" and not (row.of_intensity or row.is_level),
     ),
     "typical": BoundReferenceSpec(
         "× typical",
         "In multiples of the median over the objects that the other criteria give.",
-        _typical,
+        _typical_scale,
         lambda row: row.is_grey and not row.is_level,
         needs_diameter=True,
         after_others=True,

@@ -12,11 +12,13 @@ import numpy as np
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import ThreadedJob, split_into_runs
 
-_FAR = 1e12  # squared pixels; the image's edge bounds no object
+_FAR_SQUARED = 1e12  # squared pixels; the image's edge bounds no object
 
 
 @helper
-def _envelope(line: Any, start: Any, stop: int, squared_side: float, work: np.ndarray) -> None:
+def _lower_envelope(
+    line: Any, start: Any, stop: int, squared_side: float, work: np.ndarray
+) -> None:
     """The pixels just before and after the run are at distance 0."""
     places, heights, bounds = work[0], work[1], work[2]
     top = -1
@@ -38,7 +40,7 @@ def _envelope(line: Any, start: Any, stop: int, squared_side: float, work: np.nd
 
 
 @kernel
-def _spread(
+def _transform_lines(
     labels: Any, squared: Any, first: int, last: int, squared_side: float, work: np.ndarray
 ) -> None:
     """Work along the middle one of three axes, on the lines from ``first`` to ``last``."""
@@ -49,18 +51,18 @@ def _spread(
         for stop in range(1, length + 1):
             if stop == length or own[stop] != own[start]:
                 if own[start]:
-                    _envelope(squared[outer, :, inner], start, stop, squared_side, work)
+                    _lower_envelope(squared[outer, :, inner], start, stop, squared_side, work)
                 start = np.int64(stop)
 
 
 def distance_map(labels: np.ndarray, spacing: tuple[float, ...], job: ThreadedJob) -> np.ndarray:
     """Return float32 distances, in the units of ``spacing``, which should be near 1."""
-    squared = np.multiply(labels != 0, np.float32(_FAR), dtype=np.float32)
+    squared = np.multiply(labels != 0, np.float32(_FAR_SQUARED), dtype=np.float32)
 
     def spread(axis: int, lines: slice) -> None:
         shape = math.prod(labels.shape[:axis]), labels.shape[axis], -1
         arrays, work = (labels.reshape(shape), squared.reshape(shape)), np.empty((3, shape[1] + 2))
-        _spread(*arrays, lines.start, lines.stop, spacing[axis] ** 2, work)
+        _transform_lines(*arrays, lines.start, lines.stop, spacing[axis] ** 2, work)
 
     for axis, length in reversed(list(enumerate(labels.shape))):
         if length > 1:

@@ -29,7 +29,7 @@ def _flood(cells: np.ndarray, strides: Any, start: int, queue: np.ndarray) -> in
 
 
 @helper
-def _trade(
+def _copy_box(
     labels: Any, label: int, box: Any, strides: Any, first: int, cells: Any, back: bool
 ) -> None:
     """Mark the object's cells, or give the holes' pixels its label."""
@@ -62,13 +62,15 @@ def _find_boxes(labels: Any, boxes: np.ndarray) -> None:
 
 
 @kernel
-def _fill(labels: Any, order: Any, boxes: Any, strides: Any, largest: float, scratch: Any) -> None:
+def _fill_boxes(
+    labels: Any, order: Any, boxes: Any, strides: Any, largest: float, scratch: Any
+) -> None:
     """Each box gets a free rim. ``strides`` end with its first pixel's cell and its size."""
     for index in order:
         steps, first, size = strides[index, :4], strides[index, 4], strides[index, 5]
         cells, queue, has_holes = scratch[0][:size], scratch[1], False
         cells[:] = _FREE
-        _trade(labels, index + 1, boxes[index], steps, first, cells, np.bool_(False))
+        _copy_box(labels, index + 1, boxes[index], steps, first, cells, np.bool_(False))
         _flood(cells, steps, np.int64(0), queue)
         for cell in range(size):
             count = _flood(cells, steps, cell, queue) if cells[cell] == _FREE else 0
@@ -77,7 +79,7 @@ def _fill(labels: Any, order: Any, boxes: Any, strides: Any, largest: float, scr
                 for at in range(count):
                     cells[queue[at]] = _HOLE
         if has_holes:
-            _trade(labels, index + 1, boxes[index], steps, first, cells, np.bool_(True))
+            _copy_box(labels, index + 1, boxes[index], steps, first, cells, np.bool_(True))
 
 
 def fill_holes(
@@ -99,7 +101,7 @@ def fill_holes(
     size = sides.prod(axis=1) * (boxes[:, 1, 0] > 0)  # a label may be unused
     steps = size[:, None] // np.cumprod(sides, axis=1).clip(min=1) * (np.arange(4) >= lead)
     scratch = np.empty(size.max(), np.uint8), np.empty(size.max(), np.int64)
-    _fill(
+    _fill_boxes(
         solid,
         np.argsort(-size, kind="stable")[: np.count_nonzero(boxes[:, 1, 0])],  # from the outside in
         boxes,

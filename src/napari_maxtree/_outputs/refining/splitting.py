@@ -19,11 +19,13 @@ from ..._runtime.compiling import kernel
 from ..._runtime.job import ThreadedJob, split_into_runs
 from .distance import distance_map
 
-_BRIGHTEST = 3  # times the mean height; a brighter speck makes no higher peak
+_MOST_RELATIVE_RISE = 3  # times the mean height; a brighter speck makes no higher peak
 
 
 @kernel
-def _climb(labels: Any, relief: Any, offsets: Any, first: int, last: int, uphill: Any) -> None:
+def _point_uphill(
+    labels: Any, relief: Any, offsets: Any, first: int, last: int, uphill: Any
+) -> None:
     """Point each pixel at its object's highest neighbour. Of equals, the first in raster order."""
     for index in range(first, last):
         best = pixel = np.uint32(index)
@@ -69,7 +71,9 @@ def _list_passes(
 
 
 @kernel
-def _join(order: Any, ends: Any, heights: Any, peak: Any, depth: float, sets: np.ndarray) -> None:
+def _join_basins(
+    order: Any, ends: Any, heights: Any, peak: Any, depth: float, sets: np.ndarray
+) -> None:
     for index in order:
         high, low = find_root(sets, ends[index, 0]), find_root(sets, ends[index, 1])
         if (peak[low], high) > (peak[high], low):
@@ -87,7 +91,7 @@ def watershed(labels: np.ndarray, relief: np.ndarray, depth: float, job: Threade
     offsets = np.array(flat_offsets(shape, 2))
     uphill, basins = np.empty(own.size, np.uint32), np.zeros(own.size, np.uint32)
     job.map(
-        lambda run: _climb(own, height, offsets, run.start, run.stop, uphill),
+        lambda run: _point_uphill(own, height, offsets, run.start, run.stop, uphill),
         split_into_runs(own.size, 1),
     )
     peaks = np.zeros(np.count_nonzero(own) + 1, np.uint32)
@@ -100,7 +104,7 @@ def watershed(labels: np.ndarray, relief: np.ndarray, depth: float, job: Threade
     sets = np.arange(peaks.size, dtype=np.uint32)
     if count:
         order = sort_keys(order_keys(heights[:count], reverse=True))[0]
-        _join(order, ends, heights, height[peaks], depth, sets)
+        _join_basins(order, ends, heights, height[peaks], depth, sets)
     parts = look_up(basins.reshape(shape), sets.view(np.int32), job)
     return np.ascontiguousarray(parts[(slice(1, -1),) * len(shape)]).reshape(labels.shape)
 
@@ -121,7 +125,7 @@ def _add_shading(labels: Any, image: Any, weight: float, tallies: Any, relief: n
             mean = total[own] / count[own]  # a flat object's slight shades must stay slight
             rise = (image[pixel] - lowest[own]) / max(mean - lowest[own], mean / 4)
             if rise > 0:
-                relief[pixel] += weight * min(rise, _BRIGHTEST)
+                relief[pixel] += weight * min(rise, _MOST_RELATIVE_RISE)
 
 
 def split(
