@@ -1,4 +1,4 @@
-"""Tallies of pixel counts and coordinates. Every one is an exact integer."""
+"""Accumulators of pixel counts and coordinates. Every one is an exact integer."""
 
 import math
 
@@ -7,10 +7,17 @@ import numpy as np
 from .._building.algorithms.neighbourhood import NONE
 from .._building.encodings import note_first_pixels
 from .._runtime.compiling import kernel
-from .._runtime.prefetching import FAR_AHEAD, prefetch
+from .._runtime.prefetching import prefetch
 from .components import Accumulator, TreeComponents
 from .exact_sums import EXACT_INTEGERS, add_to, new_sums, times
-from .folds import exact_totals, fold_counts, fold_maxima, fold_minima, fold_sums
+from .folds import (
+    exact_totals,
+    fold_counts,
+    fold_maxima,
+    fold_minima,
+    fold_sums,
+    row_and_look_ahead,
+)
 
 
 def _coordinate_by_row(components: TreeComponents, axis: int | None) -> tuple[np.ndarray, int]:
@@ -31,8 +38,7 @@ def _add_products(
     """Nodes that are numbered by level lie all over memory, so they are fetched ahead."""
     width = node_map.size // a.size
     for row in range(a.size):
-        nodes = node_map[row * width :]
-        ahead = nodes[min(FAR_AHEAD, nodes.size - width) :]
+        nodes, ahead = row_and_look_ahead(node_map, row, width)
         first, second = a[row], b[row]
         for column in range(width):
             prefetch(sums, ahead[column])
@@ -48,8 +54,8 @@ def _add_products(
 def _lower_minima(node_map: np.ndarray, starts: np.ndarray, slope: int, minima: np.ndarray) -> None:
     width = node_map.size // starts.size
     for row in range(starts.size):
-        nodes, start = node_map[row * width :], starts[row]
-        ahead = nodes[min(FAR_AHEAD, nodes.size - width) :]
+        nodes, ahead = row_and_look_ahead(node_map, row, width)
+        start = starts[row]
         for column in range(width):
             prefetch(minima, ahead[column])
             minima[nodes[column]] = min(minima[nodes[column]], start + slope * column)
@@ -62,12 +68,15 @@ def _own_count(components: TreeComponents) -> np.ndarray:
 def _own_moment(components: TreeComponents, first: int, second: int | None) -> np.ndarray:
     shape = components.image_shape
     largest = math.prod(shape) * shape[first] * (1 if second is None else shape[second])
-    count, is_narrow = components.tree.parent.size, largest < EXACT_INTEGERS
-    sums = np.zeros((count, 1), np.int64) if is_narrow else new_sums(count)  # integers add faster
+    count = components.tree.parent.size
+    node_map = components.tree.nodes.map.reshape(-1)
     factors = *_coordinate_by_row(components, first), *_coordinate_by_row(components, second)
-    _add_products(
-        components.tree.nodes.map.reshape(-1), *factors, sums[:, 0] if is_narrow else sums
-    )
+    if largest < EXACT_INTEGERS:  # integers add faster
+        sums = np.zeros((count, 1), np.int64)
+        _add_products(node_map, *factors, sums[:, 0])
+    else:
+        sums = new_sums(count)
+        _add_products(node_map, *factors, sums)
     return sums
 
 

@@ -6,7 +6,6 @@ from the leaves to the root. A row whose target is `SKIP` takes no part.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -19,9 +18,19 @@ SKIP = np.uint32(0xFFFFFFFF)
 
 
 @helper
-def _target_ahead(targets: np.ndarray, index: int) -> Any:
-    """Nodes that are numbered by level lie far from their parents, and from their pixels'."""
+def _target_ahead(targets: np.ndarray, index: int) -> int:
+    """Return the target to prefetch, as nodes that are numbered by level lie far apart."""
     return targets[np.uint32(index - FAR_AHEAD if index >= FAR_AHEAD else 0)]
+
+
+@helper
+def row_and_look_ahead(node_map: np.ndarray, row: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a flat node map from a row on, and from a little later, for prefetching.
+
+    Both have ``width`` items or more, so that a loop over the row needs no check of bounds.
+    """
+    nodes = node_map[row * width :]
+    return nodes, nodes[min(FAR_AHEAD, nodes.size - width) :]
 
 
 @kernel

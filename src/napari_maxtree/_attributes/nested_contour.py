@@ -5,21 +5,23 @@ So each pixel adds to its own node alone. Beyond the image's edge, it is its own
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._building.algorithms.neighbourhood import strides_of
 from .._building.hierarchy import Hierarchy
 from .._runtime.compiling import helper, kernel
-from .._runtime.prefetching import FAR_AHEAD, prefetch
+from .._runtime.prefetching import prefetch
 from .exact_sums import add_to, new_sums, two_sum
-from .folds import accumulate, fold_counts, fold_sums
+from .folds import accumulate, fold_counts, fold_sums, row_and_look_ahead
 
 
 class _NeighbourDirections(NamedTuple):
-    ways: np.ndarray  # for each side: the stride and the length of its axis, and 1 or -1
-    width: int
+    """The sides on which a pixel has neighbours."""
+
+    directions: np.ndarray  # for each side: the stride and the length of its axis, and 1 or -1
+    width: int  # of a row of the image
 
 
 @helper
@@ -27,35 +29,43 @@ def _columns_with_neighbour(
     sides: _NeighbourDirections, row: int, side: int
 ) -> tuple[int, int, int, int]:
     """Return the first column with a neighbour on a side, how many have one, and both pixels."""
-    stride, length, sign = sides.ways[side, 0], sides.ways[side, 1], sides.ways[side, 2]
-    start, first, columns = row * sides.width, 0, 0
+    stride = sides.directions[side, 0]
+    length = sides.directions[side, 1]
+    sign = sides.directions[side, 2]
+    start = row * sides.width
+    first, columns = 0, 0
     if stride < sides.width:  # along the row
         first, columns = max(-sign, 0), sides.width - 1
     elif 0 <= start // stride % length + sign < length:
         columns = sides.width
-    return first, columns, start + first, start + first + sign * stride * (columns > 0)
+    pixel = start + first
+    neighbour = pixel + sign * stride if columns > 0 else pixel
+    return first, columns, pixel, neighbour
 
 
 @kernel
 def _add_steps(
-    sides: _NeighbourDirections, nodes: Any, terms: np.ndarray, pairs: Any, steps: np.ndarray
+    sides: _NeighbourDirections,
+    nodes: np.ndarray,
+    terms: np.ndarray,
+    row_sums: np.ndarray,
+    steps: np.ndarray,
 ) -> None:
-    """``pairs`` is room for one row's sums."""
+    """``row_sums`` is room for the high and low parts of one row's sums."""
     for row in range(nodes.size // sides.width):
-        for side in range(len(sides.ways)):
+        for side in range(len(sides.directions)):
             first, columns, pixel, neighbour = _columns_with_neighbour(sides, row, side)
             own, other = terms[pixel:], terms[neighbour:]
-            high, low = pairs[0][first:], pairs[1][first:]
+            high, low = row_sums[0][first:], row_sums[1][first:]
             for at in range(columns):
                 step, rest = two_sum(own[at], -other[at])
                 high[at], rounded_away = two_sum(high[at], step)
                 low[at] += rest + rounded_away
-        here = nodes[row * sides.width :]
-        ahead = here[min(FAR_AHEAD, here.size - sides.width) :]
+        here, ahead = row_and_look_ahead(nodes, row, sides.width)
         for at in range(sides.width):
             prefetch(steps, ahead[at])
-            add_to(steps, here[at], (pairs[0, at], pairs[1, at]))
-            pairs[0, at] = pairs[1, at] = 0
+            add_to(steps, here[at], (row_sums[0, at], row_sums[1, at]))
+            row_sums[0, at] = row_sums[1, at] = 0
 
 
 @kernel
@@ -63,13 +73,12 @@ def _add_faces(
     sides: _NeighbourDirections, nodes: np.ndarray, counts: np.ndarray, faces: np.ndarray
 ) -> None:
     for row in range(nodes.size // sides.width):
-        for side in range(len(sides.ways)):
+        for side in range(len(sides.directions)):
             first, columns, pixel, neighbour = _columns_with_neighbour(sides, row, side)
             own, other, count = nodes[pixel:], nodes[neighbour:], counts[first:]
             for at in range(columns):
                 count[at] += np.int64(own[at] > other[at]) - (own[at] < other[at])
-        here = nodes[row * sides.width :]
-        ahead = here[min(FAR_AHEAD, here.size - sides.width) :]
+        here, ahead = row_and_look_ahead(nodes, row, sides.width)
         for at in range(sides.width):
             prefetch(faces, ahead[at])
             faces[here[at]] += counts[at]
@@ -79,13 +88,14 @@ def _add_faces(
 def contour_sums(
     tree: Hierarchy, axes: Sequence[int], terms: np.ndarray, largest: float
 ) -> list[Callable[[], np.ndarray]]:
-    """Return what sums the steps across each node's faces along ``axes``, and what counts those.
+    """Return two tasks: to sum the steps across each node's faces along ``axes``, and count them.
 
     ``terms`` are the pixels', and rise from the root.
     """
-    strides, nodes = strides_of(tree.shape), tree.node_map.reshape(-1)
-    ways = [(strides[axis], tree.shape[axis], sign) for axis in axes for sign in (1, -1)]
-    sides = _NeighbourDirections(np.array(ways, np.int64), tree.shape[-1])
+    strides = strides_of(tree.shape)
+    nodes = tree.node_map.reshape(-1)
+    directions = [(strides[axis], tree.shape[axis], sign) for axis in axes for sign in (1, -1)]
+    sides = _NeighbourDirections(np.array(directions, np.int64), tree.shape[-1])
 
     def sum_steps() -> np.ndarray:
         steps = new_sums(tree.parent.size, largest)
