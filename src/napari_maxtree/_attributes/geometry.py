@@ -5,13 +5,16 @@ Axes count from the end. One that the tree lacks has a single pixel of side 1.
 
 import functools
 import math
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
+from .._runtime.array_types import Shape, Spacing
 from .components import NodeTotals
 from .coordinates import COUNT, SURFACE, box_end, box_start, moment
 from .exact_sums import quotients
+
+Sizes = TypeVar("Sizes", float, np.ndarray)
 
 
 def area(components: NodeTotals) -> np.ndarray:
@@ -65,15 +68,20 @@ def touches_border(components: NodeTotals) -> np.ndarray:
     return touches
 
 
-def ball_size(diameter: float, shape: tuple[int, ...], spacing: tuple[float, ...]) -> float:
+def unit_ball_size(ndim: int) -> float:
+    """Return the area of a ball of diameter 1."""
+    return (math.pi / 4) ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+
+
+def ball_size(diameter: float, shape: Shape, spacing: Spacing) -> float:
     """Return the area of a ball. Along an axis of length 1 it is one pixel thick."""
     flat = [side for side, length in zip(spacing, shape, strict=True) if length == 1]
     ndim = len(shape) - len(flat)
     with np.errstate(over="ignore"):
         cube = float(np.float64(diameter) ** ndim)
-    return (math.pi / 4) ** (ndim / 2) / math.gamma(ndim / 2 + 1) * cube * math.prod(flat)
+    return unit_ball_size(ndim) * cube * math.prod(flat)
 
 
-def ball_diameter(size: Any, shape: tuple[int, ...], spacing: tuple[float, ...]) -> Any:
+def ball_diameter(size: Sizes, shape: Shape, spacing: Spacing) -> Sizes:
     ndim = sum(length > 1 for length in shape) or 1
     return (size / ball_size(1, shape, spacing)) ** (1 / ndim)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,20 +9,22 @@ from .._runtime.compiling import helper, kernel
 from .components import NodeTotals
 from .coordinates import COUNT, moment
 from .exact_sums import covariances
-from .geometry import area
+from .geometry import area, unit_ball_size
 
 _MATRICES_AT_ONCE = 128
 _MOST_SWEEPS = 12
+_NEGLIGIBLE = 1e-32  # an entry's square, as a share of the product of its two diagonal entries
 
 
 def _covariance_entries(
     components: NodeTotals, pairs: list[tuple[int, int]]
-) -> Callable[[slice], Any]:
-    """Return what gives some nodes' entries of the solid component's covariance matrix."""
+) -> Callable[[slice], list[np.ndarray]]:
+    """Return a function from a slice of nodes to these entries of their covariance matrices."""
     accumulators = [COUNT, *map(moment, range(components.ndim)), *(moment(*pair) for pair in pairs)]
     count, *sums = components.totals(*accumulators)
 
-    def of(some: slice) -> list[np.ndarray]:
+    def entries_of(some: slice) -> list[np.ndarray]:
+        # Cast here, or `covariances` would cast each again for every pair that it is in.
         firsts = [each[some].astype(float, copy=False) for each in sums[: components.ndim]]
         entries = []
         for (p, q), products in zip(pairs, sums[components.ndim :], strict=True):
@@ -34,7 +35,7 @@ def _covariance_entries(
             entries.append(entry)
         return entries
 
-    return of
+    return entries_of
 
 
 def elongation(components: NodeTotals) -> np.ndarray:
@@ -49,40 +50,46 @@ def elongation(components: NodeTotals) -> np.ndarray:
 def slenderness(components: NodeTotals) -> np.ndarray:
     """A rod of length L and width w has an elongation of L² / 12 over its area to the 2/d."""
     ndim = max(components.ndim, 2)
-    section = (math.pi / 4) ** ((ndim - 1) / 2) / math.gamma((ndim + 1) / 2)  # of width 1
-    values, factor, power = elongation(components), section ** (2 / ndim), ndim / (2 * ndim - 2)
+    section = unit_ball_size(ndim - 1)  # of a rod of width 1
+    values = elongation(components)
+    factor = section ** (2 / ndim)
+    power = ndim / (2 * ndim - 2)
     return components.compute_in_slices(lambda some: (12 * values[some] * factor) ** power)
 
 
 @helper
-def _rotate(pp: Any, qq: Any, pq: np.ndarray, cosines: np.ndarray, tangents: np.ndarray) -> int:
-    """Zero one entry of each matrix with a Jacobi rotation, unless it is negligible."""
-    turned = 0
+def _rotate(
+    pp: np.ndarray, qq: np.ndarray, pq: np.ndarray, cosines: np.ndarray, tangents: np.ndarray
+) -> int:
+    """Zero one entry of each matrix by a Jacobi rotation, unless it is negligible. Count those."""
+    rotated = 0
     for at in range(pq.size):
         entry, gap = pq[at], (qq[at] - pp[at]) / 2
-        counts = (entry / pp[at]) * entry > 1e-32 * qq[at]
+        matters = (entry / pp[at]) * entry > _NEGLIGIBLE * qq[at]
         ratio = gap / entry
         tangent = math.copysign(1, ratio) / (abs(ratio) + math.sqrt(ratio * ratio + 1))
-        tangents[at] = tangent = tangent if counts else 0.0
+        tangents[at] = tangent = tangent if matters else 0.0
         cosines[at] = 1 / math.sqrt(tangent * tangent + 1)
         pp[at] -= tangent * entry
         qq[at] += tangent * entry
-        pq[at] = 0.0 if counts else entry
-        turned += counts
-    return turned
+        pq[at] = 0.0 if matters else entry
+        rotated += matters
+    return rotated
 
 
 @kernel
-def _diagonalize(entries: np.ndarray, row_of: np.ndarray, cosines: Any, tangents: Any) -> None:
+def _diagonalize(
+    entries: np.ndarray, row_of: np.ndarray, cosines: np.ndarray, tangents: np.ndarray
+) -> None:
     """Jacobi's method, on many matrices at once so that it vectorises. Then sort the diagonals."""
     for start in range(0, entries.shape[1], cosines.size):
         end = min(start + cosines.size, entries.shape[1])
         for _ in range(_MOST_SWEEPS):
-            turned = 0
+            rotated = 0
             for p in range(len(row_of)):
                 for q in range(p):
                     pp, qq = entries[row_of[p, p]][start:end], entries[row_of[q, q]][start:end]
-                    turned += _rotate(pp, qq, entries[row_of[p, q]][start:end], cosines, tangents)
+                    rotated += _rotate(pp, qq, entries[row_of[p, q]][start:end], cosines, tangents)
                     for other in range(len(row_of)):
                         if other != p and other != q:
                             a = entries[row_of[other, p]][start:end]
@@ -92,7 +99,7 @@ def _diagonalize(entries: np.ndarray, row_of: np.ndarray, cosines: Any, tangents
                                     cosines[at] * (a[at] - tangents[at] * b[at]),
                                     cosines[at] * (b[at] + tangents[at] * a[at]),
                                 )
-            if not turned:
+            if not rotated:
                 break
     for p in range(len(row_of)):
         for q in range(p):
@@ -107,10 +114,8 @@ def axis_lengths(components: NodeTotals) -> np.ndarray:
     def compute() -> np.ndarray:
         ndim = components.ndim
         pairs = [(q, p) for p in range(ndim) for q in range(p + 1)]
-        row_of, entries_of = (
-            np.zeros((ndim, ndim), np.int64),
-            _covariance_entries(components, pairs),
-        )
+        entries_of = _covariance_entries(components, pairs)
+        row_of = np.zeros((ndim, ndim), np.int64)  # where each entry of a matrix is among `pairs`
         for row, (q, p) in enumerate(pairs):
             row_of[p, q] = row_of[q, p] = row
 
@@ -155,8 +160,7 @@ def flatness(components: NodeTotals) -> np.ndarray:
 
 
 def sparseness(components: NodeTotals) -> np.ndarray:
-    ndim = components.ndim
-    ball = (math.pi / 4) ** (ndim / 2) / math.gamma(ndim / 2 + 1)  # of diameter 1
+    ball = unit_ball_size(components.ndim)
     axes, size = axis_lengths(components), area(components)
     return components.compute_in_slices(
         lambda some: np.maximum(ball * axes[:, some].prod(0) / size[some], 1)

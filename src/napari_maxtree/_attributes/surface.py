@@ -14,14 +14,20 @@ def _points(components: TreeComponents) -> np.ndarray:
 
 
 def _mean_of(components: TreeComponents, values: np.ndarray) -> np.ndarray:
-    """Vertices that have no area between them count alike."""
+    """Weigh each vertex by its area. In a component that has no area, all count alike."""
     tree, mesh, size = components.tree, components.mesh, area(components)
     assert mesh is not None
-    weighted, plain = (
-        accumulate(fold_sums, tree.parent, exact_totals(tree.node_map, terms, size.size))[:, 0]
-        for terms in (values * mesh.area, values)
-    )
-    return np.divide(weighted, size, plain / components.total(COUNT), where=size > 0)
+
+    def sums_of(terms: np.ndarray) -> np.ndarray:
+        own = exact_totals(tree.node_map, terms, size.size)
+        return accumulate(fold_sums, tree.parent, own)[:, 0]
+
+    weighted = sums_of(values * mesh.area)
+    has_area = size > 0
+    if has_area.all():
+        return weighted / size
+    unweighted_means = sums_of(values) / components.total(COUNT)
+    return np.divide(weighted, size, unweighted_means, where=has_area)
 
 
 def centroid(components: TreeComponents, axis: int) -> np.ndarray:
