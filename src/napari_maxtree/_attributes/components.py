@@ -2,10 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._building.hierarchy import Hierarchy
 from .._building.kinds import KIND_TABLE
@@ -13,6 +14,7 @@ from .._building.mesh import TriangleMesh
 from .._building.pixels import read_intensity
 from .._building.tree_propagation import look_up
 from .._preparing.noise import NoiseEstimate
+from .._runtime.array_types import Pixel, Shape, Spacing
 from .._runtime.checks import check_shape
 from .._runtime.job import ThreadedJob
 from .._runtime.memo import ComputeOnceCache
@@ -20,8 +22,8 @@ from .definition import AttributeSpec, TreeDomain
 from .folds import Fold, accumulate
 from .grey_scale import GreyScale
 
-_MOST_NODES_TO_KEEP_TOTALS = 3_000_000
-_STEP = 1 << 15
+_MOST_NODES_TO_KEEP_TOTALS = 3_000_000  # a larger tree keeps none that only a subset asked for
+_STEP = 1 << 15  # nodes in a slice of `compute_in_slices`
 
 
 class Accumulator(NamedTuple):
@@ -29,14 +31,14 @@ class Accumulator(NamedTuple):
 
     own: Callable[..., np.ndarray]  # takes the components, then the arguments
     fold: Fold
-    arguments: tuple[Any, ...] = ()
+    arguments: tuple[Hashable, ...] = ()
     of_intensity: bool = False
-    # If it counts pairs of pixels: adds those on a `ChunkInterface`, which neither saw.
+    # If it counts pairs of pixels: adds those on a `ChunkInterface`, which neither chunk saw.
     across: Callable[..., None] | None = None
 
     @property
-    def name(self) -> tuple[Any, ...]:
-        """What tells it from other tallies, in any process."""
+    def name(self) -> tuple[Hashable, ...]:
+        """What tells it from other accumulators, in any process."""
         return self.own.__module__, self.own.__name__, *self.arguments
 
 
@@ -51,7 +53,7 @@ class ChunkInterface(NamedTuple):
 class WholeImageFacts(NamedTuple):
     """What a chunk must know of the whole image."""
 
-    shape: tuple[int, ...]
+    shape: Shape
     root_level: np.ndarray | None  # of one item; known if pixels may lie outside the tree
     grey_scale: GreyScale
     intensity_scale: GreyScale
@@ -71,21 +73,25 @@ class NodeTotals(ABC):
         self,
         kind: str,
         dtypes: tuple[np.dtype, np.dtype],
-        image_shape: tuple[int, ...],
-        spacing: tuple[float, ...] | None,
+        image_shape: Shape,
+        spacing: Spacing | None,
         job: ThreadedJob,
         on_grid: bool = True,
     ) -> None:
-        self.kind, self.direction, self.on_grid = kind, KIND_TABLE[kind].direction, on_grid
+        self.kind = kind
+        self.direction = KIND_TABLE[kind].direction
+        self.on_grid = on_grid
         self.dtype, self.intensity_dtype = dtypes
-        self.image_shape, self.ndim = image_shape, len(image_shape)
-        self.given_spacing, self.physical = spacing, spacing is not None
+        self.image_shape = image_shape
+        self.ndim = len(image_shape)
+        self.given_spacing = spacing
+        self.physical = spacing is not None  # whether sizes are in units, not in pixels
         self.spacing = spacing or (1.0,) * self.ndim
         self.pixel_size = math.prod(self.spacing)
-        self.job, self.memo = job, ComputeOnceCache()
-        self.registered: Mapping[str, AttributeSpec] | None = (
-            None  # users' rows, if not the table's
-        )
+        self.job = job
+        self.memo = ComputeOnceCache()
+        # Users' attributes, to be taken before those that the table has now.
+        self.registered: Mapping[str, AttributeSpec] | None = None
         self.extent: WholeImageFacts | None = None  # if the nodes are a chunk's
         self.mesh: TriangleMesh | None = None
         self.has_levels = True
@@ -122,9 +128,13 @@ class NodeTotals(ABC):
         """Return several totals, each gathered by a thread of its own."""
         return self.job.map(self.total, accumulators)
 
-    def compute_in_slices(self, formula: Callable[[slice], Any], *rows: int) -> np.ndarray:
-        """Work a formula out on all threads, for as many nodes at a time as stay in the cache."""
-        values = np.empty((*rows, count := self.level.size))
+    def compute_in_slices(self, formula: Callable[[slice], object], *rows: int) -> np.ndarray:
+        """Work a formula out on all threads, for as many nodes at a time as stay in the cache.
+
+        ``rows`` is how many values it gives for each node, if more than one.
+        """
+        count = self.level.size
+        values = np.empty((*rows, count))
 
         def step(start: int) -> None:
             with np.errstate(over="ignore"):  # each thread has its own
@@ -140,24 +150,27 @@ class TreeComponents(NodeTotals):
     def __init__(
         self,
         tree: Hierarchy,
-        spacing: tuple[float, ...] | None = None,
-        intensity: Any = None,
-        within: tuple[WholeImageFacts, tuple[int, ...]] | None = None,
+        spacing: Spacing | None = None,
+        intensity: ArrayLike | None = None,
+        within: tuple[WholeImageFacts, Pixel] | None = None,
         registered: Mapping[str, AttributeSpec] | None = None,
     ) -> None:
         """``within`` is the whole image and our origin in it, if the tree is a chunk's."""
         self.tree = tree
-        self.intensity: Any = None if intensity is None else read_intensity(intensity)
+        self.intensity = None if intensity is None else read_intensity(intensity)
         extent = None if within is None else within[0]
         self.origin = (0,) * len(tree.shape) if within is None else within[1]
-        dtypes = tree.dtype, tree.dtype if self.intensity is None else self.intensity.dtype
+        intensity_dtype = tree.dtype if self.intensity is None else self.intensity.dtype
+        dtypes = tree.dtype, intensity_dtype
         shape = (extent or tree).shape
         spacing = spacing if tree.mesh is None else None  # it is in the mesh's points
         super().__init__(tree.kind, dtypes, shape, spacing, tree.job, tree.on_grid)
-        self.registered, self.extent = registered, extent
-        self.mesh, self.has_levels = tree.mesh, tree.colours is None
+        self.registered = registered
+        self.extent = extent
+        self.mesh = tree.mesh
+        self.has_levels = tree.colours is None
 
-    def with_intensity(self, intensity: Any) -> "TreeComponents":
+    def with_intensity(self, intensity: ArrayLike | None) -> "TreeComponents":
         if intensity is None:
             return self
         intensity = check_shape("intensity", intensity, self.tree.shape)
@@ -169,7 +182,8 @@ class TreeComponents(NodeTotals):
 
     @property
     def parent_level(self) -> np.ndarray:
-        levels, roots = look_up(self.tree.parent, self.tree.level, self.job), self.tree.roots
+        levels = look_up(self.tree.parent, self.tree.level, self.job)
+        roots = self.tree.roots
         levels[:roots] = self.tree.level[:roots]
         return levels
 
@@ -181,11 +195,12 @@ class TreeComponents(NodeTotals):
 
     @property
     def intensity_scale(self) -> GreyScale:
-        if self.intensity is None:
+        intensity = self.intensity
+        if intensity is None:
             return self.grey_scale
         if self.extent is not None:
             return self.extent.intensity_scale
-        return self.memo.get("intensity scale", lambda: GreyScale.of(self.intensity))
+        return self.memo.get("intensity scale", lambda: GreyScale.of(intensity))
 
     def own(self, accumulator: Accumulator) -> np.ndarray:
         return accumulator.own(self, *accumulator.arguments)
@@ -206,10 +221,14 @@ class ComponentSubset(NodeTotals):
     """A few nodes of a tree. Formulas run on those alone, and a huge tree keeps no totals."""
 
     def __init__(self, whole: TreeComponents, nodes: np.ndarray) -> None:
-        dtypes, spacing = (whole.dtype, whole.intensity_dtype), whole.given_spacing
+        dtypes = whole.dtype, whole.intensity_dtype
+        spacing = whole.given_spacing
         super().__init__(whole.kind, dtypes, whole.image_shape, spacing, whole.job, whole.on_grid)
-        self._whole, self._nodes, self.registered = whole, nodes, whole.registered
-        self.mesh, self.has_levels = whole.mesh, whole.has_levels
+        self._whole = whole
+        self._nodes = nodes
+        self.registered = whole.registered
+        self.mesh = whole.mesh
+        self.has_levels = whole.has_levels
 
     @property
     def level(self) -> np.ndarray:
@@ -228,9 +247,9 @@ class ComponentSubset(NodeTotals):
         return self._whole.intensity_scale
 
     def total(self, accumulator: Accumulator) -> np.ndarray:
-        hoard = self._whole.tree.parent.size <= _MOST_NODES_TO_KEEP_TOTALS
+        remember = self._whole.tree.parent.size <= _MOST_NODES_TO_KEEP_TOTALS
         return self.memo.get(
-            accumulator, lambda: self._whole.total(accumulator, hoard)[self._nodes]
+            accumulator, lambda: self._whole.total(accumulator, remember)[self._nodes]
         )
 
     def from_whole_tree(self, compute: Callable[[TreeComponents], np.ndarray]) -> np.ndarray:

@@ -7,6 +7,8 @@ import numpy as np
 
 from .._building.kinds import KIND_TABLE
 
+_SUPERSCRIPTS = {1: "", 2: "²", 3: "³", 4: "⁴"}
+
 
 class AttributeParameter(NamedTuple):
     """A positive number that an attribute's function takes by keyword."""
@@ -19,7 +21,7 @@ class AttributeParameter(NamedTuple):
 
 
 class TreeDomain(NamedTuple):
-    """What a tree is of, which decides the attributes that it has."""
+    """What a tree was built on, which decides the attributes that it has."""
 
     kind: str
     ndim: int  # of a surface, the coordinates of a vertex
@@ -29,6 +31,8 @@ class TreeDomain(NamedTuple):
 
 
 class AttributeSpec(NamedTuple):
+    """One attribute: its texts, its function, and where it can be used."""
+
     label: str
     help: str
     formula: str
@@ -37,9 +41,8 @@ class AttributeSpec(NamedTuple):
     unit: str = ""
     increasing: bool = False  # never larger than the parent's value
     needs_grid: bool = False  # pixels must have positions
-    on_surface: Callable[..., np.ndarray] | None = (
-        None  # or else this, from a mesh's `TreeComponents`
-    )
+    # What computes it on a mesh, from `TreeComponents`, if `compute` cannot.
+    on_surface: Callable[..., np.ndarray] | None = None
     in_colour: bool | None = None  # by default, unless it is in grey levels
     whole_tree: bool = True  # if not, it gets only `NodeTotals`, and works by chunks
     is_local: bool = False  # it needs the tree, but only of the component and its neighbours
@@ -57,14 +60,17 @@ class AttributeSpec(NamedTuple):
     group: str = "Your own"  # in the panel's list
     revision: str = ""  # of a user's attribute, which may be registered again
 
+    @property
+    def _works_in_colour(self) -> bool:
+        if self.in_colour is not None:
+            return self.in_colour
+        return self.of_intensity or not self.is_grey
+
     def refusal_on(self, domain: TreeDomain) -> str:
         """Return the rest of a sentence that starts with its name, if it has no meaning there."""
         if reason := self.refusals.get(domain.kind):
             return f"has no meaning on a {KIND_TABLE[domain.kind].noun}: {reason}."
-        in_colour = (
-            self.of_intensity or not self.is_grey if self.in_colour is None else self.in_colour
-        )
-        if not domain.has_levels and not in_colour:
+        if not domain.has_levels and not self._works_in_colour:
             return "needs grey levels, and the shapes of several channels have none."
         if self.needs_grid and domain.on_surface and self.on_surface is None:
             return "needs a grid of pixels, which a surface does not have."
@@ -73,8 +79,8 @@ class AttributeSpec(NamedTuple):
         return ""
 
     def is_useful(self, domain: TreeDomain) -> bool:
-        suits = domain.kind in (self.kinds or (domain.kind,)) and not self.refusal_on(domain)
-        return suits and domain.ndim >= self.least_ndim
+        suits_kind = not self.kinds or domain.kind in self.kinds
+        return suits_kind and not self.refusal_on(domain) and domain.ndim >= self.least_ndim
 
     def label_in(self, ndim: int) -> str:
         if ndim <= 2:
@@ -96,7 +102,7 @@ class AttributeSpec(NamedTuple):
             return ""
         if power < 0:
             return f"grey/{length_unit}"
-        unit = length_unit if length_unit == "px" else length_unit + ("", "²", "³", "⁴")[power - 1]
+        unit = length_unit if length_unit == "px" else length_unit + _SUPERSCRIPTS[power]
         if self.unit.startswith("square"):
             return f"grey²·{unit}"
         return f"grey·{unit}" if self.is_grey else unit

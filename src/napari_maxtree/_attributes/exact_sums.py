@@ -8,12 +8,14 @@ Sums of coordinates keep their one column as int64.
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 
 from .._runtime.compiling import helper, instruction, kernel
 
-DoubleDouble = tuple[float, float]
-EXACT_INTEGERS = 2**53
+DoubleDouble = tuple[float, float]  # a rounded value, and what was rounded away
+CountsAndSums = tuple[np.ndarray, np.ndarray]
+EXACT_INTEGERS = 2**53  # a float64 holds every integer up to this
 
 
 def new_sums(count: int, largest_integer: float = np.inf) -> np.ndarray:
@@ -21,8 +23,10 @@ def new_sums(count: int, largest_integer: float = np.inf) -> np.ndarray:
 
 
 @instruction
-def _fused_multiply_add(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+def _fused_multiply_add(_context: object, _a: types.Type, _b: types.Type, _c: types.Type) -> Any:
+    def generate(
+        _context: object, builder: ir.IRBuilder, _signature: object, arguments: list[ir.Value]
+    ) -> ir.Value:
         return builder.fma(*arguments)
 
     return types.float64(types.float64, types.float64, types.float64), generate
@@ -48,12 +52,12 @@ def times(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
 
 
 @helper
-def read_sum(sums: np.ndarray, row: Any) -> DoubleDouble:
+def read_sum(sums: np.ndarray, row: int) -> DoubleDouble:
     return sums[row, 0], sums[row, 1] if sums.shape[1] > 1 else 0.0
 
 
 @helper
-def add_to(sums: np.ndarray, row: Any, term: DoubleDouble) -> None:
+def add_to(sums: np.ndarray, row: int, term: DoubleDouble) -> None:
     if sums.shape[1] == 1:
         sums[row, 0] += term[0]
     else:
@@ -91,9 +95,8 @@ def _covariances(
     for row in range(count.size):
         size = np.float64(count[row])
         high, low = times(read_sum(a, row), read_sum(b, row))
-        out[row] = plus(times(read_sum(products, row), (size, 0.0)), (-high, -low))[0] / (
-            size * size
-        )
+        scaled_products = times(read_sum(products, row), (size, 0.0))
+        out[row] = plus(scaled_products, (-high, -low))[0] / (size * size)
 
 
 def covariances(
@@ -120,10 +123,14 @@ def excesses(count: np.ndarray, sums: np.ndarray, base: np.ndarray) -> np.ndarra
 
 
 @kernel
-def _two_sided_excesses(whole: Any, dark: Any, base: np.ndarray, out: np.ndarray) -> None:
+def _two_sided_excesses(
+    whole: CountsAndSums, dark: CountsAndSums, base: np.ndarray, out: np.ndarray
+) -> None:
+    count, sums = whole
+    dark_count, dark_sums = dark
     for row in range(out.size):
-        floor = times(read_sum(base, row), (np.float64(2 * dark[0][row] - whole[0][row]), 0.0))
-        balance = plus(read_sum(whole[1], row), times(read_sum(dark[1], row), (-2.0, 0.0)))
+        floor = times(read_sum(base, row), (np.float64(2 * dark_count[row] - count[row]), 0.0))
+        balance = plus(read_sum(sums, row), times(read_sum(dark_sums, row), (-2.0, 0.0)))
         out[row] = plus(balance, floor)[0]
 
 

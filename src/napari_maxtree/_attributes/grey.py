@@ -1,7 +1,6 @@
 """Attributes of grey level."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -85,10 +84,10 @@ def _two_sided_volume(components: TreeComponents) -> np.ndarray:
 
 
 def _volume_on_surface(components: TreeComponents) -> np.ndarray:
-    size, slabs = area(components), new_sums(components.level.size)
-    np.multiply(
-        size, level_distance(components.level, components.parent_level), slabs[:, 0], where=size > 0
-    )
+    size = area(components)
+    step = level_distance(components.level, components.parent_level)
+    slabs = new_sums(components.level.size)
+    np.multiply(size, step, slabs[:, 0], where=size > 0)
     infinite = np.isinf(slabs[:, 0]).view(np.uint8)
     slabs[infinite != 0] = 0
     spread_to_ancestors(components.tree.parent, infinite)
@@ -132,7 +131,11 @@ def mean(components: NodeTotals) -> np.ndarray:
 
 
 def std_from_sums(
-    components: NodeTotals, sums: list[np.ndarray], scale: GreyScale, darkest: Any, brightest: Any
+    components: NodeTotals,
+    sums: list[np.ndarray],
+    scale: GreyScale,
+    darkest: np.ndarray,
+    brightest: np.ndarray,
 ) -> np.ndarray:
     """Return the deviation from the count, the sum and the sum of squares."""
 

@@ -12,7 +12,7 @@ _LARGEST_TERM_EXPONENT = 400  # squares of such numbers, times any pixel count, 
 
 
 class GreyScale(NamedTuple):
-    """Terms are ``(level - offset) * 2**exponent``."""
+    """How levels become the terms of sums: ``(level - offset) * 2**exponent``."""
 
     offset: int = 0
     exponent: int = 0
@@ -51,9 +51,11 @@ class GreyScale(NamedTuple):
         """Add the offset back to sums of ``count`` terms, before any rounding could cancel them."""
         if not self.offset:
             return sums
-        whole, high = new_sums(count.size), float(self.offset)
+        whole = new_sums(count.size)
         whole[:, : sums.shape[1]] = sums
-        add_powers(count, np.tile([high, self.offset - int(high)], (count.size, 1)), False, whole)
+        high = float(self.offset)
+        low = self.offset - int(high)
+        add_powers(count, np.tile([high, low], (count.size, 1)), False, whole)
         return whole
 
     def unscale(self, values: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ def _nodes_and_intensities(components: TreeComponents) -> Iterator[tuple[np.ndar
             yield nodes, look_up(nodes, components.tree.level, ThreadedJob())
         else:
             values = components.intensity.reshape(-1)[start : start + nodes.size]
-            missing = values != values
+            missing = values != values  # NaN
             yield (np.where(missing, SKIP, nodes) if missing.any() else nodes), values
 
 
@@ -52,8 +52,9 @@ def _own_power(components: TreeComponents, power: int) -> np.ndarray:
 def _own_extreme(components: TreeComponents, highest: bool) -> np.ndarray:
     keys = np.zeros(components.tree.parent.size, f"u{components.intensity_dtype.itemsize}")
     keys = keys if highest else ~keys
+    fold = fold_maxima if highest else fold_minima
     for nodes, values in _nodes_and_intensities(components):
-        (fold_maxima if highest else fold_minima)(nodes, order_keys(values).copy(), keys)
+        fold(nodes, order_keys(values).copy(), keys)
     return keys
 
 
@@ -90,7 +91,8 @@ def std(components: NodeTotals) -> np.ndarray:
 
 
 def total(components: NodeTotals) -> np.ndarray:
-    (count, sums), scale = components.totals(_COUNT, _SUM), components.intensity_scale
+    count, sums = components.totals(_COUNT, _SUM)
+    scale = components.intensity_scale
     totals = scale.unscale(scale.with_offset(count, sums).sum(axis=1))
     if scale.has_infinities:
         return with_infinities(totals, minimum(components), maximum(components))

@@ -4,26 +4,28 @@ In preorder a subtree is a range. Nodes enter a segment tree from the darkest up
 sums its range when its parent's level is reached.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._building.algorithms.sorting import sort_keys
 from .._building.branches import preorder
 from .._building.hierarchy import Hierarchy
 from .._runtime.compiling import helper, kernel
-from .exact_sums import add_to, read_sum
+from .exact_sums import CountsAndSums, add_to, read_sum
 
 
 @helper
-def _add_row(source: Any, row: Any, target: Any, target_row: Any) -> None:
+def _add_row(source: CountsAndSums, row: int, target: CountsAndSums, target_row: int) -> None:
     target[0][target_row] += source[0][row]
     add_to(target[1], target_row, read_sum(source[1], row))
 
 
 @kernel
 def _answer_queries(
-    own: Any, places: np.ndarray, queries: np.ndarray, segments: Any, found: Any
+    own: CountsAndSums,
+    places: np.ndarray,
+    queries: np.ndarray,
+    segments: CountsAndSums,
+    found: CountsAndSums,
 ) -> None:
     """A query is how many nodes must have entered, and the two ends of its range."""
     leaves, entered = places.size, np.int64(0)
@@ -43,20 +45,20 @@ def _answer_queries(
             start, end = (start + 1) >> 1, end >> 1
 
 
-def sums_below_parent(
-    tree: Hierarchy, own_sums: np.ndarray, nodes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def sums_below_parent(tree: Hierarchy, own_sums: np.ndarray, nodes: np.ndarray) -> CountsAndSums:
     """Return the count and the sum of each node's pixels that are below its parent's level."""
 
-    def zeros(rows: int) -> tuple[np.ndarray, np.ndarray]:
+    def zeros(rows: int) -> CountsAndSums:
         return np.zeros(rows, np.int64), np.zeros((rows, own_sums.shape[1]))
 
-    key, (place, size) = tree.nodes.key, preorder(tree.parent)
+    key = tree.nodes.key
+    place, size = preorder(tree.parent)
     order, ordered = sort_keys(key)
     darker = np.searchsorted(ordered, key[tree.parent[nodes]])
-    turns = np.argsort(darker, kind="stable")
-    queries = np.stack([darker, place[nodes], place[nodes] + size[nodes]], axis=1)[turns]
-    found, own = zeros(nodes.size), (tree.own_count[order], own_sums[order])
+    query_order = np.argsort(darker, kind="stable")
+    queries = np.stack([darker, place[nodes], place[nodes] + size[nodes]], axis=1)[query_order]
+    own = tree.own_count[order], own_sums[order]
+    found = zeros(nodes.size)
     _answer_queries(own, place[order], queries, zeros(2 * key.size), found)
-    back = np.argsort(turns)
+    back = np.argsort(query_order)
     return found[0][back], found[1][back]

@@ -1,7 +1,10 @@
 """The table of attributes, which the API, the panel and the command line all read."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from . import (
     context_energy,
@@ -25,7 +28,7 @@ _AXES = {"x": "last", "y": "second last", "z": "third last", "t": "fourth last"}
 
 
 def _extinction_spec(
-    label: str, help: str, formula: str, of: Any, unit: str, **more: Any
+    label: str, help: str, formula: str, of: Callable[..., np.ndarray], unit: str, **more: Any
 ) -> AttributeSpec:
     compute = partial(topology.extinction, attribute=of)
     return AttributeSpec(label, help, formula, compute, unit, extinction_of=of, **more)

@@ -42,7 +42,7 @@ def bases_by_area(components: TreeComponents) -> np.ndarray:
 
 def main_children_by_area(components: TreeComponents) -> np.ndarray:
     return components.tree.memo.get(
-        "heirs by area", lambda: _main_children_by(components, components.total(COUNT))
+        "main children by area", lambda: _main_children_by(components, components.total(COUNT))
     )
 
 
@@ -67,7 +67,8 @@ def extinction(
 def peak_rank(components: TreeComponents) -> np.ndarray:
     contrast, base = _branches_by(components, grey.contrast)
     bases = np.flatnonzero(base == np.arange(base.size))
-    bases = bases[components.tree.roots > 1 :]
+    if components.tree.roots > 1:  # node 0 only joins the pieces
+        bases = bases[1:]
     ranked = bases[np.lexsort([components.total(FIRST_PIXEL)[bases], -contrast[bases]])]
     rank = np.zeros(base.size, np.int32)
     rank[ranked] = np.arange(1, bases.size + 1)
@@ -93,7 +94,8 @@ def _ancestors_within(
         ancestor, lowest = found[node], height[node] - delta
         while ancestor and height[parent[ancestor]] >= lowest:
             ancestor = jump[ancestor] if height[jump[ancestor]] >= lowest else parent[ancestor]
-        found[node], found[parent[node]] = ancestor, min(found[parent[node]], ancestor)
+        found[node] = ancestor
+        found[parent[node]] = min(found[parent[node]], ancestor)
 
 
 def stability(components: TreeComponents, delta: float) -> np.ndarray:
@@ -111,6 +113,5 @@ def stability(components: TreeComponents, delta: float) -> np.ndarray:
         height[0] = np.nan
     grown = np.arange(count.size, dtype=np.uint32)
     _ancestors_within(tree.parent, jump, height, float(delta), grown)
-    return np.divide(
-        look_up(grown, count, tree.job) - count, count, np.zeros(count.size), where=count > 0
-    )
+    growth = look_up(grown, count, tree.job) - count
+    return np.divide(growth, count, np.zeros(count.size), where=count > 0)

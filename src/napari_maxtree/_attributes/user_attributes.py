@@ -5,9 +5,9 @@ import uuid
 import weakref
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._building.pixels import read_intensity
 from .._runtime.checks import describe_error
@@ -27,7 +27,7 @@ class UserAttributeError(ValueError):
 
 
 def _call_user_function(
-    name: str, function: Callable[[TreeComponents], Any], components: TreeComponents
+    name: str, function: Callable[[TreeComponents], ArrayLike], components: TreeComponents
 ) -> np.ndarray:
     if components.intensity is not None:  # a recipe could not tell that it needs one
         components = TreeComponents(
@@ -45,16 +45,18 @@ def _call_user_function(
 
 
 def register(
-    name: str, compute: Callable[[TreeComponents], Any], label: str | None, help_text: str | None
+    name: str,
+    compute: Callable[[TreeComponents], ArrayLike],
+    label: str | None,
+    help_text: str | None,
 ) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise ValueError(
             "name must be lower-case letters, digits and underscores, and start with a letter, "
             f"such as 'roundness'; not {name!r}."
         )
-    if name in _RESERVED_COLUMNS or (
-        name in ATTRIBUTE_TABLE and not ATTRIBUTE_TABLE[name].revision
-    ):
+    is_built_in = name in ATTRIBUTE_TABLE and not ATTRIBUTE_TABLE[name].revision
+    if is_built_in or name in _RESERVED_COLUMNS:
         raise ValueError(f"The name {name!r} is built in. Choose another.")
 
     ATTRIBUTE_TABLE[name] = AttributeSpec(
@@ -65,10 +67,10 @@ def register(
         since_format=2,
         revision=uuid.uuid4().hex,
     )
-    for watcher in list(REGISTRATION_CALLBACKS):
-        watcher()
+    for callback in list(REGISTRATION_CALLBACKS):
+        callback()
 
 
 def registered_attributes() -> dict[str, AttributeSpec]:
     """Return the users' attributes as they are now, for work that may run later or elsewhere."""
-    return {name: row for name, row in list(ATTRIBUTE_TABLE.items()) if row.revision}
+    return {name: spec for name, spec in list(ATTRIBUTE_TABLE.items()) if spec.revision}
