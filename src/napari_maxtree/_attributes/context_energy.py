@@ -8,7 +8,7 @@ its nodes that hold none of its others. Nodes are numbered in preorder, so a sub
 
 import functools
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,29 +24,33 @@ from .pixel_pairs import pixel_values_of, signs_of_infinities
 from .topology import bases_by_area
 
 _NO_DATA = np.uint64(0xFFFFFFFFFFFFFFFF)
+# A node's range is one uint64: its number in the high half, and its subtree's end in the low half.
 _NODE_SHIFT, _END_MASK = np.uint64(32), np.uint64(0xFFFFFFFF)
-_COUNT, _SUM, _SQUARES = range(3)
-_INNER, _OUTER, _SUMS_PER_NODE = 0, 3, 6  # of sums, for each node
+_COUNT, _SUM, _SQUARES = range(3)  # the sums of one band
+_INNER, _OUTER = 0, 3  # where each band's sums start among those of a node
+_SUMS_PER_NODE = 6
 
 
 class _BandImage(NamedTuple):
-    ranges: np.ndarray  # padded and flat: each pixel's node, above the end of its subtree
-    starts: np.ndarray  # of each row in those
+    """The pixels' nodes and the window, with the tree renumbered in preorder."""
+
+    ranges: np.ndarray  # the range of each pixel's node, padded and flat
+    starts: np.ndarray  # of each row in `ranges`
     column: np.ndarray  # the offsets of the window's pixels across the row
-    radius: int  # along the row
+    radius: int  # of the window, along the row
     parent: np.ndarray
-    base: np.ndarray
+    base: np.ndarray  # for `common_ancestor`
 
 
 @helper
-def _add_tip(tips: np.ndarray, count: int, new: Any) -> int:
+def _add_tip(tips: np.ndarray, count: int, new: np.uint64) -> int:
     """Keep ``tips`` sorted, and none inside another. Return how many there are."""
     at = count
     while at and tips[at - 1] >= new:
         at -= 1
-    if at < count and tips[at] >> _NODE_SHIFT < new & _END_MASK:
+    if at < count and tips[at] >> _NODE_SHIFT < new & _END_MASK:  # the new node holds a tip
         return count
-    if at and new >> _NODE_SHIFT < tips[at - 1] & _END_MASK:
+    if at and new >> _NODE_SHIFT < tips[at - 1] & _END_MASK:  # a tip holds the new node
         tips[at - 1] = new
         return count
     for moved in range(count, at, -1):
@@ -57,18 +61,20 @@ def _add_tip(tips: np.ndarray, count: int, new: Any) -> int:
 
 @helper
 def _read_column(image: _BandImage, centre: int, column: np.ndarray) -> None:
-    """Note its first node, how many tips it has, and those."""
-    first, count, tips = _NO_DATA, np.int64(0), column[2:]
+    """Fill ``column`` with its first node, the number of its tips, and those tips."""
+    first = _NO_DATA
+    tips, count = column[2:], np.int64(0)
     for offset in image.column:
         found = image.ranges[centre + offset]
         if found != _NO_DATA:
-            first, count = min(first, found), _add_tip(tips, count, found)
+            first = min(first, found)
+            count = _add_tip(tips, count, found)
     column[0], column[1] = first, count
 
 
 @helper
 def _add_pixel(
-    sums: np.ndarray, node: Any, band: int, sign: float, value: DoubleDouble, square: DoubleDouble
+    sums: np.ndarray, node: int, band: int, sign: float, value: DoubleDouble, square: DoubleDouble
 ) -> None:
     row = _SUMS_PER_NODE * np.int64(node) + band
     sums[row + _COUNT, 0] += sign
@@ -82,9 +88,10 @@ def _add_bands(
     index: np.ndarray,
     terms: np.ndarray,
     columns: np.ndarray,
-    tips: Any,
-    sums: Any,
+    tips: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
+    """``columns`` is a ring of the window's columns, so that each step reads only one anew."""
     radius, width = image.radius, len(columns)
     for row in range(len(index)):
         start = image.starts[row]
@@ -102,10 +109,11 @@ def _add_bands(
                 first = min(first, column[0])
                 for tip in range(np.int64(column[1])):
                     count = _add_tip(tips, count, column[2 + tip])
-            if first == tips[count - 1]:
+            if first == tips[count - 1]:  # the whole window is in one node
                 continue
             value = read_sum(terms, index[row, place])
-            square, node = times(value, value), np.uint32(own >> _NODE_SHIFT)
+            square = times(value, value)
+            node = np.uint32(own >> _NODE_SHIFT)
             _add_pixel(sums, node, _INNER, 1.0, value, square)
             _add_pixel(sums, node, _OUTER, -1.0, value, square)
             for tip in range(count):
@@ -115,6 +123,7 @@ def _add_bands(
                     before = np.uint32(tips[tip - 1] >> _NODE_SHIFT)
                     fork = common_ancestor(image.parent, image.base, before, node)
                     _add_pixel(sums, fork, _OUTER, -1.0, value, square)
+            # The smallest node that holds the whole window.
             whole = np.uint32(first >> _NODE_SHIFT)
             if node >= first & _END_MASK:
                 whole = common_ancestor(image.parent, image.base, whole, node)
@@ -122,7 +131,7 @@ def _add_bands(
 
 
 def _band_image_of(components: TreeComponents, epsilon: int) -> tuple[_BandImage, np.ndarray]:
-    """Return also each node's number there."""
+    """Return also each node's number in preorder."""
     tree = components.tree
     place, size = preorder(tree.parent)
     ranges = look_up(tree.node_map, (place << 32 | place + size).view(np.uint64), tree.job)
@@ -153,24 +162,23 @@ def _band_deviations(
     largest: float,
 ) -> np.ndarray:
     """Return the sums of squared deviations: within the two bands, and of both together."""
-    nodes, rows, width = (
-        image.parent.size,
-        index.reshape(len(image.starts), -1),
-        2 * image.radius + 1,
-    )
+    nodes = image.parent.size
+    rows = index.reshape(len(image.starts), -1)
+    width = 2 * image.radius + 1
     # Each thread has sums of its own, so few take part if those are many.
     threads = min(components.job.threads, len(rows), 2 + index.size // (4 * nodes))
 
     def gather(share: int) -> np.ndarray:
         some = slice(len(rows) * share // threads, len(rows) * (share + 1) // threads)
         columns = np.empty((width, 2 + image.column.size), np.uint64)
-        tips, sums = np.empty(columns.size, np.uint64), new_sums(_SUMS_PER_NODE * nodes, largest)
+        tips = np.empty(columns.size, np.uint64)
+        sums = new_sums(_SUMS_PER_NODE * nodes, largest)
         _add_bands(
             image._replace(starts=image.starts[some]), rows[some], terms, columns, tips, sums
         )
         return accumulate(fold_sets_of_sums, image.parent, sums.reshape(nodes, _SUMS_PER_NODE, -1))
 
-    def spreads(some: slice) -> np.ndarray:
+    def deviations(some: slice) -> np.ndarray:
         sums, *others = (share[some] for share in shares)
         each = np.arange(len(sums), dtype=np.uint32)
         for other in others:
@@ -181,18 +189,24 @@ def _band_deviations(
         return np.stack([within, _squared_deviations(inner)])
 
     shares = components.job.map(gather, range(threads))
-    return components.compute_in_slices(spreads, 2)
+    return components.compute_in_slices(deviations, 2)
 
 
 def context_energy(components: TreeComponents, epsilon: int) -> np.ndarray:
     """Several channels add up. Where the bands hold an infinity, all else is as nothing."""
     image, place = _band_image_of(components, int(epsilon))
-    (index, channels, scale), energy = pixel_values_of(components), np.ones(place.size)
+    index, channels, scale = pixel_values_of(components)
+    energy = np.ones(place.size)
     # On their way, sums hold a pixel once for each tip of its window.
-    most = index.size * image.column.size * (2 * image.radius + 1)
-    rounds = [(scale.terms, most * scale.largest_integer**2)]
-    for terms, largest in rounds + [(signs_of_infinities, most)] * scale.has_infinities:
-        spreads = (_band_deviations(components, image, index, terms(x), largest) for x in channels)
-        within, together = functools.reduce(np.add, spreads)
+    most_terms = index.size * image.column.size * (2 * image.radius + 1)
+    rounds = [(scale.terms, most_terms * scale.largest_integer**2)]
+    if scale.has_infinities:
+        rounds.append((signs_of_infinities, float(most_terms)))
+    for terms_of, largest in rounds:
+        per_channel = (
+            _band_deviations(components, image, index, terms_of(values), largest)
+            for values in channels
+        )
+        within, together = functools.reduce(np.add, per_channel)
         np.divide(within, together, energy, where=together > 0)
     return np.minimum(energy, 1).take(place)

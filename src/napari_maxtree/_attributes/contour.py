@@ -4,7 +4,6 @@ The image's edge is no contour, and neither is the edge of the pixels that have 
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from .pixel_pairs import (
 
 
 @helper
-def _step_between(terms: np.ndarray, first: Any, second: Any) -> DoubleDouble:
+def _step_between(terms: np.ndarray, first: int, second: int) -> DoubleDouble:
     high, low = read_sum(terms, second)
     high, low = plus(read_sum(terms, first), (-high, -low))
     return (high, low) if high >= 0 else (-high, -low)
@@ -33,9 +32,13 @@ def _step_between(terms: np.ndarray, first: Any, second: Any) -> DoubleDouble:
 
 @kernel
 def _add_faces(
-    pairs: NeighbourPairs, index: np.ndarray, terms: np.ndarray, steps: Any, faces: Any
+    pairs: NeighbourPairs,
+    index: np.ndarray,
+    terms: np.ndarray,
+    steps: np.ndarray,
+    faces: np.ndarray,
 ) -> None:
-    """A face is on the contour of all from its two nodes up to, but not, their ancestor."""
+    """A face is on the contours of its two nodes and of their ancestors below the common one."""
     for number in range(len(pairs.planes)):
         for pixel in range(pairs.planes.shape[1] - pairs.stride):
             first, second, ancestor = nodes_at(pairs, number, pixel)
@@ -51,11 +54,13 @@ def _add_faces(
 
 
 def _sums_along_axis(
-    components: TreeComponents, axis: int, index: np.ndarray, terms: Any, largest: float
+    components: TreeComponents, axis: int, index: np.ndarray, terms: np.ndarray, largest: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the sum of the steps across each node's faces, and the count of those faces."""
-    tree, pairs = components.tree, neighbour_pairs_of(components, axis)
-    steps, faces = new_sums(tree.parent.size, largest), np.zeros(tree.parent.size, np.int64)
+    tree = components.tree
+    pairs = neighbour_pairs_of(components, axis)
+    steps = new_sums(tree.parent.size, largest)
+    faces = np.zeros(tree.parent.size, np.int64)
     _add_faces(pairs, index.reshape(pairs.planes.shape), terms, steps, faces)
     steps = accumulate(fold_sums, tree.parent, steps)[:, 0]
     return steps, accumulate(fold_counts, tree.parent, faces)
@@ -66,20 +71,25 @@ def _sums_on_grid(
 ) -> np.ndarray:
     """Return the steps per shortest side times the faces' sizes, and those sizes."""
     tree, job, sides = components.tree, components.job, components.spacing
-    plain = tree.nested and tree.excluded.outside is None and terms.shape[1] == 1
-    if plain and not components.grey_scale.has_infinities:  # whose terms are 0, and so do not rise
+    all_nested = tree.nested and tree.excluded.outside is None
+    fits_one_float = terms.shape[1] == 1
+    # The term of an infinity is 0, so terms would not rise from the root.
+    if all_nested and fits_one_float and not components.grey_scale.has_infinities:
         image = look_up(tree.node_map, terms[:, 0] * tree.direction, job)
-        axes = {side: np.flatnonzero(np.equal(sides, side)).tolist() for side in sides}
-        steps = [contour_sums(tree, each, image, largest * len(each)) for each in axes.values()]
-        found = job.together(*itertools.chain(*steps), size=tree.size)
+        axes_by_side = {side: np.flatnonzero(np.equal(sides, side)).tolist() for side in sides}
+        tasks = [
+            contour_sums(tree, axes, image, largest * len(axes)) for axes in axes_by_side.values()
+        ]
+        found = job.together(*itertools.chain(*tasks), size=tree.size)
         sums = list(zip(found[::2], found[1::2], strict=True))
-        sides = tuple(axes)
+        sides = tuple(axes_by_side)
     else:
         sums = job.map(
-            lambda x: _sums_along_axis(components, x, index, terms, largest), range(len(sides))
+            lambda axis: _sums_along_axis(components, axis, index, terms, largest),
+            range(len(sides)),
         )
 
-    def weigh(some: slice) -> tuple[Any, Any]:
+    def weigh(some: slice) -> tuple[np.ndarray | float, np.ndarray | float]:
         weighted = size = 0.0
         for side, (steps, faces) in zip(sides, sums, strict=True):
             weight = min(sides) / side  # a face's size, but for a common factor
@@ -91,30 +101,36 @@ def _sums_on_grid(
 
 
 def _sums_on_surface(
-    components: TreeComponents, index: np.ndarray, terms: np.ndarray, _: float
-) -> Any:
-    tree, mesh, outside = components.tree, components.mesh, components.tree.excluded.outside
+    components: TreeComponents, index: np.ndarray, terms: np.ndarray, _largest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gradients times the faces' sizes, and those sizes."""
+    tree, mesh = components.tree, components.mesh
     assert mesh is not None
-    ends, spokes = mesh.sides()
+    ends, face_sizes = mesh.sides()
     lower, upper = np.sort(tree.node_map[ends], axis=0)
     lengths = np.linalg.norm(np.subtract(*mesh.points[ends]), axis=1)
-    counts = (lower != upper) & (lengths > 0)
-    counts &= outside is None or ~outside[ends].any(axis=0)
-    steps = np.abs(np.subtract(*terms[index[ends[:, counts]]]).sum(axis=1))
-    nodes, sizes = np.r_[upper[counts], lower[counts]], spokes[counts]
+    crosses = (lower != upper) & (lengths > 0)
+    if tree.excluded.outside is not None:
+        crosses &= ~tree.excluded.outside[ends].any(axis=0)
+    steps = np.abs(np.subtract(*terms[index[ends[:, crosses]]]).sum(axis=1))
+    nodes = np.r_[upper[crosses], lower[crosses]]
+    sizes = face_sizes[crosses]
 
-    def around(values: np.ndarray) -> np.ndarray:
+    def sum_over_contours(values: np.ndarray) -> np.ndarray:
         sums = exact_totals(nodes, np.r_[values, -values], tree.parent.size)
         return np.maximum(accumulate(fold_sums, tree.parent, sums)[:, 0], 0)
 
-    has_faces = around(np.ones(sizes.size)) > 0  # rounding leaves no exact zero in the others
-    return around(steps / lengths[counts] * sizes), around(sizes) * has_faces
+    # Rounding leaves no exact zero in the nodes that have no face.
+    has_faces = sum_over_contours(np.ones(sizes.size)) > 0
+    return sum_over_contours(steps / lengths[crosses] * sizes), sum_over_contours(sizes) * has_faces
 
 
 def _gradients_and_lengths(components: TreeComponents) -> tuple[np.ndarray, np.ndarray]:
     """Of several channels, the gradient is the mean."""
-    tree, (index, channels, scale) = components.tree, pixel_values_of(components)
+    tree = components.tree
+    index, channels, scale = pixel_values_of(components)
     gather = _sums_on_grid if tree.mesh is None else _sums_on_surface
+    # Along one axis, a pixel has two faces, and a step is at most twice the largest term.
     largest = 4 * tree.size * min(scale.largest_integer, tree.grid_levels)
     gradient = np.zeros(tree.parent.size)
     for values in channels:
@@ -122,7 +138,8 @@ def _gradients_and_lengths(components: TreeComponents) -> tuple[np.ndarray, np.n
         gradient += scale.unscale(np.divide(weighted, size, np.zeros_like(size), where=size > 0))
         if scale.has_infinities:
             signs = signs_of_infinities(values)
-            gradient[gather(components, index, signs, 8 * tree.size)[0] > 0] = np.inf
+            infinite_steps, _ = gather(components, index, signs, 8 * tree.size)
+            gradient[infinite_steps > 0] = np.inf
     # The unit comes last, so that it cannot round equal gradients apart.
     unit = min(components.spacing)
     return gradient / (len(channels) * unit), size * (components.pixel_size / unit)

@@ -1,7 +1,7 @@
 """Merging regions to lower the Mumford–Shah energy (Xu, Géraud, Najman 2013)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .region_means import own_regions
 
 
 class _MergeState(NamedTuple):
+    """The region of each node, while regions merge."""
+
     parent: np.ndarray
     length: np.ndarray  # of the contour, over the size of a pixel
     regions: np.ndarray  # a row each: the count, each channel's sum, and its two infinities if any
@@ -27,7 +29,7 @@ class _MergeState(NamedTuple):
 
 
 @helper
-def _merge_cost(state: _MergeState, node: Any, other: Any) -> float:
+def _merge_cost(state: _MergeState, node: int, other: int) -> float:
     """Return by how much merging two regions raises the sum of squared deviations."""
     own, its = state.regions[node], state.regions[other]
     if own[0] == 0 or its[0] == 0:
@@ -43,7 +45,7 @@ def _merge_cost(state: _MergeState, node: Any, other: Any) -> float:
 
 
 @helper
-def _merge(state: _MergeState, node: Any, other: Any) -> None:
+def _merge(state: _MergeState, node: int, other: int) -> None:
     state.sets[node] = other
     for column in range(state.regions.shape[1]):
         state.regions[other, column] += state.regions[node, column]
@@ -97,16 +99,17 @@ def _merge_cheap(state: _MergeState, order: np.ndarray, scale: float, monitor: n
 
 def _initial_state(components: TreeComponents) -> tuple[_MergeState, np.ndarray]:
     """Return the regions of all nodes, and the order in which those are visited."""
-    tree, gradient = components.tree, order_keys(contour_gradient(components))
+    tree = components.tree
+    gradient = order_keys(contour_gradient(components))
     count, sums, infinities, scale = own_regions(components)
     order = np.arange(1, count.size, dtype=np.uint32)
+    # Stable sorts, so the last decides: by gradient, then by area, then by first pixel.
     for key in (components.total(FIRST_PIXEL), components.total(COUNT), rank_keys(gradient)[0]):
         order = order.take(sort_keys(key.astype(np.uint32, copy=False).take(order), tree.job)[0])
     regions = np.stack([count, *(each.sum(axis=1) for each in sums), *infinities], 1, dtype=float)
-    length, sets = contour_length(components), np.arange(count.size, dtype=np.uint32)
-    state = _MergeState(
-        tree.parent, length / components.pixel_size, regions, len(sums), -scale.exponent, sets
-    )
+    length = contour_length(components) / components.pixel_size
+    sets = np.arange(count.size, dtype=np.uint32)
+    state = _MergeState(tree.parent, length, regions, len(sums), -scale.exponent, sets)
     return state, order
 
 

@@ -41,7 +41,8 @@ def _count_any_pairs(
 def _own_pairs(components: TreeComponents, axis: int) -> np.ndarray:
     tree = components.tree
     planes = tree.node_map.reshape(math.prod(tree.shape[:axis]), -1)
-    stride, pairs = math.prod(tree.shape[axis + 1 :]), np.zeros(tree.parent.size, np.int64)
+    stride = math.prod(tree.shape[axis + 1 :])
+    pairs = np.zeros(tree.parent.size, np.int64)
     if not tree.nested:
         _count_any_pairs(planes, stride, tree.parent, bases_by_area(components), pairs)
     else:
@@ -49,9 +50,11 @@ def _own_pairs(components: TreeComponents, axis: int) -> np.ndarray:
     return pairs
 
 
-def _add_pairs_across(pairs: np.ndarray, cut: ChunkInterface, axis: int) -> None:
-    if cut.axis == axis:
-        pairs += np.bincount(np.minimum(cut.low, cut.high).reshape(-1), minlength=pairs.size)
+def _add_pairs_across(pairs: np.ndarray, interface: ChunkInterface, axis: int) -> None:
+    if interface.axis == axis:
+        pairs += np.bincount(
+            np.minimum(interface.low, interface.high).reshape(-1), minlength=pairs.size
+        )
 
 
 def pairs_along(axis: int) -> Accumulator:

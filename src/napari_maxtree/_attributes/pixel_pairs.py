@@ -1,7 +1,7 @@
 """The pairs of neighbouring pixels, and the values that pixels have."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,17 +31,17 @@ def neighbour_pairs_of(components: TreeComponents, axis: int) -> NeighbourPairs:
             return np.ascontiguousarray(image[tree.mesh.edges.T])
         return image.reshape(math.prod(tree.shape[:axis]), -1)
 
-    outside = (
-        np.zeros((0, 0), bool) if tree.excluded.outside is None else planes(tree.excluded.outside)
-    )
+    outside = tree.excluded.outside
+    outside = np.zeros((0, 0), bool) if outside is None else planes(outside)
+    stride = math.prod(tree.shape[axis + 1 :])
     base = tree.parent[:0] if tree.nested else bases_by_area(components)
-    return NeighbourPairs(
-        planes(tree.node_map), outside, math.prod(tree.shape[axis + 1 :]), tree.parent, base
-    )
+    return NeighbourPairs(planes(tree.node_map), outside, stride, tree.parent, base)
 
 
 @helper
-def nodes_at(pairs: NeighbourPairs, number: int, item: int) -> tuple[Any, Any, Any]:
+def nodes_at(
+    pairs: NeighbourPairs, number: int, item: int
+) -> tuple[np.uint32, np.uint32, np.uint32]:
     """Return the nodes of a pair and their common ancestor; all 0 if it is on no contour."""
     other, outside = np.uint32(item + pairs.stride), pairs.outside
     first, second = pairs.planes[number, item], pairs.planes[number, other]

@@ -14,19 +14,20 @@ from .pixel_pairs import pixel_values_of
 
 
 class RegionSums(NamedTuple):
-    """Those of all nodes."""
+    """The count and sums of each node's own pixels that have data."""
 
     counts: np.ndarray
     sums: list[np.ndarray]  # for each channel
-    infinities: list[
-        np.ndarray
-    ]  # if there are any: for each channel, the positive and the negative
+    # If there are any: for each channel, the counts of the positive and of the negative ones.
+    infinities: list[np.ndarray]
     scale: GreyScale
 
 
 def _own_regions(components: TreeComponents) -> RegionSums:
-    tree, (_, channels, scale) = components.tree, pixel_values_of(components)
-    count, outside = tree.own_count.astype(np.int64), tree.excluded.outside
+    tree = components.tree
+    _, channels, scale = pixel_values_of(components)
+    count = tree.own_count.astype(np.int64)
+    outside = tree.excluded.outside
     if outside is not None:
         count -= np.bincount(tree.node_map[outside], minlength=count.size)
 
@@ -43,7 +44,8 @@ def _own_regions(components: TreeComponents) -> RegionSums:
         for values in (channels if scale.has_infinities else ())
         for end in (np.inf, -np.inf)
     ]
-    return RegionSums(count, [own_sums(scale.terms(x)) for x in channels], infinities, scale)
+    sums = [own_sums(scale.terms(values)) for values in channels]
+    return RegionSums(count, sums, infinities, scale)
 
 
 def own_regions(components: TreeComponents) -> RegionSums:
@@ -52,8 +54,10 @@ def own_regions(components: TreeComponents) -> RegionSums:
 
 def region_means(components: TreeComponents, kept: np.ndarray) -> list[np.ndarray]:
     """Return, for each channel, the mean of the region that each node's own pixels are in."""
-    (count, sums, infinities, scale), job = own_regions(components), components.job
-    region, regions = kept_numbers(components.tree.parent, kept), int(kept.sum())
+    count, sums, infinities, scale = own_regions(components)
+    job = components.job
+    region = kept_numbers(components.tree.parent, kept)
+    regions = int(kept.sum())
     count = np.maximum(fold_into_totals(fold_counts, region, count, regions), 1)
     means = job.map(
         lambda own: mean_from_sums(count, fold_into_totals(fold_sums, region, own, regions), scale),

@@ -3,8 +3,6 @@
 Each node flows downhill to a basin. Only the links between basins need sorting.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._building.algorithms.disjoint_sets import find_root
@@ -21,7 +19,7 @@ from .grey import level_distance
 
 @kernel
 def _find_basins(parent: np.ndarray, key: np.ndarray, basin: np.ndarray, passes: np.ndarray) -> int:
-    """On the level, a node flows to its parent. List the nodes whose parent is in another basin."""
+    """On a tie, a node flows to its parent. List the nodes whose parent is in another basin."""
     for node in range(parent.size - 1, 0, -1):
         if key[node] < key[parent[node]]:
             basin[parent[node]] = basin[node]
@@ -35,7 +33,7 @@ def _find_basins(parent: np.ndarray, key: np.ndarray, basin: np.ndarray, passes:
 
 
 @helper
-def _is_better_minimum(key: np.ndarray, first: np.ndarray, one: Any, other: Any) -> bool:
+def _is_better_minimum(key: np.ndarray, first: np.ndarray, one: int, other: int) -> bool:
     """Two nodes with one first pixel are nested, and the larger has the lower number."""
     if key[one] != key[other]:
         return key[one] < key[other]
@@ -44,9 +42,14 @@ def _is_better_minimum(key: np.ndarray, first: np.ndarray, one: Any, other: Any)
 
 @kernel
 def _flood_basins(
-    links: np.ndarray, crests: np.ndarray, key: Any, first: Any, sets: np.ndarray, ends_at: Any
+    links: np.ndarray,
+    crests: np.ndarray,
+    key: np.ndarray,
+    first: np.ndarray,
+    sets: np.ndarray,
+    ends_at: np.ndarray,
 ) -> None:
-    """Note the node at which each minimum meets an earlier one."""
+    """Note the node at which each minimum meets a better one."""
     for link in range(crests.size):
         one, other = find_root(sets, links[0, link]), find_root(sets, links[1, link])
         if not _is_better_minimum(key, first, one, other):
@@ -55,7 +58,7 @@ def _flood_basins(
 
 
 def _raise_roots(tree: Hierarchy, key: np.ndarray) -> np.ndarray:
-    """Give each the largest key of its piece, and return the root of each node's piece."""
+    """Give each root the largest key of its piece, and return the root of each node's piece."""
     piece = np.zeros(key.size, np.uint32)
     if tree.roots > 1:
         numbers = np.arange(key.size, dtype=np.uint32)
@@ -67,7 +70,8 @@ def _raise_roots(tree: Hierarchy, key: np.ndarray) -> np.ndarray:
 
 def shape_extinction(
     components: TreeComponents, values: np.ndarray, of_maxima: bool = False
-) -> Any:
+) -> np.ndarray:
+    """Return, at each minimum, the least climb that leads to a better one; elsewhere 0."""
     tree = components.tree
     key = order_keys(values, of_maxima).astype(np.uint64)
     unknown = np.isnan(values) if values.dtype.kind == "f" else np.zeros(key.size, bool)
@@ -76,7 +80,8 @@ def shape_extinction(
     key[unknown] = key[~unknown].min()
     piece = _raise_roots(tree, key)
     key[unknown] = key[piece[unknown]]
-    basin, passes = np.arange(key.size, dtype=np.uint32), np.empty(key.size, np.uint32)
+    basin = np.arange(key.size, dtype=np.uint32)
+    passes = np.empty(key.size, np.uint32)
     passes = passes[: _find_basins(tree.parent, key, basin, passes)]
     below = tree.parent[passes]
     crests = np.where(key[passes] > key[below], passes, below)
@@ -84,16 +89,14 @@ def shape_extinction(
         lambda: sort_keys(key[crests])[0], lambda: components.total(FIRST_PIXEL), size=tree.size
     )
     sets = np.arange(key.size, dtype=np.uint32)
-    minima, ends_at = (
-        np.flatnonzero(basin == sets),
-        np.zeros_like(sets),
-    )  # the earliest, at the root
-    _flood_basins(
-        basin[np.stack([passes[order], below[order]])], crests[order], key, first, sets, ends_at
-    )
+    minima = np.flatnonzero(basin == sets)
+    ends_at = np.zeros_like(sets)  # the best minimum meets none, and ends at the root
+    links = basin[np.stack([passes[order], below[order]])]
+    _flood_basins(links, crests[order], key, first, sets, ends_at)
+    end_keys = np.minimum(key[ends_at[minima]], key[piece[minima]])
     extinction = np.zeros(key.size)
-    ends = np.minimum(key[ends_at[minima]], key[piece[minima]]), key[minima]
     extinction[minima] = level_distance(
-        *(values_of(each, values.dtype, of_maxima) for each in ends)
+        values_of(end_keys, values.dtype, of_maxima),
+        values_of(key[minima], values.dtype, of_maxima),
     )
     return extinction
