@@ -1,7 +1,5 @@
 """The nodes, none inside another, whose scores add up to the most."""
 
-from typing import Any
-
 import numpy as np
 
 from .._attributes.exact_sums import add_to, new_sums, read_sum
@@ -25,12 +23,13 @@ def _choose_best(
 
 
 def best_nodes(
-    parent: np.ndarray, score: np.ndarray, among: Any = True, roots: int = 1
+    parent: np.ndarray, score: np.ndarray, among: np.ndarray | bool = True, roots: int = 1
 ) -> np.ndarray:
-    """The root is never one, nor is a node whose score is NaN or not above 0."""
+    """The root is never chosen, nor is a node whose score is NaN or not above 0."""
     score = np.where(among, np.minimum(score, _HIGHEST_SCORE, dtype=float), 0)
     score[:roots] = 0
-    chosen, kept = np.zeros(parent.size, np.uint8), np.zeros(parent.size, bool)
+    chosen = np.zeros(parent.size, np.uint8)
     _choose_best(parent, score, new_sums(parent.size), chosen)
+    kept = np.zeros(parent.size, bool)
     kept[WHICH_TABLE["outermost"].find(parent, chosen)] = True
     return kept

@@ -1,7 +1,7 @@
 """Which nodes meet conditions on their attributes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -27,12 +27,12 @@ class CriterionLike(Protocol):
     extinction: str | None
 
     @property
-    def parameters(self) -> dict[str, Any]: ...
+    def parameters(self) -> Mapping[str, float | None]: ...
 
     def replace(self, **changes: Any) -> Self: ...
 
 
-def criterion_key(nodes: NodeTotals, criterion: CriterionLike) -> tuple[Any, ...]:
+def criterion_key(nodes: NodeTotals, criterion: CriterionLike) -> tuple[Hashable, ...]:
     """Return what tells its values from all others, for caches."""
     return criterion.extinction, *attribute_key(nodes, criterion.attribute, criterion.parameters)
 

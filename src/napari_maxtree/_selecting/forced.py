@@ -1,17 +1,18 @@
 """Nodes that the user keeps or removes, whatever the criteria say."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .._building.hierarchy import Hierarchy
 from .._building.tree_propagation import inherited
+from .._runtime.array_types import Pixel, Shape
 
-ForcedNodes = Mapping[tuple[int, ...], bool]  # from a pixel, to the fate of the node that owns it
+ForcedNodes = Mapping[Pixel, bool]  # from a pixel, to whether its smallest node is kept
+_IN, _NOT_FORCED, _OUT = 1, 0, -1
 
 
-def check_forced(forced: Any, shape: tuple[int, ...]) -> ForcedNodes:
+def check_forced(forced: ForcedNodes | None, shape: Shape) -> ForcedNodes:
     checked = {}
     for pixel, inside in dict(forced or {}).items():
         place = np.atleast_1d(pixel)
@@ -27,13 +28,17 @@ def check_forced(forced: Any, shape: tuple[int, ...]) -> ForcedNodes:
 def apply_forced(
     tree: Hierarchy, kept: np.ndarray, forced: ForcedNodes, whole_objects: bool
 ) -> np.ndarray:
-    """A forced node takes all inside it along. An object is forced in without its parts."""
+    """Keep or remove each forced node, together with its descendants.
+
+    With ``whole_objects``, the descendants of a node that is forced in are removed instead, so that
+    it becomes one object.
+    """
     nodes = [tree.node_map[pixel] for pixel in forced]
     forced_to = np.zeros(kept.size, np.int8)
-    forced_to[nodes] = [1 if inside and not whole_objects else -1 for inside in forced.values()]
-    forced_to[: tree.roots] = 0
-    forced_to = inherited(tree.parent, forced_to != 0, forced_to)
-    kept = np.where(forced_to == 0, kept, forced_to > 0)
+    forced_to[nodes] = [_IN if inside and not whole_objects else _OUT for inside in forced.values()]
+    forced_to[: tree.roots] = _NOT_FORCED
+    forced_to = inherited(tree.parent, forced_to != _NOT_FORCED, forced_to)
+    kept = np.where(forced_to == _NOT_FORCED, kept, forced_to == _IN)
     kept[nodes] = list(forced.values())
     kept[: tree.roots] = True
     return kept

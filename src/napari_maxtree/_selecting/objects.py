@@ -1,7 +1,7 @@
 """From kept nodes to objects that do not overlap, numbered in raster order."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .._runtime.compiling import kernel
 
 @kernel
 def _list_outermost(parent: np.ndarray, covered: np.ndarray, objects: np.ndarray) -> int:
+    """Every node is written, and only an object is counted, which spares the loop a branch."""
     count = 0
     for node in range(1, parent.size):
         inside = covered[parent[node]]
@@ -24,13 +25,15 @@ def _list_outermost(parent: np.ndarray, covered: np.ndarray, objects: np.ndarray
 
 
 @kernel
-def _list_innermost(parent: np.ndarray, kept: np.ndarray, held: Any, objects: np.ndarray) -> int:
+def _list_innermost(
+    parent: np.ndarray, kept: np.ndarray, holds_kept: np.ndarray, objects: np.ndarray
+) -> int:
     count = 0
     for index in range(parent.size - 1, 0, -1):
         node = np.uint32(index)
         objects[np.uint32(count)] = node
-        count += kept[node] > held[node]
-        held[parent[node]] |= kept[node] | held[node]
+        count += kept[node] > holds_kept[node]
+        holds_kept[parent[node]] |= kept[node] | holds_kept[node]
     return count
 
 
@@ -46,7 +49,10 @@ def _innermost(parent: np.ndarray, marks: np.ndarray) -> np.ndarray:
 
 @kernel
 def count_tips(parent: np.ndarray, kept: np.ndarray, tips: np.ndarray) -> None:
-    """Count those inside each node, up to 2, and leave only the kept nodes that hold one tip."""
+    """Count the tips inside each node, up to 2, and leave only the kept nodes that hold one.
+
+    A tip is a kept node with no kept descendant.
+    """
     for index in range(parent.size - 1, 0, -1):
         node = np.uint32(index)
         count = max(tips[node], kept[node])
@@ -60,6 +66,8 @@ def _leaves(parent: np.ndarray, marks: np.ndarray) -> np.ndarray:
 
 
 class ObjectChoiceSpec(NamedTuple):
+    """One way to choose, among nested kept nodes, those that become objects."""
+
     help: str
     find: Callable[[np.ndarray, np.ndarray], np.ndarray]  # takes parents, and bytes to overwrite
     # For chunks: the objects are the outermost kept nodes with at most so many tips inside.

@@ -1,7 +1,7 @@
 """Bounds that are multiples of something in the image itself, so that they suit every image."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +16,8 @@ from .._preparing.noise import NoiseEstimate
 from .criteria import CriterionLike, criterion_values, passing
 
 _SENSITIVITY_RANGE = 3  # its ends multiply and divide the bounds by this
-_MOST_CROWDING_DISCOUNT = 2
+# The noise is divided by a power of the image's excess steepness, from an onset and up to a limit.
+_CROWDING_ONSET, _CROWDING_POWER, _MOST_CROWDING_DISCOUNT = 1.1, 1.5, 2
 _WIDEST_SINGLE_OBJECT = 3  # diameters
 TotalsType = TypeVar("TotalsType", bound=NodeTotals)
 
@@ -38,21 +39,36 @@ class RelativeBounds(Generic[TotalsType]):
         noise: Callable[[], NoiseEstimate],
         sensitivity: float,
     ) -> None:
-        self.components, self.noise, self._find_diameter = components, noise, diameter
+        self.components = components
+        self.noise = noise
+        self._find_diameter = diameter
         self.strictness = _SENSITIVITY_RANGE ** (1 - 2 * sensitivity)
         self.diameter_taken: float | None = None
-        self.objects = np.empty(0, np.uint32)  # that the criteria give, before any that wait
-        self.used: dict[int, tuple[BoundScale, Any]] = {}  # by row, with the absolute criterion
+        self.objects = np.empty(0, np.uint32)  # those that the criteria give, for "typical"
+        # By each relative criterion's place in the recipe: its scale, and it with absolute bounds.
+        self.used: dict[int, tuple[BoundScale, Any]] = {}
         self.part: ImagePart | None = None  # if the tree is that of a chunk and its halo
-        self.ruled_out: np.ndarray | None = None  # and then, nodes that it cannot judge
-        self.overruled: Any = None  # those of them that passed
+        self.ruled_out: np.ndarray | None = None  # the nodes that such a chunk must not keep
+        self.overruled = np.zeros(0, bool)  # those of them that passed the criteria
 
     @classmethod
     def of_chunk(cls, nodes: TotalsType, sensitivity: float) -> "RelativeBounds[TotalsType]":
-        extent: Any = nodes.extent
-        return cls(nodes, lambda: extent.diameter, lambda: extent.noise, sensitivity)
+        """Take the diameter and the noise from the survey of the whole image."""
+
+        def diameter() -> float:
+            assert nodes.extent is not None
+            assert nodes.extent.diameter is not None
+            return nodes.extent.diameter
+
+        def noise() -> NoiseEstimate:
+            assert nodes.extent is not None
+            assert nodes.extent.noise is not None
+            return nodes.extent.noise
+
+        return cls(nodes, diameter, noise, sensitivity)
 
     def allowed(self, passed: np.ndarray) -> np.ndarray:
+        """Return the nodes that passed and are not ruled out. Note those that are."""
         if self.ruled_out is None:
             return passed
         self.overruled = passed & self.ruled_out
@@ -68,36 +84,38 @@ class RelativeBounds(Generic[TotalsType]):
         widest = _WIDEST_SINGLE_OBJECT * self.diameter()
         return area(nodes) <= ball_size(widest, nodes.image_shape, nodes.spacing)
 
-    def passing(self, rows: Mapping[int, CriterionLike]) -> np.ndarray:
-        absolute = [self.absolute(row, criterion) for row, criterion in rows.items()]
-        passed = passing(self.components, [row for row in absolute if not row.clumps_only])
-        if of_clumps := [row for row in absolute if row.clumps_only]:
-            passed &= self.single() | passing(self.components, of_clumps)
+    def passing(self, criteria: Mapping[int, CriterionLike]) -> np.ndarray:
+        """Return which nodes meet all the criteria, which are given by their places."""
+        absolute = [self.absolute(place, criterion) for place, criterion in criteria.items()]
+        for_all = [criterion for criterion in absolute if not criterion.clumps_only]
+        for_clumps = [criterion for criterion in absolute if criterion.clumps_only]
+        passed = passing(self.components, for_all)
+        if for_clumps:
+            passed &= self.single() | passing(self.components, for_clumps)
         return passed
 
-    def absolute(self, row: int, criterion: CriterionLike) -> CriterionLike:
+    def absolute(self, place: int, criterion: CriterionLike) -> CriterionLike:
+        """Return the criterion with its bounds in the attribute's own unit."""
         if criterion.relative_to is None:
             return criterion
         reference = REFERENCE_TABLE[criterion.relative_to]
-        bound_scale = reference.measure(self, criterion)
-        unit = bound_scale.unit * (
-            self.strictness if reference.sensitive and not criterion.clumps_only else 1
-        )
-        unit = unit or math.copysign(
-            math.ulp(bound_scale.origin), unit
-        )  # noiseless: any step counts
-        ends = [
-            b if b is None else bound_scale.origin + b * unit
-            for b in (criterion.min, criterion.max)
-        ]
-        low, high = ends[::-1] if unit < 0 else ends
+        unit, origin = reference.measure(self, criterion)
+        if reference.sensitive and not criterion.clumps_only:
+            unit = unit * self.strictness
+        if not unit:  # in an image with no noise, any step counts
+            unit = math.copysign(math.ulp(origin), unit)
+        low = None if criterion.min is None else origin + criterion.min * unit
+        high = None if criterion.max is None else origin + criterion.max * unit
+        if unit < 0:
+            low, high = high, low
         found = criterion.replace(min=low, max=high, relative_to=None)
-        self.used[row] = BoundScale(unit, bound_scale.origin), found
+        self.used[place] = BoundScale(unit, origin), found
         return found
 
 
 def _size_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
-    nodes, diameter = relative_bounds.components, relative_bounds.diameter()
+    nodes = relative_bounds.components
+    diameter = relative_bounds.diameter()
     if ATTRIBUTE_TABLE[criterion.attribute].unit == "length":
         return BoundScale(diameter)
     return BoundScale(ball_size(diameter, nodes.image_shape, nodes.spacing))
@@ -114,25 +132,26 @@ def _image_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> 
     return BoundScale(count * nodes.pixel_size)
 
 
-def _grey_scale(row: AttributeSpec, relative_bounds: RelativeBounds, unit: float) -> BoundScale:
+def _grey_scale(spec: AttributeSpec, relative_bounds: RelativeBounds, unit: float) -> BoundScale:
     """A level counts from the background, in the tree's direction."""
-    if not row.is_level:
+    if not spec.is_level:
         return BoundScale(unit)
-    return BoundScale(
-        unit * (relative_bounds.components.direction or 1), relative_bounds.noise().background
-    )
+    direction = relative_bounds.components.direction or 1
+    return BoundScale(unit * direction, relative_bounds.noise().background)
 
 
 def _noise_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
-    row, noise = ATTRIBUTE_TABLE[criterion.attribute], relative_bounds.noise()
+    spec = ATTRIBUTE_TABLE[criterion.attribute]
+    noise = relative_bounds.noise()
     return _grey_scale(
-        row, relative_bounds, noise.gradient if row.unit == "gradient" else noise.level
+        spec, relative_bounds, noise.gradient if spec.unit == "gradient" else noise.level
     )
 
 
 def chance_gradient(noise: NoiseEstimate) -> float:
     """In a field that is plainly full of objects, a faint one is more likely to be real."""
-    return noise.gradient / min(max(noise.excess / 1.1, 1) ** 1.5, _MOST_CROWDING_DISCOUNT)
+    crowding = max(noise.excess / _CROWDING_ONSET, 1)
+    return noise.gradient / min(crowding**_CROWDING_POWER, _MOST_CROWDING_DISCOUNT)
 
 
 def _chance_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
@@ -143,7 +162,7 @@ def _signal_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) ->
     return BoundScale(relative_bounds.noise().signal)
 
 
-def typical_fact(criterion: CriterionLike) -> tuple[Any, ...]:
+def typical_fact(criterion: CriterionLike) -> tuple[Hashable, ...]:
     return "typical", criterion.attribute, *criterion.parameters.values()
 
 
@@ -157,7 +176,8 @@ def _typical_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) ->
     whole = ball_size(relative_bounds.diameter(), nodes.image_shape, nodes.spacing)
     weights = np.minimum(area(nodes)[objects] / whole, 1) ** 2
     values = criterion_values(nodes, criterion)[objects]
-    if (part := relative_bounds.part) is None:
+    part = relative_bounds.part
+    if part is None:
         return BoundScale(weighted_median(values, weights))
     own = part.holds(np.unravel_index(nodes.total(FIRST_IN_IMAGE)[objects], part.shape))
     partial_fact = values[own], weights[own]
@@ -165,6 +185,8 @@ def _typical_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) ->
 
 
 class BoundReferenceSpec(NamedTuple):
+    """One thing that a relative bound can be a multiple of."""
+
     label: str
     help: str
     measure: Callable[[RelativeBounds, CriterionLike], BoundScale]
@@ -179,7 +201,7 @@ REFERENCE_TABLE = {
         "× size",
         "In multiples of the diameter, or of a ball that wide.",
         _size_scale,
-        lambda row: row.unit in ("length", "size"),
+        lambda spec: spec.unit in ("length", "size"),
         needs_diameter=True,
         sensitive=False,
     ),
@@ -187,32 +209,32 @@ REFERENCE_TABLE = {
         "× image",
         "As a share of all pixels that have data.",
         _image_scale,
-        lambda row: row.unit == "size",
+        lambda spec: spec.unit == "size",
         sensitive=False,
     ),
     "noise": BoundReferenceSpec(
         "× noise",
         "In multiples of the image's own noise. Levels count from the background.",
         _noise_scale,
-        lambda row: row.unit in ("grey", "gradient") and not row.of_intensity,
+        lambda spec: spec.unit in ("grey", "gradient") and not spec.of_intensity,
     ),
     "chance": BoundReferenceSpec(
         "× chance",
         "In multiples of the noise, or of down to half of it in a field that is full of objects.",
         _chance_scale,
-        lambda row: row.unit == "gradient",
+        lambda spec: spec.unit == "gradient",
     ),
     "signal": BoundReferenceSpec(
         "× signal",
         "In multiples of the median height of all that stands clear of the noise.",
         _signal_scale,
-        lambda row: row.unit == "grey" and not (row.of_intensity or row.is_level),
+        lambda spec: spec.unit == "grey" and not (spec.of_intensity or spec.is_level),
     ),
     "typical": BoundReferenceSpec(
         "× typical",
         "In multiples of the median over the objects that the other criteria give.",
         _typical_scale,
-        lambda row: row.is_grey and not row.is_level,
+        lambda spec: spec.is_grey and not spec.is_level,
         needs_diameter=True,
         after_others=True,
     ),
@@ -221,6 +243,8 @@ REFERENCE_TABLE = {
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
     """Return 0 if there are no values."""
+    if not values.size:
+        return 0.0
     order = np.lexsort([weights, values])
     totals = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]]) if order.size else 0.0
+    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._runtime.compiling import kernel
 
@@ -34,13 +35,15 @@ class TwoSweepSelection:
     least_gain: int = 0  # for a node to stay
     needs_ancestors: bool = False
 
-    def gains(self, passed: np.ndarray, dtype: Any = np.int32) -> np.ndarray | None:
+    def gains(self, passed: np.ndarray, dtype: DTypeLike = np.int32) -> np.ndarray | None:
         if self.scores is None:
             return None
         fails, passes = self.scores
         return passed.astype(dtype) * (passes - fails) + fails
 
-    def towards_root(self, parent: np.ndarray, passed: np.ndarray, gain: Any) -> np.ndarray:
+    def towards_root(
+        self, parent: np.ndarray, passed: np.ndarray, gain: np.ndarray | None
+    ) -> np.ndarray:
         """Return the nodes that their descendants let stay. ``gain`` adds up in place."""
         if gain is None:
             return passed
@@ -59,6 +62,8 @@ class TwoSweepSelection:
 
 
 class FilterRuleSpec(NamedTuple):
+    """One filtering rule: what becomes of a node that passes inside one that fails."""
+
     help: str
     # From the parents and the verdicts, which it may overwrite, to the kept nodes.
     select: Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -75,7 +80,9 @@ class FilterRuleSpec(NamedTuple):
 
     def kept(self, parent: np.ndarray, passed: np.ndarray, roots: int = 1) -> np.ndarray:
         """``passed`` is overwritten."""
-        kept = self.select(parent if roots == 1 else parent * (parent >= roots), passed)
+        if roots != 1:  # the children of every root hang from node 0
+            parent = parent * (parent >= roots)
+        kept = self.select(parent, passed)
         kept[:roots] = True
         return kept
 
