@@ -59,7 +59,8 @@ def _join_equal_neighbours(regions: np.ndarray, stride: int, sets: np.ndarray) -
 
 def patch_colours(components: TreeComponents, kept: np.ndarray) -> np.ndarray:
     """A region may be scattered over unlike colours, so each patch takes its own mean."""
-    tree, numbers = components.tree, np.arange(kept.size, dtype=np.uint32)
+    tree = components.tree
+    numbers = np.arange(kept.size, dtype=np.uint32)
     regions = look_up(tree.node_map, inherited(tree.parent, kept, numbers), tree.job)
     if tree.excluded.outside is not None:
         regions[tree.excluded.outside] = kept.size

@@ -76,11 +76,14 @@ def _narrowed(wide: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 class LevelFilter(NamedTuple):
-    """Three steps, so that a chunk can be given its open nodes' values after the first."""
+    """Turns the levels of a tree into those of the filtered tree.
 
-    start: Callable[[np.ndarray], np.ndarray]
-    spread: Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]
-    finish: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    It takes three steps, so that a chunk can be given its open nodes' values after the first.
+    """
+
+    start: Callable[[np.ndarray], np.ndarray]  # from the levels, to working values
+    spread: Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]  # in place
+    finish: Callable[[np.ndarray, np.ndarray], np.ndarray]  # back to the levels' dtype
 
     def levels(self, parent: np.ndarray, kept: np.ndarray, level: np.ndarray) -> np.ndarray:
         values = self.start(level)

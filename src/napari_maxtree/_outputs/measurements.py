@@ -1,11 +1,12 @@
 """Tables of measurements, one row per object."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._attributes import available_attributes, node_values
 from .._attributes.components import ComponentSubset, NodeTotals, TreeComponents
@@ -16,19 +17,22 @@ from .._runtime.writing import replacing
 if TYPE_CHECKING:
     import pandas as pd
 
+# The names of attributes, or from a column's name to an attribute's, or to one value per node.
+Columns = Iterable[str] | Mapping[str, str | ArrayLike]
+
 
 def usual_columns(components: NodeTotals, has_intensity: bool) -> list[str]:
     return [
         name
-        for name, entry in available_attributes(components).items()
-        if entry.is_useful(components.domain)
-        and entry.in_tables
-        and (has_intensity or not entry.of_intensity)
+        for name, spec in available_attributes(components).items()
+        if spec.is_useful(components.domain)
+        and spec.in_tables
+        and (has_intensity or not spec.of_intensity)
     ]
 
 
 def intensity_columns() -> list[str]:
-    return [name for name, row in ATTRIBUTE_TABLE.items() if row.of_intensity]
+    return [name for name, spec in ATTRIBUTE_TABLE.items() if spec.of_intensity]
 
 
 def table_of(count: int, columns: Mapping[str, np.ndarray]) -> "pd.DataFrame":
@@ -43,11 +47,11 @@ def table_of(count: int, columns: Mapping[str, np.ndarray]) -> "pd.DataFrame":
 def measure_nodes(
     components: TreeComponents,
     nodes: np.ndarray,
-    columns: Iterable[str] | Mapping[str, Any] | None = None,
-    check_cancelled: Any = lambda: None,
+    columns: Columns | None = None,
+    check_cancelled: Callable[[], object] = lambda: None,
 ) -> "pd.DataFrame":
-    """Return a table whose labels count ``nodes`` from 1. ``check_cancelled`` may raise, to cancel."""
-    unasked = columns is None
+    """Return a table whose labels count ``nodes`` from 1. ``check_cancelled`` may raise."""
+    were_asked_for = columns is not None
     if columns is None:
         columns = usual_columns(components, components.intensity is not None)
     if not isinstance(columns, Mapping):
@@ -62,7 +66,7 @@ def measure_nodes(
         try:
             table[column] = node_values(some, attribute)
         except UserAttributeError as error:
-            if not unasked:
+            if were_asked_for:
                 raise
             warnings.warn(f"The table leaves a column out. {error}", stacklevel=3)
     return table_of(nodes.size, table)
@@ -75,8 +79,9 @@ def with_frame_columns(
     for axis, place in reversed(list(enumerate(frame))):
         name = axis_labels[axis]
         if place is not None:
-            plain = name[:1].isalpha() and name not in table and axis_labels.count(name) == 1
-            table.insert(0, name if plain else f"axis_{axis}", place)
+            is_unique = name not in table and axis_labels.count(name) == 1
+            is_usable = name[:1].isalpha() and is_unique
+            table.insert(0, name if is_usable else f"axis_{axis}", place)
     return table
 
 
@@ -85,7 +90,7 @@ def column_title(name: str, ndim: int, length_unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def write_csv(table: "pd.DataFrame", path: Path, header: Any = True) -> None:
+def write_csv(table: "pd.DataFrame", path: Path, header: bool | list[str] = True) -> None:
     """The byte order mark makes spreadsheets read µm rightly."""
     with replacing(path) as partial:
         table.to_csv(partial, index=False, header=header, encoding="utf-8-sig")

@@ -6,7 +6,6 @@ nearest ancestor of a larger value, so a path's largest is the last of that chai
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,14 +15,19 @@ from .._building.shapes.immersion import subdivided
 from .._runtime.compiling import helper, kernel
 from .._runtime.limits import check_room
 
-_NEXT, _JUMP = 0, 1
+_NEXT, _JUMP = 0, 1  # a node's links: its nearest larger ancestor, and one further along that chain
+_BYTES_PER_CELL = 16
 
 
 @kernel
 def _link_to_larger_ancestors(
-    parent: np.ndarray, values: np.ndarray, links: np.ndarray, depth: Any
+    parent: np.ndarray, values: np.ndarray, links: np.ndarray, depth: np.ndarray
 ) -> None:
-    """Jumps of skew-binary lengths reach any link of a chain in logarithmic time."""
+    """Jumps of skew-binary lengths reach any link of a chain in logarithmic time.
+
+    They are those of `link_jumps`, which needs finished chains. Here the search for each node's
+    link already takes its ancestors' jumps, so both are made in one pass.
+    """
     for node in range(1, parent.size):
         larger = parent[node]
         while larger and values[larger] <= values[node]:
@@ -32,12 +36,13 @@ def _link_to_larger_ancestors(
         once = links[larger, _JUMP]
         twice = links[once, _JUMP]
         even = depth[larger] - depth[once] == depth[once] - depth[twice]
-        links[node, _NEXT], links[node, _JUMP] = larger, twice if even else larger
+        links[node, _NEXT] = larger
+        links[node, _JUMP] = twice if even else larger
         depth[node] = depth[larger] + 1
 
 
 @helper
-def _largest_on_path(values: np.ndarray, links: np.ndarray, node: Any, ancestor: Any) -> float:
+def _largest_on_path(values: np.ndarray, links: np.ndarray, node: int, ancestor: int) -> float:
     if node == ancestor:
         return 0.0
     while links[node, _NEXT] > ancestor:
@@ -47,7 +52,7 @@ def _largest_on_path(values: np.ndarray, links: np.ndarray, node: Any, ancestor:
 
 @kernel
 def _write_saliency(
-    pairs: NeighbourPairs, values: np.ndarray, links: Any, on_faces: bool, found: np.ndarray
+    pairs: NeighbourPairs, values: np.ndarray, links: np.ndarray, on_faces: bool, found: np.ndarray
 ) -> None:
     """Write each face's value at its first pixel, or each side's at the pixel on that side."""
     for number in range(len(found)):
@@ -71,7 +76,8 @@ def _saliency_along_axes(
 
     def along(axis: int) -> np.ndarray:
         pairs = neighbour_pairs_of(components, axis)
-        _write_saliency(pairs, values, links, on_faces, found := np.zeros(pairs.planes.shape))
+        found = np.zeros(pairs.planes.shape)
+        _write_saliency(pairs, values, links, on_faces, found)
         return found
 
     return components.job.map(along, range(components.ndim))
@@ -82,7 +88,7 @@ def saliency_of_faces(components: TreeComponents, values: np.ndarray) -> np.ndar
     if not components.on_grid:
         raise ValueError("A saliency map needs a grid of pixels, and a graph has none.")
     shape = components.tree.shape
-    check_room(0, 16 * math.prod(2 * side - 1 for side in shape), "Crop the image.")
+    check_room(0, _BYTES_PER_CELL * math.prod(2 * side - 1 for side in shape), "Crop the image.")
     cells = np.zeros([2 * side - 1 for side in shape])
     for axis, found in enumerate(_saliency_along_axes(components, values, on_faces=True)):
         before = (slice(None),) * axis
@@ -94,8 +100,10 @@ def saliency_of_faces(components: TreeComponents, values: np.ndarray) -> np.ndar
 
 def saliency_of_pixels(components: TreeComponents, values: np.ndarray) -> np.ndarray:
     """Return, for each pixel, the largest value of the contours that it lies just inside."""
-    found, tree = _saliency_along_axes(components, values, on_faces=False), components.tree
+    tree = components.tree
+    found = _saliency_along_axes(components, values, on_faces=False)
     if tree.mesh is None:
         return functools.reduce(np.maximum, (each.reshape(tree.shape) for each in found))
-    np.maximum.at(vertices := np.zeros(tree.shape), tree.mesh.edges.T, found[0])
+    vertices = np.zeros(tree.shape)
+    np.maximum.at(vertices, tree.mesh.edges.T, found[0])
     return vertices

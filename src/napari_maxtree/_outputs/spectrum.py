@@ -1,8 +1,10 @@
 """Pattern spectra: how an image's signal is spread over sizes and shapes."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._attributes import node_values
 from .._attributes.components import TreeComponents
@@ -21,15 +23,16 @@ def node_signal(components: TreeComponents) -> np.ndarray:
 
 
 def spectrum_of(
-    components: TreeComponents, attributes: Any, bins: Any
+    components: TreeComponents, attributes: Iterable[str | ArrayLike], bins: Any
 ) -> tuple[np.ndarray, list[np.ndarray]]:
+    """``bins`` is anything that `numpy.histogramdd` takes, or the edges of the one attribute."""
     if isinstance(attributes, str) or (isinstance(attributes, np.ndarray) and attributes.ndim == 1):
         attributes = [attributes]
     columns = [node_values(components, attribute)[1:] for attribute in attributes]
     if not columns:
         raise ValueError("attributes must hold at least one name or array.")
     if len(columns) == 1 and hasattr(bins, "__len__") and len(bins) > 1 and np.isscalar(bins[0]):
-        bins = [bins]  # the edges of the one attribute
+        bins = [bins]
     samples = np.stack(columns, axis=1).astype(float, copy=False)
     finite = np.isfinite(samples).all(axis=1)
     try:

@@ -1,14 +1,17 @@
 """The table of outputs. Each gives the value that every node's own pixels take."""
 
 from collections.abc import Callable
+from types import EllipsisType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._attributes.components import TreeComponents
 from .._attributes.region_means import region_means
 from .._building.keys import absolute_difference, unsigned_like
 from .._building.pixels import ExcludedPixels
+from .._runtime.array_types import Box
 from .._selecting.objects import node_labels
 from .._selecting.rules import FilterRuleSpec
 from .colours import filtered_colours, mean_colours, patch_colours, removed_colours
@@ -72,13 +75,14 @@ def _saliency(selection: NodeSelection) -> np.ndarray:
 
 
 class OutputSpec(NamedTuple):
+    """One kind of output: how it is computed, and what its values mean."""
+
     label: str
     help: str
     values: Callable[[Any], np.ndarray]  # takes a `NodeSelection`, or by chunks only `NodeLevels`
-    dtype: Callable[[np.dtype], Any] = lambda dtype: dtype  # from the image's, both native
-    restore: Callable[[ExcludedPixels, np.ndarray, Any], None] | None = (
-        None  # pixels outside the tree
-    )
+    dtype: Callable[[np.dtype], DTypeLike] = lambda dtype: dtype  # from the image's, both native
+    # Puts the pixels that are outside the tree back into a region of the result.
+    restore: Callable[[ExcludedPixels, np.ndarray, Box | EllipsisType], None] | None = None
     # From the source's contrast limits to the result's. Without it, napari looks at the values.
     limits: Callable[[float, float], tuple[float, float]] | None = None
     by_chunks: bool = False
@@ -112,7 +116,8 @@ OUTPUT_TABLE = {
     ),
     "removed": OutputSpec(
         "What was removed",
-        "The difference from the input: the top-hat.",
+        "What the filter took from the input, or from the prepared image if it was prepared: "
+        "the top-hat.",
         _removed,
         dtype=lambda dtype: unsigned_like(dtype) if dtype.kind == "i" else dtype,
         restore=ExcludedPixels.restore_nans,

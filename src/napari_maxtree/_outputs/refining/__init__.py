@@ -1,6 +1,6 @@
 """Steps from labels to labels, after which objects need not be nodes. One table names them.
 
-Their field's original is each pixel's height above the tree's root, from 0 to 1.
+Their context's `original` is each pixel's height above the tree's root, from 0 to 1.
 """
 
 import math

@@ -5,10 +5,10 @@ Along each axis in turn, it takes the lower envelope of parabolas, one run of a 
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from ..._runtime.array_types import Spacing
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import ThreadedJob, split_into_runs
 
@@ -17,7 +17,7 @@ _FAR_SQUARED = 1e12  # squared pixels; the image's edge bounds no object
 
 @helper
 def _lower_envelope(
-    line: Any, start: Any, stop: int, squared_side: float, work: np.ndarray
+    line: np.ndarray, start: int, stop: int, squared_side: float, work: np.ndarray
 ) -> None:
     """The pixels just before and after the run are at distance 0."""
     places, heights, bounds = work[0], work[1], work[2]
@@ -41,13 +41,19 @@ def _lower_envelope(
 
 @kernel
 def _transform_lines(
-    labels: Any, squared: Any, first: int, last: int, squared_side: float, work: np.ndarray
+    labels: np.ndarray,
+    squared: np.ndarray,
+    first: int,
+    last: int,
+    squared_side: float,
+    work: np.ndarray,
 ) -> None:
     """Work along the middle one of three axes, on the lines from ``first`` to ``last``."""
     _, length, width = labels.shape
     for number in range(first, last):
         outer, inner = divmod(number, width)
-        own, start = labels[outer, :, inner], np.int64(0)
+        own = labels[outer, :, inner]
+        start = np.int64(0)
         for stop in range(1, length + 1):
             if stop == length or own[stop] != own[start]:
                 if own[start]:
@@ -55,16 +61,17 @@ def _transform_lines(
                 start = np.int64(stop)
 
 
-def distance_map(labels: np.ndarray, spacing: tuple[float, ...], job: ThreadedJob) -> np.ndarray:
+def distance_map(labels: np.ndarray, spacing: Spacing, job: ThreadedJob) -> np.ndarray:
     """Return float32 distances, in the units of ``spacing``, which should be near 1."""
     squared = np.multiply(labels != 0, np.float32(_FAR_SQUARED), dtype=np.float32)
 
-    def spread(axis: int, lines: slice) -> None:
+    def transform(axis: int, lines: slice) -> None:
         shape = math.prod(labels.shape[:axis]), labels.shape[axis], -1
-        arrays, work = (labels.reshape(shape), squared.reshape(shape)), np.empty((3, shape[1] + 2))
+        arrays = labels.reshape(shape), squared.reshape(shape)
+        work = np.empty((3, shape[1] + 2))
         _transform_lines(*arrays, lines.start, lines.stop, spacing[axis] ** 2, work)
 
     for axis, length in reversed(list(enumerate(labels.shape))):
         if length > 1:
-            job.map(partial(spread, axis), split_into_runs(labels.size // length, length))
+            job.map(partial(transform, axis), split_into_runs(labels.size // length, length))
     return np.sqrt(squared, out=squared)

@@ -4,7 +4,7 @@ Each pixel climbs to a peak, which makes many small basins. Those then join acro
 passes, highest first, unless both sides hold a seed. So no pixel is ever sorted or queued.
 """
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -24,7 +24,12 @@ _MOST_RELATIVE_RISE = 3  # times the mean height; a brighter speck makes no high
 
 @kernel
 def _point_uphill(
-    labels: Any, relief: Any, offsets: Any, first: int, last: int, uphill: Any
+    labels: np.ndarray,
+    relief: np.ndarray,
+    offsets: np.ndarray,
+    first: int,
+    last: int,
+    uphill: np.ndarray,
 ) -> None:
     """Point each pixel at its object's highest neighbour. Of equals, the first in raster order."""
     for index in range(first, last):
@@ -40,7 +45,9 @@ def _point_uphill(
 
 
 @kernel
-def _number_basins(labels: Any, uphill: Any, basins: Any, peaks: np.ndarray) -> int:
+def _number_basins(
+    labels: np.ndarray, uphill: np.ndarray, basins: np.ndarray, peaks: np.ndarray
+) -> int:
     count = 1
     for index in range(labels.size):
         if labels[index]:
@@ -54,7 +61,12 @@ def _number_basins(labels: Any, uphill: Any, basins: Any, peaks: np.ndarray) -> 
 
 @kernel
 def _list_passes(
-    labels: Any, relief: Any, basins: Any, offsets: Any, ends: Any, heights: Any
+    labels: np.ndarray,
+    relief: np.ndarray,
+    basins: np.ndarray,
+    offsets: np.ndarray,
+    ends: np.ndarray,
+    heights: np.ndarray,
 ) -> int:
     """Return the number of pairs of neighbours in two basins, even if the lists are too short."""
     count = 0
@@ -72,8 +84,14 @@ def _list_passes(
 
 @kernel
 def _join_basins(
-    order: Any, ends: Any, heights: Any, peak: Any, depth: float, sets: np.ndarray
+    order: np.ndarray,
+    ends: np.ndarray,
+    heights: np.ndarray,
+    peak: np.ndarray,
+    depth: float,
+    sets: np.ndarray,
 ) -> None:
+    """Join the basins across each pass, unless the lower peak rises ``depth`` above it."""
     for index in order:
         high, low = find_root(sets, ends[index, 0]), find_root(sets, ends[index, 1])
         if (peak[low], high) > (peak[high], low):
@@ -87,7 +105,8 @@ def _join_basins(
 def watershed(labels: np.ndarray, relief: np.ndarray, depth: float, job: ThreadedJob) -> np.ndarray:
     """Give each peak that rises ``depth`` above its pass to a higher one a part of its object."""
     own, height = (np.pad(np.atleast_1d(each.squeeze()), 1) for each in (labels, relief))
-    shape, own, height = own.shape, own.reshape(-1), height.reshape(-1)
+    shape = own.shape
+    own, height = own.reshape(-1), height.reshape(-1)
     offsets = np.array(flat_offsets(shape, 2))
     uphill, basins = np.empty(own.size, np.uint32), np.zeros(own.size, np.uint32)
     job.map(
@@ -97,9 +116,12 @@ def watershed(labels: np.ndarray, relief: np.ndarray, depth: float, job: Threade
     peaks = np.zeros(np.count_nonzero(own) + 1, np.uint32)
     peaks = peaks[: _number_basins(own, uphill, basins, peaks)]
 
+    # Guess the number of passes, and list them again if there are more.
     room, count = 0, own.size // 4
     while count > room:
-        room, ends, heights = count, np.empty((count, 2), np.uint32), np.empty(count, np.float32)
+        room = count
+        ends = np.empty((room, 2), np.uint32)
+        heights = np.empty(room, np.float32)
         count = _list_passes(own, height, basins, offsets[offsets > 0], ends, heights)
     sets = np.arange(peaks.size, dtype=np.uint32)
     if count:
@@ -110,9 +132,11 @@ def watershed(labels: np.ndarray, relief: np.ndarray, depth: float, job: Threade
 
 
 @kernel
-def _add_shading(labels: Any, image: Any, weight: float, tallies: Any, relief: np.ndarray) -> None:
+def _add_shading(
+    labels: np.ndarray, image: np.ndarray, weight: float, statistics: np.ndarray, relief: np.ndarray
+) -> None:
     """Add 0 at an object's dimmest pixel, and ``weight`` at its mean."""
-    lowest, total, count = tallies[0], tallies[1], tallies[2]
+    lowest, total, count = statistics[0], statistics[1], statistics[2]
     for pixel in range(labels.size):
         own = labels[pixel]
         if own:
