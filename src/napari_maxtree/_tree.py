@@ -1,10 +1,11 @@
 """The public tree, and the functions that make or take one."""
 
 import weakref
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._attributes import attribute_values, node_values
 from ._attributes.components import TreeComponents
@@ -19,7 +20,7 @@ from ._building.guided import build_guided, guide_refusal
 from ._building.kinds import KIND_TABLE, TreeOptions
 from ._building.shapes import SADDLES
 from ._building.tree_propagation import look_up
-from ._outputs.measurements import measure_nodes
+from ._outputs.measurements import Columns, measure_nodes
 from ._outputs.result import result_of
 from ._outputs.saliency import saliency_of_faces
 from ._outputs.spectrum import spectrum_of
@@ -32,6 +33,7 @@ from ._selecting.rules import RULE_TABLE
 
 if TYPE_CHECKING:
     import pandas as pd
+    from scipy import sparse
 
 _ACCUMULATIONS = {"sum": "intensity_sum", "min": "intensity_min", "max": "intensity_max"}
 
@@ -59,7 +61,8 @@ class Tree:
     """
 
     def __init__(self, components: TreeComponents) -> None:
-        self._hierarchy, self._components = components.tree, components
+        self._hierarchy = components.tree
+        self._components = components
 
     def __repr__(self) -> str:
         tree = self._hierarchy
@@ -183,7 +186,12 @@ class Tree:
         return _read_only(self._hierarchy.level)
 
     def attribute(
-        self, name: str, *, delta: float | None = None, intensity: Any = None, **parameters: float
+        self,
+        name: str,
+        *,
+        delta: float | None = None,
+        intensity: ArrayLike | None = None,
+        **parameters: float,
     ) -> np.ndarray:
         """Measure every node. Unless ``intensity`` is given, the tree keeps the values.
 
@@ -213,7 +221,7 @@ class Tree:
         components = self._components.with_intensity(intensity)
         return _read_only(attribute_values(components, name, delta=delta, **parameters))
 
-    def accumulate(self, image: Any, how: str = "sum") -> np.ndarray:
+    def accumulate(self, image: ArrayLike, how: str = "sum") -> np.ndarray:
         """Combine one value per pixel into one per node, over the node's whole component.
 
         Parameters
@@ -243,7 +251,7 @@ class Tree:
         components = self._components.with_intensity(checks.check_shape("image", image, self.shape))
         return attribute_values(components, name)
 
-    def local_minima(self, attribute: Any) -> np.ndarray:
+    def local_minima(self, attribute: str | ArrayLike) -> np.ndarray:
         """Find the nodes that have no smaller value at their parent or their largest child.
 
         The local minima of ``stability`` are the maximally stable extremal regions.
@@ -269,7 +277,7 @@ class Tree:
         """
         return local_minima(self._components, node_values(self._components, attribute))
 
-    def best(self, score: Any) -> np.ndarray:
+    def best(self, score: str | ArrayLike) -> np.ndarray:
         """Choose the nodes, none inside another, whose scores add up to the most.
 
         On a tie a node wins over its parts. The root is never chosen, nor is a node whose
@@ -293,7 +301,7 @@ class Tree:
         tree = self._hierarchy
         return best_nodes(tree.parent, node_values(self._components, score), roots=tree.roots)
 
-    def shape_extinction(self, attribute: Any) -> np.ndarray:
+    def shape_extinction(self, attribute: str | ArrayLike) -> np.ndarray:
         """Say how deep each minimum of an attribute is, with each node linked to its parent.
 
         The root, and NaN, count as the largest value. For maxima, negate the values.
@@ -321,7 +329,7 @@ class Tree:
         """
         return shape_extinction(self._components, node_values(self._components, attribute))
 
-    def saliency(self, attribute: Any) -> np.ndarray:
+    def saliency(self, attribute: str | ArrayLike) -> np.ndarray:
         """Draw each contour as bright as its `shape_extinction`, between the pixels.
 
         Parameters
@@ -347,7 +355,7 @@ class Tree:
         """
         return saliency_of_faces(self._components, self.shape_extinction(attribute))
 
-    def filter(self, keep: Any, rule: str = "direct") -> np.ndarray:
+    def filter(self, keep: ArrayLike, rule: str = "direct") -> np.ndarray:
         """Take the nodes that fail out of the image.
 
         Parameters
@@ -373,13 +381,13 @@ class Tree:
         >>> build_tree([2, 7, 4]).filter([True, False, True], "subtractive")
         array([2, 5, 2])
         """
-        row, tree = RULE_TABLE[checks.check_name("rule", rule, RULE_TABLE)], self._hierarchy
-        kept = row.kept(tree.parent, checks.check_keep(keep, tree.parent.size), tree.roots)
-        return result_of(
-            OUTPUT_TABLE["filtered"], NodeSelection(self._components, kept, row)
-        ).image()
+        tree = self._hierarchy
+        spec = RULE_TABLE[checks.check_name("rule", rule, RULE_TABLE)]
+        kept = spec.kept(tree.parent, checks.check_keep(keep, tree.parent.size), tree.roots)
+        selection = NodeSelection(self._components, kept, spec)
+        return result_of(OUTPUT_TABLE["filtered"], selection).image()
 
-    def labels(self, keep: Any, which: str = "outermost") -> np.ndarray:
+    def labels(self, keep: ArrayLike, which: str = "outermost") -> np.ndarray:
         """Number the objects from 1, in raster order.
 
         Parameters
@@ -401,12 +409,16 @@ class Tree:
         [0, 1, 0, 2, 0]
         """
         tree = self._hierarchy
-        return look_up(
-            tree.node_map, node_labels(tree.parent, self._objects(keep, which)), tree.job
-        )
+        labels = node_labels(tree.parent, self._objects(keep, which))
+        return look_up(tree.node_map, labels, tree.job)
 
     def measure(
-        self, keep: Any, which: str = "outermost", intensity: Any = None, *, attributes: Any = None
+        self,
+        keep: ArrayLike,
+        which: str = "outermost",
+        intensity: ArrayLike | None = None,
+        *,
+        attributes: Columns | None = None,
     ) -> "pd.DataFrame":
         """Measure the objects of `labels`.
 
@@ -436,7 +448,7 @@ class Tree:
         objects = self._objects(keep, which)
         return measure_nodes(self._components.with_intensity(intensity), objects, attributes)
 
-    def _objects(self, keep: Any, which: str) -> np.ndarray:
+    def _objects(self, keep: ArrayLike, which: str) -> np.ndarray:
         checks.check_name("which", which, WHICH_TABLE)
         kept = checks.check_keep(keep, self._hierarchy.parent.size)
         return objects_of(self._components, kept, which)
@@ -451,17 +463,17 @@ def tree_of(components: TreeComponents) -> Tree:
 
 
 def build_tree(
-    image: Any,
+    image: ArrayLike,
     kind: str = "max",
     *,
     connectivity: int = 1,
     algorithm: str = "auto",
     threads: int | None = None,
     spacing: Sequence[float] | float | None = None,
-    mask: Any = None,
+    mask: ArrayLike | None = None,
     progress: Progress | None = None,
     saddles: str = "neutral",
-    guide: Any = None,
+    guide: ArrayLike | None = None,
     channel_axis: int | None = None,
 ) -> Tree:
     """Build the component tree of an image, exactly and without quantising it.
@@ -521,8 +533,8 @@ def build_tree(
     >>> tree.filter(tree.attribute("area") >= 2)
     array([0, 4, 4, 4, 0, 0, 0])
     """
-    image = checks.check_image(image)
-    shape = checks.check_channel_axis(channel_axis, tuple(image.shape))
+    pixels = checks.check_image(image)
+    shape = checks.check_channel_axis(channel_axis, tuple(pixels.shape))
     checks.check_axis_count(shape)
     checks.check_name("kind", kind, KIND_TABLE)
     checks.check_name("algorithm", algorithm, ALGORITHM_TABLE)
@@ -536,17 +548,18 @@ def build_tree(
     if guide is not None and not KIND_TABLE[kind].direction:
         raise ValueError(guide_refusal(kind))
     if channel_axis is not None:
-        tree = build_colour(image, channel_axis, mask, tree_options, job)
+        tree = build_colour(pixels, channel_axis, mask, tree_options, job)
     elif guide is not None:
-        tree = build_guided(
-            image, mask, checks.check_shape("guide", guide, shape), tree_options, job
-        )
+        guide = checks.check_shape("guide", guide, shape)
+        tree = build_guided(pixels, mask, guide, tree_options, job)
     else:
-        tree = build_hierarchy(image, mask, tree_options, job)
+        tree = build_hierarchy(pixels, mask, tree_options, job)
     return Tree(TreeComponents(tree, sizes))
 
 
-def build_graph_tree(values: Any, adjacency: Any, kind: str = "max") -> Tree:
+def build_graph_tree(
+    values: ArrayLike, adjacency: "sparse.sparray | sparse.spmatrix", kind: str = "max"
+) -> Tree:
     """Build the component tree of a graph, such as a mesh or adjacent regions.
 
     Its "pixels" are the vertices. Attributes that need positions are refused.
@@ -582,7 +595,7 @@ def build_graph_tree(values: Any, adjacency: Any, kind: str = "max") -> Tree:
 
 
 def pattern_spectrum(
-    tree: Tree, attributes: Any, bins: Any = 10
+    tree: Tree, attributes: Iterable[str | ArrayLike], bins: int | Sequence[ArrayLike] = 10
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Sum area × |level − parent's level| over the nodes in each bin, without the root.
 
@@ -616,7 +629,11 @@ def pattern_spectrum(
 
 
 def register_attribute(
-    name: str, function: Callable[[Tree], Any], *, label: str | None = None, help: str | None = None
+    name: str,
+    function: Callable[[Tree], ArrayLike],
+    *,
+    label: str | None = None,
+    help: str | None = None,
 ) -> None:
     """Add an attribute of your own, for trees, recipes, tables and the panel in this process.
 

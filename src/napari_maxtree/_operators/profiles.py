@@ -18,14 +18,16 @@ from .._runtime.job import Progress
 from .._runtime.limits import check_room
 from .common import checked_image, components_of, job_for
 
+_BUILD_SHARE = 0.7  # of the progress on each tree; the filters take the rest
 
-def _check_thresholds(thresholds: Any) -> list[Any]:
+
+def _check_thresholds(thresholds: Sequence[float]) -> list[float]:
     try:
         bounds = list(np.asarray(thresholds).reshape(-1) if np.ndim(thresholds) <= 1 else ())
     except ValueError:
         bounds = []
-    numbers = bounds and all(is_number(bound) and bound == bound for bound in bounds)
-    if not numbers or any(low >= high for low, high in itertools.pairwise(bounds)):
+    are_numbers = bounds and all(is_number(bound) and bound == bound for bound in bounds)  # no NaN
+    if not are_numbers or any(low >= high for low, high in itertools.pairwise(bounds)):
         raise ValueError(f"thresholds must be one or more rising numbers, not {thresholds!r}.")
     return [bound.item() for bound in np.asarray(bounds)]
 
@@ -70,28 +72,35 @@ def attribute_profile(
     >>> attribute_profile([3, 0, 3, 3, 9, 3], [2]).tolist()
     [[3, 3, 3, 3, 9, 9], [3, 0, 3, 3, 9, 3], [0, 0, 3, 3, 3, 3]]
     """
-    image, job, bounds = checked_image(image), job_for(progress), _check_thresholds(thresholds)
+    image = checked_image(image)
+    job = job_for(progress)
+    bounds = _check_thresholds(thresholds)
     check_name("attribute", attribute, ATTRIBUTE_TABLE)
     if not isinstance(differential, bool | np.bool_):
         raise ValueError(f"differential must be True or False, not {differential!r}.")
-    output, count = OUTPUT_TABLE["removed" if differential else "filtered"], len(bounds)
-    shape, dtype = (2 * count + (not differential), *image.shape), output.dtype_for(image.dtype)
+    output = OUTPUT_TABLE["removed" if differential else "filtered"]
+    count = len(bounds)
+    shape = (2 * count if differential else 2 * count + 1, *image.shape)
+    dtype = output.dtype_for(image.dtype)
     check_room(0, math.prod(shape) * dtype.itemsize, "Give fewer thresholds, or crop the image.")
-    image, stack = np.asanyarray(image), np.empty(shape, dtype)
+    image = np.asanyarray(image)
+    stack = np.empty(shape, dtype)
     for kind, planes, part in (
         ("min", stack[count - 1 :: -1], job.part(0, 0.5)),
         ("max", stack[-count:], job.part(0.5, 1)),
     ):
-        components = components_of(image, kind, spacing, part.part(0, 0.7))
-        tree, values = components.tree, attribute_values(components, attribute)
+        components = components_of(image, kind, spacing, part.part(0, _BUILD_SHARE))
+        tree = components.tree
+        values = attribute_values(components, attribute)
         before = tree.level
         for done, (plane, bound) in enumerate(zip(planes, bounds, strict=True), 1):
             with np.errstate(over="ignore"):
                 kept = values >= bound
             levels = inherited(tree.parent, kept, tree.level)
-            shown, before = absolute_difference(levels, before) if differential else levels, levels
+            shown = absolute_difference(levels, before) if differential else levels
+            before = levels
             plane[...] = TreeResult(components, output, kept, shown, None).paint()
-            part.report(0.7 + 0.3 * done / count)
+            part.report(_BUILD_SHARE + (1 - _BUILD_SHARE) * (done / count))
     if not differential:
         stack[count] = np.ma.getdata(image)
     if np.ma.isMaskedArray(image):

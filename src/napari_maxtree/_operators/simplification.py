@@ -14,6 +14,8 @@ from .._runtime.job import Progress
 from .._selecting.rules import RULE_TABLE
 from .common import checked_image, components_of, job_for
 
+_BUILD_SHARE = 0.6  # of the progress
+
 
 def mumford_shah(
     image: Any,
@@ -54,13 +56,12 @@ def mumford_shah(
     >>> mumford_shah([0, 0, 1, 8, 9, 8, 0, 0], 1, "max").round(2).tolist()
     [0.2, 0.2, 0.2, 8.33, 8.33, 8.33, 0.2, 0.2]
     """
-    image, job = checked_image(image), job_for(progress)
+    image = checked_image(image)
+    job = job_for(progress)
     if not is_number(scale) or not scale >= 0:
         raise ValueError(f"scale must be a number of 0 or more, not {scale!r}.")
-    components = components_of(
-        image, check_name("kind", kind, KIND_TABLE), spacing, job.part(0, 0.6)
-    )
-    kept = nodes_after_merging(components, float(scale), job.part(0.6, 1))
-    return result_of(
-        OUTPUT_TABLE["mean"], NodeSelection(components, kept, RULE_TABLE["direct"])
-    ).image()
+    check_name("kind", kind, KIND_TABLE)
+    components = components_of(image, kind, spacing, job.part(0, _BUILD_SHARE))
+    kept = nodes_after_merging(components, float(scale), job.part(_BUILD_SHARE, 1))
+    selection = NodeSelection(components, kept, RULE_TABLE["direct"])
+    return result_of(OUTPUT_TABLE["mean"], selection).image()

@@ -24,13 +24,14 @@ def _find_floors(parent: np.ndarray, same: np.ndarray, floor: np.ndarray) -> Non
 
 @kernel
 def _find_largest_drops(parent: np.ndarray, drop: np.ndarray, winner: np.ndarray) -> None:
+    """Find, among each node and its ancestors, the one with the largest drop."""
     for node in range(1, parent.size):
         rival = winner[parent[node]]
         winner[node] = node if drop[node] > drop[rival] else rival
 
 
 def increasing_attributes() -> list[str]:
-    return [name for name, row in ATTRIBUTE_TABLE.items() if row.increasing]
+    return [name for name, spec in ATTRIBUTE_TABLE.items() if spec.increasing]
 
 
 def ultimate_opening(
@@ -75,7 +76,8 @@ def ultimate_opening(
     >>> ultimate_opening(np.uint8([0, 2, 2, 7, 2, 0]), 5)
     (array([0, 2, 2, 5, 2, 0], dtype=uint8), array([0, 4, 4, 1, 4, 0]))
     """
-    image, job = checked_image(image), job_for(progress)
+    image = checked_image(image)
+    job = job_for(progress)
     if not is_number(limit) or not limit >= 0:
         raise ValueError(f"limit must be a number of 0 or more, not {limit!r}.")
     if check_name("attribute", attribute, ATTRIBUTE_TABLE) not in increasing_attributes():
@@ -84,7 +86,8 @@ def ultimate_opening(
             f"Allowed: {', '.join(increasing_attributes())}."
         )
     components = components_of(image, check_name("kind", kind, ("max", "min")), spacing, job)
-    tree, size = components.tree, attribute_values(components, attribute)
+    tree = components.tree
+    size = attribute_values(components, attribute)
     floor, winner = np.zeros((2, size.size), np.uint32)
     _find_floors(tree.parent, size == size.take(tree.parent), floor)
     drop = absolute_difference(tree.level, tree.level.take(floor))

@@ -23,18 +23,24 @@ from .common import checked_image, components_of, job_for
 
 _BYTES_PER_PADDED_PIXEL = 21  # a node, three links, a flag and the node's copy
 _BYTES_PER_PIXEL = 16  # for the nodes' branches and the levels' queues; measured on noise
+_BUILD_SHARE = 0.2  # of the progress
+# Each level's queue is a doubly linked ring. `links` has a row for each pixel, and then one for the
+# end of each queue. A pixel's floor is 0 unless it is queued.
+_PREVIOUS, _NEXT, _FLOOR = range(3)
 
 
 class _WatershedState(NamedTuple):
+    """The min-tree, and the node that each pixel has sunk to so far."""
+
     nodes: np.ndarray  # per pixel of the padded image; `NONE` if it has no data
-    offsets: np.ndarray
+    offsets: np.ndarray  # of a pixel's neighbours
     parent: np.ndarray
-    base: np.ndarray
+    base: np.ndarray  # for `common_ancestor`
     depth: np.ndarray  # per node, the rank of its level from the top
 
 
 @helper
-def _floor_of(state: _WatershedState, pixel: Any) -> Any:
+def _floor_of(state: _WatershedState, pixel: int) -> int:
     """Return the node that a pixel can sink to, or its own.
 
     That is the highest fork among its lower neighbours' nodes, or else the lowest of those.
@@ -57,41 +63,46 @@ def _floor_of(state: _WatershedState, pixel: Any) -> Any:
 
 
 @helper
-def _requeue(state: _WatershedState, links: np.ndarray, pixel: Any) -> None:
-    """``links`` has the one before, the one after and the floor: for pixels, then for levels."""
-    floor, queued = _floor_of(state, pixel), links[pixel, 2]
+def _requeue(state: _WatershedState, links: np.ndarray, pixel: int) -> None:
+    """Move a pixel to the queue of the level that it can sink to, or out of all queues."""
+    floor = _floor_of(state, pixel)
+    queued = links[pixel, _FLOOR]
     sinks = floor != state.nodes[pixel]
-    links[pixel, 2] = floor if sinks else 0
+    links[pixel, _FLOOR] = floor if sinks else 0
     if queued and sinks and state.depth[queued] == state.depth[floor]:
         return
     if queued:
-        links[links[pixel, 0], 1], links[links[pixel, 1], 0] = links[pixel, 1], links[pixel, 0]
+        previous, following = links[pixel, _PREVIOUS], links[pixel, _NEXT]
+        links[previous, _NEXT] = following
+        links[following, _PREVIOUS] = previous
     if sinks:
         end = state.nodes.size + state.depth[floor]
-        links[pixel, 0], links[pixel, 1] = links[end, 0], end
-        links[links[end, 0], 1] = pixel
-        links[end, 0] = pixel
+        last = links[end, _PREVIOUS]
+        links[pixel, _PREVIOUS], links[pixel, _NEXT] = last, end
+        links[last, _NEXT] = pixel
+        links[end, _PREVIOUS] = pixel
 
 
 @kernel
 def _sink_pixels(state: _WatershedState, links: np.ndarray, monitor: np.ndarray) -> None:
     pixels, done = state.nodes.size, 0
     for end in range(pixels, len(links)):
-        links[end, 0] = links[end, 1] = end
+        links[end, _PREVIOUS] = links[end, _NEXT] = end
     for pixel in range(pixels):
         if interrupted(monitor, pixel):
             return
         if state.nodes[pixel] != NONE:
             _requeue(state, links, pixel)
     for end in range(len(links) - 1, pixels - 1, -1):
-        while links[end, 1] != end:
+        while links[end, _NEXT] != end:
             done += 1
             if interrupted(monitor, pixels + done):
                 return
-            pixel = links[end, 1]
-            links[end, 1] = links[pixel, 1]
-            links[links[pixel, 1], 0] = end
-            state.nodes[pixel], links[pixel, 2] = links[pixel, 2], 0
+            pixel = links[end, _NEXT]
+            links[end, _NEXT] = links[pixel, _NEXT]
+            links[links[pixel, _NEXT], _PREVIOUS] = end
+            state.nodes[pixel] = links[pixel, _FLOOR]
+            links[pixel, _FLOOR] = 0
             for offset in state.offsets:
                 node = state.nodes[pixel + offset]
                 if node != NONE and state.depth[node] < end - pixels:
@@ -132,10 +143,12 @@ def topological_watershed(image: Any, *, progress: Progress | None = None) -> np
     >>> topological_watershed([0, 2, 5, 3, 1, 4, 2])
     array([0, 0, 5, 1, 1, 4, 2])
     """
-    image, job = checked_image(image), job_for(progress)
+    image = checked_image(image)
+    job = job_for(progress)
     _check_room_for(tuple(image.shape), image.dtype)
-    components = components_of(image, "min", None, job.part(0, 0.2))
-    tree, inner = components.tree, (slice(1, -1),) * components.ndim
+    components = components_of(image, "min", None, job.part(0, _BUILD_SHARE))
+    tree = components.tree
+    inner = (slice(1, -1),) * components.ndim
     nodes = np.pad(tree.node_map, 1, constant_values=NONE)
     if tree.excluded.outside is not None:
         nodes[inner][tree.excluded.outside] = NONE
@@ -145,7 +158,9 @@ def topological_watershed(image: Any, *, progress: Progress | None = None) -> np
         nodes.reshape(-1), offsets, tree.parent, bases_by_area(components), depth
     )
     links = np.zeros((nodes.size + levels.size, 3), np.uint32)
-    job.part(0.2, 1).watch_one(lambda monitor: _sink_pixels(state, links, monitor), 2 * nodes.size)
+    job.part(_BUILD_SHARE, 1).watch_one(
+        lambda monitor: _sink_pixels(state, links, monitor), 2 * nodes.size
+    )
     nodes[nodes == NONE] = 0
     sunk = look_up(nodes[inner], tree.level, tree.job)
     tree.excluded.restore_values(sunk, ...)
