@@ -128,7 +128,9 @@ class NodeTotals(ABC):
         """Return several totals, each gathered by a thread of its own."""
         return self.job.map(self.total, accumulators)
 
-    def compute_in_slices(self, formula: Callable[[slice], object], *rows: int) -> np.ndarray:
+    def compute_in_slices(
+        self, formula: Callable[[slice], np.ndarray | tuple[np.ndarray, ...]], *rows: int
+    ) -> np.ndarray:
         """Work a formula out on all threads, for as many nodes at a time as stay in the cache.
 
         ``rows`` is how many values it gives for each node, if more than one.

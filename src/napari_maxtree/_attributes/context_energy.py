@@ -8,6 +8,7 @@ its nodes that hold none of its others. Nodes are numbered in preorder, so a sub
 
 import functools
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -199,9 +200,11 @@ def context_energy(components: TreeComponents, epsilon: int) -> np.ndarray:
     energy = np.ones(place.size)
     # On their way, sums hold a pixel once for each tip of its window.
     most_terms = index.size * image.column.size * (2 * image.radius + 1)
-    rounds = [(scale.terms, most_terms * scale.largest_integer**2)]
+    rounds: list[tuple[Callable[[np.ndarray], np.ndarray], float]] = [
+        (scale.terms, most_terms * scale.largest_integer**2)
+    ]
     if scale.has_infinities:
-        rounds.append((signs_of_infinities, float(most_terms)))
+        rounds.append((signs_of_infinities, most_terms))
     for terms_of, largest in rounds:
         per_channel = (
             _band_deviations(components, image, index, terms_of(values), largest)

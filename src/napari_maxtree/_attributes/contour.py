@@ -4,6 +4,7 @@ The image's edge is no contour, and neither is the edge of the pixels that have 
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -89,8 +90,8 @@ def _sums_on_grid(
             range(len(sides)),
         )
 
-    def weigh(some: slice) -> tuple[np.ndarray | float, np.ndarray | float]:
-        weighted = size = 0.0
+    def weigh(some: slice) -> tuple[Any, Any]:
+        weighted = size = 0.0  # arrays, from the first side on
         for side, (steps, faces) in zip(sides, sums, strict=True):
             weight = min(sides) / side  # a face's size, but for a common factor
             weighted += np.maximum(steps[some], 0) * weight**2
