@@ -2,6 +2,9 @@ site_name: napari-maxtree
 site_description: Find, filter and measure structures by size, shape and contrast, live in napari.
 use_directory_urls: false # so that the built pages also open straight from the disk
 strict: true
+exclude_docs: |
+  *.py
+  __pycache__/
 
 validation:
   omitted_files: warn
@@ -38,6 +41,7 @@ plugins:
             docstring_options:
               warn_unknown_params: false # the fields of Recipe are keyword arguments
               warn_missing_types: false
+            extensions: [docs/parameter_types.py]
             filters: ["!^_", "!^model_"]
             show_bases: false
             show_root_toc_entry: false
