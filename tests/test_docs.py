@@ -78,6 +78,25 @@ def test_the_page_of_recipes_names_every_field_step_and_reference():
     assert [name for name in names if f"`{name}`" not in page] == []
 
 
+def test_the_page_of_the_command_line_names_every_option(capsys):
+    for command in ([], ["view"], ["find"], ["apply"]):
+        with pytest.raises(SystemExit):
+            _cli.main([*command, "--help"])
+    options = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out))
+    page = text_of(DOCS / "reference/command-line.md")
+    assert options == set(re.findall(r"--[a-z][a-z-]+", page))
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("*.md")), ids=name_of)
+def test_links_from_outside_the_site_lead_somewhere(page):
+    """The site's own build checks the pages in docs/."""
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text_of(page)):
+        assert (ROOT / path).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(ROOT / path), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
 def test_the_front_page_links_to_every_page():
     linked = set(re.findall(r"\]\(([\w/-]+\.md)", text_of(DOCS / "index.md")))
     assert linked | {"index.md"} == {p.relative_to(DOCS).as_posix() for p in DOCS.rglob("*.md")}
