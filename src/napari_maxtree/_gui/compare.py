@@ -32,7 +32,7 @@ from .widgets.image_section import KIND_OPTIONS
 from .widgets.panel import ClosablePanel
 from .work.timing import time_algorithms
 
-_INVITATION = "Times each algorithm on this layer, up to the complete parent image and order."
+_DESCRIPTION = "Times each algorithm on this layer, up to the complete parent image and order."
 
 
 class CompareAlgorithmsWidget(ClosablePanel):
@@ -48,8 +48,8 @@ class CompareAlgorithmsWidget(ClosablePanel):
         self._layer = ChoiceComboBox(self._settings.choose_layer)
         self._kind = ChoiceComboBox(self._settings.choose_kind, KIND_OPTIONS)
         self._threads = SpinBox(value=available_cores(), min=1, max=max(64, available_cores()))
-        self._status = plain_label(_INVITATION, wrap=True)
-        self._run_button = button("Run", _INVITATION, reporting_errors(self._finish, self._run))
+        self._status = plain_label(_DESCRIPTION, wrap=True)
+        self._run_button = button("Run", _DESCRIPTION, reporting_errors(self._finish, self._run))
         self._save_button = button(
             "Save CSV…", "Save the table.", reporting_errors(self._finish, self._save)
         )
@@ -90,7 +90,7 @@ class CompareAlgorithmsWidget(ClosablePanel):
         images = [layer for layer in self._viewer.layers if isinstance(layer, Image)]
         if self._settings.layer not in images:
             self._settings.choose_layer(images[0] if images else None)
-            self._finish(_INVITATION if images else "Open an image to compare the algorithms on.")
+            self._finish(_DESCRIPTION if images else "Open an image to compare the algorithms on.")
         self._layer.offer((layer, layer.name, layer.name) for layer in images[::-1])
         self._layer.show_value(self._settings.layer)
 

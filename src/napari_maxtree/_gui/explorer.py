@@ -62,13 +62,13 @@ class ExplorerWidget(ClosablePanel):
         self.setMinimumWidth(380)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         # On a small screen, Inspect lies below the edge. Its rows are laid out a moment later.
-        self._scroller, self._scrolling = scroller, QTimer(self)
-        self._scrolling.setSingleShot(True)
-        self._scrolling.timeout.connect(self._scroll_to_inspect)
+        self._scroller, self._scroll_timer = scroller, QTimer(self)
+        self._scroll_timer.setSingleShot(True)
+        self._scroll_timer.timeout.connect(self._scroll_to_inspect)
         model.selection.first_read.connect(self._scroll_soon)
-        self._details.toggled.connect(self._on_task)
-        model.settings.changed.connect(self._on_task)
-        self._on_task()
+        self._details.toggled.connect(self._show_sections)
+        model.settings.changed.connect(self._show_sections)
+        self._show_sections()
         model.start()
 
     @property
@@ -116,7 +116,7 @@ class ExplorerWidget(ClosablePanel):
         self._model.selection.enabled = True
         self._gl_guard.find_canvas(self)
 
-    def _on_task(self, *_: Any) -> None:
+    def _show_sections(self, *_: Any) -> None:
         """A finder shows its two controls, and all else one fold away."""
         finding = self._model.settings.recipe.finds is not None
         detailed = not finding or self._details.isExpanded()
@@ -126,7 +126,7 @@ class ExplorerWidget(ClosablePanel):
         self._result.show_choices(detailed)
 
     def _scroll_soon(self) -> None:
-        self._scrolling.start(50)
+        self._scroll_timer.start(50)
 
     def _scroll_to_inspect(self) -> None:
         if QApplication.mouseButtons() == Qt.MouseButton.NoButton:  # never from under a drag

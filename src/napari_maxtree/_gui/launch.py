@@ -27,7 +27,7 @@ def _check_can_open_a_window() -> None:
         raise OSError("There is no display to open napari on: DISPLAY is not set.")
 
 
-def _keep_in_view(viewer: napari.Viewer) -> None:
+def _fit_view_while_window_settles(viewer: napari.Viewer) -> None:
     """The dock and the window manager resize the canvas over the event loop's first moments."""
     from qtpy.QtCore import QTimer  # only now do we know that there is a Qt
 
@@ -67,7 +67,7 @@ def open_explorer(file: Path | None) -> tuple[napari.Viewer, Any]:
         viewer.layers.selection.active = layers[0]
         orient_view(viewer, layers[0])
     _, explorer = viewer.window.add_plugin_dock_widget(PLUGIN, "Max-tree explorer")
-    _keep_in_view(viewer)
+    _fit_view_while_window_settles(viewer)
     return viewer, explorer
 
 

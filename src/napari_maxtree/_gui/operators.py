@@ -27,7 +27,7 @@ from .widgets.panel import ClosablePanel
 from .work.operator_run import OperatorResult, run_operator
 from .work.operator_table import OPERATOR_TABLE
 
-_SPANS: list[Option] = [
+_SPAN_OPTIONS: list[Option] = [
     (False, "The volume", "Structures are connected from plane to plane."),
     (True, "Each plane", "For planes that are times or channels, and not depth."),
 ]
@@ -37,7 +37,7 @@ def _sides(shape: tuple[int, ...]) -> str:
     return " × ".join(map(str, shape))
 
 
-def _described(operand: OperatorInput) -> str:
+def _describe_input(operand: OperatorInput) -> str:
     count, sides = operand.frame_count, _sides(operand.frame_shape)
     text = f"{count:,} frames of {sides} pixels, each alone." if count > 1 else f"{sides} pixels."
     return text + " Colours count as their luminance." * operand.source.rgb
@@ -47,7 +47,7 @@ class TreeOperatorsWidget(ClosablePanel):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self._viewer = viewer = unwrapped(napari_viewer)
-        self._task_runner, self._connections, self._layer_links = (
+        self._task_runner, self._connections, self._layer_connections = (
             LatestTaskRunner(),
             EventConnections(),
             EventConnections(),
@@ -59,7 +59,7 @@ class TreeOperatorsWidget(ClosablePanel):
         self._name, self._by_planes, self._running = next(iter(OPERATOR_TABLE)), False, False
 
         self._layer_choice = ChoiceComboBox(self._choose_layer)
-        self._span_choice = ChoiceComboBox(self._choose_span, _SPANS)
+        self._span_choice = ChoiceComboBox(self._choose_span, _SPAN_OPTIONS)
         self._level_choice = ChoiceComboBox(self._choose_level)
         self._operator_choice = ChoiceComboBox(
             self._choose_operator,
@@ -117,22 +117,24 @@ class TreeOperatorsWidget(ClosablePanel):
         self._layer_choice.show_value(self._layer)
 
     def _choose_layer(self, layer: Image | None) -> None:
-        self._layer_links.release()
+        self._layer_connections.release()
         self._layer, self._level, self._by_planes = layer, None, False
         if layer is not None:
-            self._layer_links.add(layer.events, "data", self._on_data)
-            self._layer_links.add(layer.events, f"{TRANSFORM_EVENTS} contrast_limits", self._refit)
-        self._refit()
+            self._layer_connections.add(layer.events, "data", self._on_data)
+            self._layer_connections.add(
+                layer.events, f"{TRANSFORM_EVENTS} contrast_limits", self._update_input
+            )
+        self._update_input()
         gone = "Cancelled, as the layer is gone." if self._running else ""
         self._stop(gone or ("Open an image to work on." if layer is None else ""))
 
     def _choose_span(self, by_planes: bool) -> None:
         self._by_planes = by_planes
-        self._refit()
+        self._update_input()
 
     def _choose_level(self, level: int) -> None:
         self._level = level
-        self._refit()
+        self._update_input()
 
     def _choose_operator(self, name: str) -> None:
         self._name = name
@@ -143,11 +145,11 @@ class TreeOperatorsWidget(ClosablePanel):
             form.setVisible(each == name)
 
     def _on_data(self) -> None:
-        self._refit()
+        self._update_input()
         if self._running:
             self._stop("Cancelled, as the layer's pixels have changed.")
 
-    def _refit(self) -> None:
+    def _update_input(self) -> None:
         layer, operand, is_volume = self._layer, None, False
         if layer is not None:
             operand = OperatorInput.of(self._viewer, layer, self._level)
@@ -162,7 +164,7 @@ class TreeOperatorsWidget(ClosablePanel):
         self._span_choice.show_value(self._by_planes)
         self._input.show_row(self._span_choice, is_volume)
         self._input.show_row(self._level_choice, layer is not None and layer.multiscale)
-        self._about.setText(_described(operand) if operand else "")
+        self._about.setText(_describe_input(operand) if operand else "")
         for form in self._forms.values():
             form.fit(operand)
 

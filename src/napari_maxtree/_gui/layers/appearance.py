@@ -13,11 +13,11 @@ from ..._recipes.requirements import output_of
 from ..work.pipeline import ComputedResult, ResultRequest, changes_levels
 from .surfaces import surface_over
 
-_OUTLINES = ("#00e5ff", "#ff5ce1", "#9dff3c", "#ffee33", "#ff6b6b", "#8fa8ff", "#2bffb3")
+_OUTLINE_COLOURS = ("#00e5ff", "#ff5ce1", "#9dff3c", "#ffee33", "#ff6b6b", "#8fa8ff", "#2bffb3")
 _PIXELS_PER_OUTLINE = 600  # of the image's side: a thinner line would break up on the screen
 _FILL_OPACITY = 0.55
-_LEAST_SEEN = 0.2  # of the range from black to white
-_LOOKS = ("colormap", "gamma", "rendering", "interpolation2d", "interpolation3d")
+_LEAST_VISIBLE_SHARE = 0.2  # of the range from black to white
+_COPIED_SETTINGS = ("colormap", "gamma", "rendering", "interpolation2d", "interpolation3d")
 
 
 def contrast_limits(source: Image, recipe: Recipe) -> tuple[float, float] | None:
@@ -25,7 +25,7 @@ def contrast_limits(source: Image, recipe: Recipe) -> tuple[float, float] | None
     return None if limits is None or recipe.prepare else limits(*source.contrast_limits)
 
 
-def _limits_for(source: Image, outcome: ComputedResult) -> tuple[float, float] | None:
+def _fitted_limits(source: Image, outcome: ComputedResult) -> tuple[float, float] | None:
     """Where grey levels are kept, so is the source's contrast, unless it shows next to nothing."""
     recipe, span = outcome.recipe, outcome.span
     limits = contrast_limits(source, recipe)
@@ -36,37 +36,43 @@ def _limits_for(source: Image, outcome: ComputedResult) -> tuple[float, float] |
     if outcome.request.is_stack:  # this frame may just be a dim one
         return limits
     seen = (span[1] - limits[0], limits[1] - span[0])
-    return limits if min(seen) > _LEAST_SEEN * (limits[1] - limits[0]) else span
+    return limits if min(seen) > _LEAST_VISIBLE_SHARE * (limits[1] - limits[0]) else span
 
 
 class AutoContrast:
     """It follows each new result, until the user sets their own."""
 
     def __init__(self, layer: Image) -> None:
-        self._layer, self._given = layer, list(layer.contrast_limits)
-        self._fitted: ResultRequest | None = None
+        self._layer, self._automatic_limits = layer, list(layer.contrast_limits)
+        self._fitted_to: ResultRequest | None = None
 
     @property
-    def users_own(self) -> list[float] | None:
+    def user_limits(self) -> list[float] | None:
         limits = list(self._layer.contrast_limits)
-        return None if limits == self._given else limits
+        return None if limits == self._automatic_limits else limits
 
     def fit(self, source: Image, outcome: ComputedResult) -> None:
         """The frames of a stack share one, which widens to hold each that is seen."""
-        if self.users_own or (limits := _limits_for(source, outcome)) is None:
+        if self.user_limits or (limits := _fitted_limits(source, outcome)) is None:
             return
-        if self._fitted is not None and outcome.request.has_result_of(self._fitted):
-            limits = min(limits[0], self._given[0]), max(limits[1], self._given[1])
-        self._fitted = outcome.request
-        if list(limits) != self._given:
+        if self._fitted_to is not None and outcome.request.has_result_of(self._fitted_to):
+            limits = (
+                min(limits[0], self._automatic_limits[0]),
+                max(limits[1], self._automatic_limits[1]),
+            )
+        self._fitted_to = outcome.request
+        if list(limits) != self._automatic_limits:
             self._layer.contrast_limits = limits
-            self._given = list(self._layer.contrast_limits)
+            self._automatic_limits = list(self._layer.contrast_limits)
 
 
-def draw_labels(result: Labels, recipe: Recipe) -> None:
+def style_labels(result: Labels, recipe: Recipe) -> None:
     """A finder's objects are bright outlines, so that the image inside them can be judged."""
     if recipe.finds:
-        result.opacity, result.colormap = 1, CyclicLabelColormap(colors=["transparent", *_OUTLINES])
+        result.opacity, result.colormap = (
+            1,
+            CyclicLabelColormap(colors=["transparent", *_OUTLINE_COLOURS]),
+        )
         # In 3D napari fills them, but says so each time. Its handlers run before ours.
         warnings.filterwarnings("ignore", "Contours are not displayed during 3D rendering")
         result.contour = math.ceil(max(result.data.shape[-2:]) / _PIXELS_PER_OUTLINE)
@@ -74,7 +80,7 @@ def draw_labels(result: Labels, recipe: Recipe) -> None:
         result.contour, result.opacity, result.colormap = 0, _FILL_OPACITY, label_colormap(49)
 
 
-def result_layer(
+def make_result_layer(
     source: Image, request: ResultRequest, data: Any, name: str, metadata: dict[str, Any]
 ) -> Any:
     """It is hidden, or napari would read the first frame. We cache frames ourselves."""
@@ -93,10 +99,10 @@ def result_layer(
     if output_of(request.recipe).has_objects:
         return Labels(data, opacity=_FILL_OPACITY, **common)
     limits = contrast_limits(source, request.recipe) or source.contrast_limits
-    looks = {look: getattr(source, look) for look in _LOOKS}
+    display = {look: getattr(source, look) for look in _COPIED_SETTINGS}
     if request.colour_axis:
-        del looks["colormap"]
-    image = Image(data, rgb=bool(request.colour_axis), contrast_limits=limits, **looks, **common)
+        del display["colormap"]
+    image = Image(data, rgb=bool(request.colour_axis), contrast_limits=limits, **display, **common)
     ends = [*source.contrast_limits_range, *image.contrast_limits]
     image.contrast_limits_range = min(ends), max(ends)
     return image

@@ -11,7 +11,7 @@ from ..._files.formats import format_of
 from ..._files.image_file import ImageFile, open_images
 from ..plumbing.layer_marks import FILE_KEY
 from ..state.file_facts import file_info_of
-from .file_geometry import facts_for, geometry_of, showable
+from .file_geometry import displayable, geometry_of, layer_file_info
 
 
 def orient_view(viewer: napari.Viewer, layer: Image) -> None:
@@ -19,8 +19,8 @@ def orient_view(viewer: napari.Viewer, layer: Image) -> None:
     spanned = spanned_axes(roles_of(layer.axis_labels))
     hidden = viewer.dims.ndim - layer.ndim
     viewer.dims.order = sorted(range(viewer.dims.ndim), key=lambda axis: axis - hidden in spanned)
-    if (facts := file_info_of(layer)) and facts.facing:
-        viewer.scene.camera.orientation2d = facts.facing
+    if (file_info := file_info_of(layer)) and file_info.facing:
+        viewer.scene.camera.orientation2d = file_info.facing
 
 
 class FileCalibration(NamedTuple):
@@ -29,7 +29,7 @@ class FileCalibration(NamedTuple):
     def _rearranged(self, data: Any, as_stored: bool) -> Any:
         header = self.image.header
         if as_stored and not header.encoding.is_plain:
-            data = showable(header.encoding.decode(data), header.rgb)
+            data = displayable(header.encoding.decode(data), header.rgb)
         return data.transpose(*header.order, *range(len(header.shape), data.ndim))
 
     def apply_to(self, viewer: napari.Viewer, layer: Image) -> None:
@@ -43,7 +43,7 @@ class FileCalibration(NamedTuple):
                 layer.data = self._rearranged(layer.data, as_stored)
             layer.reset_contrast_limits_range()
             layer.reset_contrast_limits()
-        layer.metadata[FILE_KEY] = facts_for(self.image, shown)
+        layer.metadata[FILE_KEY] = layer_file_info(self.image, shown)
         for name, value in geometry_of(header, shown).items():
             setattr(layer, name, value)
         orient_view(viewer, layer)

@@ -20,7 +20,7 @@ def _drop_features(event: Any) -> None:
         event.source.features = {}
 
 
-def copier_of(layer: Image | Labels, request: ResultRequest) -> Callable[[np.ndarray], Layer]:
+def layer_copier(layer: Image | Labels, request: ResultRequest) -> Callable[[np.ndarray], Layer]:
     """Return what makes a layer like this one as it is now, once its pixels are there."""
     _, state, kind = layer.as_layer_data_tuple()
     state.update(name=f"{layer.name} copy", metadata=metadata_of(request), visible=True)

@@ -31,53 +31,53 @@ def _centroids(components: TreeComponents, objects: np.ndarray) -> np.ndarray:
     return np.stack([quotients(*some.totals(COUNT, moment(at))) for at in range(some.ndim)], 1)
 
 
-def _highest(labels: Any, height: Any, pixels: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _highest_pixels(labels: Any, height: Any, pixels: Any, shape: tuple[int, ...]) -> np.ndarray:
     order = np.lexsort([pixels, -height, labels])
     best = pixels[order[np.unique(labels[order], return_index=True)[1]]]
     return np.stack(np.unravel_index(best, shape), 1).astype(float)
 
 
-def _peaks(outcome: ComputedResult, objects: np.ndarray) -> np.ndarray:
+def _node_peaks(outcome: ComputedResult, objects: np.ndarray) -> np.ndarray:
     """Return each object's first pixel among those farthest from its surroundings' level."""
     tree = outcome.tree
     labels = node_labels(tree.parent, objects)
     nodes = np.flatnonzero(labels)
     labels, first = labels[nodes], own_first_pixel(outcome.components)[nodes]
     height = level_distance(tree.level[nodes], tree.level[tree.parent[objects]][labels - 1])
-    return _highest(labels, height, first, tree.shape)
+    return _highest_pixels(labels, height, first, tree.shape)
 
 
 def _labelled_peaks(objects: LabelledObjects) -> np.ndarray:
     pixels = np.flatnonzero(objects.labels)
     labels, table = objects.labels.take(pixels), objects.table()
     height = level_distance(objects.original.take(pixels), table["level"].to_numpy()[labels - 1])
-    return _highest(labels, height, pixels, objects.labels.shape)
+    return _highest_pixels(labels, height, pixels, objects.labels.shape)
 
 
-def _on_surface(
+def _points_on_surface(
     outcome: ComputedResult, objects: np.ndarray, which: str
 ) -> tuple[np.ndarray, float]:
     """Return the points in the layer's own coordinates, and a size for them."""
     assert outcome.request.surface is not None
     vertices = np.asarray(outcome.request.surface.mesh[0], float)
     if which == "peaks":
-        places = vertices[_peaks(outcome, objects)[:, 0].astype(int)]
+        places = vertices[_node_peaks(outcome, objects)[:, 0].astype(int)]
     else:
         centres = [surface.centroid(outcome.components, at) for at in range(-vertices.shape[1], 0)]
         places = np.stack(centres, 1)[objects] / (outcome.request.view.spacing or 1)
     return places, np.ptp(vertices, axis=0).max() / 50
 
 
-def points(outcome: ComputedResult, which: str) -> LayerData:
+def object_points(outcome: ComputedResult, which: str) -> LayerData:
     result = with_objects(outcome)
     objects, labelled = result.objects, result.labelled
     assert objects is not None
     size = max(3, max(outcome.tree.node_map.shape) / 70)
     if outcome.request.surface is not None:
-        places, size = _on_surface(outcome, objects, which)
+        places, size = _points_on_surface(outcome, objects, which)
     elif labelled is None:
         places = (
-            _peaks(outcome, objects)
+            _node_peaks(outcome, objects)
             if which == "peaks"
             else _centroids(outcome.components, objects)
         )
@@ -152,11 +152,13 @@ class DerivedLayers:
         }
 
         def show(made: LayerData) -> None:
-            data, looks, kind = made
+            data, display, kind = made
             if request.surface is not None and kind != "points":
-                looks = {key: looks[key] for key in ("colormap", "contrast_limits") if key in looks}
+                display = {
+                    key: display[key] for key in ("colormap", "contrast_limits") if key in display
+                }
                 settings.viewer.add_layer(
-                    surface_over(layer, request.surface, data, kind == "labels", **state | looks)
+                    surface_over(layer, request.surface, data, kind == "labels", **state | display)
                 )
                 return
             if kind == "points" and request.surface is None:
@@ -164,7 +166,7 @@ class DerivedLayers:
                 data[:, request.axes] = places
             elif kind != "points":
                 data = data.reshape(source.shape)
-            settings.viewer.add_layer(Layer.create(data, state | looks, kind))
+            settings.viewer.add_layer(Layer.create(data, state | display, kind))
 
         task = BackgroundTask(lambda _: make(outcome, *arguments), show, self._on_error)
         self.task_runner.submit(task, interrupt=False)

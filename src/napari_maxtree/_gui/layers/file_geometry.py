@@ -54,7 +54,7 @@ def geometry_of(header: ImageHeader, shown: list[int]) -> dict[str, Any]:
     return geometry
 
 
-def _world_at(
+def _world_coordinates(
     world: Coordinates, shown: list[int], ndim: int, points: np.ndarray
 ) -> dict[str, Any]:
     stored = np.zeros((len(points), ndim))
@@ -62,9 +62,11 @@ def _world_at(
     return world(stored)
 
 
-def facts_for(image: ImageFile, shown: list[int]) -> LayerFileInfo:
+def layer_file_info(image: ImageFile, shown: list[int]) -> LayerFileInfo:
     header = image.header
-    world = header.world and functools.partial(_world_at, header.world, shown, len(header.shape))
+    world = header.world and functools.partial(
+        _world_coordinates, header.world, shown, len(header.shape)
+    )
     facing = None if header.place is None else header.place.facing
     shape, names = tuple(header.shape[at] for at in shown), tuple(header.channel_names)
     return LayerFileInfo(
@@ -72,7 +74,7 @@ def facts_for(image: ImageFile, shown: list[int]) -> LayerFileInfo:
     )
 
 
-def showable(pixels: np.ndarray, rgb: bool) -> np.ndarray:
+def displayable(pixels: np.ndarray, rgb: bool) -> np.ndarray:
     """napari knows no masks, and shows NaN as transparent."""
     if np.ma.isMaskedArray(pixels) and not rgb:
         return np.ma.filled(pixels.astype(np.result_type(pixels.dtype, "f4")), np.nan)

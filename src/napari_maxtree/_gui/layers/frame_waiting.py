@@ -18,7 +18,7 @@ from ..work.runner import PipelineRunner
 from .visibility import TemporaryHider
 
 NOT_READY = "not ready"
-_WHILE_DRAGGING, _FOR_A_NEW_VIEW = 0.2, 1.0  # seconds
+_WAIT_SECONDS_WHILE_DRAGGING, _WAIT_SECONDS_FOR_NEW_AXES = 0.2, 1.0  # seconds
 
 
 class PendingFrameHandler:
@@ -48,7 +48,7 @@ class PendingFrameHandler:
         if request is None or request.adapt is not None:
             self._hider.set(NOT_READY, True)
             return
-        patience = self._patience(turned=displayed != self._displayed)
+        patience = self._seconds_to_wait(turned=displayed != self._displayed)
         if prefetcher.follow(request) is not shown:
             self._hider.set(NOT_READY, True)
         if self._frames is not None and get_settings().experimental.async_:
@@ -58,9 +58,9 @@ class PendingFrameHandler:
             # If the source is unreadable too, napari raises before the runner hears of the move.
             QTimer.singleShot(0, self._runner.follow_frame)
 
-    def _patience(self, turned: bool) -> float:
+    def _seconds_to_wait(self, turned: bool) -> float:
         if not self._hider.is_wanted:
             return 0
         if QApplication.mouseButtons() != Qt.MouseButton.NoButton:
-            return 0 if self._hider.reasons else _WHILE_DRAGGING
-        return _FOR_A_NEW_VIEW if turned else math.inf
+            return 0 if self._hider.reasons else _WAIT_SECONDS_WHILE_DRAGGING
+        return _WAIT_SECONDS_FOR_NEW_AXES if turned else math.inf

@@ -15,17 +15,17 @@ from ..._files.image_file import ImageFile, open_images
 from ..._runtime.units import converts
 from ..plumbing.layer_marks import FILE_KEY
 from ..state.file_facts import LayerFileInfo
-from .file_geometry import facts_for, geometry_of, showable
+from .file_geometry import displayable, geometry_of, layer_file_info
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 _LARGEST_LOADED = 1 << 30
 _MOST_IMAGES, _MOST_CHANNELS = 12, 16  # napari slows down with each layer
-_COLORMAPS = {
+_COLORMAP_OF_RGB = {
     **{(255, 0, 0): "red", (0, 255, 0): "green", (0, 0, 255): "blue", (255, 255, 255): "gray"},
     **{(0, 255, 255): "cyan", (255, 0, 255): "magenta", (255, 255, 0): "yellow"},
 }
-_USUAL_COLORMAPS = ("cyan", "magenta", "yellow", "red", "green", "blue")
+_DEFAULT_COLORMAPS = ("cyan", "magenta", "yellow", "red", "green", "blue")
 
 
 def _as_dask(array: ReorderedArray, chunks: tuple[int, ...]) -> Any:
@@ -43,17 +43,19 @@ def _pixels_of(image: ImageFile, lazy: bool) -> Any:
     header = image.header
     arranged = ReorderedArray(image, header.encoding, header.order)
     if not lazy or not header.seekable:
-        return showable(arranged[()], header.rgb)
+        return displayable(arranged[()], header.rgb)
     chunks = header.chunks and tuple(header.chunks[at] for at in header.order)
     blocks = _as_dask(arranged, chunks or (1,) * len(header.shape[:-2]))
-    return blocks.map_blocks(showable, header.rgb, meta=showable(blocks._meta, header.rgb))
+    return blocks.map_blocks(displayable, header.rgb, meta=displayable(blocks._meta, header.rgb))
 
 
-def _channel_looks(header: ImageHeader, number: int) -> dict[str, Any]:
+def _channel_settings(header: ImageHeader, number: int) -> dict[str, Any]:
     colour = header.channels[number].colour
-    usual = _USUAL_COLORMAPS[number % len(_USUAL_COLORMAPS)] if len(header.channels) > 1 else "gray"
+    usual = (
+        _DEFAULT_COLORMAPS[number % len(_DEFAULT_COLORMAPS)] if len(header.channels) > 1 else "gray"
+    )
     colormap = (
-        _COLORMAPS.get(colour, f"#{bytes(colour).hex()}") if colour and any(colour) else usual
+        _COLORMAP_OF_RGB.get(colour, f"#{bytes(colour).hex()}") if colour and any(colour) else usual
     )
     return {"colormap": colormap, **({"blending": "additive"} if number else {})}
 
@@ -63,11 +65,11 @@ def _layers_of(image: ImageFile, name: str, lazy: bool) -> list[LayerData]:
     header, shown = image.header, list(image.header.order)
     levels = [_pixels_of(level, lazy) for level in (image.levels if lazy else [image])]
 
-    def layer(arrays: list[Any], facts: LayerFileInfo, **settings: Any) -> LayerData:
+    def layer(arrays: list[Any], file_info: LayerFileInfo, **settings: Any) -> LayerData:
         settings |= {
             "rgb": header.rgb,
             "multiscale": len(arrays) > 1,
-            "metadata": {FILE_KEY: facts},
+            "metadata": {FILE_KEY: file_info},
         }
         return (
             arrays if len(arrays) > 1 else arrays[0],
@@ -76,23 +78,25 @@ def _layers_of(image: ImageFile, name: str, lazy: bool) -> list[LayerData]:
         )
 
     if not 1 < len(header.channels) <= _MOST_CHANNELS or header.rgb or header.channel_axis is None:
-        looks = _channel_looks(header, 0) if len(header.channels) == 1 and not header.rgb else {}
-        return [layer(levels, facts_for(image, shown), name=name, **looks)]
+        display = (
+            _channel_settings(header, 0) if len(header.channels) == 1 and not header.rgb else {}
+        )
+        return [layer(levels, layer_file_info(image, shown), name=name, **display)]
     before = (slice(None),) * shown.index(header.channel_axis)
     shown.remove(header.channel_axis)
-    facts = facts_for(image, shown)
+    file_info = layer_file_info(image, shown)
     return [
         layer(
             [level[(*before, number)] for level in levels],
-            facts._replace(channel=number),
+            file_info._replace(channel=number),
             name=f"{name} {channel}",
-            **_channel_looks(header, number),
+            **_channel_settings(header, number),
         )
-        for number, channel in enumerate(facts.channels)
+        for number, channel in enumerate(file_info.channels)
     ]
 
 
-def _beside(first: ImageHeader, image: ImageFile) -> ImageFile | None:
+def _in_units_of(first: ImageHeader, image: ImageFile) -> ImageFile | None:
     """Return the image as it can share a view with the file's first, whose units napari takes."""
     header = image.header
     if first.is_calibrated and not header.is_calibrated and header.shape == first.shape:
@@ -108,7 +112,7 @@ def _origin_of(image: ImageFile) -> tuple[float, ...]:
 def layers_from(path: Path) -> list[LayerData]:
     """Of several images in one place, only the first is visible at first."""
     everything, stem, layers = open_images(path), split_name(path)[0], list[LayerData]()
-    fitting = (_beside(everything[0].header, image) for image in everything)
+    fitting = (_in_units_of(everything[0].header, image) for image in everything)
     images = list(itertools.islice(filter(None, fitting), _MOST_IMAGES))
     remarks = [remark for image in images for remark in image.header.remarks]
     if len(images) < len(everything):

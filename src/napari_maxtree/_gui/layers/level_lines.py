@@ -19,11 +19,11 @@ from ..work.runner import PipelineRunner
 from .owned_layer import OwnedLayer
 
 _MOST_EDGES = 250_000
-_BRIGHT, _DARK = (1, 0.35, 0.2, 1), (0.1, 0.75, 1, 1)
-_SCREEN_WIDTH = 1.3
+_BRIGHT_COLOUR, _DARK_COLOUR = (1, 0.35, 0.2, 1), (0.1, 0.75, 1, 1)
+_LINE_WIDTH = 1.3
 
 
-def _runs(owner: np.ndarray, polarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _lines_between_rows(owner: np.ndarray, polarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the lines between rows as vectors, and whether each encloses a bright shape."""
     sign = np.where(owner[1:] != owner[:-1], polarity[np.maximum(owner[1:], owner[:-1])], 0)
     sign = np.pad(sign, ((0, 0), (1, 1)))
@@ -34,7 +34,7 @@ def _runs(owner: np.ndarray, polarity: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return vectors, sign[rows, starts + 1] > 0
 
 
-def trace(
+def _trace_level_lines(
     outcome: ComputedResult, place: list[int], plane: list[int]
 ) -> tuple[Any, np.ndarray, int]:
     """Return the vectors in the source, their colours, and the size of the smallest shape drawn."""
@@ -50,11 +50,15 @@ def trace(
     signs = np.ones(numbers.size, np.int8)  # colours are neither bright nor dark
     if outcome.components.has_levels:
         signs = attribute_values(outcome.components, "polarity")
-    across, down = (_runs(each, signs) for each in (owner, owner.T))
+    across, down = (_lines_between_rows(each, signs) for each in (owner, owner.T))
     vectors = np.zeros((len(across[0]) + len(down[0]), 2, len(place)))
     vectors[:, 0] = place
     vectors[:, :, plane] = np.concatenate([across[0], down[0][..., ::-1]])
-    return vectors, np.where(np.r_[across[1], down[1]][:, None], _BRIGHT, _DARK), least
+    return (
+        vectors,
+        np.where(np.r_[across[1], down[1]][:, None], _BRIGHT_COLOUR, _DARK_COLOUR),
+        least,
+    )
 
 
 class LevelLinesOverlay:
@@ -95,7 +99,7 @@ class LevelLinesOverlay:
         if self.enabled and outcome and layer is not None and not outcome.tree.direction:
             plane, place = sorted(displayed_axes(layer, dims)), self._settings.source_choice.place
             if len(plane) == dims.ndisplay == 2 and set(plane) <= set(outcome.request.axes):
-                return lambda _: trace(outcome, place, plane)
+                return lambda _: _trace_level_lines(outcome, place, plane)
         self._owned.remove()
         return None
 
@@ -105,7 +109,7 @@ class LevelLinesOverlay:
             self._owned.remove()
             return
         placement, layer = settings.source.placement(settings.layer), self._owned.layer
-        width = _SCREEN_WIDTH / (settings.viewer.scene.camera.zoom * abs(placement["scale"][-1]))
+        width = _LINE_WIDTH / (settings.viewer.scene.camera.zoom * abs(placement["scale"][-1]))
         if layer is None or layer.ndim != vectors.shape[-1]:
             metadata: dict[str, Any] = {METADATA_KEY: {}}
             layer = Vectors(

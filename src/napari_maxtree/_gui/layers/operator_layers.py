@@ -13,7 +13,7 @@ from ..state.source import LayerSource
 from ..work.operator_run import OperatorResult
 from ..work.operator_table import Arguments, OperatorOutput, OperatorSpec
 
-_LOOKS = ("rendering", "interpolation2d", "interpolation3d")
+_COPIED_SETTINGS = ("rendering", "interpolation2d", "interpolation3d")
 
 
 def _with_first_axis(
@@ -49,14 +49,14 @@ def _on_own_slider(
     return pixels, _with_first_axis(placement, label)
 
 
-def _looks(
+def _display_settings(
     layer: Image, output: OperatorOutput, made: OperatorResult, arguments: Arguments
 ) -> dict[str, Any]:
-    looks = {look: getattr(layer, look) for look in _LOOKS}
-    looks["colormap"] = output.colormap or ("gray" if layer.rgb else layer.colormap)
+    display = {look: getattr(layer, look) for look in _COPIED_SETTINGS}
+    display["colormap"] = output.colormap or ("gray" if layer.rgb else layer.colormap)
     if output.keeps_levels(arguments):
-        return looks | {"contrast_limits": layer.contrast_limits, "gamma": layer.gamma}
-    return looks | {"contrast_limits": made.limits}
+        return display | {"contrast_limits": layer.contrast_limits, "gamma": layer.gamma}
+    return display | {"contrast_limits": made.limits}
 
 
 def add_results(
@@ -80,7 +80,7 @@ def add_results(
             rgb=False,
             metadata={METADATA_KEY: record},
             **placement,
-            **_looks(layer, output, made, arguments),
+            **_display_settings(layer, output, made, arguments),
         )
         ends = [*made.extremes, *image.contrast_limits]
         image.contrast_limits_range = min(ends), max(ends)

@@ -16,8 +16,8 @@ from ..work.pipeline import ResultRequest
 from ..work.runner import PipelineRunner
 from ..work.stack_filler import StackFiller
 from ..work.volume_painter import DeferredVolumePainter
-from .appearance import AutoContrast, draw_labels, result_layer
-from .copies import copier_of, give_to_user, metadata_of
+from .appearance import AutoContrast, make_result_layer, style_labels
+from .copies import give_to_user, layer_copier, metadata_of
 from .frame_waiting import NOT_READY, PendingFrameHandler
 from .owned_layer import OwnedLayer
 from .surfaces import paint_surface
@@ -30,7 +30,7 @@ def _is_reshaped(request: ResultRequest, shown: ResultRequest) -> bool:
     return new.shape != old.shape and (request.is_stack or new.data is not old.data)
 
 
-def _form_of(request: ResultRequest) -> tuple[Any, ...]:
+def _fixed_properties(request: ResultRequest) -> tuple[Any, ...]:
     """Return what a layer cannot change once it is made."""
     mesh = () if request.surface is None else map(id, request.surface.mesh)
     return output_of(request.recipe).has_objects, request.colour_axis, *mesh
@@ -58,11 +58,11 @@ class ResultLayer:
         self._pending_frames = PendingFrameHandler(runner, prefetcher, self.hider)
         self._slicing = SlicingHooks(viewer.dims, self._before_slicing, self._after_slicing)
         self._source_layer: Any = None
-        self._shown_for_now: Image | None = None  # a source that the user had hidden
+        self._unhidden_source: Image | None = None  # a source that the user had hidden
         self._shown: ResultRequest | None = None
         self._results: FrameResults | None = None  # behind the layer's data, if that is lazy
         self._contrast: AutoContrast | None = None
-        self._own_limits: list[float] | None = None
+        self._user_limits: list[float] | None = None
         self._has_features = False
         runner.requested.connect(self._on_requested)
         runner.finished.connect(self._on_finished, priority=1)  # so that it may keep its features
@@ -78,7 +78,7 @@ class ResultLayer:
     def copy_to_new_layer(self) -> None:
         if self.layer is None or self._shown is None:
             return
-        make, layers = copier_of(self.layer, self._shown), self._settings.viewer.layers
+        make, layers = layer_copier(self.layer, self._shown), self._settings.viewer.layers
         if self._results is None:
             layers.append(make(copy.deepcopy(self.layer.data)))
         else:
@@ -86,11 +86,11 @@ class ResultLayer:
 
     def show_original(self, held: bool) -> None:
         source = self._settings.layer
-        if not held and self._shown_for_now is not None:
-            self._shown_for_now.visible, self._shown_for_now = False, None
+        if not held and self._unhidden_source is not None:
+            self._unhidden_source.visible, self._unhidden_source = False, None
         self.hider.set("original", held)
         if held and source is not None and not source.visible:
-            self._shown_for_now, source.visible = source, True
+            self._unhidden_source, source.visible = source, True
 
     def close(self) -> None:
         self._slicing.release()
@@ -194,7 +194,11 @@ class ResultLayer:
         assert source is not None
         if not ready:
             self.hider.set(NOT_READY, True)
-        if self.layer is None or shown is None or _form_of(shown) != _form_of(request):
+        if (
+            self.layer is None
+            or shown is None
+            or _fixed_properties(shown) != _fixed_properties(request)
+        ):
             self._add_layer(source, request, data)
         elif self.layer.data is not data:
             self._shown = request
@@ -207,18 +211,18 @@ class ResultLayer:
 
     def _add_layer(self, source: Image, request: ResultRequest, data: Any) -> None:
         if self._contrast is not None:  # it outlasts a turn to labels and back
-            self._own_limits = self._contrast.users_own
-        own_limits = self._own_limits if source is self._source_layer else None
+            self._user_limits = self._contrast.user_limits
+        user_limits = self._user_limits if source is self._source_layer else None
         self._remove()
-        self._shown, self._source_layer, self._own_limits = request, source, own_limits
-        layer = result_layer(source, request, data, self._name(), metadata_of(request))
+        self._shown, self._source_layer, self._user_limits = request, source, user_limits
+        layer = make_result_layer(source, request, data, self._name(), metadata_of(request))
         if request.recipe.finds and isinstance(layer, Labels):
-            draw_labels(layer, request.recipe)
+            style_labels(layer, request.recipe)
         region = self._settings.source_choice.region.layer
         drawing = region is not None and self._settings.viewer.layers.selection.active is region
         self._contrast = None if output_of(request.recipe).has_objects else AutoContrast(layer)
-        if own_limits and self._contrast:
-            layer.contrast_limits = own_limits
+        if user_limits and self._contrast:
+            layer.contrast_limits = user_limits
         with self._slicing.paused():  # adding a layer moves the sliders
             self._owned.add(layer, select=not drawing)
         self._source_hider.follow(source, layer)
@@ -240,7 +244,7 @@ class ResultLayer:
             isinstance(self.layer, Labels)
             and (before and before.recipe.finds) != request.recipe.finds
         ):
-            draw_labels(self.layer, request.recipe)
+            style_labels(self.layer, request.recipe)
         self._owned.rename(self._name())
 
     def _name(self) -> str:

@@ -8,7 +8,7 @@ from napari.utils.colormaps import label_colormap
 
 from ..state.surface import SurfaceSource
 
-_TINT = 0.7
+_LABEL_OPACITY = 0.7
 
 
 def _label_colours(layer: Surface, source: SurfaceSource, labels: np.ndarray) -> np.ndarray:
@@ -16,7 +16,7 @@ def _label_colours(layer: Surface, source: SurfaceSource, labels: np.ndarray) ->
     low, high = layer.contrast_limits
     shades = np.nan_to_num((np.asarray(source.data, float) - low) / (high - low)).clip(0, 1)
     colours, inside = np.array(layer.colormap.map(shades**layer.gamma)), labels != 0
-    colours[inside] += _TINT * (label_colormap(49).map(labels[inside]) - colours[inside])
+    colours[inside] += _LABEL_OPACITY * (label_colormap(49).map(labels[inside]) - colours[inside])
     return colours
 
 
@@ -29,14 +29,14 @@ def paint_surface(result: Surface, layer: Surface, source: SurfaceSource, values
 def surface_over(
     layer: Surface, source: SurfaceSource, values: np.ndarray, are_labels: bool, **settings: Any
 ) -> Surface:
-    looks = {name: getattr(layer, name) for name in ("colormap", "gamma", "shading")}
-    looks["contrast_limits"] = layer.contrast_limits
+    display = {name: getattr(layer, name) for name in ("colormap", "gamma", "shading")}
+    display["contrast_limits"] = layer.contrast_limits
     if are_labels:
-        looks["vertex_colors"] = _label_colours(layer, source, values)
-    return Surface((*source.mesh, values), **looks | source.placement(layer) | settings)
+        display["vertex_colors"] = _label_colours(layer, source, values)
+    return Surface((*source.mesh, values), **display | source.placement(layer) | settings)
 
 
-def patch_of(source: SurfaceSource, inside: np.ndarray, colour: str) -> tuple[Any, np.ndarray]:
+def surface_patch(source: SurfaceSource, inside: np.ndarray, colour: str) -> tuple[Any, np.ndarray]:
     """Return the data and the colours of the faces at some vertices, fading towards the others."""
     vertices, faces = map(np.asarray, source.mesh)
     colours = np.tile([*bytes.fromhex(colour[1:]), 0], (inside.size, 1)) / 255

@@ -15,7 +15,7 @@ class TemporaryHider:
     def __init__(self) -> None:
         self.reasons: set[str] = set()
         self._layer: Any = None
-        self._wanted, self._moving, self._connections = True, False, EventConnections()
+        self._wanted, self._is_updating, self._connections = True, False, EventConnections()
 
     @property
     def is_wanted(self) -> bool:
@@ -36,14 +36,14 @@ class TemporaryHider:
     def _update(self) -> None:
         visible = self._wanted and not self.reasons
         if self._layer is not None and self._layer.visible != visible:
-            self._moving = True
+            self._is_updating = True
             try:
                 self._layer.visible = visible
             finally:
-                self._moving = False
+                self._is_updating = False
 
     def _on_visible(self) -> None:
-        if not self._moving:
+        if not self._is_updating:
             self._wanted = self._layer.visible
             self.reasons = set() if self._wanted else self.reasons
 

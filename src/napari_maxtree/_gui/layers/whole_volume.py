@@ -108,19 +108,23 @@ class WholeVolumeExport:
         spacing = settings.spacing_of(source)
         in_units = recipe if spacing else recipe.replace(units="pixel")
         plan = make_plan(in_units.replace(axes=settings.axes), InputArrays(**sources), spacing)
-        header, facts = _header_of(layer, source, recipe), file_info_of(layer)
-        described = layer.multiscale, settings.length_unit, facts.world if facts else None
+        header, file_info = _header_of(layer, source, recipe), file_info_of(layer)
+        described = layer.multiscale, settings.length_unit, file_info.world if file_info else None
         job = VolumeExportJob(path, table, plan, sources, header, *described)
         message = f"Wrote {path}." + " It leaves out the structures that you forced." * bool(forced)
-        on_done = functools.partial(self._on_done, message, self._state(layer, source, path))
-        self.task_runner.submit(BackgroundTask(job.run, on_done, self._on_error, self._show))
-        self._show(0.0)
+        on_done = functools.partial(
+            self._on_done, message, self._layer_settings(layer, source, path)
+        )
+        self.task_runner.submit(
+            BackgroundTask(job.run, on_done, self._on_error, self._show_progress)
+        )
+        self._show_progress(0.0)
 
     def cancel(self) -> None:
         self.task_runner.cancel()
-        self._show(None)
+        self._show_progress(None)
 
-    def _state(self, layer: Image, source: LayerSource, path: Path) -> dict[str, Any]:
+    def _layer_settings(self, layer: Image, source: LayerSource, path: Path) -> dict[str, Any]:
         recipe = self._settings.recipe
         state = source.placement(layer) | {"name": path.stem}
         state["metadata"] = {
@@ -131,12 +135,12 @@ class WholeVolumeExport:
         limits = contrast_limits(layer, recipe)
         return state | {"rgb": False, "colormap": layer.colormap, "contrast_limits": limits}
 
-    def _show(self, fraction: float | None) -> None:
+    def _show_progress(self, fraction: float | None) -> None:
         self.fraction = fraction
         self.progressed.emit()
 
     def _on_done(self, message: str, state: dict[str, Any], written: Any) -> None:
-        self._show(None)
+        self._show_progress(None)
         levels, remarks = written
         data, state["multiscale"] = (levels, True) if len(levels) > 1 else (levels[0], False)
         kind = "image" if "colormap" in state else "labels"
@@ -144,5 +148,5 @@ class WholeVolumeExport:
         self._tell(message + f" Note: {'; '.join(remarks)}." * bool(remarks))
 
     def _on_error(self, message: str) -> None:
-        self._show(None)
+        self._show_progress(None)
         self._tell(message)

@@ -10,7 +10,7 @@ from qtpy.QtCore import QTimer
 
 from ..._running.frames import Frame
 from ..layers.owned_layer import OwnedLayer
-from ..layers.surfaces import patch_of
+from ..layers.surfaces import surface_patch
 from ..plumbing.layer_marks import METADATA_KEY
 from ..state.source import displayed_axes
 from ..state.surface import SurfaceSource
@@ -21,7 +21,7 @@ from .pick import PickedStructure
 from .selection import StructureSelection
 
 PICK_COLOUR = "#ff9f1c"
-_LOOKS: dict[str, Any] = {
+_LAYER_SETTINGS: dict[str, Any] = {
     "name": "picked structure",
     "opacity": 0.6,
     "blending": "translucent_no_depth",
@@ -82,7 +82,7 @@ class PickHighlight:
             data,
             # For a direct one, napari would compile a dictionary on the GUI thread.
             colormap=CyclicLabelColormap(colors=["transparent", PICK_COLOUR]),
-            **_LOOKS,
+            **_LAYER_SETTINGS,
             multiscale=False,
             cache=False,
             metadata={METADATA_KEY: {}},
@@ -93,7 +93,7 @@ class PickHighlight:
     def _show_on_surface(
         self, pick: PickedStructure, surface: SurfaceSource, source_layer: Surface
     ) -> None:
-        data, colours = patch_of(surface, pick.paint(), PICK_COLOUR)
+        data, colours = surface_patch(surface, pick.paint(), PICK_COLOUR)
         if (layer := self._owned.layer) is not None and not self._is_stale:
             layer.vertex_colors, layer.data = colours, data
             self._bring_to_front(layer)
@@ -103,7 +103,7 @@ class PickHighlight:
             data,
             vertex_colors=colours,
             shading="none",
-            **_LOOKS,
+            **_LAYER_SETTINGS,
             metadata={METADATA_KEY: {}},
             **surface.placement(source_layer),
         )

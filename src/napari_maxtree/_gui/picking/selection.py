@@ -15,10 +15,10 @@ from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from ..state.source import displayed_axes
 from ..work.pipeline import ComputedResult
 from ..work.runner import PipelineRunner
-from .clicks import fullest_slice, pixel_under, step_in_view
+from .clicks import fullest_slice, pixel_under, visible_step
 from .pick import PickedStructure, wanted_readings
 
-_CLICK_SLACK = 4  # screen pixels that the mouse may move before a click becomes a drag
+_DRAG_THRESHOLD = 4  # screen pixels that the mouse may move before a click becomes a drag
 _HINT = "Click a structure in the image to measure it."
 _NO_BRANCH = np.empty(0, np.uint32)
 
@@ -35,8 +35,8 @@ class StructureSelection:
         self.readings: dict[str, Any] = {}
         self.message = _HINT
         self._tree: Hierarchy | None = None  # of the pick, or of the one being worked out
-        self._read_for: Any = None
-        self._task_runner, self._reading_lane = (
+        self._readings_key: Any = None
+        self._task_runner, self._reading_runner = (
             LatestTaskRunner("Picking…"),
             LatestTaskRunner("Measuring…"),
         )
@@ -63,7 +63,7 @@ class StructureSelection:
 
     @property
     def busy(self) -> bool:
-        return self._task_runner.busy or self._reading_lane.busy
+        return self._task_runner.busy or self._reading_runner.busy
 
     def pick_at(self, pixel: tuple[int, ...], as_shown: bool) -> None:
         """Select the pixel's node, or with ``as_shown`` what the result shows there."""
@@ -77,7 +77,7 @@ class StructureSelection:
                 return PickedStructure.of_object(outcome, outcome.labelled.labels[pixel])
             branch = branch_of(tree.parent, int(tree.node_map[pixel]))
             return PickedStructure.on_branch(
-                tree, branch, step_in_view(branch, outcome) if as_shown else 0
+                tree, branch, visible_step(branch, outcome) if as_shown else 0
             )
 
         def show(pick: PickedStructure) -> None:
@@ -133,7 +133,7 @@ class StructureSelection:
         owns = forced_in({pixel: True}, outcome.request.frame)
         return any(pick.paint(tuple(slice(at, at + 1) for at in own)).any() for own in owns)
 
-    def own_pixels(self, forced_to: bool | None) -> list[tuple[int, ...]]:
+    def pixels_to_pin(self, forced_to: bool | None) -> list[tuple[int, ...]]:
         """Return the pixels of the source by which pins of that fate name the selection."""
         outcome, pick = self._runner.outcome, self.pick
         assert outcome is not None
@@ -160,8 +160,8 @@ class StructureSelection:
 
     def clear(self, message: str = _HINT) -> None:
         self._task_runner.cancel()
-        self._reading_lane.cancel()
-        self.pick = self._tree = self._read_for = None
+        self._reading_runner.cancel()
+        self.pick = self._tree = self._readings_key = None
         self.message, self.readings = message, {}
         self.changed.emit()
         self.read.emit()
@@ -177,9 +177,9 @@ class StructureSelection:
 
     def _take_readings(self, outcome: ComputedResult, pick: PickedStructure) -> None:
         wanted = outcome.components, pick.node, pick.objects, pick.pixel, wanted_readings(outcome)
-        if self._read_for == wanted:
+        if self._readings_key == wanted:
             return
-        self._read_for = wanted
+        self._readings_key = wanted
 
         def show(readings: dict[str, Any]) -> None:
             before, self.readings = self.readings, readings
@@ -188,7 +188,7 @@ class StructureSelection:
                 self.first_read.emit()
 
         task = BackgroundTask(partial(pick.readings, outcome), show, self.clear)
-        self._reading_lane.submit(task, interrupt=False)
+        self._reading_runner.submit(task, interrupt=False)
 
     def _on_outcome(self) -> None:
         outcome, pick = self._runner.outcome, self.pick
@@ -219,7 +219,7 @@ class StructureSelection:
         start, dragged = np.array(event.pos), False
         yield
         while event.type == "mouse_move":
-            dragged = dragged or np.abs(event.pos - start).max() > _CLICK_SLACK
+            dragged = dragged or np.abs(event.pos - start).max() > _DRAG_THRESHOLD
             yield
         if not dragged and self.enabled:
             self._on_click(event)

@@ -19,13 +19,13 @@ from .plot_view import PlotView, height_title, heights_of
 
 _MOST_DOTS = 600
 _HINT = "The picked structure and all that contain it. Blue is kept; dashes are bounds."
-_INVITATION = "Click a structure in the image to see its branch."
+_NOTHING_PICKED = "Click a structure in the image to see its branch."
 
 
 class BranchCurve(NamedTuple):
     branch: np.ndarray
     criterion: Criterion
-    spread: SliderRange
+    slider_range: SliderRange
     x: np.ndarray
     y: np.ndarray  # as fractions of the spread
 
@@ -35,12 +35,16 @@ def criterion_on(outcome: ComputedResult, name: str) -> Criterion:
     return next(rows, Criterion(attribute=name))
 
 
-def _trace(outcome: ComputedResult, branch: np.ndarray, criterion: Criterion) -> BranchCurve:
+def _branch_curve(outcome: ComputedResult, branch: np.ndarray, criterion: Criterion) -> BranchCurve:
     values = criterion_values(outcome.components, criterion)[branch].astype(float)
     bounds = [bound for bound in (criterion.min, criterion.max) if bound is not None]
-    spread = SliderRange.of(np.r_[values, bounds])
+    slider_range = SliderRange.of(np.r_[values, bounds])
     return BranchCurve(
-        branch, criterion, spread, heights_of(outcome.tree)[branch], spread.fraction(values)
+        branch,
+        criterion,
+        slider_range,
+        heights_of(outcome.tree)[branch],
+        slider_range.fraction(values),
     )
 
 
@@ -49,7 +53,7 @@ class BranchView(PlotView):
         self._name: str | None = None  # until the user chooses, the first criterion's
         self.attribute = AttributeComboBox(self._on_attribute)
         self.attribute.setMinimumWidth(160)
-        super().__init__(model, _INVITATION, self.attribute)
+        super().__init__(model, _NOTHING_PICKED, self.attribute)
         self._line = self.plot.add(pg.PlotCurveItem(pen=pg.mkPen(REMOVED_COLOUR)))
         self._dots = [
             self.plot.add(pg.ScatterPlotItem(size=6, pen=None, brush=colour))
@@ -70,15 +74,15 @@ class BranchView(PlotView):
         else:
             self._refresh()
 
-    def _plan(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
+    def _work_for(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
         settings, branch = self._model.settings, self._model.selection.branch
         first = next((row.attribute for row in outcome.recipe.criteria), "area")
         name = self._name if self._name and self._name in settings.attributes else first
         self.attribute.offer(attribute_options(settings, name))
         self.attribute.show_value(name)
-        self.hint.setText(_HINT if branch.size else _INVITATION)
+        self.hint.setText(_HINT if branch.size else _NOTHING_PICKED)
         return (
-            (lambda _: _trace(outcome, branch, criterion_on(outcome, name)))
+            (lambda _: _branch_curve(outcome, branch, criterion_on(outcome, name)))
             if branch.size
             else None
         )
@@ -94,12 +98,12 @@ class BranchView(PlotView):
             self.bounds, (curve.criterion.min, curve.criterion.max), strict=True
         ):
             line.setVisible(bound is not None)
-            line.setValue(float(curve.spread.fraction(bound or 0)))
-        self.plot.label_axis("left", self._title_of(curve.criterion.attribute), curve.spread)
+            line.setValue(float(curve.slider_range.fraction(bound or 0)))
+        self.plot.label_axis("left", self._title_of(curve.criterion.attribute), curve.slider_range)
         self.plot.label_axis("bottom", height_title(outcome.tree))
         self.plot.setYRange(0, 1, padding=0.06)
 
-    def _mark(self, _outcome: ComputedResult) -> None:
+    def _mark_selection(self, _outcome: ComputedResult) -> None:
         step = slice(self._model.selection.step, self._model.selection.step + 1)
         self.marker.setData(self._drawn.x[step], self._drawn.y[step])
 

@@ -15,7 +15,7 @@ from ..work.pipeline import ComputedResult
 from .plot import REMOVED_COLOUR, pg
 from .plot_view import PlotView, height_title, heights_of
 
-_MOST_STEPS = 150  # drawn per branch
+_MOST_NODES_PER_BRANCH = 150  # drawn per branch
 
 
 class DendrogramLayout(NamedTuple):
@@ -35,7 +35,7 @@ def _left_to_right(rank: int, sides: dict[int, list[int]]) -> list[int]:
     return order
 
 
-def lay_out(components: TreeComponents, count: int) -> DendrogramLayout:
+def _lay_out(components: TreeComponents, count: int) -> DendrogramLayout:
     rank, height = attribute_values(components, "peak_rank"), heights_of(components.tree)
     parent = components.tree.parent.view(np.int32)
     shown = np.flatnonzero((rank <= count) | (rank == rank[0]))
@@ -54,7 +54,7 @@ def lay_out(components: TreeComponents, count: int) -> DendrogramLayout:
     owners, lines = [], []
     for x, number in enumerate(order):
         nodes = branches[number]
-        nodes = nodes[np.unique(np.linspace(0, nodes.size - 1, _MOST_STEPS).astype(int))]
+        nodes = nodes[np.unique(np.linspace(0, nodes.size - 1, _MOST_NODES_PER_BRANCH).astype(int))]
         fork = parent[nodes[0]]
         ys = np.r_[height[fork], height[fork], height[nodes]]
         path = np.stack([np.r_[column[rank[fork]], np.full(nodes.size + 1, x)], ys], 1)
@@ -83,11 +83,11 @@ class DendrogramView(PlotView):
         self._count = count
         self._refresh()
 
-    def _plan(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
+    def _work_for(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
         if self._lacks_levels(outcome):
             return None
         components, count = outcome.components, self._count
-        return lambda _: components.memo.get(("layout", count), lambda: lay_out(components, count))
+        return lambda _: components.memo.get(("layout", count), lambda: _lay_out(components, count))
 
     def _draw(self, outcome: ComputedResult) -> None:
         kept = outcome.kept[self._drawn.nodes]
@@ -95,7 +95,7 @@ class DendrogramView(PlotView):
             curve.setData(*self._drawn.lines[chosen].reshape(-1, 2).T, connect="pairs")
         self.plot.label_axis("left", height_title(outcome.tree))
 
-    def _mark(self, _outcome: ComputedResult) -> None:
+    def _mark_selection(self, _outcome: ComputedResult) -> None:
         """A node off the drawn branches is marked where its own branch joins them."""
         selection, layout = self._model.selection, self._drawn
         nodes = selection.branch[selection.step :]

@@ -27,7 +27,7 @@ class ViewsDock(ClosablePanel):
         super().__init__()
         self._model, self.closed = model, False
         self._dock: Any = None
-        self._undo: list[Callable[[], None]] = []
+        self._restore_corners: list[Callable[[], None]] = []
         self.table, self.tree = MeasurementsView(model), DendrogramView(model)
         self.branch, self.spectrum = BranchView(model), SpectrumView(model)
         self._tabs: dict[str, Any] = {
@@ -54,7 +54,7 @@ class ViewsDock(ClosablePanel):
     def _stay_between_the_side_docks(self, window: Any) -> None:
         """The panel and the layer list need their whole height."""
         for corner, side in _CORNERS.items():
-            self._undo.append(partial(window.setCorner, corner, window.corner(corner)))
+            self._restore_corners.append(partial(window.setCorner, corner, window.corner(corner)))
             window.setCorner(corner, side)
 
     def dismiss(self) -> None:
@@ -72,5 +72,5 @@ class ViewsDock(ClosablePanel):
             for view in self._tabs.values():
                 view.release()
             with contextlib.suppress(RuntimeError):  # the window is already gone
-                while self._undo:
-                    self._undo.pop()()
+                while self._restore_corners:
+                    self._restore_corners.pop()()

@@ -20,10 +20,10 @@ from ..widgets.controls import format_number
 REMOVED_COLOUR = "#8a8f98"
 
 
-def _ticks(spread: SliderRange) -> np.ndarray:
+def _ticks(slider_range: SliderRange) -> np.ndarray:
     """Return a few round values."""
-    low, high = spread.low, spread.high
-    if spread.logarithmic:
+    low, high = slider_range.low, slider_range.high
+    if slider_range.logarithmic:
         decades = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high))
         with np.errstate(over="ignore"):
             many = decades.size > 2
@@ -83,16 +83,22 @@ class ThemedPlot(pg.PlotWidget):
         marker.setZValue(10)
         return self.add(marker)
 
-    def label_axis(self, side: str, title: str, spread: SliderRange | None = None) -> None:
-        """With ``spread``, the axis runs from 0 to 1, as the slider of that attribute does."""
+    def label_axis(self, side: str, title: str, slider_range: SliderRange | None = None) -> None:
+        """With ``slider_range``, the axis runs from 0 to 1, like the slider of that attribute."""
         axis = self.getAxis(side)
         axis.enableAutoSIPrefix(False)
         axis.setLabel(html.escape(title))
-        if spread is None:
+        if slider_range is None:
             axis.setTicks(None)
             return
         axis.setTicks(
-            [[(float(spread.fraction(at)), format_number(at)) for at in _ticks(spread)], []]
+            [
+                [
+                    (float(slider_range.fraction(at)), format_number(at))
+                    for at in _ticks(slider_range)
+                ],
+                [],
+            ]
         )
 
     def _on_theme(self, event: Any) -> None:

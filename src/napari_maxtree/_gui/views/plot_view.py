@@ -84,13 +84,13 @@ class PlotView(QWidget):
         extinct = f", extinction of {row.extinction}" if row and row.extinction else ""
         return entry.label_in(settings.ndim) + extinct + f" ({unit})" * bool(unit)
 
-    def _plan(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
+    def _work_for(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
         raise NotImplementedError
 
     def _draw(self, outcome: ComputedResult) -> None:
         raise NotImplementedError
 
-    def _mark(self, outcome: ComputedResult) -> None:
+    def _mark_selection(self, outcome: ComputedResult) -> None:
         raise NotImplementedError
 
     def _on_request(self) -> None:
@@ -106,7 +106,7 @@ class PlotView(QWidget):
 
     def _prepare(self) -> Callable[[BackgroundTask], Any] | None:
         outcome = self._model.runner.outcome
-        work = None if outcome is None else self._plan(outcome)
+        work = None if outcome is None else self._work_for(outcome)
         if work is None:
             self._on_done(None)
         return work
@@ -117,9 +117,9 @@ class PlotView(QWidget):
         self.plot.set_blank(self._drawn is None)
         if outcome is not None and drawn is not None:
             self._draw(outcome)
-            self._mark(outcome)
+            self._mark_selection(outcome)
 
     def _on_selection(self) -> None:
         outcome = self._model.runner.outcome
         if outcome is not None and self._drawn is not None:
-            self._mark(outcome)
+            self._mark_selection(outcome)

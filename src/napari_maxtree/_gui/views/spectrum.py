@@ -28,16 +28,19 @@ _BINS = 48
 
 class SpectrumData(NamedTuple):
     names: list[str]
-    spreads: list[SliderRange]
+    slider_ranges: list[SliderRange]
     values: list[np.ndarray]
     sums: np.ndarray
     strongest: np.ndarray  # per bin, the node with the most signal, or 0
 
 
 def _spectrum(components: TreeComponents, criteria: list[Criterion]) -> SpectrumData:
-    spreads = [attribute_range(components, criterion) for criterion in criteria]
+    slider_ranges = [attribute_range(components, criterion) for criterion in criteria]
     values = [criterion_values(components, criterion) for criterion in criteria]
-    places = [spread.fraction(each) for spread, each in zip(spreads, values, strict=True)]
+    places = [
+        slider_range.fraction(each)
+        for slider_range, each in zip(slider_ranges, values, strict=True)
+    ]
     sums, _ = spectrum_of(components, places, [np.linspace(0, 1, _BINS + 1)] * len(places))
     bins = [(np.nan_to_num(place) * _BINS).astype(int) for place in places]
     bins, signal = np.ravel_multi_index(bins, sums.shape, "clip"), node_signal(components)
@@ -47,7 +50,7 @@ def _spectrum(components: TreeComponents, criteria: list[Criterion]) -> Spectrum
     strongest[bins[winners]] = winners
     sums[np.isinf(sums)] = sums.max(initial=1, where=np.isfinite(sums))
     names = [criterion.attribute for criterion in criteria]
-    return SpectrumData(names, spreads, values, sums, strongest.reshape(sums.shape))
+    return SpectrumData(names, slider_ranges, values, sums, strongest.reshape(sums.shape))
 
 
 class SpectrumView(PlotView):
@@ -64,10 +67,10 @@ class SpectrumView(PlotView):
             x=centres, height=0, width=0.9 / _BINS, brush=REMOVED_COLOUR, pen=None
         )
         self._bars = self.plot.add(bars)
-        self._frame = QGraphicsRectItem()
-        self._frame.setPen(pg.mkPen(KEPT_COLOUR, width=2))
-        self._frame.setBrush(pg.mkBrush(KEPT_COLOUR + "28"))
-        self.plot.add(self._frame)
+        self._bounds_box = QGraphicsRectItem()
+        self._bounds_box.setPen(pg.mkPen(KEPT_COLOUR, width=2))
+        self._bounds_box.setBrush(pg.mkBrush(KEPT_COLOUR + "28"))
+        self.plot.add(self._bounds_box)
         self.marker = self.plot.add_marker()
         self.plot.setRange(QRectF(0, 0, 1, 1), padding=0.03)
         self.plot.setMouseEnabled(False, False)
@@ -78,7 +81,7 @@ class SpectrumView(PlotView):
         self._names[axis] = name
         self._refresh()
 
-    def _plan(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
+    def _work_for(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
         if self._lacks_levels(outcome):
             return None
         settings, components = self._model.settings, outcome.components
@@ -96,10 +99,10 @@ class SpectrumView(PlotView):
         return lambda _: components.memo.get(key, lambda: _spectrum(components, criteria))
 
     def _draw(self, outcome: ComputedResult) -> None:
-        names, spreads, _, sums, _ = self._drawn
+        names, slider_ranges, _, sums, _ = self._drawn
         self._image.setVisible(sums.ndim == 2)
         self._bars.setVisible(sums.ndim == 1)
-        self.plot.label_axis("bottom", self._title_of(names[0]), spreads[0])
+        self.plot.label_axis("bottom", self._title_of(names[0]), slider_ranges[0])
         shares = sums / (sums.max() or 1)
         if sums.ndim == 1:
             self._bars.setOpts(height=shares)
@@ -114,21 +117,21 @@ class SpectrumView(PlotView):
                 rect=QRectF(0, 0, 1, 1),
                 axisOrder="col-major",
             )
-            self.plot.label_axis("left", self._title_of(names[1]), spreads[1])
+            self.plot.label_axis("left", self._title_of(names[1]), slider_ranges[1])
         ends = [[0.0, 1.0], [0.0, 1.0]]
-        for span, name, spread in zip(ends, names, spreads, strict=False):
+        for span, name, slider_range in zip(ends, names, slider_ranges, strict=False):
             row = criterion_on(outcome, name)
             for end, bound in enumerate((row.min, row.max)):
                 if bound is not None and not row.invert:
-                    span[end] = float(spread.fraction(bound))
+                    span[end] = float(slider_range.fraction(bound))
         (left, right), (bottom, top) = ends
-        self._frame.setRect(left, bottom, right - left, top - bottom)
+        self._bounds_box.setRect(left, bottom, right - left, top - bottom)
 
-    def _mark(self, _outcome: ComputedResult) -> None:
+    def _mark_selection(self, _outcome: ComputedResult) -> None:
         selection, spectrum = self._model.selection, self._drawn
         node = selection.branch[selection.step : selection.step + 1]
-        pairs = zip(spectrum.spreads, spectrum.values, strict=True)
-        places = [spread.fraction(values[node]) for spread, values in pairs]
+        pairs = zip(spectrum.slider_ranges, spectrum.values, strict=True)
+        places = [slider_range.fraction(values[node]) for slider_range, values in pairs]
         self.marker.setData(*[*places, np.zeros(node.size)][:2])
 
     def _on_click(self, *place: float) -> None:
@@ -139,17 +142,19 @@ class SpectrumView(PlotView):
     def _on_drag(self, box: QRectF, finished: bool) -> None:
         if (spectrum := self._drawn) is None:
             return
-        self._frame.setRect(box if len(spectrum.names) == 2 else QRectF(box.x(), 0, box.width(), 1))
+        self._bounds_box.setRect(
+            box if len(spectrum.names) == 2 else QRectF(box.x(), 0, box.width(), 1)
+        )
         if finished:
             spans = (box.left(), box.right()), (box.top(), box.bottom())
             self._model.criteria.set_ranges(
                 {
                     name: (
-                        spread.value(min(low, 1)) if low > 0 else None,
-                        spread.value(max(high, 0)) if high < 1 else None,
+                        slider_range.value(min(low, 1)) if low > 0 else None,
+                        slider_range.value(max(high, 0)) if high < 1 else None,
                     )
-                    for name, spread, (low, high) in zip(
-                        spectrum.names, spectrum.spreads, spans, strict=False
+                    for name, slider_range, (low, high) in zip(
+                        spectrum.names, spectrum.slider_ranges, spans, strict=False
                     )
                 }
             )

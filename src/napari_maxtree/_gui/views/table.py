@@ -8,7 +8,7 @@ from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QWidget
 
 from ..._attributes.table import ATTRIBUTE_TABLE
-from ..layers.derived_layers import attribute_map, points
+from ..layers.derived_layers import attribute_map, object_points
 from ..model import ExplorerModel
 from ..widgets.attribute_choice import AttributeComboBox, attribute_options
 from ..widgets.controls import (
@@ -37,7 +37,7 @@ class MeasurementsView(QWidget):
     def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
         self._model, self.rows = model, DataFrameModel()
-        self._following = False
+        self._is_following_selection = False
         self.view = dataframe_view(self.rows)
         self.view.selectionModel().currentRowChanged.connect(self._on_row)
         self.rows.modelReset.connect(self._on_selection)
@@ -49,7 +49,7 @@ class MeasurementsView(QWidget):
             button(
                 which.capitalize(),
                 f"Add the objects' {which} as a Points layer.",
-                partial(model.derived.add, which, points, which),
+                partial(model.derived.add, which, object_points, which),
             )
             for which in ("centroids", "peaks")
         )
@@ -57,8 +57,8 @@ class MeasurementsView(QWidget):
         self.map.setMinimumWidth(155)
         self.labels = ChoiceComboBox(model.drawn_labels.follow)
         self.labels.setMinimumContentsLength(24)
-        self._of_nodes = row_of(self.centroids_button, self.peaks_button, self.map)
-        self._actions = row_of(self.save_button, self._of_nodes)
+        self._layer_actions = row_of(self.centroids_button, self.peaks_button, self.map)
+        self._actions = row_of(self.save_button, self._layer_actions)
         top = row_of(self.count, self._actions, stretch=(0,))
         column_in(self, top, self.view, margin=4)
         model.drawn_labels.changed.connect(self._on_measurements)
@@ -85,7 +85,7 @@ class MeasurementsView(QWidget):
         self._model.measurements.set_in_view(False)
 
     @property
-    def _is_drawn(self) -> bool:
+    def _shows_drawn_labels(self) -> bool:
         return self._model.drawn_labels.layer is not None
 
     def _offer_labels(self) -> None:
@@ -94,7 +94,7 @@ class MeasurementsView(QWidget):
             "Measure the result, or a Labels layer such as a corrected copy. Such a layer has no "
             "tree, so its contrast is measured against the pixels around each object.",
         )
-        layers = dict.fromkeys([*drawn.candidates[::-1], *[drawn.layer] * self._is_drawn])
+        layers = dict.fromkeys([*drawn.candidates[::-1], *[drawn.layer] * self._shows_drawn_labels])
         self.labels.offer(
             [
                 (None, "Objects of the result", text),
@@ -103,11 +103,11 @@ class MeasurementsView(QWidget):
         )
         self.labels.show_value(drawn.layer)
         self.labels.setVisible(bool(layers) and self.isVisible())
-        self._of_nodes.setVisible(not self._is_drawn)
+        self._layer_actions.setVisible(not self._shows_drawn_labels)
 
     def _on_measurements(self) -> None:
         model, settings = self._model, self._model.settings
-        measured = (model.drawn_labels if self._is_drawn else model.measurements).current
+        measured = (model.drawn_labels if self._shows_drawn_labels else model.measurements).current
         self._offer_labels()
         self.view.setEnabled(measured is not None)
         self._actions.setEnabled(measured is not None)
@@ -118,7 +118,7 @@ class MeasurementsView(QWidget):
             return
         count, ndim = measured.objects.size, settings.ndim
         recipe = measured.outcome.recipe
-        which = "" if recipe.finds or self._is_drawn else f"{recipe.which} "
+        which = "" if recipe.finds or self._shows_drawn_labels else f"{recipe.which} "
         self.count.setText(f"{count:,} {which}object{'s' * (count != 1)}")
         titles = [_heading(name, ndim, settings.length_unit) for name in measured.table]
         self.rows.show_table(measured.table, titles)
@@ -136,29 +136,33 @@ class MeasurementsView(QWidget):
             drawn.layer.selected_label = int(
                 drawn.current.table["label"][self.rows.order[index.row()]]
             )
-        measured = None if self._is_drawn else self._model.measurements.current
-        if measured is not None and index.isValid() and not self._following:
+        measured = None if self._shows_drawn_labels else self._model.measurements.current
+        if measured is not None and index.isValid() and not self._is_following_selection:
             place = int(self.rows.order[index.row()])
             self._model.selection.reveal(int(measured.objects[place]), place + 1)
 
     def _on_selection(self) -> None:
         """Show the row of the object that is, or holds, the picked structure."""
         measured, selection = self._model.measurements.current, self._model.selection
-        if measured is None or self._is_drawn or measured.objects.size != self.rows.order.size:
+        if (
+            measured is None
+            or self._shows_drawn_labels
+            or measured.objects.size != self.rows.order.size
+        ):
             return
         rows = np.flatnonzero(
             np.isin(measured.objects[self.rows.order], selection.branch[selection.step :])
         )
         if selection.label:
             rows = np.flatnonzero(self.rows.order == selection.label - 1)
-        self._following = True
+        self._is_following_selection = True
         try:
             if rows.size:
                 self.view.selectRow(int(rows[0]))
             else:
                 self.view.selectionModel().clear()
         finally:
-            self._following = False
+            self._is_following_selection = False
 
     def _on_map(self, name: str | None) -> None:
         self.map.show_value(None)
@@ -166,4 +170,4 @@ class MeasurementsView(QWidget):
             self._model.derived.add(f"{name} map", attribute_map, name)
 
     def _save(self) -> None:
-        save_table(self, self._model, self.rows.order, self._is_drawn)
+        save_table(self, self._model, self.rows.order, self._shows_drawn_labels)

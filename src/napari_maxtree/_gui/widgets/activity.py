@@ -60,18 +60,18 @@ class ActivityLine(QWidget):
             self._timer.start()
 
     def _poll(self) -> None:
-        lanes = busy_task_runners()
-        self._say(max((task_runner.slow_work for task_runner in lanes), default=""))
-        if not lanes:
+        task_runners = busy_task_runners()
+        self._show_text(max((task_runner.slow_work for task_runner in task_runners), default=""))
+        if not task_runners:
             self._timer.stop()
 
-    def _say(self, text: str) -> None:
+    def _show_text(self, text: str) -> None:
         self.label.setText(text)
         self._bar.setVisible(bool(text))
 
     def _on_waiting(self, text: str) -> None:
         """The event loop stands still meanwhile, so we paint at once."""
-        self._say(text)
+        self._show_text(text)
         if text:
             QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
             self.repaint()

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QMenu
 
 from ..._attributes.table import ATTRIBUTE_TABLE, GROUPS
 from ..state.settings import ExplorerSettings
-from .controls import ChoiceComboBox, Option, add_choice
+from .controls import ChoiceComboBox, Option, add_menu_choice
 
 
 def attribute_options(settings: ExplorerSettings, *in_use: str) -> list[Option]:
@@ -48,7 +48,7 @@ class AttributeComboBox(ChoiceComboBox):
                     groups[group] = self.menu.addMenu(group)
                     groups[group].setToolTipsVisible(True)
                 menu = groups[group]
-            add_choice(
+            add_menu_choice(
                 menu, label, help_text, row == self.currentIndex(), partial(self._choose, name)
             )
         self._add_to_menu(self.menu)

@@ -53,7 +53,7 @@ def button(text: str, help_text: str, on_click: Callable[[], object]) -> QWidget
     return made.native
 
 
-def toggle(text: str, help_text: str, on_toggle: Callable[[bool], object]) -> QCheckBox:
+def check_box(text: str, help_text: str, on_toggle: Callable[[bool], object]) -> QCheckBox:
     """Only the user's clicks are reported."""
     box = QCheckBox(text)
     box.setToolTip(tooltip(help_text))
@@ -149,7 +149,7 @@ class ChoiceComboBox(QComboBox):
             self._on_choose(self._options[row][0])
 
 
-def add_choice(
+def add_menu_choice(
     menu: Any, text: str, help_text: str, checked: bool, act: Callable[[], object]
 ) -> None:
     action = menu.addAction(text.replace("&", "&&"))

@@ -12,7 +12,7 @@ from .controls import ChoiceComboBox, TitledSection, button, column_in, plain_la
 from .criterion_row import CriterionRow
 
 _NO_PRESET = (None, "Presets…", "Sets all controls for a common job.")
-_UNITS = [
+_UNIT_OPTIONS = [
     ("pixel", "in pixels", "Every pixel counts as a square or cube of side 1."),
     ("physical", "in the layer's units", "Sizes and shapes follow the layer's scale."),
 ]
@@ -21,7 +21,7 @@ _AUTO_UNITS = ("auto", "in the image's units, if any", "Pixels, for an image tha
 
 class CriteriaSection(TitledSection):
     def __init__(self, model: ExplorerModel) -> None:
-        self.units = ChoiceComboBox(model.criteria.choose_units, _UNITS)
+        self.units = ChoiceComboBox(model.criteria.choose_units, _UNIT_OPTIONS)
         self.presets = ChoiceComboBox(
             self._on_preset, [_NO_PRESET, *((each, each.label, each.help) for each in PRESETS)]
         )
@@ -70,7 +70,7 @@ class CriteriaSection(TitledSection):
         label = settings.recipe_state.preset_label
         self.presets.show_value(next((each for each in PRESETS if each.label == label), None))
         self.presets.setVisible(settings.recipe.finds is None)
-        self.units.offer(_UNITS + [_AUTO_UNITS] * (settings.recipe.units == "auto"))
+        self.units.offer(_UNIT_OPTIONS + [_AUTO_UNITS] * (settings.recipe.units == "auto"))
         self.units.show_value(settings.recipe.units)
         self.units.setVisible(
             settings.source_choice.surface is None or settings.recipe.units == "pixel"

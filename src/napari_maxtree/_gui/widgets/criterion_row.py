@@ -16,24 +16,26 @@ from ..state.ranges import SliderRange
 from .attribute_choice import AttributeComboBox, attribute_options
 from .controls import (
     LabelledRows,
-    add_choice,
+    add_menu_choice,
     button,
+    check_box,
     column_in,
     plain_label,
     row_of,
-    toggle,
     undo_drags_as_one,
 )
-from .fields import field_for, number_box, show_value
+from .fields import magicgui_field, number_box, set_field_value
 from .histogram import SliderHistogram
 from .unit_menu import UnitMenu
 
-_STEPS = 1000
-_ONE_EACH = "One outline for each object, where the attribute is {}. The bounds say how clearly."
-_OUTLINES = [
+_SLIDER_STEPS = 1000
+_EXTINCTION_HELP = (
+    "One outline for each object, where the attribute is {}. The bounds say how clearly."
+)
+_EXTINCTION_OPTIONS = [
     (None, "Off", "The bounds are on the attribute itself."),
-    ("minima", "At its minima", _ONE_EACH.format("lowest")),
-    ("maxima", "At its maxima", _ONE_EACH.format("highest")),
+    ("minima", "At its minima", _EXTINCTION_HELP.format("lowest")),
+    ("maxima", "At its maxima", _EXTINCTION_HELP.format("highest")),
 ]
 
 
@@ -58,7 +60,7 @@ class CriterionRow(QWidget):
         self._editor, self._row = editor, row
         self._range: SliderRange | None = None
         self._criterion = Criterion(attribute="area")
-        self._positions = (0, _STEPS)
+        self._positions = (0, _SLIDER_STEPS)
         self._sliding = False
 
         self.attribute = AttributeComboBox(
@@ -71,14 +73,14 @@ class CriterionRow(QWidget):
         self.problem.hide()
         self.histogram = SliderHistogram()
         self.slider = QRangeSlider(Qt.Orientation.Horizontal)
-        self.slider.setRange(0, _STEPS)
+        self.slider.setRange(0, _SLIDER_STEPS)
         self.slider.setValue(self._positions)
         self.slider.valueChanged.connect(self._on_slide)
         undo_drags_as_one(self.slider, editor.settings.history)
-        self.invert = toggle(
+        self.invert = check_box(
             "Invert", "Pass what is outside the range.", lambda on: editor.edit(row, invert=on)
         )
-        self.minima = toggle(
+        self.minima = check_box(
             "Minima",
             "Pass only local minima of this attribute along a branch. "
             "With stability, these are the maximally stable regions.",
@@ -102,9 +104,11 @@ class CriterionRow(QWidget):
         menu.addSeparator()
         outlines = menu.addMenu("Best outlines")
         outlines.setToolTipsVisible(True)
-        for extrema, text, help_text in _OUTLINES:
+        for extrema, text, help_text in _EXTINCTION_OPTIONS:
             choose = partial(self._editor.choose_extinction, self._row, extrema)
-            add_choice(outlines, text, help_text, extrema == self._criterion.extinction, choose)
+            add_menu_choice(
+                outlines, text, help_text, extrema == self._criterion.extinction, choose
+            )
 
     def _bound_box(self, end: str) -> QLineEdit:
         box = QLineEdit()
@@ -125,7 +129,7 @@ class CriterionRow(QWidget):
                 )
                 whole = {"annotation": int, "options": {"min": 1, "max": parameter.most_whole}}
                 self.parameters[name] = (
-                    field_for(self, text, edit, value=1, **whole)
+                    magicgui_field(self, text, edit, value=1, **whole)
                     if parameter.most_whole
                     else number_box(self, text, edit, max=1e12)
                 )
@@ -133,7 +137,9 @@ class CriterionRow(QWidget):
                     LabelledRows({name.capitalize(): self.parameters[name].native})
                 )
             value = criterion.parameters.get(name) or parameter.default
-            show_value(self.parameters[name], int(value) if parameter.most_whole else float(value))
+            set_field_value(
+                self.parameters[name], int(value) if parameter.most_whole else float(value)
+            )
         for name, box in self.parameters.items():
             box.native.parentWidget().setVisible(name in parameters)
         self._parameter_form.setVisible(bool(parameters))
@@ -141,9 +147,9 @@ class CriterionRow(QWidget):
     def _on_parameter(self, name: str, value: float) -> None:
         self._editor.edit(self._row, **{name: value})
 
-    def show_criterion(self, criterion: Criterion, spread: SliderRange | None) -> None:
+    def show_criterion(self, criterion: Criterion, slider_range: SliderRange | None) -> None:
         settings = self._editor.settings
-        self._criterion, self._range = criterion, spread
+        self._criterion, self._range = criterion, slider_range
         self.attribute.offer(attribute_options(settings, criterion.attribute))
         self.attribute.show_value(criterion.attribute)
         entry = ATTRIBUTE_TABLE[criterion.attribute]
@@ -162,12 +168,20 @@ class CriterionRow(QWidget):
             if not box.isModified() and box.text() != text:  # never overwrite typing
                 box.setText(text)
                 box.setCursorPosition(0)
-        low = 0.0 if criterion.min is None or spread is None else spread.fraction(criterion.min)
-        high = 1.0 if criterion.max is None or spread is None else spread.fraction(criterion.max)
-        self.histogram.show_range(spread, float(low), float(high), criterion.invert)
-        self.slider.setEnabled(spread is not None)
+        low = (
+            0.0
+            if criterion.min is None or slider_range is None
+            else slider_range.fraction(criterion.min)
+        )
+        high = (
+            1.0
+            if criterion.max is None or slider_range is None
+            else slider_range.fraction(criterion.max)
+        )
+        self.histogram.show_range(slider_range, float(low), float(high), criterion.invert)
+        self.slider.setEnabled(slider_range is not None)
         if not self._sliding and not self.slider.isSliderDown():
-            self._positions = round(float(low) * _STEPS), round(float(high) * _STEPS)
+            self._positions = round(float(low) * _SLIDER_STEPS), round(float(high) * _SLIDER_STEPS)
             self.slider.blockSignals(True)
             self.slider.setValue(self._positions)
             self.slider.blockSignals(False)
@@ -178,10 +192,10 @@ class CriterionRow(QWidget):
         bounds = {"min": self._criterion.min, "max": self._criterion.max}
         # Only the handle that moved counts, so that a typed bound keeps all its digits.
         for end, new, old, limit in zip(
-            bounds, positions, self._positions, (0, _STEPS), strict=True
+            bounds, positions, self._positions, (0, _SLIDER_STEPS), strict=True
         ):
             if new != old:
-                bounds[end] = None if new == limit else self._range.value(new / _STEPS)
+                bounds[end] = None if new == limit else self._range.value(new / _SLIDER_STEPS)
         self._positions = positions
         if bounds["min"] is not None and bounds["max"] is not None:
             bounds["min"] = min(bounds["min"], bounds["max"])
@@ -201,17 +215,17 @@ class CriterionRow(QWidget):
         try:
             bound = parse_bound(box.text())
         except ValueError:
-            self._complain(f"“{box.text()}” is not a number.")
+            self._show_problem(f"“{box.text()}” is not a number.")
             return
         try:
             self._criterion.replace(**{end: bound})
         except ValueError:
-            self._complain("The minimum cannot be above the maximum.")
+            self._show_problem("The minimum cannot be above the maximum.")
             return
         box.setModified(False)
         self.problem.hide()
         self._editor.edit(self._row, **{end: bound})
 
-    def _complain(self, text: str) -> None:
+    def _show_problem(self, text: str) -> None:
         self.problem.setText(text)
         self.problem.show()

@@ -23,12 +23,12 @@ class _WheelBlocker(QObject):
 def number_box(
     parent: QWidget, help_text: str, on_change: Callable[[Any], object], **options: Any
 ) -> Any:
-    return field_for(
+    return magicgui_field(
         parent, help_text, on_change, annotation=float, options={"step": None, **options}
     )
 
 
-def field_for(
+def magicgui_field(
     parent: QWidget, help_text: str, on_change: Callable[[Any], object], **what: Any
 ) -> Any:
     widget: Any = create_widget(**what)
@@ -41,7 +41,7 @@ def field_for(
     return widget
 
 
-def show_value(widget: Any, value: Any) -> None:
+def set_field_value(widget: Any, value: Any) -> None:
     with widget.changed.blocked():
         if isinstance(value, float):  # enough decimals for lengths in any unit
             widget.native.setDecimals(

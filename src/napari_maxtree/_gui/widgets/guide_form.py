@@ -8,10 +8,10 @@ from ..._building.guides import GUIDE_TABLE
 from ..._building.kinds import KIND_TABLE
 from ..model import ExplorerModel
 from .controls import ChoiceComboBox, LabelledRows, Option, column_in
-from .fields import number_box, show_value
+from .fields import number_box, set_field_value
 
-_PLAIN = (None, "Touching pixels", "Or let a guide say which pixels count as one structure.")
-_FIRST_RADIUS = 2  # pixels
+_NO_GUIDE = (None, "Touching pixels", "Or let a guide say which pixels count as one structure.")
+_DEFAULT_RADIUS = 2  # pixels
 
 
 class GuideForm(QWidget):
@@ -24,7 +24,7 @@ class GuideForm(QWidget):
         column_in(self, self._form)
 
     def _options(self) -> list[Option]:
-        options: list[Option] = [_PLAIN]
+        options: list[Option] = [_NO_GUIDE]
         guide, layers = self._settings.recipe.guide, self._model.intensity_images[::-1]
         for name, row in GUIDE_TABLE.items():
             if row.make is not None:
@@ -45,7 +45,7 @@ class GuideForm(QWidget):
         self.by.show_value(guide and (guide.by, layer))
         self._form.show_row(self.radius.native, bool(guide and guide.radius))
         if guide is not None and guide.radius is not None:
-            show_value(self.radius, guide.radius)
+            set_field_value(self.radius, guide.radius)
             self.radius.native.setSuffix(f" {settings.length_unit}")
 
     def _on_choose(self, choice: tuple[str, Any] | None) -> None:
@@ -54,7 +54,7 @@ class GuideForm(QWidget):
             settings.choose_guide(None)
             return
         radius: Any = (old and old.radius) or float(
-            f"{_FIRST_RADIUS * min(settings.spacing or [1]):.6g}"
+            f"{_DEFAULT_RADIUS * min(settings.spacing or [1]):.6g}"
         )
         radius = radius if GUIDE_TABLE[choice[0]].make else None
         settings.choose_guide({"by": choice[0], "radius": radius}, choice[1])

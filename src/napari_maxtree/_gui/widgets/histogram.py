@@ -20,20 +20,22 @@ class SliderHistogram(QWidget):
         self._range: SliderRange | None = None
         self._chosen = (0.0, 1.0, False)
 
-    def show_range(self, spread: SliderRange | None, low: float, high: float, invert: bool) -> None:
-        if (spread, (low, high, invert)) != (self._range, self._chosen):
-            self._range, self._chosen = spread, (low, high, invert)
+    def show_range(
+        self, slider_range: SliderRange | None, low: float, high: float, invert: bool
+    ) -> None:
+        if (slider_range, (low, high, invert)) != (self._range, self._chosen):
+            self._range, self._chosen = slider_range, (low, high, invert)
             self.update()
 
     def paintEvent(self, _event: QPaintEvent) -> None:
-        spread, (low, high, invert) = self._range, self._chosen
-        if spread is None:
+        slider_range, (low, high, invert) = self._range, self._chosen
+        if slider_range is None:
             return
         text = self.palette().color(QPalette.ColorRole.WindowText)
         faint = QColor(text)
         faint.setAlpha(70)
         kept = QColor(KEPT_COLOUR)
-        heights = np.log1p(spread.counts) / max(np.log1p(spread.counts.max()), 1e-9)
+        heights = np.log1p(slider_range.counts) / max(np.log1p(slider_range.counts.max()), 1e-9)
         area = QRectF(self.rect()).adjusted(_MARGIN, 0, -_MARGIN, 0)
         width = area.width() / heights.size
 
@@ -49,8 +51,8 @@ class SliderHistogram(QWidget):
         painter.setFont(font)
         text.setAlpha(190)
         painter.setPen(text)
-        painter.drawText(area, Qt.AlignmentFlag.AlignLeft, format_number(spread.low))
-        painter.drawText(area, Qt.AlignmentFlag.AlignRight, format_number(spread.high))
-        if spread.logarithmic:
+        painter.drawText(area, Qt.AlignmentFlag.AlignLeft, format_number(slider_range.low))
+        painter.drawText(area, Qt.AlignmentFlag.AlignRight, format_number(slider_range.high))
+        if slider_range.logarithmic:
             painter.drawText(area, Qt.AlignmentFlag.AlignHCenter, "log scale")
         painter.end()

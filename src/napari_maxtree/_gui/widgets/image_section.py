@@ -22,7 +22,7 @@ from .controls import (
 from .source_form import SourceForm
 
 KIND_OPTIONS = [(name, kind.label, kind.help) for name, kind in KIND_TABLE.items()]
-_SADDLES = [
+_SADDLE_OPTIONS = [
     ("neutral", "Neither touch", "Treats bright and dark exactly alike."),
     ("bright", "Bright pixels touch", "Bright pixels are connected across corners."),
     ("dark", "Dark pixels touch", "Dark pixels are connected across corners."),
@@ -30,7 +30,7 @@ _SADDLES = [
 _QUICK_BUILD_MILLISECONDS = 200
 
 
-def _connectivities(ndim: int) -> list[Option]:
+def _connectivity_options(ndim: int) -> list[Option]:
     options = []
     for connectivity in range(1, ndim + 1):
         count = len(neighbour_steps(ndim, connectivity))
@@ -58,7 +58,9 @@ class ImageSection(TitledSection):
         )
         self.threads = SpinBox(value=available_cores(), min=1, max=max(64, available_cores()))
         self.threads.changed.connect(settings.set_threads)
-        self.saddles = ChoiceComboBox(lambda saddles: settings.edit(saddles=saddles), _SADDLES)
+        self.saddles = ChoiceComboBox(
+            lambda saddles: settings.edit(saddles=saddles), _SADDLE_OPTIONS
+        )
         self.data = SourceForm(model)
         self.algorithm_help = plain_label(wrap=True)
         self.status = plain_label(wrap=True)
@@ -71,15 +73,15 @@ class ImageSection(TitledSection):
             "": self.algorithm_help,
             "Threads": self.threads.native,
         }
-        self._expert = LabelledRows(expert)
-        self.advanced = CollapsibleSection("Advanced", self._expert)
+        self._advanced_rows = LabelledRows(expert)
+        self.advanced = CollapsibleSection("Advanced", self._advanced_rows)
         self.add(LabelledRows({"Layer": self.layer, "Find": self.kind}), self.data, self.advanced)
         self.add(row_of(self.status, self.build_button, stretch=(0,)), self.progress)
 
         # A bar that flashed up for every quick build would make the panel jump.
-        self._patience = QTimer(self)
-        self._patience.setSingleShot(True)
-        self._patience.timeout.connect(self._on_status)
+        self._progress_delay = QTimer(self)
+        self._progress_delay.setSingleShot(True)
+        self._progress_delay.timeout.connect(self._on_status)
         self._was_building = False
 
         model.layers_changed.connect(self._on_settings)
@@ -102,23 +104,23 @@ class ImageSection(TitledSection):
             each for each in KIND_OPTIONS if each[0] in (*offered, settings.recipe.kind)
         )
         self.kind.show_value(settings.recipe.kind)
-        self.connectivity.offer(_connectivities(len(settings.axes)))
+        self.connectivity.offer(_connectivity_options(len(settings.axes)))
         self.connectivity.show_value(settings.recipe.connectivity)
         self.algorithm.show_value(settings.recipe.algorithm)
         self.algorithm_help.setText(ALGORITHM_TABLE[settings.recipe.algorithm].help)
         self.saddles.show_value(settings.recipe.saddles)
         has_saddles = KIND_TABLE[settings.recipe.kind].has_saddles
         self.advanced.setVisible(on_grid)
-        self._expert.show_row(self.saddles, has_saddles and settings.domain.has_levels)
-        self._expert.show_row(self.connectivity, not has_saddles)
+        self._advanced_rows.show_row(self.saddles, has_saddles and settings.domain.has_levels)
+        self._advanced_rows.show_row(self.connectivity, not has_saddles)
 
     def _on_status(self) -> None:
         status = self._model.runner.status
         building = status.phase == "building"
         if building and not self._was_building:
-            self._patience.start(_QUICK_BUILD_MILLISECONDS)
+            self._progress_delay.start(_QUICK_BUILD_MILLISECONDS)
         self._was_building = building
-        slow = building and not self._patience.isActive()
+        slow = building and not self._progress_delay.isActive()
         self.progress.show_fraction(status.fraction if slow else None)
         self.status.setText("No result. " * (status.phase == "failed") + status.text)
         finds = self._model.settings.recipe.finds  # then the count says that all is ready

@@ -29,14 +29,14 @@ def _options_for(parameter: inspect.Parameter, field: OperatorArgument | None) -
     return dict(_OPTIONS_BY_TYPE.get(parameter.annotation, {}))
 
 
-def _numbers_in(text: str, label: str) -> list[float]:
+def _parse_numbers(text: str, label: str) -> list[float]:
     try:
         return [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
         raise ValueError(f"{label} must be numbers, such as 10, 50, 200.") from None
 
 
-def _show(widget: Any, value: Any) -> None:
+def _set_start_value(widget: Any, value: Any) -> None:
     if isinstance(value, list):
         value = ", ".join(f"{number:g}" for number in value)
     elif isinstance(value, float):  # enough decimals for any unit and any range of grey levels
@@ -57,7 +57,9 @@ class OperatorForm(QWidget):
         self.widgets: dict[str, Any] = {name: self._gui[name] for name in self._fields}
         self.units = {name: plain_label() for name in self._fields}
         self._operand: OperatorInput | None = None
-        self._started: dict[str, tuple[Any, Any]] = {}  # by field: what its value meant, and it
+        self._start_values: dict[
+            str, tuple[Any, Any]
+        ] = {}  # by field: what its value meant, and it
         rows = {}
         for name, widget in self.widgets.items():
             widget.tooltip = tooltip(" ".join((widget.tooltip or "").replace("`", "").split()))
@@ -65,7 +67,7 @@ class OperatorForm(QWidget):
             widget.native.setMinimumWidth(60)  # or a number's box is as wide as its maximum
             rows[label] = row_of(widget.native, self.units[name], stretch=(0,))
             if self._fields[name].choices is not None:
-                widget.changed.connect(self._start_values)
+                widget.changed.connect(self._update_start_values)
         column_in(self, LabelledRows(rows))
 
     def fit(self, operand: OperatorInput | None) -> None:
@@ -80,16 +82,16 @@ class OperatorForm(QWidget):
                     widget.choices = []  # or magicgui keeps the earlier order
                     widget.choices = [(label, choice) for choice, label in choices.items()]
                     widget.value = value
-        self._start_values()
+        self._update_start_values()
 
     def arguments(self) -> dict[str, Any]:
         values = {name: widget.value for name, widget in self.widgets.items()}
         for name, field in self._fields.items():
             if self._parameters[name].annotation == Sequence[float]:
-                values[name] = _numbers_in(values[name], field.label)
+                values[name] = _parse_numbers(values[name], field.label)
         return values
 
-    def _start_values(self) -> None:
+    def _update_start_values(self) -> None:
         """The user's own number stays for as long as it means the same."""
         operand, above = self._operand, dict[str, Any]()
         for name, field in self._fields.items():
@@ -100,8 +102,8 @@ class OperatorForm(QWidget):
             if operand is not None and field.start is not None:
                 levels = operand.source.dtype.name if "grey" in unit else None
                 meaning = above.get("attribute"), unit, len(operand.axes), levels
-                before, start = self._started.get(name, (None, None))
+                before, start = self._start_values.get(name, (None, None))
                 if meaning != before or widget.value == start:
-                    _show(widget, field.start(operand, above))
-                    self._started[name] = meaning, widget.value
+                    _set_start_value(widget, field.start(operand, above))
+                    self._start_values[name] = meaning, widget.value
             above[name] = widget.value

@@ -8,7 +8,7 @@ from ..layers.derived_layers import pinned_labels
 from ..model import ExplorerModel
 from .controls import ChoiceComboBox, button, column_in, row_of, tooltip
 
-_FATES = {None: "", True: ", forced in", False: ", forced out"}
+_FORCED_SUFFIXES = {None: "", True: ", forced in", False: ", forced out"}
 _ONLY_JOINS = "This structure only joins smaller ones. Pin those, or the next larger one."
 
 
@@ -25,7 +25,7 @@ class PinControls(QWidget):
         )
         self.pinned = ChoiceComboBox(self._on_choose)
         self.labels_button = button(
-            "To labels", "Put this frame's pins in a Labels layer.", self._send
+            "To labels", "Put this frame's pins in a Labels layer.", self._add_labels_layer
         )
         self.clear_button = button(
             "Unpin all", "Forget the pins, and force nothing.", self._pins.clear
@@ -80,7 +80,7 @@ class PinControls(QWidget):
         if forced_to and removed and selection.is_refined:  # it is enough to bring those back
             states = {pixel: each for pixel, each in states.items() if pixel not in removed}
         else:
-            states |= dict.fromkeys(selection.own_pixels(forced_to), forced_to)
+            states |= dict.fromkeys(selection.pixels_to_pin(forced_to), forced_to)
         self._pins.replace(states)
 
     def _on_choose(self, pixel: Pixel | None) -> None:
@@ -96,7 +96,7 @@ class PinControls(QWidget):
         elif pixel is not None:
             self._model.selection.reveal(self._nodes_in_view()[pixel], self._label_at(pixel))
 
-    def _send(self) -> None:
+    def _add_labels_layer(self) -> None:
         refined = self._model.selection.is_refined  # then what is forced out has no outline left
         states = {
             pixel: f for pixel, f in self._pins.states.items() if not refined or f is not False
@@ -112,6 +112,9 @@ class PinControls(QWidget):
         self._list.setVisible(bool(states))
         self.pin_button.setText("Pin" if selected is None else "Unpin")
         self.labels_button.setEnabled(bool(in_view))
-        pins = [(at, f"Pin {n}{_FATES[states[at]]}", f"At {at}") for n, at in enumerate(in_view, 1)]
+        pins = [
+            (at, f"Pin {n}{_FORCED_SUFFIXES[states[at]]}", f"At {at}")
+            for n, at in enumerate(in_view, 1)
+        ]
         self.pinned.offer([(None, f"{len(in_view)} pinned here", "Choose one to see it."), *pins])
         self.pinned.show_value(selected)

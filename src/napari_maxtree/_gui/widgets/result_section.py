@@ -19,10 +19,10 @@ from .controls import (
     TitledSection,
     ask_for_path,
     button,
+    check_box,
     plain_label,
     reporting_errors,
     row_of,
-    toggle,
 )
 
 _RECIPE_FILES = "Recipes (*.json)"
@@ -48,7 +48,7 @@ class ResultSection(TitledSection):
         self._model, settings = model, model.settings
         self.rule = ChoiceComboBox(lambda rule: settings.edit(rule=rule))
         self.output = ChoiceComboBox(self._on_output)
-        self.lines = toggle(
+        self.lines = check_box(
             "Level lines",
             "Outline the kept shapes in a 2D view: bright ones in red.",
             model.level_lines.enable,

@@ -14,7 +14,7 @@ from ..state.file_facts import file_info_of
 from ..state.layer_units import is_calibrated
 from .controls import ChoiceComboBox, LabelledRows, Option, button, column_in
 
-_COLOURS = [
+_COLOUR_OPTIONS = [
     *((name, name.capitalize(), "What to take from the colours.") for name in CHANNELS),
     (ALL_COLOURS, "All colours", "One tree of shapes of them together. The result is in colour."),
 ]
@@ -39,7 +39,7 @@ def _axes_options(layer: Image, current: tuple[int, ...]) -> list[Option]:
     return options
 
 
-def _layer_options(none: str, help_text: str, layers: list[Any]) -> list[Option]:
+def _optional_layer_options(none: str, help_text: str, layers: list[Any]) -> list[Option]:
     return [(None, none, help_text), *((layer, layer.name, help_text) for layer in layers[::-1])]
 
 
@@ -57,7 +57,7 @@ class SourceForm(QWidget):
             ChoiceComboBox(settings.choose_axes),
             ChoiceComboBox(settings.choose_level),
         )
-        self.channel = ChoiceComboBox(settings.choose_channel, _COLOURS)
+        self.channel = ChoiceComboBox(settings.choose_channel, _COLOUR_OPTIONS)
         self.region, self.intensity = (
             ChoiceComboBox(settings.choose_region),
             ChoiceComboBox(settings.choose_intensity),
@@ -69,7 +69,7 @@ class SourceForm(QWidget):
         self._form = LabelledRows({**rows, "Region": self.region, "Intensity": self.intensity})
         column_in(self, self._form, self.calibrate_button)
         self._calibration: Any = None
-        self._looked_at = 0
+        self._checked_layer_id = 0
         self._task_runner = LatestTaskRunner()
         model.workers.append(self._task_runner)
         model.layers_changed.connect(self._on_settings)
@@ -87,7 +87,7 @@ class SourceForm(QWidget):
             settings.layer if settings.source_choice.surface is None else None,
             settings.source,
         )
-        self._look_at_file(layer)
+        self._check_file_calibration(layer)
         self.setVisible(layer is not None)
         if layer is None or source is None:
             for choice in (self.axes, self.level, self.region, self.intensity):
@@ -102,16 +102,18 @@ class SourceForm(QWidget):
         ]
         self._offer(self.level, levels, source.level)
         text = "Filter only what a Shapes or Labels layer marks."
-        regions = _layer_options("The whole image", text, settings.source_choice.region.candidates)
+        regions = _optional_layer_options(
+            "The whole image", text, settings.source_choice.region.candidates
+        )
         self._offer(self.region, regions, settings.source_choice.region.layer)
         text = "Measure another layer within the structures."
-        others = _layer_options("No other layer", text, self._model.intensity_images)
+        others = _optional_layer_options("No other layer", text, self._model.intensity_images)
         self._offer(self.intensity, others, settings.intensity.layer)
 
-    def _look_at_file(self, layer: Image | None) -> None:
-        if id(layer) == self._looked_at:
+    def _check_file_calibration(self, layer: Image | None) -> None:
+        if id(layer) == self._checked_layer_id:
             return
-        self._looked_at = id(layer)
+        self._checked_layer_id = id(layer)
         self._task_runner.cancel()
         self._on_calibration(None)
         if (

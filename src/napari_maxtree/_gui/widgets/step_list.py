@@ -14,13 +14,13 @@ from .controls import (
     LabelledRows,
     TitledSection,
     button,
+    check_box,
     column_in,
     plain_label,
     row_of,
-    toggle,
     tooltip,
 )
-from .fields import field_for, number_box, show_value
+from .fields import magicgui_field, number_box, set_field_value
 
 
 class StepForm(QWidget):
@@ -33,7 +33,7 @@ class StepForm(QWidget):
             edit = partial(self._on_value, editor, place, name)
             if parameter.mark is None:
                 choices = {"choices": parameter.choices}
-                self.fields[name] = field_for(
+                self.fields[name] = magicgui_field(
                     self, "", edit, value=parameter.default, options=choices
                 )
             else:
@@ -41,7 +41,7 @@ class StepForm(QWidget):
                 self.fields[name] = number_box(self, parameter.mark.help, edit, max=highest)
         title = plain_label(step.row.label)
         title.setToolTip(tooltip(step.row.help))
-        self.relative = toggle(
+        self.relative = check_box(
             "× diameter",
             "Its lengths are multiples of the diameter, and so follow each image.",
             lambda on: editor.make_relative(place, on, diameter()),
@@ -65,7 +65,7 @@ class StepForm(QWidget):
     def show_step(self, step: RecipeStep, unit: str) -> None:
         self.relative.setChecked(step.relative_to is not None)
         for name, value in step.parameters.items():
-            show_value(self.fields[name], value)
+            set_field_value(self.fields[name], value)
         for name in step.lengths:
             self.fields[name].native.setSuffix("" if step.relative_to else f" {unit}")
 

@@ -13,11 +13,11 @@ from .controls import (
     CollapsibleSection,
     LabelledRows,
     TitledSection,
+    check_box,
     column_in,
     row_of,
-    toggle,
 )
-from .fields import number_box, show_value
+from .fields import number_box, set_field_value
 from .guide_form import GuideForm
 from .step_list import StepList
 
@@ -53,7 +53,7 @@ class StepsSection(QWidget):
         after.add(self._threshold_form, LabelledRows({"Best by": self.best}))
         self.guide = GuideForm(model)
         content = QWidget()
-        self.padding = toggle(
+        self.padding = check_box(
             "Leave out padding",
             "An even margin, as rotating or stitching leaves, counts as no data.",
             lambda on: settings.edit(mask_padding=on),
@@ -106,4 +106,4 @@ class StepsSection(QWidget):
         self.threshold.native.setVisible(first is not None)
         self.threshold_unit.show_value("none" if first is None else first.relative_to)
         if first is not None:
-            show_value(self.threshold, float(first.min))
+            set_field_value(self.threshold, float(first.min))

@@ -10,7 +10,7 @@ from ..model import ExplorerModel
 from .controls import button, column_in, row_of
 from .held_key import HeldKeyShortcut
 
-_KEY = "H"
+_ORIGINAL_KEY = "H"
 
 
 class UndoToolbar(QWidget):
@@ -26,11 +26,11 @@ class UndoToolbar(QWidget):
             shortcut.setContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
             shortcut.activated.connect(act)
         show = model.result.show_original
-        text = f"Shows the original while you hold this button, or the key {_KEY}."
-        self.original_button = button(f"Hold for original ({_KEY})", text, lambda: None)
+        text = f"Shows the original while you hold this button, or the key {_ORIGINAL_KEY}."
+        self.original_button = button(f"Hold for original ({_ORIGINAL_KEY})", text, lambda: None)
         self.original_button.pressed.connect(partial(show, True))
         self.original_button.released.connect(partial(show, False))
-        self._key = HeldKeyShortcut(panel, _KEY, show)
+        self._key = HeldKeyShortcut(panel, _ORIGINAL_KEY, show)
         column_in(
             self, row_of(self.undo_button, self.redo_button, self.original_button, stretch=(2,))
         )

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QMenu, QPushButton
 from ..._recipes.criterion import Criterion, references_for
 from ..._selecting.relative_bounds import REFERENCE_TABLE
 from ..state.criteria_editor import CriteriaEditor
-from .controls import add_choice, tooltip
+from .controls import add_menu_choice, tooltip
 
 
 class UnitMenu(QPushButton):
@@ -46,7 +46,7 @@ class UnitMenu(QPushButton):
         (criterion, unit), editor, row = self._shown, self._editor, self._row
         self.menu().clear()
 
-        add = partial(add_choice, self.menu())
+        add = partial(add_menu_choice, self.menu())
         choices: list[Any] = [(None, unit, "The same number for every image.")]
         choices += [(n, *REFERENCE_TABLE[n][:2]) for n in references_for(criterion.attribute)]
         for name, text, help_text in choices:
