@@ -2,16 +2,17 @@
 
 import math
 import warnings
-from typing import Any
+from collections.abc import Iterable
 
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Surface
 from napari.utils import CyclicLabelColormap
 from napari.utils.colormaps import label_colormap
 
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import output_of
+from ..._runtime.array_types import ReadableArray
 from ..work.pipeline import ComputedResult, ResultRequest, changes_levels
-from .surfaces import surface_over
+from .surfaces import LABEL_COLOUR_COUNT, surface_over
 
 _OUTLINE_COLOURS = ("#00e5ff", "#ff5ce1", "#9dff3c", "#ffee33", "#ff6b6b", "#8fa8ff", "#2bffb3")
 _PIXELS_PER_OUTLINE = 600  # of the image's side: a thinner line would break up on the screen
@@ -21,12 +22,13 @@ _COPIED_SETTINGS = ("colormap", "gamma", "rendering", "interpolation2d", "interp
 
 
 def contrast_limits(source: Image, recipe: Recipe) -> tuple[float, float] | None:
+    """Return the source's contrast as it applies to the output, or None if it does not apply."""
     limits = output_of(recipe).limits
     return None if limits is None or recipe.prepare else limits(*source.contrast_limits)
 
 
 def _fitted_limits(source: Image, outcome: ComputedResult) -> tuple[float, float] | None:
-    """Where grey levels are kept, so is the source's contrast, unless it shows next to nothing."""
+    """Keep the source's contrast if grey levels are kept, unless it would show almost nothing."""
     recipe, span = outcome.recipe, outcome.span
     limits = contrast_limits(source, recipe)
     if span is None or span[0] == span[1]:
@@ -35,15 +37,17 @@ def _fitted_limits(source: Image, outcome: ComputedResult) -> tuple[float, float
         return span
     if outcome.request.is_stack:  # this frame may just be a dim one
         return limits
-    seen = (span[1] - limits[0], limits[1] - span[0])
-    return limits if min(seen) > _LEAST_VISIBLE_SHARE * (limits[1] - limits[0]) else span
+    low, high = limits
+    overlap = min(span[1] - low, high - span[0])
+    return limits if overlap > _LEAST_VISIBLE_SHARE * (high - low) else span
 
 
 class AutoContrast:
-    """It follows each new result, until the user sets their own."""
+    """Fits a layer's contrast limits to each new result, until the user sets their own."""
 
     def __init__(self, layer: Image) -> None:
-        self._layer, self._automatic_limits = layer, list(layer.contrast_limits)
+        self._layer = layer
+        self._automatic_limits = list(layer.contrast_limits)
         self._fitted_to: ResultRequest | None = None
 
     @property
@@ -52,14 +56,15 @@ class AutoContrast:
         return None if limits == self._automatic_limits else limits
 
     def fit(self, source: Image, outcome: ComputedResult) -> None:
-        """The frames of a stack share one, which widens to hold each that is seen."""
-        if self.user_limits or (limits := _fitted_limits(source, outcome)) is None:
+        """The frames of a stack share their limits, which widen to hold each frame seen."""
+        if self.user_limits:
+            return
+        limits = _fitted_limits(source, outcome)
+        if limits is None:
             return
         if self._fitted_to is not None and outcome.request.has_result_of(self._fitted_to):
-            limits = (
-                min(limits[0], self._automatic_limits[0]),
-                max(limits[1], self._automatic_limits[1]),
-            )
+            low, high = self._automatic_limits
+            limits = min(limits[0], low), max(limits[1], high)
         self._fitted_to = outcome.request
         if list(limits) != self._automatic_limits:
             self._layer.contrast_limits = limits
@@ -69,21 +74,31 @@ class AutoContrast:
 def style_labels(result: Labels, recipe: Recipe) -> None:
     """A finder's objects are bright outlines, so that the image inside them can be judged."""
     if recipe.finds:
-        result.opacity, result.colormap = (
-            1,
-            CyclicLabelColormap(colors=["transparent", *_OUTLINE_COLOURS]),
-        )
+        result.opacity = 1
+        result.colormap = CyclicLabelColormap(colors=["transparent", *_OUTLINE_COLOURS])
         # In 3D napari fills them, but says so each time. Its handlers run before ours.
         warnings.filterwarnings("ignore", "Contours are not displayed during 3D rendering")
         result.contour = math.ceil(max(result.data.shape[-2:]) / _PIXELS_PER_OUTLINE)
     else:
-        result.contour, result.opacity, result.colormap = 0, _FILL_OPACITY, label_colormap(49)
+        result.contour = 0
+        result.opacity = _FILL_OPACITY
+        result.colormap = label_colormap(LABEL_COLOUR_COUNT)
+
+
+def widen_contrast_range(image: Image, span: Iterable[float]) -> None:
+    """Let the contrast slider cover both ``span`` and the image's present limits."""
+    ends = [*span, *image.contrast_limits]
+    image.contrast_limits_range = min(ends), max(ends)
 
 
 def make_result_layer(
-    source: Image, request: ResultRequest, data: Any, name: str, metadata: dict[str, Any]
-) -> Any:
-    """It is hidden, or napari would read the first frame. We cache frames ourselves."""
+    source: Image | Surface,
+    request: ResultRequest,
+    data: ReadableArray,
+    name: str,
+    metadata: dict[str, object],
+) -> Image | Labels | Surface:
+    """Return a hidden layer, or napari would read its first frame. We cache frames ourselves."""
     common = {
         "name": name,
         "multiscale": False,
@@ -99,10 +114,9 @@ def make_result_layer(
     if output_of(request.recipe).has_objects:
         return Labels(data, opacity=_FILL_OPACITY, **common)
     limits = contrast_limits(source, request.recipe) or source.contrast_limits
-    display = {look: getattr(source, look) for look in _COPIED_SETTINGS}
+    display = {key: getattr(source, key) for key in _COPIED_SETTINGS}
     if request.colour_axis:
         del display["colormap"]
     image = Image(data, rgb=bool(request.colour_axis), contrast_limits=limits, **display, **common)
-    ends = [*source.contrast_limits_range, *image.contrast_limits]
-    image.contrast_limits_range = min(ends), max(ends)
+    widen_contrast_range(image, source.contrast_limits_range)
     return image

@@ -1,27 +1,34 @@
 """Results in layers that are the user's, and need no panel."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
+from napari.utils.events import Event
 
+from ..._recipes.recipe import Recipe
 from ..plumbing.layer_marks import METADATA_KEY
+from ..state.recipe_context import RecipeContext
 from ..work.frame_results import results_behind
 from ..work.pipeline import ResultRequest
 
 
-def metadata_of(request: ResultRequest) -> dict[str, Any]:
-    return {METADATA_KEY: {"recipe": request.recipe_context.as_shown(request.recipe)}}
+def recipe_metadata(context: RecipeContext, recipe: Recipe) -> dict[str, object]:
+    """Return the metadata that marks a layer as ours, and records how it was made."""
+    return {METADATA_KEY: {"recipe": context.as_shown(recipe)}}
 
 
-def _drop_features(event: Any) -> None:
-    if len(event.source.features):  # they are of the labels before the stroke
+def metadata_of(request: ResultRequest) -> dict[str, object]:
+    return recipe_metadata(request.recipe_context, request.recipe)
+
+
+def _drop_features(event: Event) -> None:
+    if len(event.source.features):  # they describe the labels before the brush stroke
         event.source.features = {}
 
 
 def layer_copier(layer: Image | Labels, request: ResultRequest) -> Callable[[np.ndarray], Layer]:
-    """Return what makes a layer like this one as it is now, once its pixels are there."""
+    """Return a function that puts pixels in a new layer with this one's present settings."""
     _, state, kind = layer.as_layer_data_tuple()
     state.update(name=f"{layer.name} copy", metadata=metadata_of(request), visible=True)
     contour = getattr(layer, "contour", 0)
@@ -43,12 +50,12 @@ def layer_copier(layer: Image | Labels, request: ResultRequest) -> Callable[[np.
 
 def detach_from_panel(layer: Layer) -> None:
     """Make a layer that came from a result independent of the panel and of the source."""
-    behind = results_behind(layer.data)
-    for results in behind:
+    lazy_results = results_behind(layer.data)
+    for results in lazy_results:
         results.freeze()
     if isinstance(layer, Labels):
         layer.events.paint.connect(_drop_features)
-        if any(results.request.is_stack for results in behind):
+        if any(results.request.is_stack for results in lazy_results):
             layer.features = {}  # they are those of one frame
 
 

@@ -12,12 +12,13 @@ from ..plumbing.layer_marks import METADATA_KEY
 from ..state.source import LayerSource
 from ..work.operator_run import OperatorResult
 from ..work.operator_table import Arguments, OperatorOutput, OperatorSpec
+from .appearance import widen_contrast_range
 
 _COPIED_SETTINGS = ("rendering", "interpolation2d", "interpolation3d")
 
 
 def _with_first_axis(
-    placement: dict[str, Any], label: str, unit: Any = "pixel", step: float = 1, start: float = 0
+    placement: dict[str, Any], label: str, unit: object = "pixel", step: float = 1, start: float = 0
 ) -> dict[str, Any]:
     """Return the same place in the world, for an array with one more axis."""
     ndim, shear = len(placement["scale"]), placement["shear"]
@@ -36,27 +37,32 @@ def _with_first_axis(
 def _on_own_slider(
     pixels: np.ndarray, placement: dict[str, Any], label: str, dims: Dims
 ) -> tuple[np.ndarray, dict[str, Any]]:
-    """Other layers may have more axes than the source, and the new axis must not take theirs.
+    """Give the result's first axis a slider that no other layer uses.
 
-    On each of those, the result is one plane that is as thick as the slider is long.
+    Other layers may have more axes than the source. On each of those, the result gets one plane
+    that is as thick as the slider is long, so that it stays in view.
     """
-    others = range(dims.ndim - len(placement["scale"]))
-    for axis in reversed(others[1:] if dims.axis_labels[0] == label else others):
-        (start, stop, step), unit = dims.range[axis], dims.units[axis] if dims.units else "pixel"
-        thick = stop - start + step, (start + stop) / 2
-        placement = _with_first_axis(placement, dims.axis_labels[axis], unit, *thick)
+    other_axes = range(dims.ndim - len(placement["scale"]))
+    if dims.axis_labels[0] == label:  # an earlier result has made that slider
+        other_axes = other_axes[1:]
+    for axis in reversed(other_axes):
+        start, stop, step = dims.range[axis]
+        unit = dims.units[axis] if dims.units else "pixel"
+        thickness = stop - start + step
+        centre = (start + stop) / 2
+        placement = _with_first_axis(placement, dims.axis_labels[axis], unit, thickness, centre)
         pixels = pixels[:, np.newaxis]
     return pixels, _with_first_axis(placement, label)
 
 
 def _display_settings(
-    layer: Image, output: OperatorOutput, made: OperatorResult, arguments: Arguments
-) -> dict[str, Any]:
-    display = {look: getattr(layer, look) for look in _COPIED_SETTINGS}
+    layer: Image, output: OperatorOutput, result: OperatorResult, arguments: Arguments
+) -> dict[str, object]:
+    display = {key: getattr(layer, key) for key in _COPIED_SETTINGS}
     display["colormap"] = output.colormap or ("gray" if layer.rgb else layer.colormap)
     if output.keeps_levels(arguments):
         return display | {"contrast_limits": layer.contrast_limits, "gamma": layer.gamma}
-    return display | {"contrast_limits": made.limits}
+    return display | {"contrast_limits": result.limits}
 
 
 def add_results(
@@ -69,8 +75,8 @@ def add_results(
 ) -> list[Image]:
     """Return the new layers, the top one first."""
     added = []
-    for output, made in zip(operator.outputs, results, strict=True):
-        pixels, placement = made.pixels, source.placement(layer)
+    for output, result in zip(operator.outputs, results, strict=True):
+        pixels, placement = result.pixels, source.placement(layer)
         if output.new_axis:
             pixels, placement = _on_own_slider(pixels, placement, output.new_axis, viewer.dims)
         record = {"operator": operator.function.__name__, **arguments, **operator.fixed}
@@ -80,10 +86,9 @@ def add_results(
             rgb=False,
             metadata={METADATA_KEY: record},
             **placement,
-            **_display_settings(layer, output, made, arguments),
+            **_display_settings(layer, output, result, arguments),
         )
-        ends = [*made.extremes, *image.contrast_limits]
-        image.contrast_limits_range = min(ends), max(ends)
+        widen_contrast_range(image, result.extremes)
         added.append(image)
     camera = viewer.scene.camera
     view = camera.center, camera.zoom

@@ -6,24 +6,26 @@ from typing import Any
 import napari
 import numpy as np
 from napari.layers import Layer
+from napari.utils.events import Event
 
 from ..plumbing.connections import EventConnections
 from ..plumbing.layer_marks import LIVE_LAYERS
 
 
 class OwnedLayer:
-    """Nobody may edit it, as the next update would erase that."""
+    """Holds one such layer, and keeps it read-only, as the next update would erase any edit."""
 
     def __init__(
         self, viewer: napari.Viewer, on_deleted: Callable[[], None] = lambda: None
     ) -> None:
-        self._viewer, self._on_deleted, self._connections = viewer, on_deleted, EventConnections()
-        self._layer: Any = None
+        self._viewer, self._on_deleted = viewer, on_deleted
+        self._connections = EventConnections()
+        self._layer: Layer | None = None
         self._given_name = ""
         viewer.layers.events.removed.connect(self._on_removed)
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Layer | None:
         return self._layer
 
     def add(self, layer: Layer, select: bool) -> None:
@@ -41,7 +43,9 @@ class OwnedLayer:
 
     def rename(self, name: str) -> None:
         """Change the name, unless the user has."""
-        if self._layer is not None and self._layer.name == self._given_name != name:
+        if self._layer is None or self._layer.name != self._given_name:
+            return
+        if name != self._given_name:
             self._layer.name = name
             self._given_name = self._layer.name
 
@@ -69,10 +73,11 @@ class OwnedLayer:
     def close(self) -> None:
         self._viewer.layers.events.removed.disconnect(self._on_removed)
 
-    def _on_removed(self, event: Any) -> None:
+    def _on_removed(self, event: Event) -> None:
         if event.value is self._layer:
             self.give_away()
             self._on_deleted()
 
     def _keep_read_only(self) -> None:
-        self._layer.editable = False  # napari allows edits again with each new array
+        if self._layer is not None:
+            self._layer.editable = False  # napari allows edits again with each new array

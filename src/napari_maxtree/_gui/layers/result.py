@@ -1,12 +1,12 @@
 """The result layer: one, updated in place, exactly over its source."""
 
 import copy
-from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer, Surface
 
 from ..._recipes.requirements import output_of
+from ..._runtime.array_types import ReadableArray
 from ..plumbing.slicing import SlicingHooks
 from ..state.source import displayed_axes
 from ..work.frame_prefetching import FramePrefetcher
@@ -25,19 +25,22 @@ from .visibility import SourceHider, TemporaryHider
 
 
 def _is_reshaped(request: ResultRequest, shown: ResultRequest) -> bool:
-    """Whether the layer is of no more use. A new region of the same image can take it over."""
+    """Whether the shape has changed so that the layer must go.
+
+    It may stay for a new region of the same image.
+    """
     new, old = request.trees.source, shown.trees.source
     return new.shape != old.shape and (request.is_stack or new.data is not old.data)
 
 
-def _fixed_properties(request: ResultRequest) -> tuple[Any, ...]:
+def _fixed_properties(request: ResultRequest) -> tuple[object, ...]:
     """Return what a layer cannot change once it is made."""
-    mesh = () if request.surface is None else map(id, request.surface.mesh)
-    return output_of(request.recipe).has_objects, request.colour_axis, *mesh
+    mesh_ids = () if request.surface is None else map(id, request.surface.mesh)
+    return output_of(request.recipe).has_objects, request.colour_axis, *mesh_ids
 
 
 class ResultLayer:
-    """Its values are a NumPy or a Dask array, and all the result of one recipe."""
+    """Shows the current result in one layer, whose data always come from a single recipe."""
 
     def __init__(
         self,
@@ -50,15 +53,13 @@ class ResultLayer:
         self._runner, self._settings = runner, runner.settings
         self._prefetcher, self._filler, self._measurements = prefetcher, filler, measurements
         viewer = self._settings.viewer
-        self._owned, self._source_hider = (
-            OwnedLayer(viewer, self._forget_layer),
-            SourceHider(viewer),
-        )
+        self._owned = OwnedLayer(viewer, self._forget_layer)
+        self._source_hider = SourceHider(viewer)
         self.hider = TemporaryHider()
         self._pending_frames = PendingFrameHandler(runner, prefetcher, self.hider)
         self._slicing = SlicingHooks(viewer.dims, self._before_slicing, self._after_slicing)
-        self._source_layer: Any = None
-        self._unhidden_source: Image | None = None  # a source that the user had hidden
+        self._source_layer: Image | Surface | None = None
+        self._unhidden_source: Image | None = None  # shown only while the original is asked for
         self._shown: ResultRequest | None = None
         self._results: FrameResults | None = None  # behind the layer's data, if that is lazy
         self._contrast: AutoContrast | None = None
@@ -72,13 +73,14 @@ class ResultLayer:
         self._settings.moved.connect(self._on_moved)
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Image | Labels | Surface | None:
         return self._owned.layer
 
     def copy_to_new_layer(self) -> None:
         if self.layer is None or self._shown is None:
             return
-        make, layers = layer_copier(self.layer, self._shown), self._settings.viewer.layers
+        make = layer_copier(self.layer, self._shown)
+        layers = self._settings.viewer.layers
         if self._results is None:
             layers.append(make(copy.deepcopy(self.layer.data)))
         else:
@@ -87,10 +89,12 @@ class ResultLayer:
     def show_original(self, held: bool) -> None:
         source = self._settings.layer
         if not held and self._unhidden_source is not None:
-            self._unhidden_source.visible, self._unhidden_source = False, None
+            self._unhidden_source.visible = False
+            self._unhidden_source = None
         self.hider.set("original", held)
         if held and source is not None and not source.visible:
-            self._unhidden_source, source.visible = source, True
+            self._unhidden_source = source
+            source.visible = True
 
     def close(self) -> None:
         self._slicing.release()
@@ -127,6 +131,7 @@ class ResultLayer:
     def _on_finished(self) -> None:
         outcome, source = self._runner.outcome, self._source_layer
         if outcome is not None and self._prefetcher.results is None:
+            assert outcome.image is not None  # or the prefetcher would paint it by slices
             self._show(outcome.request, outcome.image)
         elif outcome is not None:
             self._show_frames()
@@ -156,12 +161,12 @@ class ResultLayer:
         if results is None or layer is None or not self._pending_frames.is_current(results):
             return
         ready = self._prefetcher.is_ready
-        in_sight = self.layer is not None and NOT_READY not in self.hider.reasons
-        if not ready and in_sight and self._prefetcher.is_pending:
+        is_visible = self.layer is not None and NOT_READY not in self.hider.reasons
+        if not ready and is_visible and self._prefetcher.is_pending:
             return  # as for a single image, the old result stays until the new one is there
         if results.whole is not None:
             data = results.whole
-        elif results is self._results:
+        elif results is self._results and self.layer is not None:
             data = self.layer.data
         else:
             data = results.lazy(displayed_axes(layer, self._settings.viewer.dims))
@@ -170,23 +175,27 @@ class ResultLayer:
     def _on_painted(self, image: np.ndarray) -> None:
         if self.layer is not None:
             self._prefetcher.close()
-            self.layer.data, self._results = image, None
+            self.layer.data = image
+            self._results = None
 
     def _on_measurements(self) -> None:
-        measured, had_features = self._measurements.current, self._has_features
-        if measured and not (self._shown and measured.outcome.request.has_result_of(self._shown)):
-            measured = None
+        measured, shown = self._measurements.current, self._shown
+        if measured and (shown is None or not measured.outcome.request.has_result_of(shown)):
+            measured = None  # it is not of the result that the layer shows
+        had_features = self._has_features
         self._has_features = measured is not None
-        if isinstance(self.layer, Labels) and measured is not None:
+        if not isinstance(self.layer, Labels):
+            return
+        if measured is not None:
             # napari finds a label's row by the column "index".
             self.layer.features = measured.table.assign(index=measured.table["label"])
-        elif isinstance(self.layer, Labels) and had_features:
+        elif had_features:
             self.layer.features = {}
 
     def _show(
         self,
         request: ResultRequest,
-        data: Any,
+        data: ReadableArray,
         results: FrameResults | None = None,
         ready: bool = True,
     ) -> None:
@@ -202,49 +211,50 @@ class ResultLayer:
             self._add_layer(source, request, data)
         elif self.layer.data is not data:
             self._shown = request
-            self._update_layer(request, shown, data)
+            self._update_layer(self.layer, request, shown, data)
         self._pending_frames.note_view()
-        self._results, outcome = results, self._runner.outcome
+        self._results = results
+        outcome = self._runner.outcome
         if self._contrast and outcome and outcome.request.has_result_of(request):
             self._contrast.fit(source, outcome)
         self.hider.set(NOT_READY, not ready)
 
-    def _add_layer(self, source: Image, request: ResultRequest, data: Any) -> None:
-        if self._contrast is not None:  # it outlasts a turn to labels and back
+    def _add_layer(self, source: Image, request: ResultRequest, data: ReadableArray) -> None:
+        if self._contrast is not None:  # the user's limits outlast a switch to labels and back
             self._user_limits = self._contrast.user_limits
         user_limits = self._user_limits if source is self._source_layer else None
         self._remove()
-        self._shown, self._source_layer, self._user_limits = request, source, user_limits
+        self._shown = request
+        self._source_layer = source
+        self._user_limits = user_limits
         layer = make_result_layer(source, request, data, self._name(), metadata_of(request))
         if request.recipe.finds and isinstance(layer, Labels):
             style_labels(layer, request.recipe)
         region = self._settings.source_choice.region.layer
-        drawing = region is not None and self._settings.viewer.layers.selection.active is region
+        active = self._settings.viewer.layers.selection.active
+        is_drawing_region = region is not None and active is region
         self._contrast = None if output_of(request.recipe).has_objects else AutoContrast(layer)
         if user_limits and self._contrast:
             layer.contrast_limits = user_limits
         with self._slicing.paused():  # adding a layer moves the sliders
-            self._owned.add(layer, select=not drawing)
+            self._owned.add(layer, select=not is_drawing_region)
         self._source_hider.follow(source, layer)
         self.hider.set(NOT_READY, True)
         self.hider.follow(layer)
 
     def _update_layer(
-        self, request: ResultRequest, before: ResultRequest | None, data: Any
+        self, layer: Layer, request: ResultRequest, before: ResultRequest, data: ReadableArray
     ) -> None:
         with self._slicing.paused():
             if request.surface is None:
-                self.layer.data = data
+                layer.data = data
             else:
-                paint_surface(self.layer, self._source_layer, request.surface, data)
-        self.layer.metadata.update(metadata_of(request))
-        if before is None or before.trees.source is not request.trees.source:
+                paint_surface(layer, self._source_layer, request.surface, data)
+        layer.metadata.update(metadata_of(request))
+        if before.trees.source is not request.trees.source:
             self._on_moved()
-        if (
-            isinstance(self.layer, Labels)
-            and (before and before.recipe.finds) != request.recipe.finds
-        ):
-            style_labels(self.layer, request.recipe)
+        if isinstance(layer, Labels) and before.recipe.finds != request.recipe.finds:
+            style_labels(layer, request.recipe)
         self._owned.rename(self._name())
 
     def _name(self) -> str:
@@ -252,9 +262,11 @@ class ResultLayer:
         assert self._shown is not None
         recipe = self._shown.recipe
         found = recipe.finds if output_of(recipe).has_objects else None
-        place = self._shown.surface.place if self._shown.surface else ()
-        frame = f" (frame {', '.join(map(str, place))})" * bool(place)
-        return f"{self._source_layer.name} {found or recipe.output}{frame}"
+        name = f"{self._source_layer.name} {found or recipe.output}"
+        surface = self._shown.surface
+        if surface is not None and surface.place:
+            name += f" (frame {', '.join(map(str, surface.place))})"
+        return name
 
     def _on_moved(self) -> None:
         if self._shown is not None and self._source_layer is not None:

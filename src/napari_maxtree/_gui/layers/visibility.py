@@ -1,7 +1,5 @@
 """Hiding layers for a while, and leaving the user's own choice of their visibility as it was."""
 
-from typing import Any
-
 import napari
 from napari.layers import Image, Layer, Surface
 from qtpy.QtCore import QTimer
@@ -14,15 +12,17 @@ class TemporaryHider:
 
     def __init__(self) -> None:
         self.reasons: set[str] = set()
-        self._layer: Any = None
-        self._wanted, self._is_updating, self._connections = True, False, EventConnections()
+        self._layer: Layer | None = None
+        self._wanted = True  # whether the user wants the layer visible
+        self._is_updating = False
+        self._connections = EventConnections()
 
     @property
     def is_wanted(self) -> bool:
         return self._layer is not None and self._wanted
 
     def follow(self, layer: Layer | None) -> None:
-        """A new layer comes hidden."""
+        """Take over a new layer. It was made hidden, which is not the user's choice."""
         self._connections.release()
         self._layer, self._wanted = layer, True
         if layer is not None:
@@ -43,9 +43,11 @@ class TemporaryHider:
                 self._is_updating = False
 
     def _on_visible(self) -> None:
-        if not self._is_updating:
-            self._wanted = self._layer.visible
-            self.reasons = set() if self._wanted else self.reasons
+        if self._is_updating or self._layer is None:
+            return
+        self._wanted = self._layer.visible
+        if self._wanted:
+            self.reasons = set()
 
 
 class SourceHider:
@@ -54,12 +56,13 @@ class SourceHider:
     def __init__(self, viewer: napari.Viewer) -> None:
         self._viewer = viewer
         self._source: Image | None = None
-        self._result: Any = None
+        self._result: Layer | None = None
         self._hidden: Image | None = None
-        self._connections, self._result_connections = EventConnections(), EventConnections()
+        self._connections = EventConnections()
+        self._result_connections = EventConnections()
         self._connections.add(viewer.dims.events, "ndisplay", self._update)
 
-    def follow(self, source: Image | None, result: Any) -> None:
+    def follow(self, source: Image | None, result: Layer | None) -> None:
         self._result_connections.release()
         self._source, self._result = source, result
         if result is not None:
@@ -74,10 +77,13 @@ class SourceHider:
         self._connections.release()
 
     def _update(self) -> None:
-        kinds = (Image, Surface) if self._viewer.dims.ndisplay == 3 else Surface
-        source = self._source if isinstance(self._result, kinds) and self._result.visible else None
+        covering_types = (Image, Surface) if self._viewer.dims.ndisplay == 3 else Surface
+        result = self._result
+        covers_source = result is not None and isinstance(result, covering_types) and result.visible
+        source = self._source if covers_source else None
         if self._hidden is not None and self._hidden is not source:
             hidden, self._hidden = self._hidden, None
             hidden.visible = True  # if it is gone from the viewer, that slices nothing there
         if source is not None and source.visible and self._hidden is None:
-            self._hidden, source.visible = source, False
+            self._hidden = source
+            source.visible = False
