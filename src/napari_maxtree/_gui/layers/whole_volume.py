@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from napari.layers import Image, Layer
@@ -21,7 +21,6 @@ from ..._recipes.requirements import (
 )
 from ..._running.plan import make_plan
 from ..._running.stages import InputArrays
-from ..plumbing.layer_marks import METADATA_KEY
 from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from ..state.companion_layers import matching_level
 from ..state.file_facts import file_info_of
@@ -30,21 +29,37 @@ from ..state.recipe_context import RecipeContext
 from ..state.settings import ExplorerSettings
 from ..state.source import LayerSource
 from .appearance import contrast_limits
+from .copies import recipe_metadata
+
+if TYPE_CHECKING:
+    from ..work.volume_job import WrittenVolume
+
+_LARGE_IMAGE_PIXELS = 2**26  # beyond this, the export is offered even for an image in memory
 
 
 def _header_of(layer: Image, source: LayerSource, recipe: Recipe) -> ImageHeader:
-    sizes, places = (
-        dict(enumerate(zip(each, map(str, layer.units), strict=True)))
-        for each in (pixel_size(layer), layer.translate)
-    )
-    turns = layer.rotate, layer.affine.affine_matrix
-    upright = all(np.array_equal(matrix, np.eye(len(matrix))) for matrix in turns)
-    dtype, labels = result_dtype(recipe, source.dtype), tuple(map(str, layer.axis_labels))
+    units = list(map(str, layer.units))
+    sizes = dict(enumerate(zip(pixel_size(layer), units, strict=True)))
+    origin = dict(enumerate(zip(layer.translate, units, strict=True)))
+    matrices = layer.rotate, layer.affine.affine_matrix
+    upright = all(np.array_equal(matrix, np.eye(len(matrix))) for matrix in matrices)
+    dtype = result_dtype(recipe, source.dtype)
+    labels = tuple(map(str, layer.axis_labels))
     header = plain_header(source.shape, dtype, labels, has_objects=output_of(recipe).has_objects)
-    return header.calibrated(sizes).starting_at(places if upright else {})
+    return header.calibrated(sizes).starting_at(origin if upright else {})
+
+
+def _at_full_resolution(other: Image | None, source: LayerSource, refusal: str) -> LayerSource:
+    """Return the level of another layer that has the source's shape."""
+    level = None if other is None else matching_level(other, source)
+    if level is None:
+        raise ValueError(refusal)
+    return LayerSource.of(other, level)
 
 
 class WholeVolumeExport:
+    """Writes the whole result in the background, and then opens it as a layer."""
+
     progressed = Signal()
 
     def __init__(self, settings: ExplorerSettings, tell: Callable[[str], None]) -> None:
@@ -61,7 +76,7 @@ class WholeVolumeExport:
         return (
             not isinstance(source.data, np.ndarray)
             or self._is_partial(source)
-            or source.data.size > 2**26
+            or source.data.size > _LARGE_IMAGE_PIXELS
         )
 
     def _is_partial(self, source: LayerSource) -> bool:
@@ -70,7 +85,8 @@ class WholeVolumeExport:
     @property
     def warning(self) -> str:
         source, recipe = self._settings.source, self._settings.recipe
-        if source is None or not source.level or recipe.units != "pixel" or not has_sizes(recipe):
+        in_pixels = recipe.units == "pixel" and has_sizes(recipe)
+        if source is None or source.level == 0 or not in_pixels:
             return ""
         return (
             f"These bounds are in pixels of level {source.level}, which are "
@@ -82,7 +98,8 @@ class WholeVolumeExport:
         """``forced`` is how many hand-picked structures the preview has."""
         from ..work.volume_job import VolumeExportJob  # slow to import, and few users need it
 
-        settings, layer, recipe = self._settings, self._settings.layer, self._settings.recipe
+        settings = self._settings
+        layer, recipe = settings.layer, settings.recipe
         assert layer is not None
         table = path.with_suffix(".csv") if output_of(recipe).has_objects else None
         for each in filter(None, (path, table)):
@@ -90,28 +107,26 @@ class WholeVolumeExport:
                 raise FileExistsError(f"{each} exists, and is never replaced. Choose another name.")
         if layer.rgb and recipe.channel == ALL_COLOURS:
             raise ValueError("This writes one channel. For all colours, use “Copy as Python”.")
-        sources = {"image": (source := LayerSource.of(layer, 0))}
-        for name, other, needed, who in (
-            (
-                "intensity",
-                settings.intensity.layer,
-                needs_intensity,
-                "A criterion needs an Intensity",
-            ),
-            ("guide", settings.guide.layer, needs_guide, "The recipe needs a guide"),
-        ):
-            if not needed(recipe):
-                continue
-            if other is None or (level := matching_level(other, source)) is None:
-                raise ValueError(f"{who} layer at full resolution.")
-            sources[name] = LayerSource.of(other, level)
+        source = LayerSource.of(layer, 0)
+        sources = {"image": source}
+        if needs_intensity(recipe):
+            refusal = "A criterion needs an Intensity layer at full resolution."
+            sources["intensity"] = _at_full_resolution(settings.intensity.layer, source, refusal)
+        if needs_guide(recipe):
+            refusal = "The recipe needs a guide layer at full resolution."
+            sources["guide"] = _at_full_resolution(settings.guide.layer, source, refusal)
         spacing = settings.spacing_of(source)
         in_units = recipe if spacing else recipe.replace(units="pixel")
         plan = make_plan(in_units.replace(axes=settings.axes), InputArrays(**sources), spacing)
-        header, file_info = _header_of(layer, source, recipe), file_info_of(layer)
-        described = layer.multiscale, settings.length_unit, file_info.world if file_info else None
-        job = VolumeExportJob(path, table, plan, sources, header, *described)
-        message = f"Wrote {path}." + " It leaves out the structures that you forced." * bool(forced)
+        header = _header_of(layer, source, recipe)
+        file_info = file_info_of(layer)
+        world = file_info.world if file_info else None
+        job = VolumeExportJob(
+            path, table, plan, sources, header, layer.multiscale, settings.length_unit, world
+        )
+        message = f"Wrote {path}."
+        if forced:
+            message += " It leaves out the structures that you forced."
         on_done = functools.partial(
             self._on_done, message, self._layer_settings(layer, source, path)
         )
@@ -124,12 +139,10 @@ class WholeVolumeExport:
         self.task_runner.cancel()
         self._show_progress(None)
 
-    def _layer_settings(self, layer: Image, source: LayerSource, path: Path) -> dict[str, Any]:
+    def _layer_settings(self, layer: Image, source: LayerSource, path: Path) -> dict[str, object]:
         recipe = self._settings.recipe
         state = source.placement(layer) | {"name": path.stem}
-        state["metadata"] = {
-            METADATA_KEY: {"recipe": RecipeContext.of(self._settings).as_shown(recipe)}
-        }
+        state["metadata"] = recipe_metadata(RecipeContext.of(self._settings), recipe)
         if output_of(recipe).has_objects:
             return state
         limits = contrast_limits(layer, recipe)
@@ -139,13 +152,16 @@ class WholeVolumeExport:
         self.fraction = fraction
         self.progressed.emit()
 
-    def _on_done(self, message: str, state: dict[str, Any], written: Any) -> None:
+    def _on_done(self, message: str, state: dict[str, object], written: "WrittenVolume") -> None:
         self._show_progress(None)
         levels, remarks = written
-        data, state["multiscale"] = (levels, True) if len(levels) > 1 else (levels[0], False)
+        state["multiscale"] = len(levels) > 1
+        data = levels if state["multiscale"] else levels[0]
         kind = "image" if "colormap" in state else "labels"
         self._settings.viewer.add_layer(Layer.create(data, state, kind))
-        self._tell(message + f" Note: {'; '.join(remarks)}." * bool(remarks))
+        if remarks:
+            message += f" Note: {'; '.join(remarks)}."
+        self._tell(message)
 
     def _on_error(self, message: str) -> None:
         self._show_progress(None)
