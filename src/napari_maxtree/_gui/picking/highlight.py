@@ -1,7 +1,6 @@
 """The overlay that shows the picked structure."""
 
 import functools
-from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Surface
@@ -9,6 +8,7 @@ from napari.utils import CyclicLabelColormap
 from qtpy.QtCore import QTimer
 
 from ..._running.frames import Frame
+from ..._runtime.array_types import ReadableArray
 from ..layers.owned_layer import OwnedLayer
 from ..layers.surfaces import surface_patch
 from ..plumbing.layer_marks import METADATA_KEY
@@ -21,18 +21,21 @@ from .pick import PickedStructure
 from .selection import StructureSelection
 
 PICK_COLOUR = "#ff9f1c"
-_LAYER_SETTINGS: dict[str, Any] = {
+_LAYER_SETTINGS: dict[str, object] = {
     "name": "picked structure",
     "opacity": 0.6,
     "blending": "translucent_no_depth",
 }
 
 
-def _painter_of(pick: PickedStructure, own: Frame, frame: Frame) -> Painter:
-    return pick.paint if frame == own else np.broadcast_to(np.uint8(0), pick.tree.shape).__getitem__
+def _painter_of(pick: PickedStructure, picked_frame: Frame, frame: Frame) -> Painter:
+    if frame == picked_frame:
+        return pick.paint
+    zeros = np.broadcast_to(np.uint8(0), pick.tree.shape)
+    return zeros.__getitem__
 
 
-def _mask_of(pick: PickedStructure, request: ResultRequest, displayed: list[int]) -> Any:
+def _mask_of(pick: PickedStructure, request: ResultRequest, displayed: list[int]) -> ReadableArray:
     """In a stack or a large volume, only what the canvas asks for is painted."""
     if not request.is_stack and not is_painted_by_slices(pick.tree.shape):
         return pick.paint()
@@ -43,14 +46,17 @@ def _mask_of(pick: PickedStructure, request: ResultRequest, displayed: list[int]
 
 
 class PickHighlight:
+    """Keeps an overlay layer on the picked structure."""
+
     def __init__(self, runner: PipelineRunner, selection: StructureSelection) -> None:
         self._runner, self._selection, self._settings = runner, selection, runner.settings
-        self._owned, self._is_stale = OwnedLayer(runner.settings.viewer), False
+        self._owned = OwnedLayer(runner.settings.viewer)
+        self._is_stale = False  # the layer shows a pick that is gone
         selection.changed.connect(self._on_selection)
         self._settings.moved.connect(self._on_moved)
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Labels | Surface | None:
         return self._owned.layer
 
     def close(self) -> None:
@@ -58,7 +64,8 @@ class PickHighlight:
         self._owned.close()
 
     def _on_selection(self) -> None:
-        outcome, source_layer, layer = self._runner.outcome, self._settings.layer, self._owned.layer
+        outcome, source_layer = self._runner.outcome, self._settings.layer
+        layer = self._owned.layer
         if outcome is None or source_layer is None or self._selection.pick is None:
             self._is_stale = True
             if layer is not None:  # later, as napari may be in the middle of removing layers
@@ -80,7 +87,7 @@ class PickHighlight:
         self._is_stale = False
         layer = Labels(
             data,
-            # For a direct one, napari would compile a dictionary on the GUI thread.
+            # For a direct colormap, napari would compile a dictionary on the GUI thread.
             colormap=CyclicLabelColormap(colors=["transparent", PICK_COLOUR]),
             **_LAYER_SETTINGS,
             multiscale=False,
@@ -94,8 +101,10 @@ class PickHighlight:
         self, pick: PickedStructure, surface: SurfaceSource, source_layer: Surface
     ) -> None:
         data, colours = surface_patch(surface, pick.paint(), PICK_COLOUR)
-        if (layer := self._owned.layer) is not None and not self._is_stale:
-            layer.vertex_colors, layer.data = colours, data
+        layer = self._owned.layer
+        if layer is not None and not self._is_stale:
+            layer.vertex_colors = colours
+            layer.data = data
             self._bring_to_front(layer)
             return
         self._is_stale = False
@@ -109,7 +118,7 @@ class PickHighlight:
         )
         self._owned.add(layer, select=False)
 
-    def _bring_to_front(self, layer: Any) -> None:
+    def _bring_to_front(self, layer: Labels | Surface) -> None:
         layers = self._settings.viewer.layers
         if layers[-1] is not layer:
             layers.move(layers.index(layer), len(layers))

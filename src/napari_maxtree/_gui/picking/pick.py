@@ -1,6 +1,7 @@
 """A picked structure: a node on a branch, or a finished object that was made from one."""
 
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,35 +12,41 @@ from ..._building.branches import branch_of, leaf_of_branch, subtree_of
 from ..._building.hierarchy import Hierarchy
 from ..._building.tree_propagation import look_up
 from ..._outputs.objects import LabelledObjects
+from ..._running.frames import Frame, forced_in
+from ..._runtime.array_types import Box, Pixel
 from ..plumbing.tasks import BackgroundTask
 from ..work.pipeline import ComputedResult
 
-_LARGEST_FULLY_READ_TREE = 5_000_000
+_LARGEST_FULLY_READ_TREE = 5_000_000  # nodes
 _CHEAP_READINGS = ("area", "level", "contrast")
 _OTHER_READINGS = ("mean", "std", "diameter", "elongation")
+
+
+def pixel_in_frame(pixel: Pixel, frame: Frame) -> Pixel | None:
+    """Return a pixel of the source on the tree's axes, or None if it is in another frame."""
+    return next(iter(forced_in({pixel: True}, frame)), None)
 
 
 class PickedStructure(NamedTuple):
     tree: Hierarchy
     branch: np.ndarray  # from a pixel's node to the root
-    step: int
+    step: int  # the picked node's position on the branch
     members: np.ndarray  # marks the picked node and its descendants
-    objects: LabelledObjects | None = None
-    pixel: tuple[int, ...] = ()  # of the picked one of those objects
+    objects: LabelledObjects | None = None  # only if one of these is picked
+    pixel: Pixel = ()  # one pixel of the picked object
 
     @classmethod
     def on_branch(cls, tree: Hierarchy, branch: np.ndarray, step: int) -> "PickedStructure":
         pick = cls(tree, branch, step, subtree_of(tree.parent, branch[step]))
-        # Here, so that the GUI thread has nothing left to count or to compile.
-        _ = tree.own_count, pick.paint((slice(1),) * len(tree.shape))
+        # Count and compile on this thread, so that the GUI thread does not have to.
+        _ = tree.own_count
+        pick.paint((slice(1),) * len(tree.shape))
         return pick
 
     @classmethod
     def of_node(cls, outcome: ComputedResult, node: int) -> "PickedStructure":
-        branch = branch_of(
-            outcome.tree.parent,
-            leaf_of_branch(main_children_by_area(outcome.components), int(node)),
-        )
+        leaf = leaf_of_branch(main_children_by_area(outcome.components), int(node))
+        branch = branch_of(outcome.tree.parent, leaf)
         return cls.on_branch(outcome.tree, branch, int(np.argmax(branch == node)))
 
     @classmethod
@@ -66,17 +73,17 @@ class PickedStructure(NamedTuple):
     def label(self) -> int:
         return 0 if self.objects is None else int(self.objects.labels[self.pixel])
 
-    def paint(self, region: Any = ...) -> np.ndarray:
+    def paint(self, region: Box | EllipsisType = ...) -> np.ndarray:
         if self.objects is not None:
             return np.equal(self.objects.labels[region], self.label).view(np.uint8)
         return look_up(self.tree.node_map[region], self.members.view(np.uint8), self.tree.job)
 
-    def node_pixel(self) -> tuple[int, ...]:
-        """Return a pixel that names the node."""
+    def node_pixel(self) -> Pixel:
+        """Return the first of the node's own pixels."""
         first = np.argmax(self.tree.nodes.map == self.node)
         return tuple(map(int, np.unravel_index(first, self.tree.shape)))
 
-    def readings(self, outcome: ComputedResult, task: BackgroundTask) -> dict[str, Any]:
+    def readings(self, outcome: ComputedResult, task: BackgroundTask) -> dict[str, float]:
         if self.objects is not None:
             table = self.objects.table(task.check)
             return {
@@ -90,12 +97,15 @@ class PickedStructure(NamedTuple):
         return readings
 
 
-def wanted_readings(outcome: ComputedResult) -> dict[str, Any]:
-    wanted: dict[str, Any] = {name: {} for name in _CHEAP_READINGS}
-    wanted |= {row.attribute: row.parameters for row in outcome.recipe.criteria}
+def wanted_readings(outcome: ComputedResult) -> dict[str, dict[str, float]]:
+    """Return the attributes to measure on a picked node, each with its parameters."""
+    wanted: dict[str, dict[str, float]] = {name: {} for name in _CHEAP_READINGS}
+    wanted |= {criterion.attribute: criterion.parameters for criterion in outcome.recipe.criteria}
     if outcome.kept.size <= _LARGEST_FULLY_READ_TREE:
         wanted |= {name: {} for name in _OTHER_READINGS}
     domain = outcome.components.domain
     return {
-        name: row for name, row in wanted.items() if not ATTRIBUTE_TABLE[name].refusal_on(domain)
+        name: parameters
+        for name, parameters in wanted.items()
+        if not ATTRIBUTE_TABLE[name].refusal_on(domain)
     }

@@ -2,28 +2,41 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
+import napari
 import numpy as np
 from psygnal import Signal
 
 from ..._building.branches import branch_of
 from ..._building.hierarchy import Hierarchy
-from ..._running.frames import forced_in
+from ..._outputs.objects import LabelledObjects
+from ..._runtime.array_types import Pixel
 from ..layers.result import ResultLayer
 from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from ..state.source import displayed_axes
 from ..work.pipeline import ComputedResult
 from ..work.runner import PipelineRunner
-from .clicks import fullest_slice, pixel_under, visible_step
-from .pick import PickedStructure, wanted_readings
+from .clicks import CanvasMouseEvent, fullest_slice, pixel_under, visible_step
+from .pick import PickedStructure, pixel_in_frame, wanted_readings
 
 _DRAG_THRESHOLD = 4  # screen pixels that the mouse may move before a click becomes a drag
 _HINT = "Click a structure in the image to measure it."
+_LEFT_BUTTON = 1
 _NO_BRANCH = np.empty(0, np.uint32)
 
 
+def _labels_within(pick: PickedStructure, objects: LabelledObjects) -> list[int]:
+    """Return the objects that lie mostly in a structure, or else the one that covers most of it."""
+    sizes = np.bincount(objects.labels.reshape(-1))
+    inside = np.bincount(objects.labels[pick.paint().view(bool)], minlength=sizes.size)
+    mostly_inside = np.flatnonzero(2 * inside[1:] > sizes[1:]) + 1
+    labels = list(mostly_inside) or [inside.argmax()]
+    return [int(label) for label in labels if label]
+
+
 class StructureSelection:
+    """Holds the picked structure and its measurements, and picks on a click in the canvas."""
+
     changed = Signal()
     read = Signal()  # the readings are new
     first_read = Signal()  # there were none before
@@ -32,14 +45,12 @@ class StructureSelection:
         self._runner, self._result, self._viewer = runner, result, runner.settings.viewer
         self.enabled = True
         self.pick: PickedStructure | None = None
-        self.readings: dict[str, Any] = {}
+        self.readings: dict[str, float] = {}
         self.message = _HINT
         self._tree: Hierarchy | None = None  # of the pick, or of the one being worked out
-        self._readings_key: Any = None
-        self._task_runner, self._reading_runner = (
-            LatestTaskRunner("Picking…"),
-            LatestTaskRunner("Measuring…"),
-        )
+        self._readings_key: object = None  # all that the readings depend on
+        self._task_runner = LatestTaskRunner("Picking…")
+        self._reading_runner = LatestTaskRunner("Measuring…")
         self._viewer.mouse_drag_callbacks.append(self._on_mouse)
         runner.requested.connect(self._on_outcome)
         runner.finished.connect(self._on_outcome)
@@ -58,14 +69,14 @@ class StructureSelection:
 
     @property
     def label(self) -> int:
-        """That of the picked object, if it is not just a node of the image's tree; or 0."""
+        """The picked object's label, or 0 if only a node of the image's tree is picked."""
         return 0 if self.pick is None else self.pick.label
 
     @property
     def busy(self) -> bool:
         return self._task_runner.busy or self._reading_runner.busy
 
-    def pick_at(self, pixel: tuple[int, ...], as_shown: bool) -> None:
+    def pick_at(self, pixel: Pixel, as_shown: bool) -> None:
         """Select the pixel's node, or with ``as_shown`` what the result shows there."""
         outcome = self._runner.outcome
         if outcome is None:
@@ -76,9 +87,8 @@ class StructureSelection:
             if as_shown and outcome.labelled is not None and outcome.labelled.labels[pixel]:
                 return PickedStructure.of_object(outcome, outcome.labelled.labels[pixel])
             branch = branch_of(tree.parent, int(tree.node_map[pixel]))
-            return PickedStructure.on_branch(
-                tree, branch, visible_step(branch, outcome) if as_shown else 0
-            )
+            step = visible_step(branch, outcome) if as_shown else 0
+            return PickedStructure.on_branch(tree, branch, step)
 
         def show(pick: PickedStructure) -> None:
             if pick.is_structure:
@@ -95,24 +105,23 @@ class StructureSelection:
         if outcome is None or layer is None:
             return
         self._tree = outcome.tree
-        hidden = [axis for axis in range(layer.ndim) if axis not in displayed_axes(layer, dims)]
-        hidden = hidden if outcome.request.surface is None else []
+        hidden = []
+        if outcome.request.surface is None:
+            displayed = displayed_axes(layer, dims)
+            hidden = [axis for axis in range(layer.ndim) if axis not in displayed]
 
         def work(_: BackgroundTask) -> tuple[PickedStructure, dict[int, int]]:
-            is_object = label and outcome.labelled is not None
-            pick = (
-                PickedStructure.of_object(outcome, label)
-                if is_object
-                else PickedStructure.of_node(outcome, node)
-            )
-            return pick, fullest_slice(outcome, pick.paint(), hidden) if hidden else {}
+            if label and outcome.labelled is not None:
+                pick = PickedStructure.of_object(outcome, label)
+            else:
+                pick = PickedStructure.of_node(outcome, node)
+            places = fullest_slice(outcome, pick.paint(), hidden) if hidden else {}
+            return pick, places
 
         def show(found: tuple[PickedStructure, dict[int, int]]) -> None:
             pick, places = found
-            point = [
-                places.get(axis, at)
-                for axis, at in enumerate(self._runner.settings.source_choice.place)
-            ]
+            current = self._runner.settings.source_choice.place
+            point = [places.get(axis, at) for axis, at in enumerate(current)]
             for axis in places:
                 world = outcome.request.trees.source.to_world(layer, dims, point)
                 dims.set_point(axis - layer.ndim, world[axis])
@@ -125,32 +134,34 @@ class StructureSelection:
         outcome = self._runner.outcome
         return outcome is not None and outcome.labelled is not None and bool(outcome.recipe.refine)
 
-    def holds(self, pixel: tuple[int, ...]) -> bool:
+    def holds(self, pixel: Pixel) -> bool:
         """Whether a pixel of the source lies in the picked structure."""
         outcome, pick = self._runner.outcome, self.pick
         if outcome is None or pick is None:
             return False
-        owns = forced_in({pixel: True}, outcome.request.frame)
-        return any(pick.paint(tuple(slice(at, at + 1) for at in own)).any() for own in owns)
+        in_frame = pixel_in_frame(pixel, outcome.request.frame)
+        if in_frame is None:
+            return False
+        return bool(pick.paint(tuple(slice(at, at + 1) for at in in_frame)).any())
 
-    def pixels_to_pin(self, forced_to: bool | None) -> list[tuple[int, ...]]:
-        """Return the pixels of the source by which pins of that fate name the selection."""
+    def pixels_to_pin(self, forced_to: bool | None) -> list[Pixel]:
+        """Return the pixels of the source that stand for the selection, in pins of that state."""
         outcome, pick = self._runner.outcome, self.pick
         assert outcome is not None
         assert pick is not None
         pixels = [pick.node_pixel()]
         if self.is_refined and pick.label:
             pixels = [pick.pixel]
-        elif self.is_refined and forced_to is False and (objects := outcome.labelled) is not None:
-            sizes = np.bincount(objects.labels.reshape(-1))
-            inside = np.bincount(objects.labels[pick.paint().view(bool)], minlength=sizes.size)
-            chosen = [*np.flatnonzero(2 * inside[1:] > sizes[1:]) + 1] or [inside.argmax()]
-            pixels = [objects.central_pixel_of(label) for label in chosen if label]
+        elif self.is_refined and forced_to is False and outcome.labelled is not None:
+            labels = _labels_within(pick, outcome.labelled)
+            pixels = [outcome.labelled.central_pixel_of(label) for label in labels]
         points = np.array(pixels, int).reshape(-1, len(outcome.request.axes))
         return list(map(tuple, outcome.request.in_source(points).tolist()))
 
     def walk(self, step: int) -> None:
-        if (pick := self.pick) is not None and 0 <= step < pick.branch.size:
+        """Select another node on the picked branch."""
+        pick = self.pick
+        if pick is not None and 0 <= step < pick.branch.size:
             task = BackgroundTask(
                 lambda _: PickedStructure.on_branch(pick.tree, pick.branch, step),
                 self._show,
@@ -162,7 +173,8 @@ class StructureSelection:
         self._task_runner.cancel()
         self._reading_runner.cancel()
         self.pick = self._tree = self._readings_key = None
-        self.message, self.readings = message, {}
+        self.message = message
+        self.readings = {}
         self.changed.emit()
         self.read.emit()
 
@@ -176,15 +188,16 @@ class StructureSelection:
         self._on_outcome()
 
     def _take_readings(self, outcome: ComputedResult, pick: PickedStructure) -> None:
-        wanted = outcome.components, pick.node, pick.objects, pick.pixel, wanted_readings(outcome)
-        if self._readings_key == wanted:
+        key = outcome.components, pick.node, pick.objects, pick.pixel, wanted_readings(outcome)
+        if self._readings_key == key:
             return
-        self._readings_key = wanted
+        self._readings_key = key
 
-        def show(readings: dict[str, Any]) -> None:
-            before, self.readings = self.readings, readings
+        def show(readings: dict[str, float]) -> None:
+            is_first = not self.readings
+            self.readings = readings
             self.read.emit()
-            if not before:
+            if is_first:
                 self.first_read.emit()
 
         task = BackgroundTask(partial(pick.readings, outcome), show, self.clear)
@@ -200,7 +213,7 @@ class StructureSelection:
         elif pick is not None:
             self._take_readings(outcome, pick)
 
-    def _follow_object(self, outcome: ComputedResult, pixel: tuple[int, ...]) -> None:
+    def _follow_object(self, outcome: ComputedResult, pixel: Pixel) -> None:
         """Objects are made anew on each change, and this one may be gone."""
         label = 0 if outcome.labelled is None else outcome.labelled.labels[pixel]
         if label:
@@ -212,11 +225,13 @@ class StructureSelection:
         else:
             self.clear()
 
-    def _on_mouse(self, _viewer: Any, event: Any) -> Iterator[None]:
+    def _on_mouse(self, _viewer: napari.Viewer, event: CanvasMouseEvent) -> Iterator[None]:
         active = self._viewer.layers.selection.active
-        if event.button != 1 or (active is not None and active.mode != "pan_zoom"):
+        is_editing = active is not None and active.mode != "pan_zoom"
+        if event.button != _LEFT_BUTTON or is_editing:
             return
-        start, dragged = np.array(event.pos), False
+        start = np.array(event.pos)
+        dragged = False
         yield
         while event.type == "mouse_move":
             dragged = dragged or np.abs(event.pos - start).max() > _DRAG_THRESHOLD
@@ -224,15 +239,13 @@ class StructureSelection:
         if not dragged and self.enabled:
             self._on_click(event)
 
-    def _on_click(self, event: Any) -> None:
-        outcome, layer, result = (
-            self._runner.outcome,
-            self._runner.settings.layer,
-            self._result.layer,
-        )
+    def _on_click(self, event: CanvasMouseEvent) -> None:
+        outcome, layer = self._runner.outcome, self._runner.settings.layer
         if outcome is None or layer is None:
             return
-        result = result if result is not None and result.visible else None
+        result = self._result.layer
+        if result is not None and not result.visible:
+            result = None
         pixel = pixel_under(event, self._viewer.dims, layer, result, outcome)
         if pixel is None:
             self.clear()
