@@ -1,4 +1,4 @@
-"""A line at the foot of the panel that says what is taking long."""
+"""Signs of work: a bar that can be cancelled, and a line at the foot of the panel."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,8 @@ from qtpy.QtWidgets import QApplication, QProgressBar, QWidget
 
 from ..plumbing.tasks import busy_task_runners, gui_thread_signals
 from .controls import button, column_in, plain_label, row_of
+
+_POLL_MILLISECONDS = 80
 
 
 class ProgressRow(QWidget):
@@ -24,20 +26,17 @@ class ProgressRow(QWidget):
         self._bar.setValue(round(100 * (fraction or 0)))
 
 
-_POLL_MILLISECONDS = 80
-
-
 class ActivityLine(QWidget):
-    """It keeps its room while idle, so that nothing jumps."""
+    """Says what is taking long. It keeps its space while idle, so that nothing jumps."""
 
     def __init__(self) -> None:
         super().__init__()
         self.label, self._bar = plain_label(), QProgressBar()
         self._bar.setTextVisible(False)
         self._bar.setFixedSize(70, 8)
-        room = self._bar.sizePolicy()
-        room.setRetainSizeWhenHidden(True)
-        self._bar.setSizePolicy(room)
+        policy = self._bar.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self._bar.setSizePolicy(policy)
         self._bar.setRange(0, 0)
         self._bar.hide()
         layout = column_in(self, row_of(self.label, self._bar, stretch=(0,)))

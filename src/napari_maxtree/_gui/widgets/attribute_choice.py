@@ -11,18 +11,29 @@ from ..state.settings import ExplorerSettings
 from .controls import ChoiceComboBox, Option, add_menu_choice
 
 
+def _group_position(name: str) -> int:
+    """Groups that are not built in come last."""
+    group = ATTRIBUTE_TABLE[name].group
+    return GROUPS.index(group) if group in GROUPS else len(GROUPS)
+
+
 def attribute_options(settings: ExplorerSettings, *in_use: str) -> list[Option]:
-    entries, ndim = (
-        {name: ATTRIBUTE_TABLE[name] for name in (*settings.attributes, *in_use)},
-        settings.ndim,
-    )
-    ordered = sorted(
-        entries.items(), key=lambda item: (*GROUPS, item[1].group).index(item[1].group)
-    )
-    return [
-        (name, entry.label_in(ndim), f"{entry.help}\n{name} = {entry.formula}")
-        for name, entry in ordered
-    ]
+    """Return the attributes that suit the source and those ``in_use``, group by group."""
+    names = dict.fromkeys((*settings.attributes, *in_use))
+    ndim = settings.ndim
+    options: list[Option] = []
+    for name in sorted(names, key=_group_position):
+        spec = ATTRIBUTE_TABLE[name]
+        options.append((name, spec.label_in(ndim), f"{spec.help}\n{name} = {spec.formula}"))
+    return options
+
+
+def attribute_title(settings: ExplorerSettings, name: str, detail: str = "") -> str:
+    """Return an attribute's label and unit, for an axis or a column."""
+    spec = ATTRIBUTE_TABLE[name]
+    title = spec.label_in(settings.ndim) + detail
+    unit = spec.unit_in(settings.ndim, settings.length_unit)
+    return f"{title} ({unit})" if unit else title
 
 
 class AttributeComboBox(ChoiceComboBox):
@@ -43,8 +54,9 @@ class AttributeComboBox(ChoiceComboBox):
         groups: dict[str, QMenu] = {}
         for row, (name, label, help_text) in enumerate(self._options):
             menu = self.menu
-            if name in ATTRIBUTE_TABLE:
-                if (group := ATTRIBUTE_TABLE[name].group) not in groups:
+            if isinstance(name, str) and name in ATTRIBUTE_TABLE:
+                group = ATTRIBUTE_TABLE[name].group
+                if group not in groups:
                     groups[group] = self.menu.addMenu(group)
                     groups[group].setToolTipsVisible(True)
                 menu = groups[group]
@@ -55,7 +67,8 @@ class AttributeComboBox(ChoiceComboBox):
         self.menu.popup(self.mapToGlobal(self.rect().bottomLeft()))
         self.hidePopup()  # or the box would look pressed
 
-    def _choose(self, name: Any) -> None:
+    def _choose(self, name: object) -> None:
         """The options may have changed while the menu was open."""
-        if name in (values := [value for value, _, _ in self._options]):
-            self.setCurrentIndex(values.index(name))
+        row = self._row_of(name)
+        if row >= 0:
+            self.setCurrentIndex(row)

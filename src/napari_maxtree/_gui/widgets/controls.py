@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import PushButton
+from magicgui.widgets import PushButton, SpinBox
+from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -17,27 +18,60 @@ from qtpy.QtWidgets import (
     QFormLayout,
     QHBoxLayout,
     QLabel,
+    QMenu,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
 from superqt import QCollapsible
+from superqt.utils import signals_blocked
 
+from ..._runtime.array_types import Shape
 from ..._runtime.checks import describe_error
+from ..._runtime.limits import available_cores
+from ..state.history import UndoHistory
 
-Option = tuple[Any, str, str]  # value, label, help
+Option = tuple[object, str, str]  # value, label, help
+
+ICON_BUTTON_WIDTH = 24
+_LABEL_WIDTH = 98
+_UNLIMITED_HEIGHT = 1 << 20
+_MOST_THREADS = 64  # unless there are more cores
 
 
 def tooltip(text: str) -> str:
     """Return text that Qt wraps, and never reads as markup."""
-    return f"<qt>{html.escape(text).replace(chr(10), '<br>')}</qt>" if text else ""
+    if not text:
+        return ""
+    escaped = html.escape(text).replace("\n", "<br>")
+    return f"<qt>{escaped}</qt>"
 
 
-def format_number(value: Any) -> str:
+def format_number(value: float | np.integer | np.floating) -> str:
     number = value.item() if isinstance(value, np.generic) else value
     if isinstance(number, int) or (1000 <= abs(number) < 1e12):
         return f"{round(number):,}"
     return f"{number:.4g}"
+
+
+def format_count(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def format_shape(shape: Shape) -> str:
+    return " × ".join(map(str, shape))
+
+
+def layer_options(layers: list[Layer]) -> list[Option]:
+    """The top layer comes first, as in napari's list."""
+    return [(layer, layer.name, layer.name) for layer in reversed(layers)]
+
+
+def level_options(layer: Image) -> list[Option]:
+    return [
+        (level, f"Level {level}: {format_shape(shape)}", "Level 0 is the finest.")
+        for level, shape in enumerate(layer.level_shapes)
+    ]
 
 
 def plain_label(text: str = "", wrap: bool = False) -> QLabel:
@@ -48,9 +82,9 @@ def plain_label(text: str = "", wrap: bool = False) -> QLabel:
 
 
 def button(text: str, help_text: str, on_click: Callable[[], object]) -> QWidget:
-    made = PushButton(text=text, tooltip=tooltip(help_text))
-    made.native.clicked.connect(lambda: on_click())
-    return made.native
+    widget = PushButton(text=text, tooltip=tooltip(help_text))
+    widget.native.clicked.connect(lambda: on_click())
+    return widget.native
 
 
 def check_box(text: str, help_text: str, on_toggle: Callable[[bool], object]) -> QCheckBox:
@@ -61,8 +95,16 @@ def check_box(text: str, help_text: str, on_toggle: Callable[[bool], object]) ->
     return box
 
 
+def threads_box() -> SpinBox:
+    cores = available_cores()
+    return SpinBox(value=cores, min=1, max=max(_MOST_THREADS, cores))
+
+
 class _SliderDragFilter(QObject):
-    """A slider's own signals come after the jump of a press, and before that of a release."""
+    """Reports when a drag begins and ends.
+
+    A slider's own signals would miss the jumps that a press and a release of the mouse cause.
+    """
 
     def __init__(self, slider: QWidget, set_dragging: Callable[[bool], None]) -> None:
         super().__init__(slider)
@@ -76,19 +118,21 @@ class _SliderDragFilter(QObject):
         return False
 
 
-def undo_drags_as_one(slider: QWidget, history: Any) -> None:
+def undo_drags_as_one(slider: QWidget, history: UndoHistory) -> None:
     """Have each drag of a slider undone at once."""
     slider.installEventFilter(_SliderDragFilter(slider, history.set_dragging))
 
 
 def ask_for_path(parent: QWidget, title: str, name: str, kinds: str, suffix: str) -> Path | None:
     """Ask where to save. The dialog asks before replacing, but not if we add the suffix."""
-    chosen, _ = QFileDialog.getSaveFileName(
-        parent, title, re.sub(r"[^\w .-]", "_", name) + suffix, kinds
-    )
-    if not chosen or chosen.lower().endswith(suffix):
-        return Path(chosen) if chosen else None
-    if (path := Path(chosen + suffix)).exists():
+    suggestion = re.sub(r"[^\w .-]", "_", name) + suffix
+    chosen, _ = QFileDialog.getSaveFileName(parent, title, suggestion, kinds)
+    if not chosen:
+        return None
+    if chosen.lower().endswith(suffix):
+        return Path(chosen)
+    path = Path(chosen + suffix)
+    if path.exists():
         raise FileExistsError(f"{path.name} exists. To replace it, choose it by its full name.")
     return path
 
@@ -127,19 +171,21 @@ class ChoiceComboBox(QComboBox):
         if options == self._options:
             return
         self._options = options
-        self.blockSignals(True)
-        self.clear()
-        for row, (_, label, help_text) in enumerate(options):
-            self.addItem(label)
-            self.setItemData(row, tooltip(help_text), Qt.ItemDataRole.ToolTipRole)
-        self.blockSignals(False)
+        with signals_blocked(self):
+            self.clear()
+            for row, (_, label, help_text) in enumerate(options):
+                self.addItem(label)
+                self.setItemData(row, tooltip(help_text), Qt.ItemDataRole.ToolTipRole)
 
-    def show_value(self, value: Any) -> None:
-        row = next((row for row, option in enumerate(self._options) if option[0] == value), -1)
-        self.blockSignals(True)
-        self.setCurrentIndex(row)
-        self.blockSignals(False)
+    def show_value(self, value: object) -> None:
+        row = self._row_of(value)
+        with signals_blocked(self):
+            self.setCurrentIndex(row)
         self.setToolTip(tooltip(self._options[row][2]) if row >= 0 else "")
+
+    def _row_of(self, value: object) -> int:
+        """Return -1 for a value that is not offered."""
+        return next((row for row, option in enumerate(self._options) if option[0] == value), -1)
 
     def wheelEvent(self, event: QEvent) -> None:
         event.ignore()  # scrolling the panel must not change a setting
@@ -150,7 +196,7 @@ class ChoiceComboBox(QComboBox):
 
 
 def add_menu_choice(
-    menu: Any, text: str, help_text: str, checked: bool, act: Callable[[], object]
+    menu: QMenu, text: str, help_text: str, checked: bool, act: Callable[[], object]
 ) -> None:
     action = menu.addAction(text.replace("&", "&&"))
     action.setToolTip(tooltip(help_text))
@@ -166,7 +212,7 @@ def row_of(*widgets: QWidget, stretch: tuple[int, ...] = ()) -> QWidget:
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(6)
     for position, widget in enumerate(widgets):
-        layout.addWidget(widget, int(position in stretch))
+        layout.addWidget(widget, 1 if position in stretch else 0)
     return holder
 
 
@@ -190,7 +236,7 @@ class LabelledRows(QWidget):
         self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for text, field in rows.items():
             label = plain_label(text)
-            label.setMinimumWidth(98)
+            label.setMinimumWidth(_LABEL_WIDTH)
             field.setAccessibleName(text)
             self._layout.addRow(label, field)
 
@@ -203,7 +249,7 @@ class LabelledRows(QWidget):
 
 
 class CollapsibleSection(QCollapsible):
-    """The arrow is part of the text, as an icon would not follow the theme."""
+    """A section that folds. Its arrow is text, as an icon would not follow the theme."""
 
     def __init__(self, title: str, content: QWidget) -> None:
         super().__init__(expandedIcon=" ", collapsedIcon=" ")
@@ -226,7 +272,7 @@ class CollapsibleSection(QCollapsible):
     def _on_toggled(self, shown: bool) -> None:
         self.set_title(self._title)
         if shown:  # superqt would hold it at the height that it had when it opened
-            self.content().setMaximumHeight(1 << 20)
+            self.content().setMaximumHeight(_UNLIMITED_HEIGHT)
 
 
 class TitledSection(QWidget):

@@ -10,7 +10,8 @@ from qtpy.QtWidgets import QApplication, QShortcut, QWidget
 class HeldKeyShortcut(QObject):
     def __init__(self, owner: QWidget, key: str, on_hold: Callable[[bool], None]) -> None:
         super().__init__(owner)
-        self._on_hold, self._key = on_hold, getattr(Qt.Key, f"Key_{key}")
+        self._on_hold = on_hold
+        self._key = getattr(Qt.Key, f"Key_{key}")
         shortcut = QShortcut(QKeySequence(key), owner)
         shortcut.setAutoRepeat(False)
         shortcut.activated.connect(self._on_pressed)

@@ -10,6 +10,8 @@ from .controls import format_number
 
 KEPT_COLOUR = "#2b9be6"
 _MARGIN = 8  # half a slider handle, so that bars line up with its positions
+_TEXT_HEIGHT = 13  # the space above the bars
+_BAR_GAP = 0.6
 
 
 class SliderHistogram(QWidget):
@@ -28,7 +30,8 @@ class SliderHistogram(QWidget):
             self.update()
 
     def paintEvent(self, _event: QPaintEvent) -> None:
-        slider_range, (low, high, invert) = self._range, self._chosen
+        slider_range = self._range
+        low, high, invert = self._chosen
         if slider_range is None:
             return
         text = self.palette().color(QPalette.ColorRole.WindowText)
@@ -40,10 +43,11 @@ class SliderHistogram(QWidget):
         width = area.width() / heights.size
 
         painter = QPainter(self)
-        for position, height in enumerate((heights * (area.height() - 13)).tolist()):
-            passes = (low <= (position + 0.5) / heights.size <= high) != invert
+        for position, height in enumerate((heights * (area.height() - _TEXT_HEIGHT)).tolist()):
+            centre = (position + 0.5) / heights.size
+            passes = (low <= centre <= high) != invert
             bar = QRectF(
-                area.left() + position * width, area.bottom() - height, width - 0.6, height
+                area.left() + position * width, area.bottom() - height, width - _BAR_GAP, height
             )
             painter.fillRect(bar, kept if passes else faint)
         font = painter.font()

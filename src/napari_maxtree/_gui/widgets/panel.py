@@ -5,7 +5,10 @@ from qtpy.QtWidgets import QWidget
 
 
 class ClosablePanel(QWidget):
-    """napari sends a dock's widget no close event (napari issue 8071): it takes its parent."""
+    """A dock's widget that is told when it is closed or hidden.
+
+    napari sends it no close event (napari issue 8071), and only takes its parent away.
+    """
 
     def _on_closed(self) -> None:
         """The panel is gone for good."""
