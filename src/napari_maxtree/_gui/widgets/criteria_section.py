@@ -8,11 +8,11 @@ from ..._recipes.criterion import Criterion
 from ..._recipes.presets import PRESETS, FilterPreset
 from ..model import ExplorerModel
 from ..state.ranges import SliderRange
-from .controls import ChoiceComboBox, TitledSection, button, column_in, plain_label, row_of
+from .controls import ChoiceComboBox, Option, TitledSection, button, column_in, plain_label, row_of
 from .criterion_row import CriterionRow
 
 _NO_PRESET = (None, "Presets…", "Sets all controls for a common job.")
-_UNIT_OPTIONS = [
+_UNIT_OPTIONS: list[Option] = [
     ("pixel", "in pixels", "Every pixel counts as a square or cube of side 1."),
     ("physical", "in the layer's units", "Sizes and shapes follow the layer's scale."),
 ]
@@ -51,10 +51,13 @@ class CriteriaSection(TitledSection):
         outcome = self._model.runner.outcome
         if outcome is None or outcome.recipe.units != self._model.settings.recipe.units:
             return None
+        # The result may be of an older recipe, whose criteria were in other places.
         known = list(zip(outcome.recipe.criteria, outcome.ranges, strict=True))
         meaning = operator.attrgetter("attribute", "relative_to", "extinction")
-        nearest_first = (*known[place:], *known[:place])
-        return next((s for row, s in nearest_first if meaning(row) == meaning(criterion)), None)
+        for other, slider_range in (*known[place:], *known[:place]):
+            if meaning(other) == meaning(criterion):
+                return slider_range
+        return None
 
     def _on_change(self) -> None:
         settings, outcome = self._model.settings, self._model.runner.outcome
@@ -70,10 +73,9 @@ class CriteriaSection(TitledSection):
         label = settings.recipe_state.preset_label
         self.presets.show_value(next((each for each in PRESETS if each.label == label), None))
         self.presets.setVisible(settings.recipe.finds is None)
-        self.units.offer(_UNIT_OPTIONS + [_AUTO_UNITS] * (settings.recipe.units == "auto"))
-        self.units.show_value(settings.recipe.units)
-        self.units.setVisible(
-            settings.source_choice.surface is None or settings.recipe.units == "pixel"
-        )
+        units = settings.recipe.units
+        self.units.offer([*_UNIT_OPTIONS, _AUTO_UNITS] if units == "auto" else _UNIT_OPTIONS)
+        self.units.show_value(units)
+        self.units.setVisible(settings.source_choice.surface is None or units == "pixel")
         self.count.setText("" if outcome is None else outcome.tally)
         self.setEnabled(settings.layer is not None)

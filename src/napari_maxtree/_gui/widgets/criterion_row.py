@@ -3,11 +3,12 @@
 import math
 import re
 from functools import partial
-from typing import Any
 
+from magicgui.widgets.bases import ValueWidget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLineEdit, QMenu, QWidget
 from superqt import QRangeSlider
+from superqt.utils import signals_blocked
 
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.criterion import Criterion
@@ -15,6 +16,7 @@ from ..state.criteria_editor import CriteriaEditor
 from ..state.ranges import SliderRange
 from .attribute_choice import AttributeComboBox, attribute_options
 from .controls import (
+    ICON_BUTTON_WIDTH,
     LabelledRows,
     add_menu_choice,
     button,
@@ -24,11 +26,12 @@ from .controls import (
     row_of,
     undo_drags_as_one,
 )
-from .fields import magicgui_field, number_box, set_field_value
+from .fields import LARGEST_NUMBER, magicgui_field, number_box, set_field_value
 from .histogram import SliderHistogram
 from .unit_menu import UnitMenu
 
 _SLIDER_STEPS = 1000
+_THOUSANDS_WITH_COMMAS = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"  # as the panel prints numbers
 _EXTINCTION_HELP = (
     "One outline for each object, where the attribute is {}. The bounds say how clearly."
 )
@@ -42,7 +45,7 @@ _EXTINCTION_OPTIONS = [
 def parse_bound(text: str) -> float | None:
     """Read a typed number. Nothing typed means no bound."""
     text = text.strip().replace("−", "-").replace(" ", "")
-    if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text):  # as the panel prints numbers
+    if re.fullmatch(_THOUSANDS_WITH_COMMAS, text):
         text = text.replace(",", "")
     if not text:
         return None
@@ -52,6 +55,20 @@ def parse_bound(text: str) -> float | None:
     if math.isnan(number):
         raise ValueError(text)
     return number
+
+
+def _format_bound(bound: float | None) -> str:
+    if bound is None:
+        return ""
+    is_whole = bound % 1 == 0
+    return f"{bound:.16g}" if is_whole else f"{bound:.10g}"
+
+
+def _slider_fraction(slider_range: SliderRange | None, bound: float | None, end: float) -> float:
+    """Return where a bound lies on the slider. With no bound, that is at the ``end``."""
+    if slider_range is None or bound is None:
+        return end
+    return float(slider_range.fraction(bound))
 
 
 class CriterionRow(QWidget):
@@ -86,11 +103,11 @@ class CriterionRow(QWidget):
             "With stability, these are the maximally stable regions.",
             lambda on: editor.edit(row, local_minima=on),
         )
-        self.parameters: dict[str, Any] = {}
+        self.parameters: dict[str, ValueWidget] = {}
         self._parameter_form = QWidget()
         self._parameter_rows = column_in(self._parameter_form)
         self.remove_button = button("✕", "Remove this criterion.", lambda: editor.remove(row))
-        self.remove_button.setFixedWidth(24)
+        self.remove_button.setFixedWidth(ICON_BUTTON_WIDTH)
         bounds = self.low, plain_label("–"), self.high, self.unit
         top = row_of(self.attribute, *bounds, self.remove_button, stretch=(0,))
         top.layout().setSpacing(3)
@@ -116,26 +133,24 @@ class CriterionRow(QWidget):
         box.setPlaceholderText(f"no {end}")
         box.setToolTip(f"The {end}imum that passes. Leave it empty for no limit.")
         box.editingFinished.connect(lambda: self._on_typed(end, box))
-        box.returnPressed.connect(lambda: self.slider.setFocus())  # a box would take the keys
+        box.returnPressed.connect(lambda: self.slider.setFocus())  # or it would swallow shortcuts
         return box
 
     def _show_parameters(self, criterion: Criterion) -> None:
         parameters = ATTRIBUTE_TABLE[criterion.attribute].parameters
         for name, parameter in parameters.items():
             if name not in self.parameters:
-                text, edit = (
-                    f"{parameter.help} In {parameter.unit}.",
-                    partial(self._on_parameter, name),
-                )
-                whole = {"annotation": int, "options": {"min": 1, "max": parameter.most_whole}}
-                self.parameters[name] = (
-                    magicgui_field(self, text, edit, value=1, **whole)
-                    if parameter.most_whole
-                    else number_box(self, text, edit, max=1e12)
-                )
-                self._parameter_rows.addWidget(
-                    LabelledRows({name.capitalize(): self.parameters[name].native})
-                )
+                help_text = f"{parameter.help} In {parameter.unit}."
+                edit = partial(self._on_parameter, name)
+                if parameter.most_whole:
+                    limits = {"min": 1, "max": parameter.most_whole}
+                    box = magicgui_field(
+                        self, help_text, edit, value=1, annotation=int, options=limits
+                    )
+                else:
+                    box = number_box(self, help_text, edit, max=LARGEST_NUMBER)
+                self.parameters[name] = box
+                self._parameter_rows.addWidget(LabelledRows({name.capitalize(): box.native}))
             value = criterion.parameters.get(name) or parameter.default
             set_field_value(
                 self.parameters[name], int(value) if parameter.most_whole else float(value)
@@ -152,9 +167,11 @@ class CriterionRow(QWidget):
         self._criterion, self._range = criterion, slider_range
         self.attribute.offer(attribute_options(settings, criterion.attribute))
         self.attribute.show_value(criterion.attribute)
-        entry = ATTRIBUTE_TABLE[criterion.attribute]
-        self.unit.show_unit(criterion, entry.unit_in(settings.ndim, settings.length_unit))
-        scope = ["Only for clumps, over three diameters wide."] * criterion.clumps_only
+        spec = ATTRIBUTE_TABLE[criterion.attribute]
+        self.unit.show_unit(criterion, spec.unit_in(settings.ndim, settings.length_unit))
+        scope = []
+        if criterion.clumps_only:
+            scope.append("Only for clumps, over three diameters wide.")
         if criterion.extinction:
             scope.append(f"Best outlines, by the extinction of its {criterion.extinction}.")
         self.scope.setText(" ".join(scope))
@@ -164,27 +181,18 @@ class CriterionRow(QWidget):
         self.minima.setChecked(criterion.local_minima)
         self._show_parameters(criterion)
         for box, bound in ((self.low, criterion.min), (self.high, criterion.max)):
-            text = "" if bound is None else f"{bound:.10g}" if bound % 1 else f"{bound:.16g}"
+            text = _format_bound(bound)
             if not box.isModified() and box.text() != text:  # never overwrite typing
                 box.setText(text)
                 box.setCursorPosition(0)
-        low = (
-            0.0
-            if criterion.min is None or slider_range is None
-            else slider_range.fraction(criterion.min)
-        )
-        high = (
-            1.0
-            if criterion.max is None or slider_range is None
-            else slider_range.fraction(criterion.max)
-        )
-        self.histogram.show_range(slider_range, float(low), float(high), criterion.invert)
+        low = _slider_fraction(slider_range, criterion.min, end=0.0)
+        high = _slider_fraction(slider_range, criterion.max, end=1.0)
+        self.histogram.show_range(slider_range, low, high, criterion.invert)
         self.slider.setEnabled(slider_range is not None)
         if not self._sliding and not self.slider.isSliderDown():
-            self._positions = round(float(low) * _SLIDER_STEPS), round(float(high) * _SLIDER_STEPS)
-            self.slider.blockSignals(True)
-            self.slider.setValue(self._positions)
-            self.slider.blockSignals(False)
+            self._positions = round(low * _SLIDER_STEPS), round(high * _SLIDER_STEPS)
+            with signals_blocked(self.slider):
+                self.slider.setValue(self._positions)
 
     def _on_slide(self, positions: tuple[int, int]) -> None:
         if self._range is None:

@@ -1,7 +1,6 @@
 """A finder's count and its two controls, which also serve any recipe with relative bounds."""
 
-from typing import Any
-
+import numpy as np
 from magicgui.widgets import FloatSlider
 from qtpy.QtWidgets import QLineEdit, QSlider, QWidget
 
@@ -13,6 +12,7 @@ from .controls import (
     ask_for_path,
     button,
     column_in,
+    format_count,
     plain_label,
     reporting_errors,
     row_of,
@@ -23,7 +23,10 @@ from .criterion_row import parse_bound
 
 
 def save_table(
-    parent: QWidget, model: ExplorerModel, order: Any = slice(None), drawn: bool = False
+    parent: QWidget,
+    model: ExplorerModel,
+    order: np.ndarray | slice = slice(None),
+    drawn: bool = False,
 ) -> None:
     name = "table" if model.settings.layer is None else model.settings.layer.name
     if path := ask_for_path(parent, "Save the table", name, "CSV (*.csv)", ".csv"):
@@ -33,7 +36,8 @@ def save_table(
 class FindSection(QWidget):
     def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
-        self._model, settings = model, model.settings
+        self._model = model
+        settings = model.settings
         self._finds: str | None = None
         self.count = plain_label()
         self.count.setStyleSheet("font-weight: bold; font-size: 17px;")
@@ -44,7 +48,7 @@ class FindSection(QWidget):
         self.diameter = QLineEdit()
         self.diameter.setClearButtonEnabled(True)
         self.diameter.editingFinished.connect(self._on_typed)
-        self.diameter.returnPressed.connect(lambda: self.setFocus())  # a box would take the keys
+        self.diameter.returnPressed.connect(lambda: self.setFocus())  # or it swallows shortcuts
         self.diameter.textEdited.connect(self._on_edited)
         self.unit, self.problem = plain_label(), plain_label(wrap=True)
         self.example_button = button(
@@ -98,21 +102,21 @@ class FindSection(QWidget):
             self._finds = recipe.finds
             self.diameter.setModified(False)
             self.problem.hide()
-        sized, sensitive = uses_diameter(recipe), uses_sensitivity(recipe)
-        self.setVisible(bool(recipe.finds) or sized or sensitive)
+        has_diameter, has_sensitivity = uses_diameter(recipe), uses_sensitivity(recipe)
+        self.setVisible(bool(recipe.finds) or has_diameter or has_sensitivity)
         self.setEnabled(model.settings.layer is not None)
         self._heading.setVisible(bool(recipe.finds) and output_of(recipe).has_objects)
-        self._form.show_row(self._diameter_row, sized)
-        self._form.show_row(self.sensitivity.native, sensitive)
+        self._form.show_row(self._diameter_row, has_diameter)
+        self._form.show_row(self.sensitivity.native, has_sensitivity)
         if outcome is None or outcome.objects is None:
             self.count.setText("Looking…" if model.runner.request else "No objects yet")
         else:
-            count, scope = outcome.objects.size, " in this frame" * outcome.request.is_stack
-            self.count.setText(f"{count:,} object{'s' * (count != 1)}{scope}")
+            scope = " in this frame" if outcome.request.is_stack else ""
+            self.count.setText(format_count(outcome.objects.size, "object") + scope)
         self.save_button.setEnabled(model.measurements.current is not None)
 
-        taken = outcome.diameter if outcome and outcome.recipe.diameter is None else None
-        self.diameter.setPlaceholderText("automatic" + (f": {taken:g}" if taken else ""))
+        estimate = outcome.diameter if outcome and outcome.recipe.diameter is None else None
+        self.diameter.setPlaceholderText(f"automatic: {estimate:g}" if estimate else "automatic")
         meaning = FINDER_TABLE[recipe.finds or "blobs"].diameter_help
         self.diameter.setToolTip(
             tooltip(f"{meaning} Leave it empty to have it estimated in each image.")

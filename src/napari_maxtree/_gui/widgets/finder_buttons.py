@@ -9,7 +9,7 @@ from ..state.settings import ExplorerSettings
 from .controls import column_in, row_of, tooltip
 from .histogram import KEPT_COLOUR
 
-_FILTER = "Filter", "Remove structures by size, shape or contrast, with criteria of your own."
+_FILTER_HELP = "Remove structures by size, shape or contrast, with criteria of your own."
 
 
 class FinderButtons(QWidget):
@@ -17,11 +17,12 @@ class FinderButtons(QWidget):
         super().__init__()
         self._settings = settings
         self.buttons: dict[str | None, QPushButton] = {}
-        tasks = [
-            (name, row.label, f"{row.help} Press it again to start afresh.")
-            for name, row in FINDER_TABLE.items()
+        tasks: list[tuple[str | None, str, str]] = [
+            (name, finder.label, f"{finder.help} Press it again to start afresh.")
+            for name, finder in FINDER_TABLE.items()
         ]
-        for name, label, help_text in (*tasks, (None, *_FILTER)):
+        tasks.append((None, "Filter", _FILTER_HELP))
+        for name, label, help_text in tasks:
             self.buttons[name] = each = QPushButton(label)
             each.setCheckable(True)
             each.setMinimumHeight(28)

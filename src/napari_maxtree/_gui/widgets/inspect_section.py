@@ -2,6 +2,7 @@
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
+from superqt.utils import signals_blocked
 
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..model import ExplorerModel
@@ -51,16 +52,17 @@ class InspectSection(TitledSection):
         if node is None or outcome is None or node >= outcome.kept.size:
             return
         if not self.walk.isSliderDown():
-            self.walk.blockSignals(True)
-            self.walk.setRange(0, selection.branch.size - 1)
-            self.walk.setValue(selection.step)
-            self.walk.blockSignals(False)
-        forced_to = "Kept" if outcome.kept[node] else "Removed"
-        if node < outcome.tree.roots:
-            forced_to = "A whole piece" if node else "The whole image"
-        forced_to = f"Object {selection.label}" if selection.label else forced_to
+            with signals_blocked(self.walk):
+                self.walk.setRange(0, selection.branch.size - 1)
+                self.walk.setValue(selection.step)
+        if selection.label:
+            verdict = f"Object {selection.label}"
+        elif node < outcome.tree.roots:
+            verdict = "A whole piece" if node else "The whole image"
+        else:
+            verdict = "Kept" if outcome.kept[node] else "Removed"
         self.verdict.setText(
-            f"{forced_to} · step {selection.step + 1:,} of {selection.branch.size:,}"
+            f"{verdict} · step {selection.step + 1:,} of {selection.branch.size:,}"
         )
 
     def _on_readings(self) -> None:
@@ -69,15 +71,16 @@ class InspectSection(TitledSection):
         self.pending.setVisible(not readings)
         while len(self.cells) < len(readings):
             row, column = divmod(len(self.cells), 2)
-            self.cells.append((plain_label(wrap=True), plain_label(wrap=True)))
-            self.cells[-1][1].setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-            for offset, label in enumerate(self.cells[-1]):
-                self._grid.addWidget(label, row, 2 * column + offset)
+            title, value = plain_label(wrap=True), plain_label(wrap=True)
+            value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            self.cells.append((title, value))
+            self._grid.addWidget(title, row, 2 * column)
+            self._grid.addWidget(value, row, 2 * column + 1)
         for position, cell in enumerate(self.cells):
             for label in cell:
                 label.setVisible(position < len(readings))
         for (title, value), (name, reading) in zip(self.cells, readings.items(), strict=False):
-            entry = ATTRIBUTE_TABLE[name]
-            title.setText(entry.label_in(ndim))
-            title.setToolTip(tooltip(entry.help))
-            value.setText(f"{format_number(reading)} {entry.unit_in(ndim, settings.length_unit)}")
+            spec = ATTRIBUTE_TABLE[name]
+            title.setText(spec.label_in(ndim))
+            title.setToolTip(tooltip(spec.help))
+            value.setText(f"{format_number(reading)} {spec.unit_in(ndim, settings.length_unit)}")

@@ -3,24 +3,32 @@
 import inspect
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from magicgui import magicgui
 from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit
+from magicgui.widgets.bases import ValueWidget
 from qtpy.QtWidgets import QWidget
 
 from ..state.operand import OperatorInput
 from ..work.operator_table import OperatorArgument, OperatorSpec
 from .controls import LabelledRows, column_in, plain_label, row_of, tooltip
 
-_OPTIONS_BY_TYPE: dict[Any, dict[str, Any]] = {
+_OPTIONS_BY_TYPE: dict[object, dict[str, object]] = {
     float: {"widget_type": FloatSpinBox, "step": None, "max": 1e300},
     Sequence[float]: {"widget_type": LineEdit},  # a box for each number would not fit
     bool: {"text": " "},  # its label is in the form's column
 }
 
 
-def _options_for(parameter: inspect.Parameter, field: OperatorArgument | None) -> dict[str, Any]:
+class _StartValue(NamedTuple):
+    """The value that the form last put in a field, and what the field meant then."""
+
+    meaning: tuple[object, ...]
+    value: object
+
+
+def _options_for(parameter: inspect.Parameter, field: OperatorArgument | None) -> dict[str, object]:
     if field is None:
         return {"bind": None}  # not in the form
     if field.choices is not None:
@@ -36,7 +44,7 @@ def _parse_numbers(text: str, label: str) -> list[float]:
         raise ValueError(f"{label} must be numbers, such as 10, 50, 200.") from None
 
 
-def _set_start_value(widget: Any, value: Any) -> None:
+def _set_start_value(widget: ValueWidget, value: object) -> None:
     if isinstance(value, list):
         value = ", ".join(f"{number:g}" for number in value)
     elif isinstance(value, float):  # enough decimals for any unit and any range of grey levels
@@ -57,13 +65,13 @@ class OperatorForm(QWidget):
         self.widgets: dict[str, Any] = {name: self._gui[name] for name in self._fields}
         self.units = {name: plain_label() for name in self._fields}
         self._operand: OperatorInput | None = None
-        self._start_values: dict[
-            str, tuple[Any, Any]
-        ] = {}  # by field: what its value meant, and it
+        self._start_values: dict[str, _StartValue] = {}
         rows = {}
         for name, widget in self.widgets.items():
-            widget.tooltip = tooltip(" ".join((widget.tooltip or "").replace("`", "").split()))
-            widget.native.setAccessibleName(label := self._fields[name].label)
+            words = (widget.tooltip or "").replace("`", "").split()  # from the docstring
+            widget.tooltip = tooltip(" ".join(words))
+            label = self._fields[name].label
+            widget.native.setAccessibleName(label)
             widget.native.setMinimumWidth(60)  # or a number's box is as wide as its maximum
             rows[label] = row_of(widget.native, self.units[name], stretch=(0,))
             if self._fields[name].choices is not None:
@@ -92,8 +100,9 @@ class OperatorForm(QWidget):
         return values
 
     def _update_start_values(self) -> None:
-        """The user's own number stays for as long as it means the same."""
-        operand, above = self._operand, dict[str, Any]()
+        """Suggest values. One that the user typed stays for as long as it means the same."""
+        operand = self._operand
+        above: dict[str, object] = {}  # the values of the earlier fields
         for name, field in self._fields.items():
             widget = self.widgets[name]
             unit = field.unit(operand, above) if operand and field.unit else ""
@@ -102,8 +111,8 @@ class OperatorForm(QWidget):
             if operand is not None and field.start is not None:
                 levels = operand.source.dtype.name if "grey" in unit else None
                 meaning = above.get("attribute"), unit, len(operand.axes), levels
-                before, start = self._start_values.get(name, (None, None))
-                if meaning != before or widget.value == start:
+                last = self._start_values.get(name)
+                if last is None or meaning != last.meaning or widget.value == last.value:
                     _set_start_value(widget, field.start(operand, above))
-                    self._start_values[name] = meaning, widget.value
+                    self._start_values[name] = _StartValue(meaning, widget.value)
             above[name] = widget.value

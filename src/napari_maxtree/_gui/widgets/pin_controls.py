@@ -2,10 +2,10 @@
 
 from qtpy.QtWidgets import QWidget
 
-from ..._running.frames import forced_in
 from ..._runtime.array_types import Pixel
 from ..layers.derived_layers import pinned_labels
 from ..model import ExplorerModel
+from ..picking.pick import pixel_in_frame
 from .controls import ChoiceComboBox, button, column_in, row_of, tooltip
 
 _FORCED_SUFFIXES = {None: "", True: ", forced in", False: ", forced out"}
@@ -16,7 +16,7 @@ class PinControls(QWidget):
     def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
         self._model, self._pins = model, model.settings.pins
-        self.pin_button = button("Pin", "Remember this structure, or let it go.", self._toggle)
+        self.pin_button = button("Pin", "Remember this structure, or let it go.", self._toggle_pin)
         self.in_button = button(
             "Force in", "Keep it, whatever the criteria say.", lambda: self._force(True)
         )
@@ -41,80 +41,86 @@ class PinControls(QWidget):
         outcome = self._model.runner.outcome
         if outcome is None:
             return {}
-        return {
-            pixel: int(outcome.tree.node_map[own])
-            for pixel in self._pins.states
-            for own in forced_in({pixel: True}, outcome.request.frame)
-        }
+        nodes = {}
+        for pixel in self._pins.states:
+            in_frame = pixel_in_frame(pixel, outcome.request.frame)
+            if in_frame is not None:
+                nodes[pixel] = int(outcome.tree.node_map[in_frame])
+        return nodes
 
     def _label_at(self, pixel: Pixel) -> int:
         outcome = self._model.runner.outcome
         if outcome is None or outcome.labelled is None:
             return 0
-        owns = forced_in({pixel: True}, outcome.request.frame)
-        return next((int(outcome.labelled.labels[own]) for own in owns), 0)
+        in_frame = pixel_in_frame(pixel, outcome.request.frame)
+        return 0 if in_frame is None else int(outcome.labelled.labels[in_frame])
 
     def _selected_pin(self) -> Pixel | None:
         selection = self._model.selection
         for pixel, node in self._nodes_in_view().items():
-            if (
-                self._label_at(pixel) == selection.label
-                if selection.label
-                else node == selection.node
-            ):
+            if selection.label:
+                is_selected = self._label_at(pixel) == selection.label
+            else:
+                is_selected = node == selection.node
+            if is_selected:
                 return pixel
         return None
 
-    def _toggle(self) -> None:
-        if (pixel := self._selected_pin()) is None:
+    def _toggle_pin(self) -> None:
+        pixel = self._selected_pin()
+        if pixel is None:
             self._force(None)
         else:
             self._pins.remove(pixel)
 
     def _force(self, forced_to: bool | None) -> None:
-        selection, earlier = self._model.selection, self._selected_pin()
-        states = {pixel: each for pixel, each in self._pins.states.items() if pixel != earlier}
+        """Pin the selection: forced in if True, forced out if False, and not forced if None."""
+        selection = self._model.selection
+        old_pin = self._selected_pin()
+        states = {pixel: state for pixel, state in self._pins.states.items() if pixel != old_pin}
         removed = [
-            pixel for pixel, each in states.items() if each is False and selection.holds(pixel)
+            pixel for pixel, state in states.items() if state is False and selection.holds(pixel)
         ]
         if forced_to and removed and selection.is_refined:  # it is enough to bring those back
-            states = {pixel: each for pixel, each in states.items() if pixel not in removed}
+            states = {pixel: state for pixel, state in states.items() if pixel not in removed}
         else:
             states |= dict.fromkeys(selection.pixels_to_pin(forced_to), forced_to)
         self._pins.replace(states)
 
+    def _has_lost_its_object(self, pixel: Pixel) -> bool:
+        """A refined object that is forced out has no outline left."""
+        return self._model.selection.is_refined and self._pins.states[pixel] is False
+
     def _on_choose(self, pixel: Pixel | None) -> None:
+        if pixel is None:
+            return
         selection, outcome = self._model.selection, self._model.runner.outcome
-        if (
-            pixel is not None
-            and outcome
-            and selection.is_refined
-            and self._pins.states[pixel] is False
-        ):
-            (own,) = forced_in({pixel: True}, outcome.request.frame)
-            selection.pick_at(own, as_shown=True)  # its object is gone, so show what stood there
-        elif pixel is not None:
-            self._model.selection.reveal(self._nodes_in_view()[pixel], self._label_at(pixel))
+        if outcome and self._has_lost_its_object(pixel):
+            in_frame = pixel_in_frame(pixel, outcome.request.frame)
+            assert in_frame is not None
+            selection.pick_at(in_frame, as_shown=True)  # show what stood there
+        else:
+            selection.reveal(self._nodes_in_view()[pixel], self._label_at(pixel))
 
     def _add_labels_layer(self) -> None:
-        refined = self._model.selection.is_refined  # then what is forced out has no outline left
-        states = {
-            pixel: f for pixel, f in self._pins.states.items() if not refined or f is not False
-        }
-        self._model.derived.add("pinned", pinned_labels, states)
+        pixels = [pixel for pixel in self._pins.states if not self._has_lost_its_object(pixel)]
+        self._model.derived.add("pinned", pinned_labels, pixels)
 
     def _on_change(self) -> None:
-        states, selected, in_view = self._pins.states, self._selected_pin(), self._nodes_in_view()
+        states = self._pins.states
+        selected = self._selected_pin()
+        in_view = self._nodes_in_view()
         pick = self._model.selection.pick
         self._actions.setVisible(pick is not None and pick.is_structure)
-        self._actions.setEnabled(pinnable := pick is None or pick.can_be_pinned)
+        pinnable = pick is None or pick.can_be_pinned
+        self._actions.setEnabled(pinnable)
         self._actions.setToolTip("" if pinnable else tooltip(_ONLY_JOINS))
         self._list.setVisible(bool(states))
         self.pin_button.setText("Pin" if selected is None else "Unpin")
         self.labels_button.setEnabled(bool(in_view))
         pins = [
-            (at, f"Pin {n}{_FORCED_SUFFIXES[states[at]]}", f"At {at}")
-            for n, at in enumerate(in_view, 1)
+            (pixel, f"Pin {number}{_FORCED_SUFFIXES[states[pixel]]}", f"At {pixel}")
+            for number, pixel in enumerate(in_view, 1)
         ]
         self.pinned.offer([(None, f"{len(in_view)} pinned here", "Choose one to see it."), *pins])
         self.pinned.show_value(selected)

@@ -35,8 +35,8 @@ def _output_options(has_levels: bool) -> Iterator[Option]:
         if not output.has_objects:
             yield (name, None), output.label, output.help
             continue
-        for which, row in WHICH_TABLE.items():
-            yield (name, which), f"{output.label}, {which}", row.help
+        for which, spec in WHICH_TABLE.items():
+            yield (name, which), f"{output.label}, {which}", spec.help
 
 
 class ResultSection(TitledSection):
@@ -45,7 +45,8 @@ class ResultSection(TitledSection):
             "Table and plots…", "Measure the objects, and see the tree.", open_views
         )
         super().__init__("Result", self.views_button)
-        self._model, settings = model, model.settings
+        self._model = model
+        settings = model.settings
         self.rule = ChoiceComboBox(lambda rule: settings.edit(rule=rule))
         self.output = ChoiceComboBox(self._on_output)
         self.lines = check_box(
@@ -99,7 +100,8 @@ class ResultSection(TitledSection):
         self.add(self._form, copies, self.volume_button, recipes)
 
     def _on_output(self, choice: tuple[str, str | None]) -> None:
-        self._model.settings.edit(output=choice[0], which=choice[1] or "outermost")
+        output, which = choice
+        self._model.settings.edit(output=output, which=which or "outermost")
 
     def _save(self) -> None:
         if path := ask_for_path(self, "Save the recipe", "recipe", _RECIPE_FILES, ".json"):
@@ -134,23 +136,23 @@ class ResultSection(TitledSection):
         model, recipe = self._model, self._model.settings.recipe
         outcome, volume = model.runner.outcome, model.whole_volume
         has_levels = model.settings.domain.has_levels
-        rules = ((name, row) for name, row in RULE_TABLE.items() if has_levels or not row.shifts)
-        self.rule.offer((name, name.capitalize(), row.help) for name, row in rules)
+        self.rule.offer(
+            (name, name.capitalize(), rule.help)
+            for name, rule in RULE_TABLE.items()
+            if has_levels or not rule.shifts
+        )
         self.rule.show_value(recipe.rule)
         self.output.offer(_output_options(has_levels))
-        self.output.show_value(
-            (recipe.output, recipe.which if output_of(recipe).has_objects else None)
-        )
+        which = recipe.which if output_of(recipe).has_objects else None
+        self.output.show_value((recipe.output, which))
         self._form.show_row(self.lines, not KIND_TABLE[recipe.kind].direction)
-        self.copy_button.setEnabled(
-            model.result.layer is not None and model.filler.fraction is None
-        )
+        is_filling = model.filler.fraction is not None
+        self.copy_button.setEnabled(model.result.layer is not None and not is_filling)
         self.script_button.setEnabled(outcome is not None)
         source = model.settings.source
-        self.all_button.setVisible(
-            source is not None and len(model.settings.axes) < len(source.shape)
-        )
-        self.all_button.setEnabled(outcome is not None and model.filler.fraction is None)
+        is_stack = source is not None and len(model.settings.axes) < len(source.shape)
+        self.all_button.setVisible(is_stack)
+        self.all_button.setEnabled(outcome is not None and not is_filling)
         self.volume_button.setVisible(volume.is_needed)
         self.volume_button.setEnabled(volume.fraction is None)
         self.warning.setText(model.settings.unit_problem or volume.warning)

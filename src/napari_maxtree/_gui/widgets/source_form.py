@@ -1,18 +1,22 @@
 """Which pixels a tree is built on. Each row shows only where there is a choice."""
 
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING
 
-from napari.layers import Image
+from napari.layers import Image, Layer
 from qtpy.QtWidgets import QWidget
 
 from ..._preparing.colour import ALL_COLOURS, CHANNELS
+from ..._runtime.array_types import Shape
 from ..._runtime.checks import MOST_AXES
 from ..model import ExplorerModel
 from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from ..state.file_facts import file_info_of
 from ..state.layer_units import is_calibrated
-from .controls import ChoiceComboBox, LabelledRows, Option, button, column_in
+from .controls import ChoiceComboBox, LabelledRows, Option, button, column_in, level_options
+
+if TYPE_CHECKING:
+    from ..layers.calibration import FileCalibration
 
 _COLOUR_OPTIONS = [
     *((name, name.capitalize(), "What to take from the colours.") for name in CHANNELS),
@@ -21,15 +25,19 @@ _COLOUR_OPTIONS = [
 
 
 def _axes_options(layer: Image, current: tuple[int, ...]) -> list[Option]:
-    ndim, named = layer.ndim, all(str(label)[:1].isalpha() for label in layer.axis_labels)
+    """The tree may span the last two axes and any others, or any two axes of a volume."""
+    ndim = layer.ndim
+    named = all(str(label)[:1].isalpha() for label in layer.axis_labels)
     names = [str(name) for name in (layer.axis_labels if named else layer.level_shapes[0])]
     choices = {
         (*more, ndim - 2, ndim - 1)
         for count in range(MOST_AXES - 1)
         for more in itertools.combinations(range(ndim - 2), count)
     }
-    choices |= {current, *(itertools.combinations(range(3), 2) if ndim == 3 else ())}
-    options = []
+    choices.add(current)
+    if ndim == 3:
+        choices.update(itertools.combinations(range(3), 2))
+    options: list[Option] = []
     for axes in sorted(choices, key=lambda axes: (len(axes), [-axis for axis in axes])):
         looped = [name for axis, name in enumerate(names) if axis not in axes]
         text = " × ".join(names[axis] for axis in axes)
@@ -39,11 +47,11 @@ def _axes_options(layer: Image, current: tuple[int, ...]) -> list[Option]:
     return options
 
 
-def _optional_layer_options(none: str, help_text: str, layers: list[Any]) -> list[Option]:
+def _optional_layer_options(none: str, help_text: str, layers: list[Layer]) -> list[Option]:
     return [(None, none, help_text), *((layer, layer.name, help_text) for layer in layers[::-1])]
 
 
-def _read_calibration(path: str, shape: tuple[int, ...], rgb: bool) -> Any:
+def _read_calibration(path: str, shape: Shape, rgb: bool) -> "FileCalibration | None":
     from ..layers.calibration import unused_calibration  # the file formats are slow to import
 
     return unused_calibration(path, shape, rgb)
@@ -52,23 +60,20 @@ def _read_calibration(path: str, shape: tuple[int, ...], rgb: bool) -> Any:
 class SourceForm(QWidget):
     def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
-        self._model, settings = model, model.settings
-        self.axes, self.level = (
-            ChoiceComboBox(settings.choose_axes),
-            ChoiceComboBox(settings.choose_level),
-        )
+        self._model = model
+        settings = model.settings
+        self.axes = ChoiceComboBox(settings.choose_axes)
+        self.level = ChoiceComboBox(settings.choose_level)
         self.channel = ChoiceComboBox(settings.choose_channel, _COLOUR_OPTIONS)
-        self.region, self.intensity = (
-            ChoiceComboBox(settings.choose_region),
-            ChoiceComboBox(settings.choose_intensity),
-        )
+        self.region = ChoiceComboBox(settings.choose_region)
+        self.intensity = ChoiceComboBox(settings.choose_intensity)
         self.calibrate_button = button(
             "Use the file's axes and pixel size", "napari opened it without them.", self._calibrate
         )
         rows = {"Tree spans": self.axes, "Colour": self.channel, "Resolution": self.level}
         self._form = LabelledRows({**rows, "Region": self.region, "Intensity": self.intensity})
         column_in(self, self._form, self.calibrate_button)
-        self._calibration: Any = None
+        self._calibration: FileCalibration | None = None
         self._checked_layer_id = 0
         self._task_runner = LatestTaskRunner()
         model.workers.append(self._task_runner)
@@ -76,17 +81,15 @@ class SourceForm(QWidget):
         settings.changed.connect(self._on_settings)
         self._on_settings()
 
-    def _offer(self, choice: ChoiceComboBox, options: list[Option], value: Any) -> None:
+    def _offer(self, choice: ChoiceComboBox, options: list[Option], value: object) -> None:
         choice.offer(options)
         choice.show_value(value)
         self._form.show_row(choice, len(options) > 1)
 
     def _on_settings(self) -> None:
         settings = self._model.settings
-        layer, source = (
-            settings.layer if settings.source_choice.surface is None else None,
-            settings.source,
-        )
+        layer = settings.layer if settings.source_choice.surface is None else None
+        source = settings.source
         self._check_file_calibration(layer)
         self.setVisible(layer is not None)
         if layer is None or source is None:
@@ -96,11 +99,7 @@ class SourceForm(QWidget):
         self._offer(self.axes, _axes_options(layer, settings.axes), settings.axes)
         self.channel.show_value(settings.recipe.channel)
         self._form.show_row(self.channel, source.rgb)
-        levels = [
-            (level, f"Level {level}: {' × '.join(map(str, shape))}", "Level 0 is the finest.")
-            for level, shape in enumerate(layer.level_shapes)
-        ]
-        self._offer(self.level, levels, source.level)
+        self._offer(self.level, level_options(layer), source.level)
         text = "Filter only what a Shapes or Labels layer marks."
         regions = _optional_layer_options(
             "The whole image", text, settings.source_choice.region.candidates
@@ -116,20 +115,19 @@ class SourceForm(QWidget):
         self._checked_layer_id = id(layer)
         self._task_runner.cancel()
         self._on_calibration(None)
-        if (
-            layer is None
-            or file_info_of(layer)
-            or is_calibrated(layer, (-1,))
-            or not layer.source.path
-        ):
+        if layer is None or not layer.source.path:
             return
-        form = layer.source.path, tuple(layer.level_shapes[0]), layer.rgb
+        if file_info_of(layer) or is_calibrated(layer, (-1,)):
+            return
+        path, shape, rgb = layer.source.path, tuple(layer.level_shapes[0]), layer.rgb
         read = BackgroundTask(
-            lambda _: _read_calibration(*form), self._on_calibration, lambda _: None
+            lambda _: _read_calibration(path, shape, rgb),
+            self._on_calibration,
+            lambda _: None,  # a file that only another reader knows offers nothing
         )
-        self._task_runner.submit(read)  # a file that only another reader knows offers nothing
+        self._task_runner.submit(read)
 
-    def _on_calibration(self, calibration: Any) -> None:
+    def _on_calibration(self, calibration: "FileCalibration | None") -> None:
         self._calibration = calibration
         self.calibrate_button.setVisible(calibration is not None)
 
@@ -137,6 +135,7 @@ class SourceForm(QWidget):
         settings, result = self._model.settings, self._model.result.layer
         if result is not None:  # it is made anew, with the layer's new units and contrast
             settings.viewer.layers.remove(result)
+        assert self._calibration is not None
         self._calibration.apply_to(settings.viewer, settings.layer)
         self._on_calibration(None)
         settings.refit()

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
+from magicgui.widgets.bases import ValueWidget
 from qtpy.QtWidgets import QWidget
 
 from ..._preparing.step_definition import FractionParameter
 from ..._recipes.steps import RecipeStep
 from ..state.steps_editor import StepsEditor
 from .controls import (
+    ICON_BUTTON_WIDTH,
     ChoiceComboBox,
     LabelledRows,
     TitledSection,
@@ -22,13 +23,17 @@ from .controls import (
 )
 from .fields import magicgui_field, number_box, set_field_value
 
+_LARGEST_PARAMETER = 1e9
+
 
 class StepForm(QWidget):
-    def __init__(self, editor: StepsEditor, place: int, diameter: Callable[[], Any]) -> None:
+    def __init__(
+        self, editor: StepsEditor, place: int, diameter: Callable[[], float | None]
+    ) -> None:
         super().__init__()
         step = editor.steps[place]
         self.name = step.step
-        self.fields: dict[str, Any] = {}
+        self.fields: dict[str, ValueWidget] = {}
         for name, parameter in step.row.parameters.items():
             edit = partial(self._on_value, editor, place, name)
             if parameter.mark is None:
@@ -37,7 +42,7 @@ class StepForm(QWidget):
                     self, "", edit, value=parameter.default, options=choices
                 )
             else:
-                highest = 1 if isinstance(parameter.mark, FractionParameter) else 1e9
+                highest = 1 if isinstance(parameter.mark, FractionParameter) else _LARGEST_PARAMETER
                 self.fields[name] = number_box(self, parameter.mark.help, edit, max=highest)
         title = plain_label(step.row.label)
         title.setToolTip(tooltip(step.row.help))
@@ -49,7 +54,7 @@ class StepForm(QWidget):
         self.up_button = button("↑", "Do this step earlier.", lambda: editor.move_up(place))
         self.remove_button = button("✕", "Remove this step.", lambda: editor.remove(place))
         for each in (self.up_button, self.remove_button):
-            each.setFixedWidth(24)
+            each.setFixedWidth(ICON_BUTTON_WIDTH)
         self.up_button.setEnabled(place > 0)
         form = LabelledRows(
             {f"    {name.capitalize()}": box.native for name, box in self.fields.items()}
@@ -59,7 +64,7 @@ class StepForm(QWidget):
         self.relative.setVisible(bool(step.lengths))
 
     @staticmethod
-    def _on_value(editor: StepsEditor, place: int, name: str, value: Any) -> None:
+    def _on_value(editor: StepsEditor, place: int, name: str, value: object) -> None:
         editor.edit(place, **{name: value})
 
     def show_step(self, step: RecipeStep, unit: str) -> None:
@@ -71,7 +76,9 @@ class StepForm(QWidget):
 
 
 class StepList(TitledSection):
-    def __init__(self, title: str, editor: StepsEditor, diameter: Callable[[], Any]) -> None:
+    def __init__(
+        self, title: str, editor: StepsEditor, diameter: Callable[[], float | None]
+    ) -> None:
         self.adder = ChoiceComboBox(self._on_add)
         self.adder.setMinimumWidth(150)
         super().__init__(title, self.adder)
@@ -85,7 +92,7 @@ class StepList(TitledSection):
 
     def refresh(self) -> None:
         editor, steps = self._editor, self._editor.steps
-        offered = ((name, row.label, row.help) for name, row in editor.offered.items())
+        offered = ((name, spec.label, spec.help) for name, spec in editor.offered.items())
         self.adder.offer([(None, "Add a step…", ""), *offered])
         if [form.name for form in self.forms] != [step.step for step in steps]:
             for form in self.forms:

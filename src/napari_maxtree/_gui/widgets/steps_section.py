@@ -1,11 +1,9 @@
 """What comes before the tree and after the criteria, in a fold that says how much it holds."""
 
-from typing import Any
-
 from qtpy.QtWidgets import QWidget
 
+from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import output_of
-from ..._selecting.relative_bounds import REFERENCE_TABLE
 from ..model import ExplorerModel
 from .attribute_choice import AttributeComboBox, attribute_options
 from .controls import (
@@ -17,17 +15,35 @@ from .controls import (
     column_in,
     row_of,
 )
-from .fields import number_box, set_field_value
+from .fields import LARGEST_NUMBER, number_box, set_field_value
 from .guide_form import GuideForm
 from .step_list import StepList
+from .unit_menu import reference_option
 
 _THRESHOLD_HELP = "How far a kept structure must stand out from the floor of the filtered image."
+_KEEP_ALL = (
+    None,
+    "nothing: keep all",
+    "Or keep the structures, none inside another, with the most of…",
+)
+
+
+def _count_steps(recipe: Recipe) -> int:
+    count = len(recipe.prepare) + len(recipe.thresholds)
+    if output_of(recipe).has_objects:
+        count += len(recipe.refine)
+    if recipe.best:
+        count += 1
+    if recipe.guide is not None:
+        count += 1
+    return count
 
 
 class StepsSection(QWidget):
     def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
-        self._model, settings = model, model.settings
+        self._model = model
+        settings = model.settings
 
         def diameter() -> float | None:
             outcome = model.runner.outcome
@@ -36,8 +52,10 @@ class StepsSection(QWidget):
         self.prepare = StepList("Before the tree", model.prepare, diameter)
         self.refine = StepList("On the labels", model.refine, diameter)
         self.best = AttributeComboBox(lambda name: settings.edit(best=name))
-        self.threshold = number_box(self, _THRESHOLD_HELP, self._on_threshold, min=0, max=1e12)
-        references = [(name, *REFERENCE_TABLE[name][:2]) for name in ("noise", "signal")]
+        self.threshold = number_box(
+            self, _THRESHOLD_HELP, self._on_threshold, min=0, max=LARGEST_NUMBER
+        )
+        references = [reference_option(name) for name in ("noise", "signal")]
         self.threshold_unit = ChoiceComboBox(
             self._on_threshold_unit,
             [
@@ -71,17 +89,15 @@ class StepsSection(QWidget):
         self._model.settings.edit(thresholds=[first.replace(min=value), *others])
 
     def _on_threshold_unit(self, name: str | None) -> None:
-        rows = self._model.settings.recipe.thresholds
-        first = {"min": rows[0].min if rows else 1, "relative_to": name}
-        self._model.settings.edit(thresholds=[] if name == "none" else [first, *rows[1:]])
+        old = self._model.settings.recipe.thresholds
+        first = {"min": old[0].min if old else 1, "relative_to": name}
+        self._model.settings.edit(thresholds=[] if name == "none" else [first, *old[1:]])
 
-    def _on_settings(self, *_: Any) -> None:
+    def _on_settings(self, *_: object) -> None:
         settings, recipe = self._model.settings, self._model.settings.recipe
         has_objects = output_of(recipe).has_objects
-        refine = recipe.refine if has_objects else ()
-        count = len((*recipe.prepare, *recipe.thresholds, *refine)) + bool(recipe.best)
-        count += recipe.guide is not None
-        self.fold.set_title("More steps" + f" ({count} in use)" * bool(count))
+        count = _count_steps(recipe)
+        self.fold.set_title(f"More steps ({count} in use)" if count else "More steps")
         self.setEnabled(settings.layer is not None)
         if not self.fold.isExpanded():  # a slider move then costs nothing here
             self.guide.by.offer([])  # or it would keep removed layers alive
@@ -95,12 +111,8 @@ class StepsSection(QWidget):
         for part in (self.prepare, self._threshold_form):
             part.setVisible(domain.on_grid and domain.has_levels)
         self.refine.setVisible(has_objects and domain.on_grid and domain.has_levels)
-        none = (
-            None,
-            "nothing: keep all",
-            "Or keep the structures, none inside another, with the most of…",
-        )
-        self.best.offer([none, *attribute_options(settings, *filter(None, [recipe.best]))])
+        in_use = [recipe.best] if recipe.best else []
+        self.best.offer([_KEEP_ALL, *attribute_options(settings, *in_use)])
         self.best.show_value(recipe.best)
         first = recipe.thresholds[0] if recipe.thresholds else None
         self.threshold.native.setVisible(first is not None)

@@ -16,8 +16,10 @@ _ORIGINAL_KEY = "H"
 class UndoToolbar(QWidget):
     def __init__(self, model: ExplorerModel, panel: QWidget) -> None:
         super().__init__()
-        self._model, settings = model, model.settings
-        undo, redo = (partial(settings.go_through_history, back) for back in (True, False))
+        self._model = model
+        settings = model.settings
+        undo = partial(settings.go_through_history, True)
+        redo = partial(settings.go_through_history, False)
         self.undo_button = button("Undo", "Take back the last change of the recipe (Ctrl+Z).", undo)
         self.redo_button = button("Redo", "Make that change again (Ctrl+Shift+Z).", redo)
         for keys, act in (("Ctrl+Z", undo), ("Ctrl+Shift+Z", redo)):
