@@ -34,7 +34,7 @@ class LevelLines(NamedTuple):
 def _lines_between_rows(shapes: np.ndarray, polarity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the lines between rows as vectors, and whether each encloses a bright shape."""
     above, below = shapes[:-1], shapes[1:]
-    # A node's number is higher than its ancestors', so the maximum is the inner shape.
+    # Where one shape holds the other, the inner one has the higher number.
     sign = np.where(below != above, polarity[np.maximum(below, above)], 0)
     sign = np.pad(sign, ((0, 0), (1, 1)))
     changes = sign[:, 1:] != sign[:, :-1]

@@ -1,7 +1,7 @@
 """An attribute along the picked structure's branch, with its bounds drawn in."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from qtpy.QtCore import Qt
@@ -27,12 +27,13 @@ class BranchCurve(NamedTuple):
     criterion: Criterion
     slider_range: SliderRange
     x: np.ndarray
-    y: np.ndarray  # as fractions of the spread
+    y: np.ndarray  # as fractions of the slider's range
 
 
 def criterion_on(outcome: ComputedResult, name: str) -> Criterion:
-    rows = (row for row in outcome.criteria if row.attribute == name)
-    return next(rows, Criterion(attribute=name))
+    """Return the first criterion on an attribute, or one with no bounds."""
+    criteria = (criterion for criterion in outcome.criteria if criterion.attribute == name)
+    return next(criteria, Criterion(attribute=name))
 
 
 def _branch_curve(outcome: ComputedResult, branch: np.ndarray, criterion: Criterion) -> BranchCurve:
@@ -48,7 +49,7 @@ def _branch_curve(outcome: ComputedResult, branch: np.ndarray, criterion: Criter
     )
 
 
-class BranchView(PlotView):
+class BranchView(PlotView[BranchCurve]):
     def __init__(self, model: ExplorerModel) -> None:
         self._name: str | None = None  # until the user chooses, the first criterion's
         self.attribute = AttributeComboBox(self._on_attribute)
@@ -74,23 +75,21 @@ class BranchView(PlotView):
         else:
             self._refresh()
 
-    def _work_for(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
+    def _work_for(self, outcome: ComputedResult) -> Callable[[BackgroundTask], BranchCurve] | None:
         settings, branch = self._model.settings, self._model.selection.branch
-        first = next((row.attribute for row in outcome.recipe.criteria), "area")
+        first = next((criterion.attribute for criterion in outcome.recipe.criteria), "area")
         name = self._name if self._name and self._name in settings.attributes else first
         self.attribute.offer(attribute_options(settings, name))
         self.attribute.show_value(name)
         self.hint.setText(_HINT if branch.size else _NOTHING_PICKED)
-        return (
-            (lambda _: _branch_curve(outcome, branch, criterion_on(outcome, name)))
-            if branch.size
-            else None
-        )
+        if not branch.size:
+            return None
+        return lambda _: _branch_curve(outcome, branch, criterion_on(outcome, name))
 
-    def _draw(self, outcome: ComputedResult) -> None:
-        curve = self._drawn
-        some = slice(None, None, curve.branch.size // _MOST_DOTS + 1)
-        x, y, kept = curve.x[some], curve.y[some], outcome.kept[curve.branch[some]]
+    def _draw(self, outcome: ComputedResult, curve: BranchCurve) -> None:
+        sample = slice(None, None, curve.branch.size // _MOST_DOTS + 1)
+        x, y = curve.x[sample], curve.y[sample]
+        kept = outcome.kept[curve.branch[sample]]
         self._line.setData(x, y, connect="finite")
         for dots, chosen in zip(self._dots, (~kept, kept), strict=True):
             dots.setData(x[chosen], y[chosen])
@@ -103,9 +102,9 @@ class BranchView(PlotView):
         self.plot.label_axis("bottom", height_title(outcome.tree))
         self.plot.setYRange(0, 1, padding=0.06)
 
-    def _mark_selection(self, _outcome: ComputedResult) -> None:
+    def _mark_selection(self, curve: BranchCurve) -> None:
         step = slice(self._model.selection.step, self._model.selection.step + 1)
-        self.marker.setData(self._drawn.x[step], self._drawn.y[step])
+        self.marker.setData(curve.x[step], curve.y[step])
 
     def _on_click(self, x: float, _y: float) -> None:
         if self._drawn is not None:

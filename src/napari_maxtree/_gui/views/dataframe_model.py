@@ -1,12 +1,18 @@
 """A pandas table in a Qt view that sorts, however many rows it has."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from qtpy.QtCore import QAbstractTableModel, Qt
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from ..widgets.controls import format_number, tooltip
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ROW_HEIGHT = 22
+_ROWS_THAT_SET_WIDTHS = 20
 
 
 class DataFrameModel(QAbstractTableModel):
@@ -17,14 +23,17 @@ class DataFrameModel(QAbstractTableModel):
         self._titles: list[tuple[str, str]] = []
         self._sorted_by = (0, Qt.SortOrder.AscendingOrder)
 
-    def show_table(self, table: Any, titles: list[tuple[str, str]]) -> None:
+    def show_table(
+        self, table: "pd.DataFrame | dict[str, pd.Series]", titles: list[tuple[str, str]]
+    ) -> None:
         """``titles`` are each column's heading and help."""
         self.beginResetModel()
-        self._columns, self._titles = [table[name].to_numpy() for name in table], titles
+        self._columns = [table[name].to_numpy() for name in table]
+        self._titles = titles
         self._reorder()
         self.endResetModel()
 
-    def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
         self.beginResetModel()
         self._sorted_by = column, order
         self._reorder()
@@ -32,20 +41,19 @@ class DataFrameModel(QAbstractTableModel):
 
     def _reorder(self) -> None:
         column, direction = self._sorted_by
-        values = (
-            self._columns[min(column, len(self._columns) - 1)] if self._columns else np.empty(0)
-        )
+        last_column = len(self._columns) - 1
+        values = self._columns[min(column, last_column)] if self._columns else np.empty(0)
         self.order = np.argsort(values, kind="stable")
         if direction == Qt.SortOrder.DescendingOrder:
             self.order = self.order[::-1]
 
-    def rowCount(self, _parent: Any = None) -> int:
+    def rowCount(self, _parent: QModelIndex | None = None) -> int:
         return self.order.size
 
-    def columnCount(self, _parent: Any = None) -> int:
+    def columnCount(self, _parent: QModelIndex | None = None) -> int:
         return len(self._columns)
 
-    def data(self, index: Any, role: Any = Qt.ItemDataRole.DisplayRole) -> str | None:
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
         if role != Qt.ItemDataRole.DisplayRole:
             return None
         value = self._columns[index.column()][self.order[index.row()]]
@@ -53,12 +61,15 @@ class DataFrameModel(QAbstractTableModel):
             return "yes" if value else "no"
         return value if isinstance(value, str) else format_number(value)
 
-    def headerData(self, section: int, side: Any, role: Any = Qt.ItemDataRole.DisplayRole) -> Any:
+    def headerData(
+        self, section: int, side: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole
+    ) -> str | None:
         if side != Qt.Orientation.Horizontal or section >= len(self._titles):
             return None
+        heading, help_text = self._titles[section]
         if role == Qt.ItemDataRole.ToolTipRole:
-            return tooltip(self._titles[section][1])
-        return self._titles[section][0] if role == Qt.ItemDataRole.DisplayRole else None
+            return tooltip(help_text)
+        return heading if role == Qt.ItemDataRole.DisplayRole else None
 
 
 def dataframe_view(model: DataFrameModel) -> QTableView:
@@ -67,8 +78,8 @@ def dataframe_view(model: DataFrameModel) -> QTableView:
     view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
     view.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
     view.verticalHeader().hide()
-    view.verticalHeader().setDefaultSectionSize(22)
+    view.verticalHeader().setDefaultSectionSize(ROW_HEIGHT)
     view.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
-    view.horizontalHeader().setResizeContentsPrecision(20)
+    view.horizontalHeader().setResizeContentsPrecision(_ROWS_THAT_SET_WIDTHS)
     view.setSortingEnabled(True)
     return view

@@ -3,16 +3,16 @@
 import contextlib
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QTabWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabWidget
 
 from ..model import ExplorerModel
 from ..widgets.controls import column_in
 from ..widgets.panel import ClosablePanel
 from .branch import BranchView
 from .dendrogram import DendrogramView
+from .plot_view import PlotView
 from .spectrum import SpectrumView
 from .table import MeasurementsView
 
@@ -23,14 +23,19 @@ _CORNERS = {
 
 
 class ViewsDock(ClosablePanel):
+    """The second dock, with a tab for the table and one for each plot."""
+
     def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
-        self._model, self.closed = model, False
-        self._dock: Any = None
+        self._model = model
+        self.closed = False
+        self._dock: QDockWidget | None = None
         self._restore_corners: list[Callable[[], None]] = []
-        self.table, self.tree = MeasurementsView(model), DendrogramView(model)
-        self.branch, self.spectrum = BranchView(model), SpectrumView(model)
-        self._tabs: dict[str, Any] = {
+        self.table = MeasurementsView(model)
+        self.tree = DendrogramView(model)
+        self.branch = BranchView(model)
+        self.spectrum = SpectrumView(model)
+        self._tabs: dict[str, MeasurementsView | PlotView] = {
             "Table": self.table,
             "Tree": self.tree,
             "Branch": self.branch,
@@ -51,7 +56,7 @@ class ViewsDock(ClosablePanel):
             self._stay_between_the_side_docks(self._dock.parent())
         self._dock.show()
 
-    def _stay_between_the_side_docks(self, window: Any) -> None:
+    def _stay_between_the_side_docks(self, window: QMainWindow) -> None:
         """The panel and the layer list need their whole height."""
         for corner, side in _CORNERS.items():
             self._restore_corners.append(partial(window.setCorner, corner, window.corner(corner)))

@@ -2,22 +2,32 @@
 
 import html
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import napari
 import numpy as np
 import qtpy  # noqa: F401 - first, so that pyqtgraph takes the same binding
 
 # isort: split
+
 import pyqtgraph as pg
+from napari.utils.events import Event
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QRectF, Qt
+from qtpy.QtWidgets import QGraphicsItem
 
 from ..picking.highlight import PICK_COLOUR
 from ..state.ranges import SliderRange
 from ..widgets.controls import format_number
 
+if TYPE_CHECKING:
+    from pyqtgraph.GraphicsScene.mouseEvents import MouseClickEvent, MouseDragEvent
+
 REMOVED_COLOUR = "#8a8f98"
+_MOST_TICKS = 7
+_SMALLEST_TICK_STEP = 1e-300
+
+Item = TypeVar("Item", bound=QGraphicsItem)
 
 
 def _ticks(slider_range: SliderRange) -> np.ndarray:
@@ -25,15 +35,20 @@ def _ticks(slider_range: SliderRange) -> np.ndarray:
     low, high = slider_range.low, slider_range.high
     if slider_range.logarithmic:
         decades = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high))
-        with np.errstate(over="ignore"):
-            many = decades.size > 2
-            values = decades[:: decades.size // 7 + 1] if many else np.outer(decades, [1, 2, 5])
-    elif (rough := high / 6 - low / 6) > 1e-300:
-        steps = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
-        step = steps[steps >= rough][0]
-        values = (np.ceil(low / step) + np.arange(7)) * step
+        if decades.size > 2:
+            values = decades[:: decades.size // _MOST_TICKS + 1]
+        else:
+            with np.errstate(over="ignore"):
+                values = np.outer(decades, [1, 2, 5])
     else:
-        values = np.array([low])
+        gaps = _MOST_TICKS - 1
+        least_step = high / gaps - low / gaps  # high - low could overflow
+        if least_step > _SMALLEST_TICK_STEP:
+            round_steps = 10 ** np.floor(np.log10(least_step)) * np.array([1, 2, 5, 10])
+            step = round_steps[round_steps >= least_step][0]
+            values = (np.ceil(low / step) + np.arange(_MOST_TICKS)) * step
+        else:
+            values = np.array([low])
     return values[(low <= values) & (values <= high)]
 
 
@@ -41,13 +56,13 @@ class _ClickableViewBox(pg.ViewBox):
     on_click: Callable[[float, float], None] | None = None
     on_drag: Callable[[QRectF, bool], None] | None = None
 
-    def mouseClickEvent(self, event: Any) -> None:
+    def mouseClickEvent(self, event: "MouseClickEvent") -> None:
         if event.button() == Qt.MouseButton.LeftButton and self.on_click is not None:
             event.accept()
             point = self.mapSceneToView(event.scenePos())
             self.on_click(point.x(), point.y())
 
-    def mouseDragEvent(self, event: Any, axis: Any = None) -> None:
+    def mouseDragEvent(self, event: "MouseDragEvent", axis: int | None = None) -> None:
         if self.on_drag is None or axis is not None:
             super().mouseDragEvent(event, axis)
             return
@@ -74,11 +89,11 @@ class ThemedPlot(pg.PlotWidget):
         """With nothing to show, the axes would only mislead."""
         self.plotItem.setVisible(not blank)
 
-    def add(self, item: Any) -> Any:
+    def add(self, item: Item) -> Item:
         self.addItem(item)
         return item
 
-    def add_marker(self) -> Any:
+    def add_marker(self) -> pg.ScatterPlotItem:
         marker = pg.ScatterPlotItem(size=12, brush=PICK_COLOUR, pen=pg.mkPen("k"))
         marker.setZValue(10)
         return self.add(marker)
@@ -91,17 +106,12 @@ class ThemedPlot(pg.PlotWidget):
         if slider_range is None:
             axis.setTicks(None)
             return
-        axis.setTicks(
-            [
-                [
-                    (float(slider_range.fraction(at)), format_number(at))
-                    for at in _ticks(slider_range)
-                ],
-                [],
-            ]
-        )
+        major = [
+            (float(slider_range.fraction(at)), format_number(at)) for at in _ticks(slider_range)
+        ]
+        axis.setTicks([major, []])
 
-    def _on_theme(self, event: Any) -> None:
+    def _on_theme(self, event: Event) -> None:
         self._use_theme(event.value)
 
     def _use_theme(self, name: str) -> None:

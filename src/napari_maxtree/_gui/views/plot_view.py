@@ -1,28 +1,34 @@
 """What the plots share: they work only while in view, and never on the GUI thread."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QWidget
 
 from ..._attributes.grey import level_distance
-from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.hierarchy import Hierarchy
 from ..._building.tree_propagation import add_ancestors
 from ..model import ExplorerModel
 from ..plumbing.debounced_task import DebouncedTask
 from ..plumbing.tasks import BackgroundTask
+from ..widgets.attribute_choice import attribute_title
 from ..widgets.controls import column_in, plain_label, row_of
 from ..work.pipeline import ComputedResult
 from .plot import ThemedPlot
 
 _NO_LEVELS = "This plot needs grey levels. Choose one channel under Colour."
+_PAUSE_MILLISECONDS = 120
+
+PlotData = TypeVar("PlotData")
 
 
 def heights_of(tree: Hierarchy) -> np.ndarray:
-    """Return the levels, or as a shape's go up and down, the sum of their steps."""
+    """Return each node's height in a plot.
+
+    That is its level. In a tree of shapes, whose levels go up and down, it is the sum of the steps.
+    """
 
     def compute() -> np.ndarray:
         level = tree.level.astype(float)
@@ -41,17 +47,18 @@ def height_title(tree: Hierarchy) -> str:
     return "Level" if tree.direction else "Level steps from the root"
 
 
-class PlotView(QWidget):
-    """`_plan` gives the work for a thread, `_draw` shows it, and `_mark` follows the selection."""
+class PlotView(QWidget, Generic[PlotData]):
+    """The base of the plots: it has their data computed in the background, and then drawn."""
 
     def __init__(self, model: ExplorerModel, hint: str, *controls: QWidget) -> None:
         super().__init__()
-        self._model, self.plot = model, ThemedPlot(model.viewer)
+        self._model = model
+        self.plot = ThemedPlot(model.viewer)
         self.hint = plain_label(hint, wrap=True)
         self._usual_hint = hint
-        self._drawn: Any = None
+        self._drawn: PlotData | None = None
         self._debounced = DebouncedTask(
-            self._prepare, self._on_done, model.tell, 120, "Drawing the plot…"
+            self._prepare, self._on_done, model.tell, _PAUSE_MILLISECONDS, "Drawing the plot…"
         )
         model.workers.append(self._debounced)
         column_in(self, row_of(*controls, self.hint, stretch=(len(controls),)), self.plot, margin=4)
@@ -60,7 +67,8 @@ class PlotView(QWidget):
         model.selection.changed.connect(self._on_selection)
 
     def release(self) -> None:
-        model, self._drawn = self._model, None
+        model = self._model
+        self._drawn = None
         self._debounced.stop()
         self.plot.release()
         model.workers.remove(self._debounced)
@@ -72,25 +80,28 @@ class PlotView(QWidget):
         self._refresh()
 
     def _lacks_levels(self, outcome: ComputedResult) -> bool:
-        """Say so, in place of the hint."""
+        """Return whether the tree has no grey levels, and if so say it in place of the hint."""
         has_levels = outcome.components.has_levels
         self.hint.setText(self._usual_hint if has_levels else _NO_LEVELS)
         return not has_levels
 
     def _title_of(self, name: str) -> str:
-        entry, settings = ATTRIBUTE_TABLE[name], self._model.settings
-        unit = entry.unit_in(settings.ndim, settings.length_unit)
-        row = next((row for row in settings.recipe.criteria if row.attribute == name), None)
-        extinct = f", extinction of {row.extinction}" if row and row.extinction else ""
-        return entry.label_in(settings.ndim) + extinct + f" ({unit})" * bool(unit)
+        settings = self._model.settings
+        criterion = next(
+            (each for each in settings.recipe.criteria if each.attribute == name), None
+        )
+        if criterion is not None and criterion.extinction:
+            return attribute_title(settings, name, f", extinction of {criterion.extinction}")
+        return attribute_title(settings, name)
 
-    def _work_for(self, outcome: ComputedResult) -> Callable[[BackgroundTask], Any] | None:
+    def _work_for(self, outcome: ComputedResult) -> Callable[[BackgroundTask], PlotData] | None:
+        """Return the function that computes the data, or None if there is nothing to plot."""
         raise NotImplementedError
 
-    def _draw(self, outcome: ComputedResult) -> None:
+    def _draw(self, outcome: ComputedResult, data: PlotData) -> None:
         raise NotImplementedError
 
-    def _mark_selection(self, outcome: ComputedResult) -> None:
+    def _mark_selection(self, data: PlotData) -> None:
         raise NotImplementedError
 
     def _on_request(self) -> None:
@@ -104,22 +115,21 @@ class PlotView(QWidget):
         else:
             self._debounced.schedule()
 
-    def _prepare(self) -> Callable[[BackgroundTask], Any] | None:
+    def _prepare(self) -> Callable[[BackgroundTask], PlotData] | None:
         outcome = self._model.runner.outcome
         work = None if outcome is None else self._work_for(outcome)
         if work is None:
             self._on_done(None)
         return work
 
-    def _on_done(self, drawn: Any) -> None:
+    def _on_done(self, drawn: PlotData | None) -> None:
         outcome = self._model.runner.outcome
         self._drawn = None if outcome is None else drawn
         self.plot.set_blank(self._drawn is None)
         if outcome is not None and drawn is not None:
-            self._draw(outcome)
-            self._mark_selection(outcome)
+            self._draw(outcome, drawn)
+            self._mark_selection(drawn)
 
     def _on_selection(self) -> None:
-        outcome = self._model.runner.outcome
-        if outcome is not None and self._drawn is not None:
-            self._mark_selection(outcome)
+        if self._model.runner.outcome is not None and self._drawn is not None:
+            self._mark_selection(self._drawn)

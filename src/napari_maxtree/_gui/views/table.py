@@ -1,20 +1,21 @@
 """The objects' measurements, and the files and layers that can be made of them."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QEvent
+from qtpy.QtCore import QEvent, QModelIndex
 from qtpy.QtWidgets import QWidget
 
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..layers.derived_layers import attribute_map, object_points
 from ..model import ExplorerModel
-from ..widgets.attribute_choice import AttributeComboBox, attribute_options
+from ..state.settings import ExplorerSettings
+from ..widgets.attribute_choice import AttributeComboBox, attribute_options, attribute_title
 from ..widgets.controls import (
     ChoiceComboBox,
     button,
     column_in,
+    format_count,
     plain_label,
     reporting_errors,
     row_of,
@@ -22,21 +23,32 @@ from ..widgets.controls import (
 from ..widgets.find_section import save_table
 from .dataframe_model import DataFrameModel, dataframe_view
 
+_LABELS_HELP = (
+    "Measure the result, or a Labels layer such as a corrected copy. Such a layer has no "
+    "tree, so its contrast is measured against the pixels around each object."
+)
+_MAP_PROMPT = (
+    None,
+    "Attribute map…",
+    "Add a layer in which each structure has its value's colour.",
+)
 
-def _heading(name: str, ndim: int, length_unit: str) -> tuple[str, str]:
+
+def _heading(settings: ExplorerSettings, name: str) -> tuple[str, str]:
     """Return the panel's own word for a column, and its help."""
-    if (entry := ATTRIBUTE_TABLE.get(name)) is None:
+    if name not in ATTRIBUTE_TABLE:
         return name.capitalize(), ""
-    unit = entry.unit_in(ndim, length_unit)
-    return entry.label_in(ndim) + f" ({unit})" * bool(
-        unit
-    ), f"{entry.help}\nIn a CSV, it is {name}."
+    help_text = f"{ATTRIBUTE_TABLE[name].help}\nIn a CSV, it is {name}."
+    return attribute_title(settings, name), help_text
 
 
 class MeasurementsView(QWidget):
+    """The table of measurements, whose selected row follows the picked structure."""
+
     def __init__(self, model: ExplorerModel) -> None:
         super().__init__()
-        self._model, self.rows = model, DataFrameModel()
+        self._model = model
+        self.rows = DataFrameModel()
         self._is_following_selection = False
         self.view = dataframe_view(self.rows)
         self.view.selectionModel().currentRowChanged.connect(self._on_row)
@@ -89,18 +101,12 @@ class MeasurementsView(QWidget):
         return self._model.drawn_labels.layer is not None
 
     def _offer_labels(self) -> None:
-        drawn, text = (
-            self._model.drawn_labels,
-            "Measure the result, or a Labels layer such as a corrected copy. Such a layer has no "
-            "tree, so its contrast is measured against the pixels around each object.",
-        )
-        layers = dict.fromkeys([*drawn.candidates[::-1], *[drawn.layer] * self._shows_drawn_labels])
-        self.labels.offer(
-            [
-                (None, "Objects of the result", text),
-                *((each, each.name, text) for each in layers if each is not None),
-            ]
-        )
+        drawn = self._model.drawn_labels
+        layers = list(reversed(drawn.candidates))
+        if drawn.layer is not None and drawn.layer not in layers:
+            layers.append(drawn.layer)
+        options = [(layer, layer.name, _LABELS_HELP) for layer in layers]
+        self.labels.offer([(None, "Objects of the result", _LABELS_HELP), *options])
         self.labels.show_value(drawn.layer)
         self.labels.setVisible(bool(layers) and self.isVisible())
         self._layer_actions.setVisible(not self._shows_drawn_labels)
@@ -116,45 +122,38 @@ class MeasurementsView(QWidget):
                 self.rows.show_table({}, [])
             self.count.setText("Measuring…" if self._model.runner.outcome else "No result yet.")
             return
-        count, ndim = measured.objects.size, settings.ndim
         recipe = measured.outcome.recipe
         which = "" if recipe.finds or self._shows_drawn_labels else f"{recipe.which} "
-        self.count.setText(f"{count:,} {which}object{'s' * (count != 1)}")
-        titles = [_heading(name, ndim, settings.length_unit) for name in measured.table]
+        self.count.setText(format_count(measured.objects.size, f"{which}object"))
+        titles = [_heading(settings, name) for name in measured.table]
         self.rows.show_table(measured.table, titles)
         self.view.resizeColumnsToContents()
-        prompt = (
-            None,
-            "Attribute map…",
-            "Add a layer in which each structure has its value's colour.",
-        )
-        self.map.offer([prompt, *attribute_options(settings)])
+        self.map.offer([_MAP_PROMPT, *attribute_options(settings)])
 
-    def _on_row(self, index: Any) -> None:
-        drawn = self._model.drawn_labels
-        if drawn.layer is not None and drawn.current is not None and index.isValid():
-            drawn.layer.selected_label = int(
-                drawn.current.table["label"][self.rows.order[index.row()]]
-            )
-        measured = None if self._shows_drawn_labels else self._model.measurements.current
-        if measured is not None and index.isValid() and not self._is_following_selection:
+    def _on_row(self, index: QModelIndex) -> None:
+        if not index.isValid():
+            return
+        drawn, measured = self._model.drawn_labels, self._model.measurements.current
+        if drawn.layer is not None:
+            if drawn.current is not None:
+                place = self.rows.order[index.row()]
+                drawn.layer.selected_label = int(drawn.current.table["label"][place])
+        elif measured is not None and not self._is_following_selection:
             place = int(self.rows.order[index.row()])
-            self._model.selection.reveal(int(measured.objects[place]), place + 1)
+            self._model.selection.reveal(int(measured.objects[place]), label=place + 1)
 
     def _on_selection(self) -> None:
         """Show the row of the object that is, or holds, the picked structure."""
         measured, selection = self._model.measurements.current, self._model.selection
-        if (
-            measured is None
-            or self._shows_drawn_labels
-            or measured.objects.size != self.rows.order.size
-        ):
+        if measured is None or self._shows_drawn_labels:
             return
-        rows = np.flatnonzero(
-            np.isin(measured.objects[self.rows.order], selection.branch[selection.step :])
-        )
+        if measured.objects.size != self.rows.order.size:  # the view still has an older table
+            return
         if selection.label:
             rows = np.flatnonzero(self.rows.order == selection.label - 1)
+        else:
+            enclosing_nodes = selection.branch[selection.step :]
+            rows = np.flatnonzero(np.isin(measured.objects[self.rows.order], enclosing_nodes))
         self._is_following_selection = True
         try:
             if rows.size:
