@@ -1,20 +1,18 @@
 """The widget "Compare algorithms"."""
 
-from typing import Any
-
 import napari
 import numpy as np
-from magicgui.widgets import SpinBox
+import pandas as pd
 from napari.layers import Image
 from qtpy.QtCore import QSize
 
 from .._building.algorithms import ALGORITHM_TABLE
 from .._outputs.measurements import write_csv
-from .._runtime.limits import available_cores, check_room
+from .._runtime.limits import check_room
 from .plumbing.connections import EventConnections, unwrapped
 from .plumbing.tasks import BackgroundTask, LatestTaskRunner
 from .state.settings import ExplorerSettings
-from .views.dataframe_model import DataFrameModel, dataframe_view
+from .views.dataframe_model import ROW_HEIGHT, DataFrameModel, dataframe_view
 from .views.plot import ThemedPlot, pg
 from .widgets.activity import ProgressRow
 from .widgets.controls import (
@@ -23,9 +21,12 @@ from .widgets.controls import (
     ask_for_path,
     button,
     column_in,
+    format_shape,
+    layer_options,
     plain_label,
     reporting_errors,
     row_of,
+    threads_box,
 )
 from .widgets.histogram import KEPT_COLOUR
 from .widgets.image_section import KIND_OPTIONS
@@ -33,28 +34,30 @@ from .widgets.panel import ClosablePanel
 from .work.timing import time_algorithms
 
 _DESCRIPTION = "Times each algorithm on this layer, up to the complete parent image and order."
+_TABLE_HEADER_HEIGHT = 34
 
 
 class CompareAlgorithmsWidget(ClosablePanel):
+    """Times each algorithm on a layer, and checks that all give the same tree."""
+
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self._viewer = viewer = unwrapped(napari_viewer)
-        self._settings, self._task_runner, self._connections = (
-            ExplorerSettings(viewer, {}),
-            LatestTaskRunner(),
-            EventConnections(),
-        )
-        self._table: Any = None
+        self._settings = ExplorerSettings(viewer, {})
+        self._task_runner = LatestTaskRunner()
+        self._connections = EventConnections()
+        self._table: pd.DataFrame | None = None
         self._layer = ChoiceComboBox(self._settings.choose_layer)
         self._kind = ChoiceComboBox(self._settings.choose_kind, KIND_OPTIONS)
-        self._threads = SpinBox(value=available_cores(), min=1, max=max(64, available_cores()))
+        self._threads = threads_box()
         self._status = plain_label(_DESCRIPTION, wrap=True)
         self._run_button = button("Run", _DESCRIPTION, reporting_errors(self._finish, self._run))
         self._save_button = button(
             "Save CSV…", "Save the table.", reporting_errors(self._finish, self._save)
         )
         self._progress = ProgressRow(self._on_hidden)
-        self._plot, self._rows = ThemedPlot(viewer), DataFrameModel()
+        self._plot = ThemedPlot(viewer)
+        self._rows = DataFrameModel()
         self._bars = self._plot.add(
             pg.BarGraphItem(x0=0, y=[0], height=0.7, width=0, brush=KEPT_COLOUR, pen=None)
         )
@@ -63,7 +66,7 @@ class CompareAlgorithmsWidget(ClosablePanel):
         self._plot.label_axis("bottom", "Time (ms)")
         self._plot.set_blank(True)
         self._view = dataframe_view(self._rows)
-        self._view.setFixedHeight(22 * len(ALGORITHM_TABLE) + 34)
+        self._view.setFixedHeight(ROW_HEIGHT * len(ALGORITHM_TABLE) + _TABLE_HEADER_HEIGHT)
         form = LabelledRows(
             {"Layer": self._layer, "Find": self._kind, "Threads": self._threads.native}
         )
@@ -91,29 +94,27 @@ class CompareAlgorithmsWidget(ClosablePanel):
         if self._settings.layer not in images:
             self._settings.choose_layer(images[0] if images else None)
             self._finish(_DESCRIPTION if images else "Open an image to compare the algorithms on.")
-        self._layer.offer((layer, layer.name, layer.name) for layer in images[::-1])
+        self._layer.offer(layer_options(images))
         self._layer.show_value(self._settings.layer)
 
     def _run(self) -> None:
         settings, source = self._settings, self._settings.source
         assert source is not None
         check_room(*settings.needs, advice="Compare them on a crop.")
-        frame, options = (
-            settings.frame,
-            {"kind": settings.recipe.kind, "threads": self._threads.value},
-        )
+        frame, kind, threads = settings.frame, settings.recipe.kind, self._threads.value
 
-        def work(task: BackgroundTask) -> Any:
-            return time_algorithms(source.read(frame, "luminance"), task.progress, **options)
+        def work(task: BackgroundTask) -> pd.DataFrame:
+            pixels = source.read(frame, "luminance")
+            return time_algorithms(pixels, task.progress, kind=kind, threads=threads)
 
         self._task_runner.submit(
             BackgroundTask(work, self._on_done, self._finish, self._progress.show_fraction)
         )
-        self._status.setText(f"Timing on {' × '.join(map(str, settings.frame_shape))} pixels…")
+        self._status.setText(f"Timing on {format_shape(settings.frame_shape)} pixels…")
         self._run_button.setEnabled(False)
         self._progress.show_fraction(0)
 
-    def _on_done(self, table: Any) -> None:
+    def _on_done(self, table: pd.DataFrame) -> None:
         self._table = table = table.sort_values("time (ms)", ignore_index=True)
         self._bars.setOpts(y=np.arange(len(table)), width=table["time (ms)"].fillna(0).to_numpy())
         self._plot.getAxis("left").setTicks([list(enumerate(table["algorithm"])), []])
@@ -122,12 +123,11 @@ class CompareAlgorithmsWidget(ClosablePanel):
         self._rows.show_table(table, [(name, "") for name in table])
         self._view.sortByColumn(1, self._view.horizontalHeader().sortIndicatorOrder())
         self._view.resizeColumnsToContents()
-        others = ", ".join(table["algorithm"][table["agrees"] == "NO"])
-        self._finish(
-            f"These give another tree, which is a bug: {others}."
-            if others
-            else "All give the same tree."
-        )
+        disagreeing = ", ".join(table["algorithm"][table["agrees"] == "NO"])
+        if disagreeing:
+            self._finish(f"These give another tree, which is a bug: {disagreeing}.")
+        else:
+            self._finish("All give the same tree.")
 
     def _finish(self, message: str) -> None:
         self._status.setText(message)

@@ -1,9 +1,9 @@
 """The Max-tree explorer."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import napari
-from napari.layers import Image, Surface
+from napari.layers import Image, Labels, Surface
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFrame, QLayout, QScrollArea, QSizePolicy, QWidget
 
@@ -26,6 +26,11 @@ from .widgets.result_section import ResultSection
 from .widgets.steps_section import StepsSection
 from .widgets.undo_toolbar import UndoToolbar
 
+if TYPE_CHECKING:
+    from .views.dock import ViewsDock
+
+_SCROLL_DELAY_MILLISECONDS = 50
+
 
 class ExplorerWidget(ClosablePanel):
     """The panel. Assigning to `source` or `recipe` acts as the matching controls would."""
@@ -35,9 +40,10 @@ class ExplorerWidget(ClosablePanel):
         self._model = model = ExplorerModel(unwrapped(napari_viewer))
         self._gl_guard = GlContextGuard(model.viewer.layers)
         self._status_guard = StatusLineGuard(model.viewer)
-        self._views: Any = None
+        self._views: ViewsDock | None = None
         self._task = FinderButtons(model.settings)
-        self._tools, self._activity = UndoToolbar(model, self), ActivityLine()
+        self._tools = UndoToolbar(model, self)
+        self._activity = ActivityLine()
         self._image = ImageSection(model)
         self._find = FindSection(model)
         self._details = CollapsibleSection("The criteria behind it", QWidget())
@@ -62,7 +68,8 @@ class ExplorerWidget(ClosablePanel):
         self.setMinimumWidth(380)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         # On a small screen, Inspect lies below the edge. Its rows are laid out a moment later.
-        self._scroller, self._scroll_timer = scroller, QTimer(self)
+        self._scroller = scroller
+        self._scroll_timer = QTimer(self)
         self._scroll_timer.setSingleShot(True)
         self._scroll_timer.timeout.connect(self._scroll_to_inspect)
         model.selection.first_read.connect(self._scroll_soon)
@@ -90,7 +97,8 @@ class ExplorerWidget(ClosablePanel):
     def recipe(self, recipe: Recipe) -> None:
         if not isinstance(recipe, Recipe):
             raise TypeError(f"recipe must be a napari_maxtree.Recipe, not {type(recipe).__name__}.")
-        if problem := self._model.use_recipe(recipe, may_change_source=False):
+        problem = self._model.use_recipe(recipe, may_change_source=False)
+        if problem:
             self._model.tell(problem)
 
     @property
@@ -105,7 +113,7 @@ class ExplorerWidget(ClosablePanel):
         return None if outcome is None else tree_of(outcome.components)
 
     @property
-    def result(self) -> Any:
+    def result(self) -> Image | Labels | Surface | None:
         """The output layer, or None."""
         return self._model.result.layer
 
@@ -116,8 +124,8 @@ class ExplorerWidget(ClosablePanel):
         self._model.selection.enabled = True
         self._gl_guard.find_canvas(self)
 
-    def _show_sections(self, *_: Any) -> None:
-        """A finder shows its two controls, and all else one fold away."""
+    def _show_sections(self, *_: object) -> None:
+        """With a finder, the criteria and the steps show only while the details are unfolded."""
         finding = self._model.settings.recipe.finds is not None
         detailed = not finding or self._details.isExpanded()
         self._details.setVisible(finding)
@@ -126,7 +134,7 @@ class ExplorerWidget(ClosablePanel):
         self._result.show_choices(detailed)
 
     def _scroll_soon(self) -> None:
-        self._scroll_timer.start(50)
+        self._scroll_timer.start(_SCROLL_DELAY_MILLISECONDS)
 
     def _scroll_to_inspect(self) -> None:
         if QApplication.mouseButtons() == Qt.MouseButton.NoButton:  # never from under a drag

@@ -3,7 +3,7 @@
 import os
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import napari
 from napari.layers import Layer
@@ -12,6 +12,9 @@ from .._files.formats import format_of
 from .._files.plugins import plugin_for
 from .layers.calibration import orient_view
 from .layers.from_files import layers_from
+
+if TYPE_CHECKING:
+    from qtpy.QtWidgets import QWidget
 
 PLUGIN = "napari-maxtree"
 _SETTLING_MILLISECONDS = 1500
@@ -48,13 +51,17 @@ def _fit_view_while_window_settles(viewer: napari.Viewer) -> None:
     QTimer.singleShot(0, begin)
 
 
-def open_explorer(file: Path | None) -> tuple[napari.Viewer, Any]:
+def open_explorer(file: Path | None) -> tuple[napari.Viewer, "QWidget"]:
     if file is not None and not file.exists():
         raise FileNotFoundError(f"There is no file {file}.")
     _check_can_open_a_window()
-    ours = file is not None and (format_of(file) is not None or file.is_dir())
-    layers = [Layer.create(*each) for each in layers_from(file)] if file and ours else []
-    plugin = plugin_for(file) if file and not ours else None
+    layers: list[Layer] = []
+    plugin = None
+    if file is not None:
+        if format_of(file) is not None or file.is_dir():
+            layers = [Layer.create(*each) for each in layers_from(file)]
+        else:
+            plugin = plugin_for(file)
     viewer = napari.Viewer()
     if file is None:
         viewer.open_sample(PLUGIN, "vessels")

@@ -19,6 +19,9 @@ from .widgets.controls import (
     Option,
     button,
     column_in,
+    format_shape,
+    layer_options,
+    level_options,
     plain_label,
     reporting_errors,
 )
@@ -33,41 +36,45 @@ _SPAN_OPTIONS: list[Option] = [
 ]
 
 
-def _sides(shape: tuple[int, ...]) -> str:
-    return " × ".join(map(str, shape))
-
-
 def _describe_input(operand: OperatorInput) -> str:
-    count, sides = operand.frame_count, _sides(operand.frame_shape)
-    text = f"{count:,} frames of {sides} pixels, each alone." if count > 1 else f"{sides} pixels."
-    return text + " Colours count as their luminance." * operand.source.rgb
+    shape = format_shape(operand.frame_shape)
+    if operand.frame_count > 1:
+        text = f"{operand.frame_count:,} frames of {shape} pixels, each alone."
+    else:
+        text = f"{shape} pixels."
+    if operand.source.rgb:
+        text += " Colours count as their luminance."
+    return text
 
 
 class TreeOperatorsWidget(ClosablePanel):
+    """Runs one of the operators on a layer, and adds its results as new layers."""
+
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self._viewer = viewer = unwrapped(napari_viewer)
-        self._task_runner, self._connections, self._layer_connections = (
-            LatestTaskRunner(),
-            EventConnections(),
-            EventConnections(),
-        )
-        self._gl_guard = GlContextGuard(viewer.layers)  # a profile's slider goes with it: a resize
+        self._task_runner = LatestTaskRunner()
+        self._connections = EventConnections()
+        self._layer_connections = EventConnections()
+        # Removing a profile removes its slider too, and that resizes the canvas.
+        self._gl_guard = GlContextGuard(viewer.layers)
         self._layer: Image | None = None
         self._operand: OperatorInput | None = None
         self._level: int | None = None
-        self._name, self._by_planes, self._running = next(iter(OPERATOR_TABLE)), False, False
+        self._name = next(iter(OPERATOR_TABLE))  # of the chosen operator
+        self._by_planes = False
+        self._running = False
 
         self._layer_choice = ChoiceComboBox(self._choose_layer)
         self._span_choice = ChoiceComboBox(self._choose_span, _SPAN_OPTIONS)
         self._level_choice = ChoiceComboBox(self._choose_level)
         self._operator_choice = ChoiceComboBox(
             self._choose_operator,
-            [(name, row.label, row.help) for name, row in OPERATOR_TABLE.items()],
+            [(name, spec.label, spec.help) for name, spec in OPERATOR_TABLE.items()],
         )
         self._about, self._help, self._status = (plain_label(wrap=True) for _ in range(3))
         self._status.setMinimumWidth(1)  # a long layer name must not widen the panel
-        self._forms = {name: OperatorForm(row) for name, row in OPERATOR_TABLE.items()}
+        self._forms = {name: OperatorForm(spec) for name, spec in OPERATOR_TABLE.items()}
         self._run_button = button(
             "Run", "Add the result as new layers.", reporting_errors(self._finish, self._run)
         )
@@ -109,24 +116,29 @@ class TreeOperatorsWidget(ClosablePanel):
     def _on_layers(self) -> None:
         layers = self._viewer.layers
         images = [layer for layer in layers if isinstance(layer, Image)]
-        self._layer_choice.offer((layer, layer.name, layer.name) for layer in images[::-1])
+        self._layer_choice.offer(layer_options(images))
         if self._layer not in images:
-            usual = [layer for layer in images if METADATA_KEY not in layer.metadata] or images
+            originals = [layer for layer in images if METADATA_KEY not in layer.metadata]
+            preferred = originals or images
             active = layers.selection.active
-            self._choose_layer(active if active in usual else next(reversed(usual), None))
+            self._choose_layer(active if active in preferred else next(reversed(preferred), None))
         self._layer_choice.show_value(self._layer)
 
     def _choose_layer(self, layer: Image | None) -> None:
         self._layer_connections.release()
-        self._layer, self._level, self._by_planes = layer, None, False
+        self._layer = layer
+        self._level = None
+        self._by_planes = False
         if layer is not None:
             self._layer_connections.add(layer.events, "data", self._on_data)
             self._layer_connections.add(
                 layer.events, f"{TRANSFORM_EVENTS} contrast_limits", self._update_input
             )
         self._update_input()
-        gone = "Cancelled, as the layer is gone." if self._running else ""
-        self._stop(gone or ("Open an image to work on." if layer is None else ""))
+        if self._running:
+            self._stop("Cancelled, as the layer is gone.")
+        else:
+            self._stop("Open an image to work on." if layer is None else "")
 
     def _choose_span(self, by_planes: bool) -> None:
         self._by_planes = by_planes
@@ -150,15 +162,15 @@ class TreeOperatorsWidget(ClosablePanel):
             self._stop("Cancelled, as the layer's pixels have changed.")
 
     def _update_input(self) -> None:
-        layer, operand, is_volume = self._layer, None, False
+        layer = self._layer
+        operand = None
+        is_volume = False
         if layer is not None:
             operand = OperatorInput.of(self._viewer, layer, self._level)
             is_volume = len(operand.axes) > 2
-            operand = operand.by_planes() if self._by_planes else operand
-            self._level_choice.offer(
-                (level, f"Level {level}: {_sides(shape)}", "Level 0 is the finest.")
-                for level, shape in enumerate(layer.level_shapes)
-            )
+            if self._by_planes:
+                operand = operand.by_planes()
+            self._level_choice.offer(level_options(layer))
             self._level_choice.show_value(operand.source.level)
         self._operand = operand
         self._span_choice.show_value(self._by_planes)

@@ -1,18 +1,17 @@
 """The images under File → Open Sample."""
 
-from typing import Any
-
 import numpy as np
+from napari.types import FullLayerData
 from scipy import ndimage as ndi
 from skimage import data
 
-LayerData = tuple[np.ndarray, dict[str, Any], str]
-
 _SHAPE = (64, 160, 160)
 _SPACING = (2.0, 1.0, 1.0)
+_VESSEL_RADIUS, _BLOB_RADIUS, _LEAST_BLOB_TO_VESSEL = 2.8, 6.5, 18  # µm
+_BRIGHTNESS, _HAZE, _BACKGROUND, _NOISE = 150, 45, 10, 6  # grey levels
 
 
-def coins() -> list[LayerData]:
+def coins() -> list[FullLayerData]:
     """Greek coins from Pompeii, photographed by the Brooklyn Museum; in scikit-image."""
     return [(data.coins(), {"name": "coins"}, "image")]
 
@@ -28,25 +27,27 @@ def _vessel_path(rng: np.random.Generator, extent: np.ndarray, axis: int) -> np.
 
 
 def _distance_to(points: np.ndarray) -> np.ndarray:
-    away = np.ones(_SHAPE, bool)
-    away[tuple((points / _SPACING).astype(int).T)] = False
-    return ndi.distance_transform_edt(away, sampling=_SPACING)
+    is_background = np.ones(_SHAPE, bool)
+    is_background[tuple((points / _SPACING).astype(int).T)] = False
+    return ndi.distance_transform_edt(is_background, sampling=_SPACING)
 
 
-def vessels() -> list[LayerData]:
+def vessels() -> list[FullLayerData]:
     """A phantom: thin vessels among round blobs that are as bright, in a haze, with noise."""
     rng = np.random.default_rng(7)
     extent = np.multiply(_SHAPE, _SPACING)
     paths = np.concatenate([_vessel_path(rng, extent, axis) for axis in (1, 2, 1, 2, 0)])
     to_vessel = _distance_to(paths)
     centres = rng.uniform(0.08, 0.92, (70, 3)) * extent
-    centres = centres[to_vessel[tuple((centres / _SPACING).astype(int).T)] > 18]
+    clearance = to_vessel[tuple((centres / _SPACING).astype(int).T)]
+    centres = centres[clearance > _LEAST_BLOB_TO_VESSEL]
 
-    volume = 150 * np.exp(-((to_vessel / 2.8) ** 2))
-    volume += 150 * np.exp(-((_distance_to(centres) / 6.5) ** 4))
+    volume = _BRIGHTNESS * np.exp(-((to_vessel / _VESSEL_RADIUS) ** 2))
+    volume += _BRIGHTNESS * np.exp(-((_distance_to(centres) / _BLOB_RADIUS) ** 4))
     offsets = np.meshgrid(*(np.linspace(-1, 1, side) for side in _SHAPE), indexing="ij")
-    volume += 10 + 45 * np.exp(-1.5 * sum(offset**2 for offset in offsets))
-    volume += rng.normal(0, 6, _SHAPE)
+    haze = _HAZE * np.exp(-1.5 * sum(offset**2 for offset in offsets))
+    volume += _BACKGROUND + haze
+    volume += rng.normal(0, _NOISE, _SHAPE)
     settings = {
         "name": "vessels (synthetic)",
         "scale": _SPACING,
