@@ -16,7 +16,7 @@ from .shapes.fusion import fuse_shapes
 from .shapes.immersion import border_median
 
 
-def check_fusible(tree_options: TreeOptions) -> None:
+def _check_colour_options(tree_options: TreeOptions) -> None:
     if KIND_TABLE[tree_options.kind].direction:
         raise ValueError(
             "Colours have no order, so only a tree of shapes takes several channels. "
@@ -53,7 +53,7 @@ def _read_colours(image: Any, axis: int, mask: Any) -> tuple[ColourPixels, Exclu
 def build_colour(
     image: Any, axis: int, mask: Any, tree_options: TreeOptions, job: ThreadedJob
 ) -> Hierarchy:
-    check_fusible(tree_options)
+    _check_colour_options(tree_options)
     shape = tuple(side for at, side in enumerate(image.shape) if at != axis % len(image.shape))
     check_room(*colour_tree_size(shape, count := image.shape[axis], tree_options))
     job.report(0.0)

@@ -28,7 +28,11 @@ class PixelTree(NamedTuple):
 
 @kernel
 def _number_nodes(
-    parent: np.ndarray, order: np.ndarray, key: np.ndarray, node_map: np.ndarray, roots: np.ndarray
+    parent: np.ndarray,
+    order: np.ndarray,
+    key: np.ndarray,
+    node_map: np.ndarray,
+    canonical: np.ndarray,
 ) -> int:
     count = 0
     for position in range(order.size):
@@ -37,16 +41,20 @@ def _number_nodes(
             node_map[pixel] = node_map[parent[pixel]]
         else:
             node_map[pixel] = count
-            roots[count] = pixel
+            canonical[count] = pixel
             count += 1
     return count
 
 
 def nodes_from_pixels(pixels: PixelTree, shape: tuple[int, ...]) -> NodeTree:
     assert pixels.key is not None
-    node_map, roots = np.empty_like(pixels.parent), np.empty_like(pixels.parent)
-    roots = roots[: _number_nodes(pixels.parent, pixels.order, pixels.key, node_map, roots)]
-    return NodeTree(node_map.reshape(shape), node_map[pixels.parent[roots]], pixels.key[roots])
+    node_map, canonical = np.empty_like(pixels.parent), np.empty_like(pixels.parent)
+    canonical = canonical[
+        : _number_nodes(pixels.parent, pixels.order, pixels.key, node_map, canonical)
+    ]
+    return NodeTree(
+        node_map.reshape(shape), node_map[pixels.parent[canonical]], pixels.key[canonical]
+    )
 
 
 @kernel
@@ -56,40 +64,42 @@ def note_first_pixels(node_map: np.ndarray, first: np.ndarray) -> None:
 
 
 @kernel
-def _list_followers(node_map: Any, roots: Any, start: int, parent: Any, order: np.ndarray) -> None:
+def _list_other_pixels(
+    node_map: Any, canonical: Any, start: int, parent: Any, order: np.ndarray
+) -> None:
     count = 0
     for index in range(node_map.size):
-        parent[index] = root = roots[node_map[index]]
+        parent[index] = root = canonical[node_map[index]]
         if count < order.size:
             order[np.uint32(count)] = start + index
         count += root != start + index
 
 
 @kernel
-def _point_at_parents(node_parent: np.ndarray, roots: np.ndarray, parent: np.ndarray) -> None:
-    for node in range(roots.size):
-        parent[roots[node]] = roots[node_parent[node]]
+def _point_at_parents(node_parent: np.ndarray, canonical: np.ndarray, parent: np.ndarray) -> None:
+    for node in range(canonical.size):
+        parent[canonical[node]] = canonical[node_parent[node]]
 
 
 def pixels_from_nodes(nodes: NodeTree, job: ThreadedJob) -> PixelTree:
     """A node's first pixel is canonical. Those come first in S, and the others in raster order."""
     node_map, count = nodes.map.reshape(-1), nodes.parent.size
     parent, order = np.empty(node_map.size, np.uint32), np.empty(node_map.size, np.uint32)
-    note_first_pixels(node_map, roots := np.full(count, _NO_PIXEL))
-    if roots.max() == _NO_PIXEL:
+    note_first_pixels(node_map, canonical := np.full(count, _NO_PIXEL))
+    if canonical.max() == _NO_PIXEL:
         raise ValueError(
             "parent and S name each node by a pixel of its own, and some nodes of this tree "
             "only join others. Use node_map and node_parent."
         )
     job = job.for_size(node_map.size // 4)
     cuts = [node_map.size * share // job.threads for share in range(job.threads + 1)]
-    starts = [count + cut - np.count_nonzero(roots < cut) for cut in cuts]
+    starts = [count + cut - np.count_nonzero(canonical < cut) for cut in cuts]
 
     def follow(share: int) -> None:
         own, places = slice(*cuts[share : share + 2]), slice(*starts[share : share + 2])
-        _list_followers(node_map[own], roots, cuts[share], parent[own], order[places])
+        _list_other_pixels(node_map[own], canonical, cuts[share], parent[own], order[places])
 
     job.map(follow, range(job.threads))
-    _point_at_parents(nodes.parent, roots, parent)
-    order[:count] = roots
+    _point_at_parents(nodes.parent, canonical, parent)
+    order[:count] = canonical
     return PixelTree(parent, order)

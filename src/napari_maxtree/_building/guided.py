@@ -10,7 +10,7 @@ from .algorithms import max_tree_of
 from .algorithms.forest_join import join_forest
 from .build import tree_keys
 from .encodings import NodeTree
-from .guides import keys_like
+from .guides import keys_of_guide_image
 from .hierarchy import Hierarchy
 from .kinds import KIND_TABLE, TreeOptions, TreeSize, estimate_tree_size
 from .pixels import ExcludedPixels, read_intensity, read_pixels
@@ -28,7 +28,7 @@ def guided_tree_size(plain: TreeSize) -> TreeSize:
     return TreeSize(2 * plain.cells, plain.bytes + _JOINING_BYTES * plain.cells)
 
 
-def _hang_pixels(guide: NodeTree, keys: np.ndarray, job: ThreadedJob) -> NodeTree:
+def _attach_pixels_to_guide(guide: NodeTree, keys: np.ndarray, job: ThreadedJob) -> NodeTree:
     """Each pixel that is not at its guide's level hangs from it, as a vertex of its own."""
     node_map, count = guide.map.reshape(-1), guide.parent.size
     loose = np.flatnonzero(guide.key.take(node_map) != keys)
@@ -53,7 +53,7 @@ def guided_hierarchy(
         make, ball = guide
         guide_keys = make(keys, excluded.outside, ball, job.part(0, 0.3))
     else:
-        guide_keys = keys_like(read_intensity(guide), values.dtype, kind.direction)
+        guide_keys = keys_of_guide_image(read_intensity(guide), values.dtype, kind.direction)
     guide_keys = guide_keys.clip(lowest := keys.min(), keys.max())
     if excluded.outside is not None:
         guide_keys[excluded.outside] = lowest
@@ -61,7 +61,7 @@ def guided_hierarchy(
     nodes, method = max_tree_of(
         guide_keys, tree_options.algorithm, job.part(0.3, 0.5), tree_options.connectivity
     )
-    nodes = _hang_pixels(nodes, keys.reshape(-1), job.part(0.5, 0.95))
+    nodes = _attach_pixels_to_guide(nodes, keys.reshape(-1), job.part(0.5, 0.95))
     tree = Hierarchy(
         nodes, values.shape, tree_options.kind, excluded, job.threads, f"{method}, guided"
     )

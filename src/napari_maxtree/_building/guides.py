@@ -30,7 +30,7 @@ class StructuringBall(NamedTuple):
         return rows
 
 
-def _raise_to(target: np.ndarray, source: np.ndarray, offset: tuple[int, ...]) -> None:
+def _maximum_with_shifted(target: np.ndarray, source: np.ndarray, offset: tuple[int, ...]) -> None:
     here, there = (
         tuple(slice(max(0, sign * step), min(0, sign * step) or None) for step in offset)
         for sign in (1, -1)
@@ -46,10 +46,10 @@ def _dilation(
     rows, line, result = ball.rows(keys.shape), keys.copy(), keys.copy()
     for reach in range(max(rows) + 1):
         for step in {reach, -reach} - {0}:
-            _raise_to(line, keys, (*[0] * (keys.ndim - 1), step))
+            _maximum_with_shifted(line, keys, (*[0] * (keys.ndim - 1), step))
         for offset in rows.get(reach, ()):
             job.report(reach / (max(rows) + 1))
-            _raise_to(result, line, offset)
+            _maximum_with_shifted(result, line, offset)
     return result
 
 
@@ -93,7 +93,7 @@ GUIDE_TABLE = {
 }
 
 
-def _rounded(guide: np.ndarray, dtype: np.dtype, direction: int) -> np.ndarray:
+def _round_towards_root(guide: np.ndarray, dtype: np.dtype, direction: int) -> np.ndarray:
     """Return the nearest values of ``dtype`` on the root's side. ``guide`` has no NaN."""
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
@@ -109,12 +109,13 @@ def _rounded(guide: np.ndarray, dtype: np.dtype, direction: int) -> np.ndarray:
     return near
 
 
-def keys_like(guide: np.ndarray, dtype: np.dtype, direction: int) -> np.ndarray:
+def keys_of_guide_image(guide: np.ndarray, dtype: np.dtype, direction: int) -> np.ndarray:
     """Return keys that pass the same thresholds of ``dtype`` as the guide. NaN passes none."""
     if guide.dtype == bool and dtype.kind != "b":  # a mask joins at every level
         return guide * ~unsigned_like(dtype).type(0)
     if guide.dtype.kind == "f":
         guide = np.where(np.isnan(guide), -direction * np.inf, guide)
     return order_keys(
-        guide if guide.dtype == dtype else _rounded(guide, dtype, direction), direction < 0
+        guide if guide.dtype == dtype else _round_towards_root(guide, dtype, direction),
+        direction < 0,
     )

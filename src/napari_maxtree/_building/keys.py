@@ -17,20 +17,22 @@ def _sign_bit(dtype: np.dtype) -> np.unsignedinteger:
 
 
 @kernel
-def _flip_floats(bits: np.ndarray, sign: Any, flips: Any, keys: np.ndarray) -> None:
+def _float_bits_to_keys(bits: np.ndarray, sign: Any, flips: Any, keys: np.ndarray) -> None:
     for at in range(bits.size):
         value = bits[at]
         keys[at] = (~value if value > sign else value | sign) ^ flips  # -0.0 is +0.0
 
 
 @kernel
-def _unflip_floats(keys: np.ndarray, sign: Any, flips: Any, bits: np.ndarray) -> None:
+def _keys_to_float_bits(keys: np.ndarray, sign: Any, flips: Any, bits: np.ndarray) -> None:
     for at in range(keys.size):
         key = keys[at] ^ flips
         bits[at] = key ^ sign if key >= sign else ~key
 
 
-def _flipped(flip: Any, bits: np.ndarray, reverse: bool, job: ThreadedJob | None) -> np.ndarray:
+def _convert_floats(
+    flip: Any, bits: np.ndarray, reverse: bool, job: ThreadedJob | None
+) -> np.ndarray:
     flat, found = np.require(bits, None, ["C", "W"]).reshape(-1), np.empty(bits.size, bits.dtype)
     sign, flips = _sign_bit(bits.dtype), ~bits.dtype.type(0) * bool(reverse)
     (job or ThreadedJob()).map(
@@ -45,7 +47,7 @@ def order_keys(
     """Map native values to keys of the same width and order. May return a view."""
     dtype = values.dtype
     if dtype.kind == "f":
-        return _flipped(_flip_floats, values.view(unsigned_like(dtype)), reverse, job)
+        return _convert_floats(_float_bits_to_keys, values.view(unsigned_like(dtype)), reverse, job)
     if dtype.kind == "i":
         keys = values.view(unsigned_like(dtype)) ^ _sign_bit(dtype)
     elif dtype.kind == "b":
@@ -61,7 +63,7 @@ def values_of(
     """Undo `order_keys`."""
     keys = keys.astype(unsigned_like(dtype), copy=False)
     if dtype.kind == "f":
-        return _flipped(_unflip_floats, keys, reverse, job).view(dtype)
+        return _convert_floats(_keys_to_float_bits, keys, reverse, job).view(dtype)
     keys = ~keys if reverse else keys
     return (keys ^ _sign_bit(dtype) if dtype.kind == "i" else keys).view(dtype)
 

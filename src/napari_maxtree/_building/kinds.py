@@ -33,7 +33,7 @@ class TreeSize(NamedTuple):
 BuiltTree = tuple[NodeTree | PixelTree, str]  # the tree, and a few words on how it was built
 
 
-def _build_nested(
+def _build_max_tree(
     keys: np.ndarray, _outside: Any, tree_options: TreeOptions, job: ThreadedJob
 ) -> BuiltTree:
     build = ALGORITHM_TABLE[tree_options.algorithm].build
@@ -73,9 +73,11 @@ class TreeKindSpec(NamedTuple):
     help: str
     noun: str
     direction: int  # of the levels from the root on: 1 up, -1 down, 0 either way
-    build: Callable[[np.ndarray, Any, TreeOptions, ThreadedJob], BuiltTree] = _build_nested
+    build: Callable[[np.ndarray, Any, TreeOptions, ThreadedJob], BuiltTree] = _build_max_tree
     root_key: Callable[[np.ndarray, np.ndarray], np.integer] = _lowest_inside
-    needs: Callable[[tuple[int, ...], np.dtype, TreeOptions, int], TreeSize] = _max_tree_size
+    estimate_size: Callable[[tuple[int, ...], np.dtype, TreeOptions, int], TreeSize] = (
+        _max_tree_size
+    )
     by_chunks: bool = False
     has_saddles: bool = False  # in place of a connectivity
 
@@ -102,7 +104,7 @@ KIND_TABLE = {
         direction=0,
         build=_build_shapes,
         root_key=border_median,
-        needs=_shapes_tree_size,
+        estimate_size=_shapes_tree_size,
         has_saddles=True,
     ),
 }
@@ -111,6 +113,6 @@ KIND_TABLE = {
 def estimate_tree_size(
     shape: tuple[int, ...], dtype: np.dtype, tree_options: TreeOptions, threads: int | None = None
 ) -> TreeSize:
-    return KIND_TABLE[tree_options.kind].needs(
+    return KIND_TABLE[tree_options.kind].estimate_size(
         shape, dtype, tree_options, threads or available_cores()
     )

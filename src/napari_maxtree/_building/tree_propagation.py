@@ -13,7 +13,7 @@ from .keys import unsigned_like
 _PIXELS_PER_STEP = 1 << 19
 
 
-def _bits(values: np.ndarray) -> np.ndarray:
+def _as_unsigned(values: np.ndarray) -> np.ndarray:
     """View values as unsigned integers, so that one kernel copies all dtypes of a width."""
     return values.view(unsigned_like(values.dtype))
 
@@ -28,7 +28,7 @@ def _inherit(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> None:
 
 def inherit(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> None:
     """Give each node the value of the nearest kept node at or under it."""
-    _inherit(parent, kept, _bits(values))
+    _inherit(parent, kept, _as_unsigned(values))
 
 
 def inherited(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -58,7 +58,7 @@ def _look_up(node_map: np.ndarray, values: np.ndarray, image: np.ndarray) -> Non
 def look_up(node_map: np.ndarray, values: np.ndarray, job: ThreadedJob) -> np.ndarray:
     """Return ``values[node_map]``."""
     image = np.empty(np.shape(node_map), values.dtype)
-    nodes, pixels, table = np.ravel(node_map), _bits(image.reshape(-1)), _bits(values)
+    nodes, pixels, table = np.ravel(node_map), _as_unsigned(image.reshape(-1)), _as_unsigned(values)
     steps = [slice(at, at + _PIXELS_PER_STEP) for at in range(0, nodes.size, _PIXELS_PER_STEP)]
     job.map(lambda step: _look_up(nodes[step], table, pixels[step]), steps)
     return image

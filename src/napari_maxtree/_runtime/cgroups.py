@@ -34,7 +34,7 @@ _MEMORY_FILES = {
 }
 
 
-def _text(path: str | Path) -> str:
+def _read_text(path: str | Path) -> str:
     try:
         with open(path, "rb", buffering=0) as file:
             return os.fsdecode(file.read())
@@ -42,12 +42,12 @@ def _text(path: str | Path) -> str:
         return ""
 
 
-def _count(text: str) -> float:
+def _parse_count(text: str) -> float:
     """Return infinity for "max", -1, and all else that is no count."""
     return int(text) if re.fullmatch(r"\s*[0-9]{1,19}\s*", text) else math.inf
 
 
-def _entry(stat: str, key: str, default: float) -> float:
+def _stat_entry(stat: str, key: str, default: float) -> float:
     found = re.search(rf"\n{key} ([0-9]{{1,19}})\n", f"\n{stat}\n")
     return int(found[1]) if found else default
 
@@ -58,19 +58,19 @@ class _ControlGroup(NamedTuple):
     is_top: bool  # of those that we can see
 
     def read(self, name: str) -> str:
-        return _text(f"{self.folder}/{name}")
+        return _read_text(f"{self.folder}/{name}")
 
     def free_memory(self) -> float:
         files, stat = _MEMORY_FILES[self.version], self.read("memory.stat")
-        limit = min(_count(self.read(name)) for name in files.limits)
+        limit = min(_parse_count(self.read(name)) for name in files.limits)
         if self.is_top:  # version 1 tells of the ancestors that a container hides
-            limit = min(limit, _entry(stat, "hierarchical_memory_limit", math.inf))
+            limit = min(limit, _stat_entry(stat, "hierarchical_memory_limit", math.inf))
         if limit >= _NO_LIMIT:
             return math.inf
-        used = _count(self.read(files.usage))
+        used = _parse_count(self.read(files.usage))
         if used == math.inf or files.reclaimable[0] not in stat:  # as in some sandboxes
             return max(0, limit - psutil.Process().memory_info().rss)
-        used -= sum(_entry(stat, key, 0) for key in files.reclaimable)
+        used -= sum(_stat_entry(stat, key, 0) for key in files.reclaimable)
         return max(0, limit - max(0, used))
 
     def cores(self) -> float:
@@ -78,24 +78,24 @@ class _ControlGroup(NamedTuple):
             quota, period = self.read("cpu.cfs_quota_us"), self.read("cpu.cfs_period_us")
         else:
             quota, _, period = self.read("cpu.max").partition(" ")
-        if not all(0 < _count(each) < math.inf for each in (quota, period)):
+        if not all(0 < _parse_count(each) < math.inf for each in (quota, period)):
             return math.inf
-        return math.ceil(_count(quota) / _count(period))
+        return math.ceil(_parse_count(quota) / _parse_count(period))
 
 
 def _unescaped(field: str) -> str:
     return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field)
 
 
-def _groups(process: Path, controller: str) -> list[_ControlGroup]:
+def _find_groups(process: Path, controller: str) -> list[_ControlGroup]:
     """Return the process's own group and its ancestors, as far as they are mounted."""
     own = {}
-    for line in _text(process / "cgroup").splitlines():
+    for line in _read_text(process / "cgroup").splitlines():
         found = re.fullmatch(r"\d+:([^:]*):(/.*)", line)
         if found and (not found[1] or controller in found[1].split(",")):
             own[1 if found[1] else 2] = PurePosixPath(found[2])
     mounts = {}  # a later one hides an earlier one at the same place
-    for line in _text(process / "mountinfo").splitlines():
+    for line in _read_text(process / "mountinfo").splitlines():
         found = re.fullmatch(r"(?:\S+ ){3}(\S+) (\S+) .* - cgroup(2?) \S* (\S+)", line)
         if found and (found[3] or controller in found[4].split(",")):
             mounts[_unescaped(found[2])] = _unescaped(found[1]), 2 if found[3] else 1
@@ -113,8 +113,8 @@ class ControlGroupLimits:
     """It finds the groups that have a limit once, and reads their figures anew each time."""
 
     def __init__(self, process: Path = Path("/proc/self")) -> None:
-        self._memory = [g for g in _groups(process, "memory") if g.free_memory() < math.inf]
-        self._cpu = [g for g in _groups(process, "cpu") if g.cores() < math.inf]
+        self._memory = [g for g in _find_groups(process, "memory") if g.free_memory() < math.inf]
+        self._cpu = [g for g in _find_groups(process, "cpu") if g.cores() < math.inf]
 
     def free_memory(self, most: int) -> int:
         return int(min([most, *(group.free_memory() for group in self._memory)]))

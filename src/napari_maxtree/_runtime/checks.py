@@ -116,14 +116,14 @@ def check_shape(argument: str, array: Any, shape: tuple[int, ...]) -> Any:
 
 
 def check_keep(keep: Any, nodes: int) -> np.ndarray:
-    verdicts = np.asarray(keep)
-    if verdicts.shape != (nodes,):
-        raise ValueError(f"keep must hold one bool per node ({nodes}), not shape {verdicts.shape}.")
-    if verdicts.dtype != bool and not np.isin(verdicts, (0, 1)).all():
+    flags = np.asarray(keep)
+    if flags.shape != (nodes,):
+        raise ValueError(f"keep must hold one bool per node ({nodes}), not shape {flags.shape}.")
+    if flags.dtype != bool and not np.isin(flags, (0, 1)).all():
         raise TypeError(
-            f"keep must hold bools, not {verdicts.dtype}. Compare the attribute with a threshold."
+            f"keep must hold bools, not {flags.dtype}. Compare the attribute with a threshold."
         )
-    return np.array(verdicts, bool)
+    return np.array(flags, bool)
 
 
 def is_dask(image: Any) -> bool:

@@ -13,8 +13,8 @@ Answer = TypeVar("Answer")
 Progress = Callable[[float], object]
 
 _POLL_SECONDS = 0.05
-_SMALL, _SHARE = 50_000, 1 << 18
-_STOP, _DONE = 0, 1
+_SMALL, _ELEMENTS_PER_RUN = 50_000, 1 << 18
+_STOP_SLOT, _DONE_SLOT = 0, 1
 
 
 @helper
@@ -22,19 +22,19 @@ def interrupted(monitor: np.ndarray, done: int) -> bool:
     """Tell the watching thread how far a long kernel is, and ask whether to stop."""
     if done & 0xFFF:
         return False
-    monitor[_DONE] = done
-    return monitor[_STOP] != 0
+    monitor[_DONE_SLOT] = done
+    return monitor[_STOP_SLOT] != 0
 
 
 @kernel
 def stopped(monitor: np.ndarray) -> bool:
-    return monitor[_STOP] != 0
+    return monitor[_STOP_SLOT] != 0
 
 
-def advance(monitor: np.ndarray, more: int) -> bool:
+def add_progress(monitor: np.ndarray, more: int) -> bool:
     """As `interrupted`, for a loop in Python. Return whether to go on."""
-    monitor[_DONE] += more
-    return not monitor[_STOP]
+    monitor[_DONE_SLOT] += more
+    return not monitor[_STOP_SLOT]
 
 
 def new_monitor() -> np.ndarray:
@@ -44,7 +44,7 @@ def new_monitor() -> np.ndarray:
 
 def split_into_runs(count: int, size_of_each: int) -> list[slice]:
     """Cut ``count`` items into runs that are worth a step of `ThreadedJob.map` each."""
-    step = max(1, _SHARE // size_of_each)
+    step = max(1, _ELEMENTS_PER_RUN // size_of_each)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
@@ -75,11 +75,11 @@ class ThreadedJob:
         workers = _WorkerThreads(lambda index: step(items[index]), len(items))
         try:
             workers.start(min(self.threads, len(items)) - 1)
-            while workers.take_one():
+            while workers.run_next_task():
                 self.report(workers.finished / len(items))
         finally:
-            workers.dismiss()
-        return workers.outcome()
+            workers.stop_and_join()
+        return workers.results()
 
     def for_size(self, size: int) -> "ThreadedJob":
         """Return this job, or one with no other threads if ``size`` items are too few for them."""
@@ -101,13 +101,13 @@ class ThreadedJob:
         try:
             workers.start(min(self.threads, len(items)))
             while not workers.wait(_POLL_SECONDS):
-                done = max(done, sum(int(monitor[_DONE]) for monitor in monitors))
+                done = max(done, sum(int(monitor[_DONE_SLOT]) for monitor in monitors))
                 self.report(done / total)
         finally:
             for monitor in monitors:
-                monitor[_STOP] = 1
-            workers.dismiss()
-        return workers.outcome()
+                monitor[_STOP_SLOT] = 1
+            workers.stop_and_join()
+        return workers.results()
 
     def watch_one(self, step: Callable[[np.ndarray], Answer], total: int) -> Answer:
         return self.watch(lambda _, monitor: step(monitor), [None], total)[0]
@@ -130,7 +130,7 @@ class _WorkerThreads:
             thread.start()
             self._threads.append(thread)
 
-    def take_one(self) -> bool:
+    def run_next_task(self) -> bool:
         try:
             index = self._waiting.pop()
         except IndexError:
@@ -146,19 +146,19 @@ class _WorkerThreads:
                 return False
         return True
 
-    def dismiss(self) -> None:
+    def stop_and_join(self) -> None:
         self._waiting.clear()
         for thread in self._threads:
             thread.join()
 
-    def outcome(self) -> list[Any]:
+    def results(self) -> list[Any]:
         if self._errors:
             raise self._errors.pop()
         return self._results
 
     def _work(self) -> None:
         try:
-            while self.take_one():
+            while self.run_next_task():
                 pass
         except BaseException as error:
             self._errors.append(error)

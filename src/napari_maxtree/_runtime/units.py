@@ -11,13 +11,13 @@ _SPELLINGS = {
     **dict.fromkeys(["a", "å", "\\u00c5", "\\u212b", "ångström"], "angstrom"),
 }
 _OUR_SYMBOLS = {"micrometer": "µm", "angstrom": "Å", "inch": "inch"}
-_MEASURES = {"meter": "length", "radian": "angle", "second": "time"}
-_PLAUSIBLE = re.compile(r"[^\W\d]{1,30}( ?/ ?[^\W\d]{1,30})?")  # pint would do any arithmetic
+_DIMENSION_OF_ROOT_UNIT = {"meter": "length", "radian": "angle", "second": "time"}
+_UNIT_PATTERN = re.compile(r"[^\W\d]{1,30}( ?/ ?[^\W\d]{1,30})?")  # pint would do any arithmetic
 
 
 @functools.lru_cache(256)
-def _parsed(text: str) -> Any:
-    if text in _NO_UNIT or not _PLAUSIBLE.fullmatch(text):
+def _parse_unit(text: str) -> Any:
+    if text in _NO_UNIT or not _UNIT_PATTERN.fullmatch(text):
         return None
     import pint  # slow to import
 
@@ -28,14 +28,18 @@ def _parsed(text: str) -> Any:
 
 
 def is_known(unit: str) -> bool:
-    return _parsed(unit) is not None
+    return _parse_unit(unit) is not None
 
 
 @functools.lru_cache(256)
 def dimension_of(unit: str) -> str:
     """Return "length", "angle", "time", or none. To pint an angle is a plain number."""
-    parsed = _parsed(unit)
-    return "" if parsed is None else _MEASURES.get(str((1 * parsed).to_root_units().units), "")
+    parsed = _parse_unit(unit)
+    return (
+        ""
+        if parsed is None
+        else _DIMENSION_OF_ROOT_UNIT.get(str((1 * parsed).to_root_units().units), "")
+    )
 
 
 def symbol_of(unit: Any) -> str:
@@ -46,7 +50,7 @@ def symbol_of(unit: Any) -> str:
         return ""
     # As written, Mm and Mpc are lengths. MM and Nm are none, so their case must be a slip.
     as_written = lower == text.lower() and (dimension_of(text) or not dimension_of(lower))
-    parsed = _parsed("Mpc" if text == "MPC" else text if as_written else lower)
+    parsed = _parse_unit("Mpc" if text == "MPC" else text if as_written else lower)
     return text if parsed is None else _OUR_SYMBOLS.get(str(parsed), f"{parsed:~P}")
 
 
@@ -60,4 +64,8 @@ def without_rounding_error(size: float) -> float:
 
 
 def convert(size: float, unit: str, to: str) -> float:
-    return size if unit == to else without_rounding_error((size * _parsed(unit)).m_as(_parsed(to)))
+    return (
+        size
+        if unit == to
+        else without_rounding_error((size * _parse_unit(unit)).m_as(_parse_unit(to)))
+    )

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.compiling import helper, kernel
-from ..._runtime.job import ThreadedJob, advance
+from ..._runtime.job import ThreadedJob, add_progress
 from ..encodings import NodeTree
 from .disjoint_sets import find_root, unite
 from .neighbourhood import NONE
 from .sorting import sort_keys
 
-_NODES_PER_STEP, _FEWEST_FOR_A_THREAD = 1 << 15, 1 << 14
+_NODES_PER_STEP, _FEWEST_NODES_PER_BAND = 1 << 15, 1 << 14
 _BANDS_PER_THREAD, _SAMPLES_PER_STEP, _NODES_PER_RUN = 3, 16, 32
 
 
@@ -29,7 +29,7 @@ class TreePaths(NamedTuple):
     path: np.ndarray  # of each node; a link's is `total` more than its number
     starts: np.ndarray  # of the runs, and the end of the last
     links: np.ndarray  # (links, 2) strands
-    total: int  # of strands
+    path_count: int  # of strands
 
 
 class _BandSweep(NamedTuple):
@@ -42,7 +42,7 @@ class _BandSweep(NamedTuple):
 
 
 @kernel
-def _replay(links: np.ndarray, sets: np.ndarray) -> None:
+def _replay_links(links: np.ndarray, sets: np.ndarray) -> None:
     for link in links:
         unite(sets, link[0], link[1])
 
@@ -63,7 +63,7 @@ def _find_cuts(key: np.ndarray, starts: np.ndarray, bounds: np.ndarray, cuts: np
 
 
 @kernel
-def _gather(key: Any, path: Any, firsts: Any, ends: Any, keys: np.ndarray, paths: Any) -> None:
+def _gather_runs(key: Any, path: Any, firsts: Any, ends: Any, keys: np.ndarray, paths: Any) -> None:
     count = np.uint32(0)
     for run in range(firsts.size):
         for index in range(firsts[run], ends[run]):
@@ -72,7 +72,7 @@ def _gather(key: Any, path: Any, firsts: Any, ends: Any, keys: np.ndarray, paths
 
 
 @kernel
-def _scatter(numbers: np.ndarray, firsts: Any, ends: Any, path: np.ndarray) -> None:
+def _scatter_runs(numbers: np.ndarray, firsts: Any, ends: Any, path: np.ndarray) -> None:
     count = np.uint32(0)
     for run in range(firsts.size):
         for index in range(firsts[run], ends[run]):
@@ -81,7 +81,7 @@ def _scatter(numbers: np.ndarray, firsts: Any, ends: Any, path: np.ndarray) -> N
 
 
 @helper
-def _link(state: _BandSweep, one: Any, other: Any) -> None:
+def _apply_link(state: _BandSweep, one: Any, other: Any) -> None:
     one, other = unite(state.sets, one, other)
     first, second = state.latest[one], state.latest[other]  # the same, if they were joined
     state.parent[first], state.parent[second] = state.parent[second], state.parent[first]
@@ -95,7 +95,7 @@ def _sweep(order: Any, keys: Any, paths: Any, links: Any, state: _BandSweep, cou
         item, level = order[np.uint32(index)], keys[np.uint32(index)]
         path = paths[item]
         if path >= sets.size:
-            _link(state, links[path - sets.size, 0], links[path - sets.size, 1])
+            _apply_link(state, links[path - sets.size, 0], links[path - sets.size, 1])
             continue
         own = find_root(sets, path)
         node = waiting = latest[own]
@@ -111,7 +111,7 @@ def _sweep(order: Any, keys: Any, paths: Any, links: Any, state: _BandSweep, cou
 
 
 @kernel
-def _renumber(
+def _copy_band_into_tree(
     state: _BandSweep, count: int, top: int, cuts: Any, path: Any, tree: NodeTree
 ) -> None:
     for node in range(state.sets.size, count):
@@ -122,7 +122,9 @@ def _renumber(
 
 
 @kernel
-def _stitch(state: _BandSweep, top: int, waiting: np.ndarray, parent: np.ndarray) -> None:
+def _connect_to_bands_above(
+    state: _BandSweep, top: int, waiting: np.ndarray, parent: np.ndarray
+) -> None:
     """Give the nodes that wait from above their parents, and note those that wait now."""
     for path in range(waiting.size):
         if waiting[path] != NONE and state.parent[path] >= waiting.size:
@@ -131,7 +133,7 @@ def _stitch(state: _BandSweep, top: int, waiting: np.ndarray, parent: np.ndarray
             waiting[path] = top - state.latest[path]
 
 
-def _cuts_of(forest: TreePaths, steps: int) -> np.ndarray:
+def _cut_into_steps(forest: TreePaths, steps: int) -> np.ndarray:
     """Return where each step starts in each run, and the ends. A level is never cut."""
     stride = max(1, forest.key.size // (steps * _SAMPLES_PER_STEP))
     # Uneven strides, or runs of one length would all give the same few places.
@@ -147,52 +149,54 @@ def _cuts_of(forest: TreePaths, steps: int) -> np.ndarray:
 
 
 def _sweep_band(forest: TreePaths, cuts: np.ndarray, monitor: np.ndarray) -> tuple[Any, int]:
-    sets, count = np.arange(forest.total, dtype=np.uint32), forest.total
+    sets, count = np.arange(forest.path_count, dtype=np.uint32), forest.path_count
     room = count + int((cuts[-1] - cuts[0])[:-1].sum())
     state = _BandSweep(
         sets, sets.copy(), np.empty(room, np.uint32), np.empty(room, forest.key.dtype)
     )
     state.parent[:count] = sets
-    _replay(forest.links[cuts[-1, -1] - forest.starts[-2] :], sets)
+    _replay_links(forest.links[cuts[-1, -1] - forest.starts[-2] :], sets)
     for ends, firsts in itertools.pairwise(cuts[::-1]):
         size = int((ends - firsts).sum())
-        if not advance(monitor, size):
+        if not add_progress(monitor, size):
             break
         keys, paths = np.empty(size, forest.key.dtype), np.empty(size, np.uint32)
-        _gather(forest.key, forest.path, firsts, ends, keys, paths)
+        _gather_runs(forest.key, forest.path, firsts, ends, keys, paths)
         count = _sweep(*sort_keys(keys), paths, forest.links, state, count)
-        _scatter(paths, firsts, ends, forest.path)
+        _scatter_runs(paths, firsts, ends, forest.path)
     return state, count
 
 
 def _count_bands(forest: TreePaths, threads: int) -> int:
     """Each replays the links, which pays only if those are few beside the nodes."""
-    worth = int(forest.starts[-2]) // max(_FEWEST_FOR_A_THREAD, len(forest.links) + forest.total)
+    worth = int(forest.starts[-2]) // max(
+        _FEWEST_NODES_PER_BAND, len(forest.links) + forest.path_count
+    )
     return max(1, min(worth, _BANDS_PER_THREAD * threads)) if threads > 1 else 1
 
 
-def join_paths(forest: TreePaths, more: int, job: ThreadedJob) -> tuple[NodeTree, int]:
-    """Return the tree with room for ``more`` nodes, and how many it has. The runs are its map."""
+def join_paths(forest: TreePaths, spare_nodes: int, job: ThreadedJob) -> tuple[NodeTree, int]:
+    """Return the tree with room for ``spare_nodes`` nodes, and how many it has. The runs are its map."""
     nodes, runs = int(forest.starts[-2]), forest.starts.size - 1
     bands = _count_bands(forest, job.threads)
     steps = max(bands, forest.key.size // max(_NODES_PER_STEP, _NODES_PER_RUN * runs))
-    cuts = _cuts_of(forest, steps)
+    cuts = _cut_into_steps(forest, steps)
     ends = np.unique(np.arange(bands + 1) * (len(cuts) - 1) // bands).tolist()
     parts = [cuts[first : last + 1] for first, last in itertools.pairwise(ends)]
     swept = job.part(0, 0.9).watch(partial(_sweep_band, forest), parts, forest.key.size)
 
-    firsts = np.cumsum([0, *(count - forest.total for _, count in swept)]).tolist()
-    size, tops = firsts[-1] + more, [end - 1 + forest.total for end in firsts[1:]]
+    firsts = np.cumsum([0, *(count - forest.path_count for _, count in swept)]).tolist()
+    size, tops = firsts[-1] + spare_nodes, [end - 1 + forest.path_count for end in firsts[1:]]
     tree = NodeTree(
         forest.path[:nodes], np.empty(size, np.uint32), np.empty(size, forest.key.dtype)
     )
     job.part(0.9, 1).map(
-        lambda at: _renumber(*swept[at], tops[at], parts[at], forest.path, tree),
+        lambda at: _copy_band_into_tree(*swept[at], tops[at], parts[at], forest.path, tree),
         range(len(parts)),
     )
-    waiting = np.full(forest.total, NONE)
+    waiting = np.full(forest.path_count, NONE)
     for (state, _), top in zip(swept[::-1], tops[::-1], strict=True):
-        _stitch(state, top, waiting, tree.parent)
+        _connect_to_bands_above(state, top, waiting, tree.parent)
     return tree, firsts[-1]
 
 
@@ -202,15 +206,20 @@ def wide_keys(dtype: np.dtype) -> np.dtype:
 
 
 def with_links(
-    key: np.ndarray, path: np.ndarray, starts: Any, links: np.ndarray, at: np.ndarray, total: int
+    key: np.ndarray,
+    path: np.ndarray,
+    starts: Any,
+    links: np.ndarray,
+    at: np.ndarray,
+    path_count: int,
 ) -> TreePaths:
     """Sort the links, whose keys are ``at``, into the room at the end of ``key`` and ``path``."""
     order, nodes = sort_keys(at), starts[-1]
     key[nodes : nodes + at.size] = order[1]
-    path[nodes : nodes + at.size] = np.arange(total, total + at.size, dtype=np.uint32)
+    path[nodes : nodes + at.size] = np.arange(path_count, path_count + at.size, dtype=np.uint32)
     starts = np.array([*starts, nodes + at.size], np.int64)
     return TreePaths(
-        key[: starts[-1]], path[: starts[-1]], starts, links.take(order[0], axis=0), total
+        key[: starts[-1]], path[: starts[-1]], starts, links.take(order[0], axis=0), path_count
     )
 
 

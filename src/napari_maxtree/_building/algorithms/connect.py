@@ -29,7 +29,7 @@ def _find_repr(level: np.ndarray, parent: np.ndarray, pixel: Any) -> Any:
 
 
 @helper
-def _descend(
+def _largest_component(
     level: np.ndarray, parent: np.ndarray, shortcut: np.ndarray, pixel: Any, height: Any
 ) -> Any:
     """Return the largest component of the pixel that is at ``height`` or above."""
@@ -71,7 +71,7 @@ def _connect_pairs(
             if level[upper] < level[lower]:
                 upper, lower = lower, upper
             lower = _find_repr(level, parent, lower)
-            upper = _descend(level, parent, shortcut, upper, level[lower])
+            upper = _largest_component(level, parent, shortcut, upper, level[lower])
             if upper == lower:
                 continue
             below = parent[upper]

@@ -19,7 +19,9 @@ from .sorting import sort_keys
 
 
 @helper
-def _hang(first_link: np.ndarray, links: np.ndarray, link: int, node: Any, path: Any) -> None:
+def _attach_link(
+    first_link: np.ndarray, links: np.ndarray, link: int, node: Any, path: Any
+) -> None:
     links[link, 0] = path
     links[link, 1] = first_link[node]
     first_link[node] = link
@@ -45,10 +47,10 @@ def _trace_paths(
         if path[below] == NONE:
             path[below] = path[node]
         elif below != node:
-            _hang(first_link, links, link, below, path[node])
+            _attach_link(first_link, links, link, below, path[node])
             link += 1
     for edge in range(lower_ends.size):
-        _hang(first_link, links, link + edge, lower_ends[edge], path[upper_ends[edge]])
+        _attach_link(first_link, links, link + edge, lower_ends[edge], path[upper_ends[edge]])
     return paths
 
 

@@ -11,7 +11,7 @@ from numba import types
 from ..._runtime.compiling import helper, instruction
 
 _TIERS = 6  # enough for 2**32 levels
-_ONE, _SIX, _LAST = np.uint64(1), np.uint64(6), np.uint64(63)
+_ONE, _WORD_SHIFT, _LAST_BIT = np.uint64(1), np.uint64(6), np.uint64(63)
 
 
 def new_level_set(levels: int) -> np.ndarray:
@@ -36,12 +36,12 @@ def _leading_zeros(_context: Any, _word: Any) -> Any:
 def add_level(words: np.ndarray, level: Any) -> None:
     position = np.uint64(level)
     for tier in range(_TIERS):
-        index = words[tier] + (position >> _SIX)
+        index = words[tier] + (position >> _WORD_SHIFT)
         before = words[index]
-        words[index] = before | (_ONE << (position & _LAST))
+        words[index] = before | (_ONE << (position & _LAST_BIT))
         if before:
             return
-        position >>= _SIX
+        position >>= _WORD_SHIFT
 
 
 @helper
@@ -49,15 +49,15 @@ def drop_highest(words: np.ndarray, level: Any) -> int:
     """Remove ``level``, which is the highest if present. Return the next, or -1."""
     position = np.uint64(level)
     for tier in range(_TIERS):
-        index = words[tier] + (position >> _SIX)
-        word = words[index] & ~(_ONE << (position & _LAST))
+        index = words[tier] + (position >> _WORD_SHIFT)
+        word = words[index] & ~(_ONE << (position & _LAST_BIT))
         words[index] = word
-        position >>= _SIX
+        position >>= _WORD_SHIFT
         if word:
-            position = (position << _SIX) | (_LAST - _leading_zeros(word))
+            position = (position << _WORD_SHIFT) | (_LAST_BIT - _leading_zeros(word))
             for below in range(tier - 1, -1, -1):
                 word = words[words[np.uint64(below)] + position]
-                position = (position << _SIX) | (_LAST - _leading_zeros(word))
+                position = (position << _WORD_SHIFT) | (_LAST_BIT - _leading_zeros(word))
             return np.int64(position)  # type: ignore[return-value]
     return -1
 
@@ -74,16 +74,16 @@ def _trailing_zeros(_context: Any, _word: Any) -> Any:
 def drop_level(words: np.ndarray, level: Any) -> None:
     position = np.uint64(level)
     for tier in range(_TIERS):
-        index = words[tier] + (position >> _SIX)
-        words[index] &= ~(_ONE << (position & _LAST))
+        index = words[tier] + (position >> _WORD_SHIFT)
+        words[index] &= ~(_ONE << (position & _LAST_BIT))
         if words[index]:
             return
-        position >>= _SIX
+        position >>= _WORD_SHIFT
 
 
 @helper
 def _nearest_bit(word: Any, upwards: bool) -> Any:
-    return _trailing_zeros(word) if upwards else _LAST - _leading_zeros(word)
+    return _trailing_zeros(word) if upwards else _LAST_BIT - _leading_zeros(word)
 
 
 @helper
@@ -91,14 +91,14 @@ def next_level(words: np.ndarray, level: Any, upwards: bool) -> int:
     """Return the nearest level above or below ``level``, or -1."""
     position = np.uint64(level)
     for tier in range(_TIERS):
-        bit = _ONE << (position & _LAST)
+        bit = _ONE << (position & _LAST_BIT)
         beyond = ~(bit | (bit - _ONE)) if upwards else bit - _ONE
-        position >>= _SIX
+        position >>= _WORD_SHIFT
         word = words[words[tier] + position] & beyond
         if word:
-            position = (position << _SIX) | _nearest_bit(word, upwards)
+            position = (position << _WORD_SHIFT) | _nearest_bit(word, upwards)
             for below in range(tier - 1, -1, -1):
                 word = words[words[np.uint64(below)] + position]
-                position = (position << _SIX) | _nearest_bit(word, upwards)
+                position = (position << _WORD_SHIFT) | _nearest_bit(word, upwards)
             return np.int64(position)  # type: ignore[return-value]
     return -1

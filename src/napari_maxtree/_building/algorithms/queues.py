@@ -9,7 +9,7 @@ from .level_set import new_level_set
 from .sorting import bucket_starts, histogram, rank_keys
 
 _MOST_BUCKETS = 1 << 18
-_WORD = np.uint64(32)
+_LEVEL_SHIFT = np.uint64(32)
 
 
 class HierarchicalQueue(NamedTuple):
@@ -59,7 +59,7 @@ def pop_newest(queue: HierarchicalQueue, level: Any) -> Any:
 @helper
 def heap_push(heap: np.ndarray, size: int, level: Any, pixel: Any) -> int:
     """Add to a binary max-heap, which starts at index 1. Return its new size."""
-    entry = np.uint64(level) << _WORD | np.uint64(pixel)
+    entry = np.uint64(level) << _LEVEL_SHIFT | np.uint64(pixel)
     hole = size + 1
     while hole > 1 and heap[hole >> 1] < entry:
         heap[hole] = heap[hole >> 1]

@@ -9,7 +9,7 @@ from ..._runtime.job import ThreadedJob
 from ..._runtime.prefetching import AHEAD, CACHED_BYTES, FAR_AHEAD, prefetch
 
 _MOST_COUNTED_LEVELS = 1 << 18
-_FEWEST_TO_SHARE = 1 << 18
+_FEWEST_FOR_TWO_THREADS = 1 << 18
 
 
 @kernel
@@ -44,7 +44,7 @@ def histogram(values: np.ndarray, size: int) -> np.ndarray:
 
 
 def _sort_in_place(words: np.ndarray, job: ThreadedJob | None) -> None:
-    if job is None or job.threads == 1 or words.size < _FEWEST_TO_SHARE:
+    if job is None or job.threads == 1 or words.size < _FEWEST_FOR_TWO_THREADS:
         words.sort()
         return
     words.partition(words.size // 2)
@@ -52,7 +52,9 @@ def _sort_in_place(words: np.ndarray, job: ThreadedJob | None) -> None:
 
 
 @kernel
-def _pack(keys: np.ndarray, least: Any, shift: Any, index_bits: Any, words: np.ndarray) -> Any:
+def _pack_with_indices(
+    keys: np.ndarray, least: Any, shift: Any, index_bits: Any, words: np.ndarray
+) -> Any:
     count = np.uint32(0)
     for index in range(keys.size):
         key = np.uint64(keys[index])
@@ -62,7 +64,7 @@ def _pack(keys: np.ndarray, least: Any, shift: Any, index_bits: Any, words: np.n
 
 
 @kernel
-def _unpack(words: np.ndarray, keys: Any, index_bits: Any, order: Any, ordered: Any) -> bool:
+def _unpack_sorted(words: np.ndarray, keys: Any, index_bits: Any, order: Any, ordered: Any) -> bool:
     """Put right what the dropped bits leave out of order. Return whether that was little."""
     mask, moves = (np.uint64(1) << index_bits) - np.uint64(1), 4 * words.size
     for position in range(words.size):
@@ -89,10 +91,10 @@ def sort_from(
     index_bits, words = np.uint64(keys.size.bit_length()), np.empty(keys.size, np.uint64)
     span = max(int(keys.max(initial=0)) - least, 0) if keys.itemsize == 8 else 0
     shift = np.uint64(max(span.bit_length() + int(index_bits) - 64, 0))
-    words = words[: _pack(keys, np.uint64(least), shift, index_bits, words)]
+    words = words[: _pack_with_indices(keys, np.uint64(least), shift, index_bits, words)]
     _sort_in_place(words, job)
     order, ordered = np.empty(words.size, np.uint32), np.empty(words.size, keys.dtype)
-    if not _unpack(words, keys, index_bits, order, ordered):
+    if not _unpack_sorted(words, keys, index_bits, order, ordered):
         order = np.argsort(keys, kind="stable")[keys.size - words.size :].astype(np.uint32)
         ordered = keys[order]
     return order, ordered

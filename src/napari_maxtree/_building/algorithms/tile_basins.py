@@ -16,8 +16,8 @@ from .disjoint_sets import find_root
 from .neighbourhood import flat_offsets, neighbour_steps
 from .sorting import bucket_starts
 
-_RING = neighbour_steps(2, 2)
-_MOST_WAYS, _NO_WAY = 4, len(_RING)
+_EIGHT_STEPS = neighbour_steps(2, 2)
+_MOST_WAYS, _NO_WAY = 4, len(_EIGHT_STEPS)
 MOST_LEVELS = 1 << 16
 
 
@@ -26,11 +26,11 @@ def _ways_up(connectivity: int) -> np.ndarray:
     """For each byte, a column: one neighbour from each connected group of higher ones."""
     steps, ways = neighbour_steps(2, connectivity), np.full((_MOST_WAYS + 1, 256), _NO_WAY)
     for byte in range(256):
-        left, found = {step for bit, step in enumerate(_RING) if byte >> bit & 1}, 0
+        left, found = {step for bit, step in enumerate(_EIGHT_STEPS) if byte >> bit & 1}, 0
         # Other rows come first: a way to the pixel just visited would wait for its store.
         for start in sorted(steps, key=lambda step: not step[0]):
             if start in left:
-                ways[found, byte], found, group = _RING.index(start), found + 1, {start}
+                ways[found, byte], found, group = _EIGHT_STEPS.index(start), found + 1, {start}
                 while group:
                     left -= group
                     group = left & {(y + dy, x + dx) for y, x in group for dy, dx in steps}
@@ -43,7 +43,7 @@ def _offsets_up(width: int, connectivity: int) -> np.ndarray:
 
 
 @kernel
-def _compare(keys: np.ndarray, width: int, higher: np.ndarray) -> None:
+def _find_higher_neighbours(keys: np.ndarray, width: int, higher: np.ndarray) -> None:
     above, level, below, found = keys, keys[width:], keys[2 * width :], higher[width + 1 :]
     for at in range(keys.size - 2 * width - 2):
         own, byte = level[at + 1], (level[at] >= level[at + 1]) << 3
@@ -54,14 +54,16 @@ def _compare(keys: np.ndarray, width: int, higher: np.ndarray) -> None:
 
 
 @kernel
-def _count(keys: np.ndarray, counts: np.ndarray) -> None:
+def _count_levels(keys: np.ndarray, counts: np.ndarray) -> None:
     for pixel in range(keys.size):
         if keys[pixel]:
             counts[keys[pixel]] += 1
 
 
 @kernel
-def _deal(keys: np.ndarray, higher: np.ndarray, cursors: np.ndarray, entries: np.ndarray) -> None:
+def _sort_by_level(
+    keys: np.ndarray, higher: np.ndarray, cursors: np.ndarray, entries: np.ndarray
+) -> None:
     for pixel in range(keys.size):
         key = keys[pixel]
         if key:
@@ -70,7 +72,7 @@ def _deal(keys: np.ndarray, higher: np.ndarray, cursors: np.ndarray, entries: np
 
 
 @kernel
-def _descend(
+def _join_basins(
     entries: np.ndarray,
     ends: np.ndarray,
     ways: np.ndarray,
@@ -119,7 +121,7 @@ def _descend(
 
 
 @kernel
-def _copy_out(cells: np.ndarray, root: Any, node_map: np.ndarray, rows: np.ndarray) -> None:
+def _copy_to_map(cells: np.ndarray, root: Any, node_map: np.ndarray, rows: np.ndarray) -> None:
     for row in range(rows.size):
         source, target = cells[row + 1][1:-1], node_map[rows[row] :]
         for column in range(source.size):
@@ -135,12 +137,12 @@ def tile_from_basins(
     assert padded.size <= 1 << 24  # an entry is a pixel above its byte
     flat, higher, width = padded.reshape(-1), np.empty(padded.size, np.uint8), padded.shape[1]
     entries, basin, joined_at, saddles, parents, levels = np.empty((6, flat.size), np.uint32)
-    _compare(flat, width, higher)
-    _count(flat, counts := np.zeros(span, np.uint32))
-    _deal(flat, higher, ends := bucket_starts(counts), entries)
+    _find_higher_neighbours(flat, width, higher)
+    _count_levels(flat, counts := np.zeros(span, np.uint32))
+    _sort_by_level(flat, higher, ends := bucket_starts(counts), entries)
     cells, most_peaks = np.zeros(padded.shape, np.uint32), keys.size // 2 + 1
     sets, latest = np.arange(most_peaks, dtype=np.uint32), np.zeros(most_peaks, np.uint32)
     ways, state = _offsets_up(width, connectivity), (basin, sets, latest, joined_at, saddles)
-    root = np.uint32(_descend(entries, ends, ways, cells.reshape(-1), *state, parents, levels))
-    _copy_out(cells, root, node_map, rows)
+    root = np.uint32(_join_basins(entries, ends, ways, cells.reshape(-1), *state, parents, levels))
+    _copy_to_map(cells, root, node_map, rows)
     return parents[root:] - root, levels[root:].astype(keys.dtype) + lowest

@@ -32,7 +32,7 @@ def _mark_ancestors(parent: np.ndarray, marked: np.ndarray) -> int:
 
 
 @kernel
-def _extract(
+def _extract_marked(
     parent: Any, key: Any, marked: Any, places: Any, own_parent: Any, own_key: Any
 ) -> None:
     """Copy the marked nodes, and note each one's place among them."""
@@ -92,12 +92,15 @@ class _TileTree:
         self.key = self.key.astype(wide_keys(self.key.dtype), copy=False)
         self._ends, self._marked = self._map.take(ends), np.zeros(self.parent.size, np.uint8)
         self._marked[self._ends] = 1
-        self.shared = _mark_ancestors(self.parent, self._marked)
+        self.boundary_size = _mark_ancestors(self.parent, self._marked)
 
     def trace_boundary(self, key: Any, path: Any, first: int) -> tuple[_PathLinks, _PathLinks]:
         """Fill in a run. Return its links, and the strands and keys at the bridges' ends."""
-        places, parent = np.empty(self.parent.size, np.uint32), np.empty(self.shared, np.uint32)
-        _extract(self.parent, self.key, self._marked, places, parent, key)
+        places, parent = (
+            np.empty(self.parent.size, np.uint32),
+            np.empty(self.boundary_size, np.uint32),
+        )
+        _extract_marked(self.parent, self.key, self._marked, places, parent, key)
         links, at = np.empty((self._ends.size, 2), np.uint32), np.empty(self._ends.size, key.dtype)
         _, forks = trace_paths(parent, key, path, links, at, first)
         ends = _PathLinks(path.take(places.take(self._ends)), self.key.take(self._ends))
@@ -138,7 +141,7 @@ def _boundary_paths(
     tiles: list[_TileTree], cross_edges: _CrossTileEdges, job: ThreadedJob
 ) -> TreePaths:
     """A boundary tree has no more strands than ends of bridges, and fewer links."""
-    starts = np.cumsum([0, *(tile.shared for tile in tiles)]).tolist()
+    starts = np.cumsum([0, *(tile.boundary_size for tile in tiles)]).tolist()
     firsts, count = np.cumsum([0, *map(len, cross_edges.by_tile)]).tolist(), cross_edges.pixels.size
     key, path = (np.empty(starts[-1] + 2 * count, t) for t in (tiles[0].key.dtype, np.uint32))
     ends = _PathLinks(np.empty(count, np.uint32), np.empty(count, key.dtype))
@@ -174,15 +177,18 @@ def build_tiled(
         tiling, keys, connectivity, job.part(0, 0.05).for_size(on_cuts)
     )
 
-    def grow(at: int) -> _TileTree:
+    def build_tile(at: int) -> _TileTree:
         tile = _TileTree(keys, connectivity, boxes[at], tiling.rows(boxes[at]), node_map, by_basins)
         tile.mark_boundary(cross_edges.pixels.take(cross_edges.by_tile[at]))
         return tile
 
-    tiles = job.part(0.05, 0.7).map(grow, range(len(boxes)))
-    shared, interior = (sum(t.shared for t in tiles), [t.parent.size - t.shared for t in tiles])
+    tiles = job.part(0.05, 0.7).map(build_tile, range(len(boxes)))
+    boundary_size, interior = (
+        sum(t.boundary_size for t in tiles),
+        [t.parent.size - t.boundary_size for t in tiles],
+    )
     forest = _boundary_paths(
-        tiles, cross_edges, job.part(0.7, 0.75).for_size(shared + sum(interior) // 8)
+        tiles, cross_edges, job.part(0.7, 0.75).for_size(boundary_size + sum(interior) // 8)
     )
     tree, count = join_paths(forest, sum(interior), job.part(0.75, 0.9))
     starts, firsts = forest.starts, np.cumsum([count, *interior]).tolist()

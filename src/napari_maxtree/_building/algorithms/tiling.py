@@ -26,10 +26,10 @@ def drop_redundant(needed: np.ndarray, height: np.ndarray, axis: int, apart: Any
     A pair joins its blocks up to its ``height``, the lower of its keys. If the parallel pair
     next to it is as high, and not ``apart`` in other blocks, the blocks' own trees imply it.
     """
-    line, verdicts = height.swapaxes(axis, -1), needed.swapaxes(axis, -1)
+    line, flags = height.swapaxes(axis, -1), needed.swapaxes(axis, -1)
     rises = line[..., 1:] > line[..., :-1]
-    verdicts[..., 1:] &= rises | apart
-    verdicts[..., :-1] &= ~rises | apart
+    flags[..., 1:] &= rises | apart
+    flags[..., :-1] &= ~rises | apart
 
 
 class Tiling:
@@ -75,13 +75,13 @@ class Tiling:
             near[axis] = slice(at - 1, at)
             far = [slice(n.start + s, n.stop + s) for s, n in zip(step, near, strict=True)]
             height = np.minimum(keys[tuple(near)], keys[tuple(far)])
-            peaks = np.flatnonzero(self._peaks(height, near, far))
+            peaks = np.flatnonzero(self._needed_pairs(height, near, far))
             points = np.array(np.unravel_index(peaks, height.shape))
             corners = np.array([[n.start, f.start] for n, f in zip(near, far, strict=True)])
             pairs.append(points[:, None, :] + corners[:, :, None])
         return np.concatenate(pairs, axis=2)
 
-    def _peaks(self, height: np.ndarray, near: list[slice], far: list[slice]) -> np.ndarray:
+    def _needed_pairs(self, height: np.ndarray, near: list[slice], far: list[slice]) -> np.ndarray:
         needed = np.ones(height.shape, bool)
         for axis, along in enumerate(self._tile_along):
             if height.shape[axis] > 1:

@@ -24,7 +24,7 @@ def _note_firsts(node_map: np.ndarray, parent: np.ndarray, first: np.ndarray) ->
 
 
 @kernel
-def _find_enclosers(
+def _find_enclosing_components(
     own: NodeTree, first: Any, other: NodeTree, jump: Any, found: np.ndarray
 ) -> None:
     """Those are components of the other tree, at the level of each node's parent."""
@@ -37,7 +37,7 @@ def _find_enclosers(
 
 
 @helper
-def _smaller(first: np.ndarray, one: Any, other: Any) -> Any:
+def _smaller_shape(first: np.ndarray, one: Any, other: Any) -> Any:
     if first[one] == first[other]:
         return max(one, other)
     return one if first[one] > first[other] else other
@@ -46,27 +46,30 @@ def _smaller(first: np.ndarray, one: Any, other: Any) -> Any:
 @kernel
 def _pass_on_smallest(parent: np.ndarray, first: np.ndarray, around: np.ndarray) -> None:
     for node in range(1, parent.size):
-        around[node] = _smaller(first, around[node], around[parent[node]])
+        around[node] = _smaller_shape(first, around[node], around[parent[node]])
 
 
 @kernel
 def _take_smaller(first: np.ndarray, nodes: np.ndarray, others: np.ndarray) -> None:
     for at in range(nodes.size):
-        nodes[at] = _smaller(first, nodes[at], others[at])
+        nodes[at] = _smaller_shape(first, nodes[at], others[at])
 
 
-def _enclosers(own: NodeTree, other: NodeTree) -> tuple[np.ndarray, np.ndarray]:
+def _enclosing_components(own: NodeTree, other: NodeTree) -> tuple[np.ndarray, np.ndarray]:
     """Return also each node's first cell."""
     own, other = (each._replace(map=each.map.reshape(-1)) for each in (own, other))
     first, found = np.empty_like(own.parent), np.zeros_like(own.parent)
     _note_firsts(own.map, own.parent, first)
-    _find_enclosers(own, first, other, link_jumps(other.parent), found)
+    _find_enclosing_components(own, first, other, link_jumps(other.parent), found)
     return found, first
 
 
 def with_holes_filled(upper: NodeTree, lower: NodeTree, pixels: tuple[slice, ...]) -> NodeTree:
     """``lower`` is the max-tree of the inverted uint32 keys. The new map is of ``pixels`` alone."""
-    (holes, first), (around, _) = _enclosers(upper, lower), _enclosers(lower, upper)
+    (holes, first), (around, _) = (
+        _enclosing_components(upper, lower),
+        _enclosing_components(lower, upper),
+    )
     _pass_on_smallest(lower.parent, first, around)
     parent, node_map = upper.parent.copy(), upper.map[pixels].copy()
     _take_smaller(first, parent, around.take(holes))

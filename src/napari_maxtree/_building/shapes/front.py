@@ -16,12 +16,12 @@ from .immersion import FaceLevels, span_of
 
 ROOT_DEPTH = 1
 UNREACHED, SPAN_BITS = np.uint32(1 << 31), 15
-_LEVEL = (1 << SPAN_BITS) - 1
+_LEVEL_MASK = (1 << SPAN_BITS) - 1
 
 
 @helper
 def _nearest_level(faces: FaceLevels, cell: Any, face: Any, level: Any, levels: int) -> Any:
-    low, high = np.int64(cell >> SPAN_BITS & _LEVEL), np.int64(cell & _LEVEL)
+    low, high = np.int64(cell >> SPAN_BITS & _LEVEL_MASK), np.int64(cell & _LEVEL_MASK)
     if levels > 1 << SPAN_BITS:
         low, high = span_of(faces, face)
     return np.uint32(min(max(level, low), high))
@@ -35,28 +35,28 @@ def _propagate(
     heads: np.ndarray,
     in_use: np.ndarray,
     state: tuple[int, int, int],
-    wanted: np.ndarray,
+    idle_threads: np.ndarray,
     earliest_fork: int,
     monitor: np.ndarray,
 ) -> tuple[int, int, int]:
     """Go on from ``state``: a level, its depth, and a count of faces. Return the new state.
 
-    Its level is -1 if nothing is left. Otherwise another thread has ``wanted`` work, and
+    Its level is -1 if nothing is left. Otherwise another thread has ``idle_threads`` work, and
     there are faces both above and below that level.
     """
     level, depth, done = state
-    upwards, lanes, turn = True, np.uint32(heads.shape[1] - 1), np.uint32(0)
+    upwards, last_slot, push_slot = True, np.uint32(heads.shape[1] - 1), np.uint32(0)
     while True:
-        lane, idle = np.uint32(0), 0
-        while idle <= lanes:
-            lane = np.uint32((lane + 1) & lanes)
-            face = heads[level, lane]
+        slot, empty_in_a_row = np.uint32(0), 0
+        while empty_in_a_row <= last_slot:
+            slot = np.uint32((slot + 1) & last_slot)
+            face = heads[level, slot]
             if face == 0:  # that is on the border, so it can stand for none
-                idle += 1
+                empty_in_a_row += 1
                 continue
-            heads[level, lane], cells[face], idle = cells[face], 0, 0
+            heads[level, slot], cells[face], empty_in_a_row = cells[face], 0, 0
             for offset in offsets:
-                prefetch(cells, heads[level, lane] + offset)
+                prefetch(cells, heads[level, slot] + offset)
             while face:
                 done += 1
                 if interrupted(monitor, done):
@@ -70,9 +70,9 @@ def _propagate(
                     if nearest == level:
                         cells[neighbour], following = following, neighbour
                         continue
-                    turn = np.uint32((turn + 1) & lanes)
-                    cells[neighbour] = before = heads[nearest, turn]
-                    heads[nearest, turn] = neighbour
+                    push_slot = np.uint32((push_slot + 1) & last_slot)
+                    cells[neighbour] = before = heads[nearest, push_slot]
+                    heads[nearest, push_slot] = neighbour
                     if before == 0:
                         add_level(in_use, nearest)
                 face = following
@@ -83,7 +83,11 @@ def _propagate(
             ahead = next_level(in_use, level, upwards)
             if ahead < 0:
                 return -1, depth, done
-        elif wanted[0] and done >= earliest_fork and next_level(in_use, level, not upwards) >= 0:
+        elif (
+            idle_threads[0]
+            and done >= earliest_fork
+            and next_level(in_use, level, not upwards) >= 0
+        ):
             return level, depth, done
         level, depth = ahead, depth + 1
 
@@ -96,8 +100,8 @@ def _move_lower_queues(
         level = next_level(in_use, level, np.bool_(False))
         if level < 0:
             return
-        for lane in range(heads.shape[1]):
-            new_heads[level, lane], heads[level, lane] = heads[level, lane], 0
+        for slot in range(heads.shape[1]):
+            new_heads[level, slot], heads[level, slot] = heads[level, slot], 0
         drop_level(in_use, level)
         add_level(new_in_use, level)
 
@@ -124,11 +128,13 @@ class PropagationFront:
     def seed(self, cells: np.ndarray, face: int, level: int) -> None:
         self._level, self._heads[level, 0], cells[face] = level, face, 0
 
-    def advance(self, *image: Any, wanted: np.ndarray, patience: int, monitor: np.ndarray) -> None:
-        """Propagate until exhausted, or until it can fork after ``patience`` more faces."""
-        state, earliest = (self._level, self._depth, self.done), self.done + patience
+    def advance(
+        self, *image: Any, idle_threads: np.ndarray, faces_before_fork: int, monitor: np.ndarray
+    ) -> None:
+        """Propagate until exhausted, or until it can fork after ``faces_before_fork`` more faces."""
+        state, earliest = (self._level, self._depth, self.done), self.done + faces_before_fork
         self._level, self._depth, self.done = _propagate(
-            *image, self._heads, self._in_use, state, wanted, earliest, monitor
+            *image, self._heads, self._in_use, state, idle_threads, earliest, monitor
         )
 
     def fork_into(self, other: "PropagationFront") -> None:

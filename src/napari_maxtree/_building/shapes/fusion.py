@@ -34,7 +34,7 @@ class _ChannelTree(NamedTuple):
 
 
 @kernel
-def _enclose(own: Any, other: Any, found: np.ndarray) -> None:
+def _find_enclosing_shapes(own: Any, other: Any, found: np.ndarray) -> None:
     """Find the other channel's smallest shape that holds each of ours, and more."""
     (node_map, parent, _, area), (other_map, other_parent, base, other_area) = own, other
     for pixel in range(node_map.size):
@@ -50,13 +50,13 @@ def _enclose(own: Any, other: Any, found: np.ndarray) -> None:
 
 
 @kernel
-def _chain(order: np.ndarray, enclosing: np.ndarray, depth: np.ndarray) -> None:
+def _measure_longest_chains(order: np.ndarray, enclosing: np.ndarray, depth: np.ndarray) -> None:
     for shape in order:
         for channel in range(len(enclosing)):
             depth[shape] = max(depth[shape], depth[enclosing[channel, shape]] + 1)
 
 
-def _depths(channels: list[_ChannelTree], job: ThreadedJob) -> list[np.ndarray]:
+def _shape_depths(channels: list[_ChannelTree], job: ThreadedJob) -> list[np.ndarray]:
     """Return the length of the longest chain of shapes around each shape of each channel."""
     starts = np.cumsum([0, *(channel.parent.size for channel in channels)]).tolist()
     flat = [channel._replace(map=channel.map.reshape(-1)) for channel in channels]
@@ -68,33 +68,35 @@ def _depths(channels: list[_ChannelTree], job: ThreadedJob) -> list[np.ndarray]:
         if own == other:
             found[:] = flat[own].parent
         else:
-            _enclose(flat[own], flat[other], found)
+            _find_enclosing_shapes(flat[own], flat[other], found)
         found += starts[other]
 
     job.map(enclose, list(np.ndindex(len(flat), len(flat))))
     area = np.concatenate([channel.area for channel in flat])
     order = sort_keys(~area, job)[0]
     depth = np.zeros(area.size, np.uint32)
-    _chain(order[len(flat) :], enclosing, depth)  # the roots come first
+    _measure_longest_chains(order[len(flat) :], enclosing, depth)  # the roots come first
     return np.split(depth, starts[1:-1])
 
 
 @kernel
-def _join_pairs(parent: Any, base: Any, first: np.ndarray, second: np.ndarray, out: Any) -> None:
+def _find_common_ancestors(
+    parent: Any, base: Any, first: np.ndarray, second: np.ndarray, out: Any
+) -> None:
     for at in range(out.size):
         out[at] = common_ancestor(parent, base, first[at], second[at])
 
 
 def _common_ancestors(channel: _ChannelTree, first: Any, second: Any, out: np.ndarray) -> None:
     found = np.empty(out.size, np.uint32)
-    _join_pairs(channel.parent, channel.base, first.ravel(), second.ravel(), found)
+    _find_common_ancestors(channel.parent, channel.base, first.ravel(), second.ravel(), found)
     out[...] = found.reshape(out.shape)
 
 
 def depth_of_faces(trees: list[NodeTree], job: ThreadedJob) -> np.ndarray:
     """Return the greatest depth of a shape that covers each cell of the bordered grid."""
     channels = job.part(0, 0.1).map(_ChannelTree.of, trees)
-    depths, deepest = _depths(channels, job.part(0.1, 0.6)), np.zeros((), np.uint32)
+    depths, deepest = _shape_depths(channels, job.part(0.1, 0.6)), np.zeros((), np.uint32)
 
     def cover(at: int) -> np.ndarray:
         nodes = subdivided(np.pad(channels[at].map, 1), partial(_common_ancestors, channels[at]))

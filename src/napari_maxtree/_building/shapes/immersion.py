@@ -62,7 +62,7 @@ def subdivided(level: np.ndarray, choose: Callable[..., Any], but: int = -1) -> 
     return level
 
 
-def _few_levels(keys: np.ndarray) -> np.ndarray:
+def _compact_levels(keys: np.ndarray) -> np.ndarray:
     if keys.itemsize == 1:
         return keys
     if keys.max() - keys.min() < _MOST_UNRANKED_LEVELS:
@@ -73,7 +73,7 @@ def _few_levels(keys: np.ndarray) -> np.ndarray:
 def immerse(keys: np.ndarray, border_key: np.integer, saddles: str) -> KhalimskyImmersion:
     level = np.full([side + 2 for side in keys.shape], border_key)
     level[(slice(1, -1),) * keys.ndim] = keys
-    level = _few_levels(level)
+    level = _compact_levels(level)
     if saddles != "neutral":
         level = subdivided(level, np.maximum if saddles == "bright" else np.minimum)
     shape, strides = face_shape(keys.shape, saddles), strides_of(level.shape)

@@ -25,8 +25,8 @@ class _FrontPool:
         self._image = image
         self._idle: list[PropagationFront] = []
         self._active = sum(not front.exhausted for front in fronts)
-        self._wanted = np.zeros(1, np.int64)
-        self._turn = threading.Condition()
+        self._idle_threads = np.zeros(1, np.int64)
+        self._changed = threading.Condition()
 
     def run(self, front: PropagationFront, monitor: np.ndarray) -> None:
         while self._wait_for_faces(front):
@@ -34,31 +34,31 @@ class _FrontPool:
                 while not front.exhausted:
                     front.advance(
                         *self._image,
-                        wanted=self._wanted,
-                        patience=_FACES_BETWEEN_FORKS,
+                        idle_threads=self._idle_threads,
+                        faces_before_fork=_FACES_BETWEEN_FORKS,
                         monitor=monitor,
                     )
-                    self._share(front)
+                    self._fork_if_any_idle(front)
             finally:
-                with self._turn:
+                with self._changed:
                     self._active -= 1
-                    self._turn.notify_all()
+                    self._changed.notify_all()
 
     def _wait_for_faces(self, front: PropagationFront) -> bool:
-        with self._turn:
+        with self._changed:
             if front.exhausted:
                 self._idle.append(front)
-                self._wanted[0] = len(self._idle)
-            self._turn.wait_for(lambda: not front.exhausted or not self._active)
+                self._idle_threads[0] = len(self._idle)
+            self._changed.wait_for(lambda: not front.exhausted or not self._active)
             return not front.exhausted
 
-    def _share(self, front: PropagationFront) -> None:
-        with self._turn:
+    def _fork_if_any_idle(self, front: PropagationFront) -> None:
+        with self._changed:
             if self._idle and not front.exhausted:
                 front.fork_into(self._idle.pop())
                 self._active += 1
-                self._wanted[0] = len(self._idle)
-                self._turn.notify_all()
+                self._idle_threads[0] = len(self._idle)
+                self._changed.notify_all()
 
 
 @kernel
