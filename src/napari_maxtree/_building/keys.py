@@ -12,6 +12,11 @@ def unsigned_like(dtype: np.dtype) -> np.dtype:
     return np.dtype(f"u{dtype.itemsize}")
 
 
+def wide_keys(dtype: np.dtype) -> np.dtype:
+    """Return a type of 32 bits or more for keys. Narrow ones would only make more kernels."""
+    return np.promote_types(dtype, np.uint32)
+
+
 def _sign_bit(dtype: np.dtype) -> np.unsignedinteger:
     return unsigned_like(dtype).type(1 << (8 * dtype.itemsize - 1))
 

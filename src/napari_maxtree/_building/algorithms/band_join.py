@@ -14,6 +14,7 @@ import numpy as np
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import ThreadedJob, add_progress
 from ..encodings import NodeTree
+from ..keys import wide_keys as wide_keys
 from .disjoint_sets import find_root, unite
 from .neighbourhood import NONE
 from .sorting import sort_keys
@@ -198,47 +199,3 @@ def join_paths(forest: TreePaths, spare_nodes: int, job: ThreadedJob) -> tuple[N
     for (state, _), top in zip(swept[::-1], tops[::-1], strict=True):
         _connect_to_bands_above(state, top, waiting, tree.parent)
     return tree, firsts[-1]
-
-
-def wide_keys(dtype: np.dtype) -> np.dtype:
-    """Narrow ones would only make more versions of the kernels."""
-    return np.promote_types(dtype, np.uint32)
-
-
-def with_links(
-    key: np.ndarray,
-    path: np.ndarray,
-    starts: Any,
-    links: np.ndarray,
-    at: np.ndarray,
-    path_count: int,
-) -> TreePaths:
-    """Sort the links, whose keys are ``at``, into the room at the end of ``key`` and ``path``."""
-    order, nodes = sort_keys(at), starts[-1]
-    key[nodes : nodes + at.size] = order[1]
-    path[nodes : nodes + at.size] = np.arange(path_count, path_count + at.size, dtype=np.uint32)
-    starts = np.array([*starts, nodes + at.size], np.int64)
-    return TreePaths(
-        key[: starts[-1]], path[: starts[-1]], starts, links.take(order[0], axis=0), path_count
-    )
-
-
-@kernel
-def trace_paths(
-    parent: np.ndarray, key: Any, path: np.ndarray, links: np.ndarray, at: np.ndarray, first: int
-) -> tuple[int, int]:
-    """Give each node of a forest a strand, from ``first`` on. Return the strands, and the links."""
-    path[:] = NONE
-    paths = link = 0
-    for index in range(parent.size - 1, -1, -1):
-        node = np.uint32(index)
-        if path[node] == NONE:
-            path[node] = first + paths
-            paths += 1
-        below = parent[node]
-        if path[below] == NONE:
-            path[below] = path[node]
-        elif below != node:
-            links[link, 0], links[link, 1], at[link] = path[below], path[node], key[below]
-            link += 1
-    return paths, link

@@ -1,15 +1,16 @@
-"""Making every parent the canonical pixel of its node (Carlinet and Géraud 2014)."""
+"""Making one node of the pixels that are linked at one level.
 
-from typing import Any
+In a parent image, every parent becomes the canonical pixel of its node (Carlinet and Géraud 2014).
+"""
 
 import numpy as np
 
-from ..._runtime.compiling import helper, kernel
+from ..._runtime.compiling import either, helper, kernel
 from ..._runtime.job import interrupted
 
 
 @helper
-def _skip_to_canonical(level: np.ndarray, parent: np.ndarray, pixel: Any) -> None:
+def _skip_to_canonical(level: np.ndarray, parent: np.ndarray, pixel: int) -> None:
     below = parent[pixel]
     if level[parent[below]] == level[below]:
         parent[pixel] = parent[below]
@@ -52,3 +53,29 @@ def canonical_order(level: np.ndarray, parent: np.ndarray, monitor: np.ndarray) 
     order = np.empty_like(parent)
     _post_process(level, parent, order, np.zeros(parent.size, bool), np.empty_like(parent), monitor)
     return order
+
+
+@kernel
+def fuse_levels(
+    order: np.ndarray,
+    keys: np.ndarray,
+    below: np.ndarray,
+    node_map: np.ndarray,
+    node_parent: np.ndarray,
+    node_key: np.ndarray,
+) -> np.uint32:
+    """Give linked pixels of one key the same node. Return how many nodes there are.
+
+    ``order`` and ``keys`` list the pixels by rising key. ``below`` links their places in that list,
+    which count from 1: place 0 is the root, whose key must be in ``node_key[0]``.
+    """
+    count = np.uint32(1)
+    below[0] = node_parent[0] = 0
+    for index in range(order.size):
+        node = below[below[index + 1]]  # earlier entries already hold their nodes
+        # Written whether or not the node is new, which saves a branch that noise decides.
+        node_parent[count], node_key[count] = node, keys[index]
+        is_new = keys[index] != node_key[node]
+        below[index + 1] = node_map[order[index]] = either(is_new, count, node)
+        count = np.uint32(count + is_new)
+    return count

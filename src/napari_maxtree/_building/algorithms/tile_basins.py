@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.compiling import kernel
-from .disjoint_sets import find_root
+from .disjoint_sets import find_root, unite_roots
 from .neighbourhood import flat_offsets, neighbour_steps
 from .sorting import bucket_starts
 
@@ -102,8 +102,8 @@ def _join_basins(
             root = find_root(sets, sets[sets[basin[pixel]]])
             for turn in range(1, _MOST_WAYS):
                 other = find_root(sets, sets[sets[basin[np.uint32(pixel + ways[turn, byte])]]])
-                root, other = min(root, other), max(root, other)
-                sets[other], joined_at[other] = root, pixel
+                root, other = unite_roots(sets, root, other)
+                joined_at[other] = pixel
                 if ways[turn + 1, byte] == 0:
                     break
         for at in range(own.size):

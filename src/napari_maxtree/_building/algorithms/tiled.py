@@ -12,8 +12,10 @@ from ..._runtime.array_types import Box
 from ..._runtime.compiling import either, kernel
 from ..._runtime.job import ThreadedJob
 from ..encodings import NodeTree
-from .band_join import TreePaths, join_paths, trace_paths, wide_keys, with_links
+from ..keys import wide_keys
+from .band_join import TreePaths, join_paths
 from .neighbourhood import strides_of
+from .paths import trace_paths
 from .sorting import sort_keys
 from .tile_basins import MOST_LEVELS, tile_from_basins
 from .tile_flood import MOST_BUCKETS, flood_tile, relabel_rows
@@ -60,7 +62,16 @@ def _append_interior(
 
 
 class _PathLinks(NamedTuple):
-    paths: np.ndarray
+    """Pairs of paths, and the key at which each pair meets."""
+
+    paths: np.ndarray  # (links, 2)
+    key: np.ndarray
+
+
+class _EdgeEnds(NamedTuple):
+    """The path and the key at some ends of the edges between tiles."""
+
+    path: np.ndarray
     key: np.ndarray
 
 
@@ -94,20 +105,23 @@ class _TileTree:
         self._marked[self._ends] = 1
         self.boundary_size = _mark_ancestors(self.parent, self._marked)
 
-    def trace_boundary(self, key: Any, path: Any, first: int) -> tuple[_PathLinks, _PathLinks]:
-        """Fill in a run. Return its links, and the strands and keys at the bridges' ends."""
-        places, parent = (
-            np.empty(self.parent.size, np.uint32),
-            np.empty(self.boundary_size, np.uint32),
-        )
+    def trace_boundary(
+        self, key: np.ndarray, path: np.ndarray, first_path: int
+    ) -> tuple[_PathLinks, _EdgeEnds]:
+        """Fill in the boundary nodes by rising key. Return the forks, and the edges' ends."""
+        places = np.empty(self.parent.size, np.uint32)
+        parent = np.empty(self.boundary_size, np.uint32)
         _extract_marked(self.parent, self.key, self._marked, places, parent, key)
-        links, at = np.empty((self._ends.size, 2), np.uint32), np.empty(self._ends.size, key.dtype)
-        _, forks = trace_paths(parent, key, path, links, at, first)
-        ends = _PathLinks(path.take(places.take(self._ends)), self.key.take(self._ends))
+        forks = np.empty((self._ends.size, 2), np.uint32)
+        _, fork_count = trace_paths(parent, first_path, path, forks)
+        fork_nodes = forks[:fork_count, 1]
+        links = _PathLinks(forks[:fork_count], key.take(fork_nodes))
+        links.paths[:, 1] = path.take(fork_nodes)
+        ends = _EdgeEnds(path.take(places.take(self._ends)), self.key.take(self._ends))
         if not self._is_sorted:
             self._order, key[:] = sort_keys(key)
             path[:] = path.take(self._order)
-        return _PathLinks(links[:forks], at[:forks]), ends
+        return links, ends
 
     def move_into(self, tree: NodeTree, joined: np.ndarray, start: int) -> None:
         if not self._is_sorted:
@@ -137,26 +151,45 @@ def _find_cross_tile_edges(
     return _CrossTileEdges(pixels, np.split(by_tile, np.cumsum(np.bincount(owners))[:-1]))
 
 
+def _with_links(
+    key: np.ndarray, path: np.ndarray, starts: list[int], links: _PathLinks, path_count: int
+) -> TreePaths:
+    """Sort the links into the room at the end of ``key`` and ``path``, as the last run."""
+    order, sorted_keys = sort_keys(links.key)
+    start, end = starts[-1], starts[-1] + order.size
+    key[start:end] = sorted_keys
+    path[start:end] = np.arange(path_count, path_count + order.size, dtype=np.uint32)
+    all_starts = np.array([*starts, end], np.int64)
+    return TreePaths(key[:end], path[:end], all_starts, links.paths.take(order, axis=0), path_count)
+
+
 def _boundary_paths(
     tiles: list[_TileTree], cross_edges: _CrossTileEdges, job: ThreadedJob
 ) -> TreePaths:
-    """A boundary tree has no more strands than ends of bridges, and fewer links."""
+    """Cut the tiles' boundary trees into paths, which their forks and the edges link."""
+    # A boundary tree has no more paths than it has ends of edges, and fewer forks.
+    end_count = cross_edges.pixels.size
+    first_paths = np.cumsum([0, *map(len, cross_edges.by_tile)]).tolist()
     starts = np.cumsum([0, *(tile.boundary_size for tile in tiles)]).tolist()
-    firsts, count = np.cumsum([0, *map(len, cross_edges.by_tile)]).tolist(), cross_edges.pixels.size
-    key, path = (np.empty(starts[-1] + 2 * count, t) for t in (tiles[0].key.dtype, np.uint32))
-    ends = _PathLinks(np.empty(count, np.uint32), np.empty(count, key.dtype))
+    room = starts[-1] + 2 * end_count
+    key, path = np.empty(room, tiles[0].key.dtype), np.empty(room, np.uint32)
+    ends = _EdgeEnds(np.empty(end_count, np.uint32), np.empty(end_count, key.dtype))
 
-    def trace(at: int) -> _PathLinks:
-        run, own = slice(starts[at], starts[at + 1]), cross_edges.by_tile[at]
-        forks, (ends.paths[own], ends.key[own]) = tiles[at].trace_boundary(
-            key[run], path[run], firsts[at]
-        )
+    def trace(tile: int) -> _PathLinks:
+        run = slice(starts[tile], starts[tile + 1])
+        forks, own_ends = tiles[tile].trace_boundary(key[run], path[run], first_paths[tile])
+        own = cross_edges.by_tile[tile]
+        ends.path[own], ends.key[own] = own_ends
         return forks
 
     found = job.map(trace, range(len(tiles)))
-    found.append(_PathLinks(ends.paths.reshape(2, -1).T, ends.key.reshape(2, -1).min(axis=0)))
-    links, at = (np.concatenate(column) for column in zip(*found, strict=True))
-    return with_links(key, path, starts, np.ascontiguousarray(links), at, count)
+    # An edge links the paths at its two ends, at the lower of their keys.
+    found.append(_PathLinks(ends.path.reshape(2, -1).T, ends.key.reshape(2, -1).min(axis=0)))
+    links = _PathLinks(
+        np.ascontiguousarray(np.concatenate([each.paths for each in found])),
+        np.concatenate([each.key for each in found]),
+    )
+    return _with_links(key, path, starts, links, end_count)
 
 
 def build_tiled(

@@ -12,13 +12,11 @@ import numpy as np
 from ..._runtime.compiling import helper, kernel
 from ..algorithms.sorting import sort_keys
 from ..branches import link_jumps
-from ..encodings import NodeTree
+from ..encodings import NodeTree, note_first_pixels
 
 
 @kernel
-def _note_firsts(node_map: np.ndarray, parent: np.ndarray, first: np.ndarray) -> None:
-    for cell in range(node_map.size - 1, -1, -1):
-        first[node_map[cell]] = cell
+def _pass_first_to_parents(parent: np.ndarray, first: np.ndarray) -> None:
     for node in range(parent.size - 1, 0, -1):
         first[parent[node]] = min(first[parent[node]], first[node])
 
@@ -59,7 +57,8 @@ def _enclosing_components(own: NodeTree, other: NodeTree) -> tuple[np.ndarray, n
     """Return also each node's first cell."""
     own, other = (each._replace(map=each.map.reshape(-1)) for each in (own, other))
     first, found = np.empty_like(own.parent), np.zeros_like(own.parent)
-    _note_firsts(own.map, own.parent, first)
+    note_first_pixels(own.map, first)
+    _pass_first_to_parents(own.parent, first)
     _find_enclosing_components(own, first, other, link_jumps(other.parent), found)
     return found, first
 
