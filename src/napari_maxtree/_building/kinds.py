@@ -8,8 +8,7 @@ import numpy as np
 
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import available_cores
-from .algorithms import ALGORITHM_TABLE
-from .encodings import NodeTree, PixelTree
+from .algorithms import ALGORITHM_TABLE, BuiltTree
 from .shapes import build_shapes, count_faces, face_bytes, propagation_bytes
 from .shapes.immersion import border_median
 
@@ -28,9 +27,6 @@ class TreeOptions(NamedTuple):
 class TreeSize(NamedTuple):
     cells: int
     bytes: int  # at the peak of a build, one attribute and one filter
-
-
-BuiltTree = tuple[NodeTree | PixelTree, str]  # the tree, and a few words on how it was built
 
 
 def _build_max_tree(

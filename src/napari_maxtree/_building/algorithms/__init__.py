@@ -13,14 +13,17 @@ from .matas import matas
 from .najman_couprie import najman_couprie
 from .salembier import salembier
 
+BuiltTree = tuple[NodeTree | PixelTree, str]  # the tree, and a few words on how it was built
+MaxTreeBuilder = Callable[[np.ndarray, int, ThreadedJob], BuiltTree]  # from keys and connectivity
+
 
 class AlgorithmSpec(NamedTuple):
+    """One way to build a max-tree, and the memory that it needs."""
+
     help: str
-    build: Callable[[np.ndarray, int, ThreadedJob], tuple[NodeTree | PixelTree, str]]
+    build: MaxTreeBuilder
     extra_bytes: int = 0  # a pixel, beyond what `auto` needs
-    build_in_place: Callable[[np.ndarray, int, ThreadedJob], tuple[NodeTree, str]] | None = (
-        None  # of uint32
-    )
+    build_for_shapes: MaxTreeBuilder | None = None  # if it has a better way for uint32 depths
 
 
 def _published(
@@ -33,30 +36,36 @@ ALGORITHM_TABLE = {
     "auto": AlgorithmSpec(
         "The fastest here: builds cache-sized tiles and joins them, all on all cores.",
         auto.build,
-        build_in_place=functools.partial(auto.build, in_place=True),
+        build_for_shapes=functools.partial(auto.build, in_place=True, for_shapes=True),
     ),
-    "berger": _published("Union-find with path compression. The simplest.", union_find.berger, 12),
+    "berger": _published(
+        "Union-find with path compression. The simplest.", union_find.berger, extra_bytes=12
+    ),
     "union_by_rank": _published(
-        "Union-find kept balanced, which bounds its worst case.", union_find.union_by_rank, 16
+        "Union-find kept balanced, which bounds its worst case.",
+        union_find.union_by_rank,
+        extra_bytes=16,
     ),
     "level_compression": _published(
         "Union-find that takes flat zones in one step. Suits few grey levels.",
         union_find.level_compression,
-        12,
+        extra_bytes=12,
     ),
     "najman_couprie": _published(
-        "Two union-finds, one for subtrees and one for nodes.", najman_couprie, 20
+        "Two union-finds, one for subtrees and one for nodes.", najman_couprie, extra_bytes=20
     ),
     "salembier": _published(
-        "The original flooding, with a queue and a root per grey level.", salembier, 16
+        "The original flooding, with a queue and a root per grey level.", salembier, extra_bytes=16
     ),
     "nister": _published(
-        "Flooding without recursion, from a bucket per grey level.", flooding.nister, 12
+        "Flooding without recursion, from a bucket per grey level.", flooding.nister, extra_bytes=12
     ),
     "wilkinson": _published(
-        "Flooding without recursion, from a heap. Needs no sorting.", flooding.wilkinson, 12
+        "Flooding without recursion, from a heap. Needs no sorting.",
+        flooding.wilkinson,
+        extra_bytes=12,
     ),
-    "matas": _published("A tree per line of pixels, then merged.", matas, 24),
+    "matas": _published("A tree per line of pixels, then merged.", matas, extra_bytes=24),
 }
 
 
@@ -65,10 +74,12 @@ def max_tree_of(
     algorithm: str,
     job: ThreadedJob,
     connectivity: int = 1,
-    in_place: bool = False,
+    for_shapes: bool = False,
 ) -> tuple[NodeTree, str]:
-    """With ``in_place``, ``keys`` may become the map."""
-    row = ALGORITHM_TABLE[algorithm]
-    build = row.build_in_place if in_place and row.build_in_place else row.build
+    """With ``for_shapes``, the keys are the depths of a tree of shapes, and may be overwritten."""
+    spec = ALGORITHM_TABLE[algorithm]
+    build = spec.build_for_shapes if for_shapes and spec.build_for_shapes else spec.build
     tree, method = build(keys, connectivity, job)
-    return tree if isinstance(tree, NodeTree) else nodes_from_pixels(tree, keys.shape), method
+    if isinstance(tree, PixelTree):
+        tree = nodes_from_pixels(tree, keys.shape)
+    return tree, method

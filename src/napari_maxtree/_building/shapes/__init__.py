@@ -59,7 +59,7 @@ def build_shapes(
     originals = immersion.originals
     del immersion
     _flatten_corners(depth, job.part(0.55, 0.55))
-    faces, method = max_tree_of(depth, algorithm, job.part(0.55, 0.97), in_place=True)
+    faces, method = max_tree_of(depth, algorithm, job.part(0.55, 0.97), for_shapes=True)
     del depth
     # A face takes its level from a pixel in the same flat zone, so no node is left empty.
     node_map = np.ascontiguousarray(faces.map[originals])
