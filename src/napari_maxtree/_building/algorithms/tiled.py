@@ -1,10 +1,10 @@
 """The `auto` builder: make the trees of tiles on all threads, then join their boundary trees.
 
-A tile's boundary tree is the nodes at the ends of its bridges, with their ancestors.
+A tile's boundary tree is the nodes at the ends of its edges to other tiles, with their ancestors.
 No other node can change when tiles meet.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,12 @@ from .tile_flood import MOST_BUCKETS, flood_tile, relabel_rows
 from .tile_sweep import sweep_tile
 from .tiling import Tiling, row_starts
 
+_COPIES_PER_ITEM = 8  # so many plain copies count as one item of work for `ThreadedJob.for_size`
+
 
 @kernel
 def _mark_ancestors(parent: np.ndarray, marked: np.ndarray) -> int:
+    """Return how many nodes are then marked."""
     count = 1
     for index in range(parent.size - 1, 0, -1):
         child = np.uint32(index)
@@ -35,7 +38,12 @@ def _mark_ancestors(parent: np.ndarray, marked: np.ndarray) -> int:
 
 @kernel
 def _extract_marked(
-    parent: Any, key: Any, marked: Any, places: Any, own_parent: Any, own_key: Any
+    parent: np.ndarray,
+    key: np.ndarray,
+    marked: np.ndarray,
+    places: np.ndarray,
+    own_parent: np.ndarray,
+    own_key: np.ndarray,
 ) -> None:
     """Copy the marked nodes, and note each one's place among them."""
     count = np.uint32(0)
@@ -49,16 +57,26 @@ def _extract_marked(
 
 @kernel
 def _append_interior(
-    parent: Any, key: Any, marked: Any, joined: Any, numbers: np.ndarray, start: int, tree: NodeTree
+    parent: np.ndarray,
+    key: np.ndarray,
+    marked: np.ndarray,
+    joined: np.ndarray,
+    numbers: np.ndarray,
+    start: int,
+    tree: NodeTree,
 ) -> None:
-    """Give a tile's nodes their final numbers, and store those that no other tile shares."""
+    """Give a tile's nodes their final numbers, and store those outside its boundary tree.
+
+    ``joined`` has the final numbers of the marked nodes. The others count from ``start``.
+    """
     place, number, last = np.uint32(0), np.uint32(start), np.uint32(joined.size - 1)
     end = start + parent.size - joined.size
     for node in range(parent.size):
         numbers[node] = either(marked[node], joined[min(place, last)], number)
         if number < end:  # written either way, which saves a branch that noise decides
             tree.parent[number], tree.key[number] = numbers[parent[node]], key[node]
-        place, number = np.uint32(place + marked[node]), np.uint32(number + 1 - marked[node])
+        place = np.uint32(place + marked[node])
+        number = np.uint32(number + 1 - marked[node])
 
 
 class _PathLinks(NamedTuple):
@@ -79,29 +97,39 @@ class _TileTree:
     """One tile's tree. Its pixels' nodes are in the shared map, in its own numbering."""
 
     def __init__(
-        self, keys: Any, connectivity: int, box: Box, rows: Any, node_map: Any, by_basins: bool
+        self,
+        image_keys: np.ndarray,
+        connectivity: int,
+        box: Box,
+        rows: np.ndarray,
+        node_map: np.ndarray,
+        by_basins: bool,
     ) -> None:
-        self._rows, self._width, self._map = rows, keys[box].shape[-1], node_map.reshape(-1)
-        lowest = (keys := keys[box]).min()
+        keys = image_keys[box]
+        self._map = node_map.reshape(-1)
+        self._rows = rows  # where each starts in the map
+        self._width = keys.shape[-1]
+        lowest = keys.min()
         span = int(keys.max() - lowest) + 1
         if by_basins and span <= MOST_LEVELS:
-            self._is_sorted = True
+            self._is_sorted = True  # the nodes, by key
             self.parent, self.key = tile_from_basins(
                 keys, lowest, span, connectivity, self._map, rows
             )
-            return
-        self._is_sorted = span > MOST_BUCKETS
-        if self._is_sorted:
+        elif span > MOST_BUCKETS:
+            self._is_sorted = True
             node_map[box], self.parent, self.key = sweep_tile(keys, connectivity)
-            return
-        (cells, self.parent, self.key), numbers = flood_tile(keys, lowest, span, connectivity)
-        inner_rows = row_starts(keys.shape, cells.shape) + sum(strides_of(cells.shape))
-        relabel_rows(cells.reshape(-1), inner_rows, self._map, rows, self._width, numbers)
+        else:
+            self._is_sorted = False
+            (cells, self.parent, self.key), numbers = flood_tile(keys, lowest, span, connectivity)
+            inner_rows = row_starts(keys.shape, cells.shape) + sum(strides_of(cells.shape))
+            relabel_rows(cells.reshape(-1), inner_rows, self._map, rows, self._width, numbers)
 
     def mark_boundary(self, ends: np.ndarray) -> None:
-        """``ends`` are pixels of the whole image."""
+        """Find the boundary tree. ``ends`` are flat indices into the whole image."""
         self.key = self.key.astype(wide_keys(self.key.dtype), copy=False)
-        self._ends, self._marked = self._map.take(ends), np.zeros(self.parent.size, np.uint8)
+        self._ends = self._map.take(ends)
+        self._marked = np.zeros(self.parent.size, np.uint8)
         self._marked[self._ends] = 1
         self.boundary_size = _mark_ancestors(self.parent, self._marked)
 
@@ -124,6 +152,7 @@ class _TileTree:
         return links, ends
 
     def move_into(self, tree: NodeTree, joined: np.ndarray, start: int) -> None:
+        """Add the interior nodes to the joined tree from ``start`` on, and renumber the map."""
         if not self._is_sorted:
             joined[self._order] = joined.copy()
         numbers = np.empty(self.parent.size, np.uint32)
@@ -133,10 +162,10 @@ class _TileTree:
 
 
 class _CrossTileEdges(NamedTuple):
-    """The first ends of all, and then the second."""
+    """The pairs of neighbouring pixels through which tiles are joined."""
 
-    pixels: np.ndarray
-    by_tile: list[np.ndarray]  # indices of the ends
+    pixels: np.ndarray  # the first end of every edge, and then the second
+    by_tile: list[np.ndarray]  # the places in `pixels` of each tile's ends
 
 
 def _find_cross_tile_edges(
@@ -147,7 +176,8 @@ def _find_cross_tile_edges(
         return np.stack([np.ravel_multi_index(tuple(points), keys.shape), tiling.tile_of(points)])
 
     pixels, owners = np.concatenate(job.map(across, tiling.cuts()), axis=2).reshape(2, -1)
-    by_tile = np.argsort(owners.astype(np.min_scalar_type(len(tiling.boxes))), kind="stable")
+    narrow_type = np.min_scalar_type(len(tiling.boxes))  # which NumPy sorts by radix
+    by_tile = np.argsort(owners.astype(narrow_type), kind="stable")
     return _CrossTileEdges(pixels, np.split(by_tile, np.cumsum(np.bincount(owners))[:-1]))
 
 
@@ -201,13 +231,14 @@ def build_tiled(
     by_basins: bool = False,
 ) -> NodeTree:
     """With ``in_place``, the uint32 keys become the map. ``by_basins`` is for 2D only."""
-    node_map, boxes = keys if in_place else np.empty(keys.shape, np.uint32), tiling.boxes
+    node_map = keys if in_place else np.empty(keys.shape, np.uint32)
+    boxes = tiling.boxes
     if len(boxes) == 1:
         tile = _TileTree(keys, connectivity, boxes[0], tiling.rows(boxes[0]), node_map, by_basins)
         return NodeTree(node_map, tile.parent, tile.key)
-    on_cuts = sum(keys.size // keys.shape[axis] for axis, _ in tiling.cuts())
+    pixels_on_cuts = sum(keys.size // keys.shape[axis] for axis, _ in tiling.cuts())
     cross_edges = _find_cross_tile_edges(
-        tiling, keys, connectivity, job.part(0, 0.05).for_size(on_cuts)
+        tiling, keys, connectivity, job.part(0, 0.05).for_size(pixels_on_cuts)
     )
 
     def build_tile(at: int) -> _TileTree:
@@ -216,18 +247,17 @@ def build_tiled(
         return tile
 
     tiles = job.part(0.05, 0.7).map(build_tile, range(len(boxes)))
-    boundary_size, interior = (
-        sum(t.boundary_size for t in tiles),
-        [t.parent.size - t.boundary_size for t in tiles],
-    )
-    forest = _boundary_paths(
-        tiles, cross_edges, job.part(0.7, 0.75).for_size(boundary_size + sum(interior) // 8)
-    )
-    tree, count = join_paths(forest, sum(interior), job.part(0.75, 0.9))
-    starts, firsts = forest.starts, np.cumsum([count, *interior]).tolist()
+    interior_sizes = [tile.parent.size - tile.boundary_size for tile in tiles]
+    work = sum(tile.boundary_size for tile in tiles) + sum(interior_sizes) // _COPIES_PER_ITEM
+    forest = _boundary_paths(tiles, cross_edges, job.part(0.7, 0.75).for_size(work))
+    tree, joined_count = join_paths(forest, sum(interior_sizes), job.part(0.75, 0.9))
+    run_starts = forest.starts
     del forest
-    job.part(0.9, 1).for_size(keys.size // 8).map(
-        lambda at: tiles[at].move_into(tree, tree.map[starts[at] : starts[at + 1]], firsts[at]),
-        range(len(tiles)),
-    )
+    interior_starts = np.cumsum([joined_count, *interior_sizes]).tolist()
+
+    def move_tile(at: int) -> None:
+        joined = tree.map[run_starts[at] : run_starts[at + 1]]
+        tiles[at].move_into(tree, joined, interior_starts[at])
+
+    job.part(0.9, 1).for_size(keys.size // _COPIES_PER_ITEM).map(move_tile, range(len(tiles)))
     return NodeTree(node_map, tree.parent, tree.key.astype(keys.dtype, copy=False))
