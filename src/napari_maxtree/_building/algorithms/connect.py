@@ -5,8 +5,6 @@ on noisy floats. Here all pairs of a cut take their steps together, highest firs
 the same, but a walk down a branch can then leave shortcuts for all later ones.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..._runtime.compiling import helper, kernel
@@ -14,11 +12,11 @@ from ..._runtime.job import stopped
 from .neighbourhood import neighbour_steps, strides_of
 from .queues import heap_pop, heap_push
 from .sorting import sort_levels
-from .tiling import drop_redundant
+from .tiling import drop_redundant, slices_across
 
 
 @helper
-def _find_repr(level: np.ndarray, parent: np.ndarray, pixel: Any) -> Any:
+def _find_repr(level: np.ndarray, parent: np.ndarray, pixel: int) -> int:
     """Return the canonical pixel of the node, halving the way there."""
     while parent[pixel] != pixel and level[parent[pixel]] == level[pixel]:
         below = parent[pixel]
@@ -30,8 +28,8 @@ def _find_repr(level: np.ndarray, parent: np.ndarray, pixel: Any) -> Any:
 
 @helper
 def _largest_component(
-    level: np.ndarray, parent: np.ndarray, shortcut: np.ndarray, pixel: Any, height: Any
-) -> Any:
+    level: np.ndarray, parent: np.ndarray, shortcut: np.ndarray, pixel: int, height: int
+) -> int:
     """Return the largest component of the pixel that is at ``height`` or above."""
     start = node = _find_repr(level, parent, pixel)
     while True:
@@ -83,13 +81,12 @@ def _connect_pairs(
 
 def pairs_across(levels: np.ndarray, connectivity: int, axis: int, cuts: range) -> np.ndarray:
     """Return rows of first pixels, second pixels, and the cut that they cross, by cut."""
-    shape, strides, found = levels.shape, strides_of(levels.shape), []
+    strides = strides_of(levels.shape)
+    found = []
     for step in neighbour_steps(levels.ndim, connectivity):
         if step[axis] != 1 or any(step[:axis]):
             continue
-        near = [slice(max(0, -s), n - max(0, s), 1) for s, n in zip(step, shape, strict=True)]
-        near[axis] = slice(cuts.start - 1, cuts[-1], cuts.step)
-        far = [slice(n.start + s, n.stop + s, n.step) for s, n in zip(step, near, strict=True)]
+        near, far = slices_across(levels.shape, step, axis, cuts)
         height = np.minimum(levels[tuple(near)], levels[tuple(far)])
         needed = np.ones(height.shape, bool)
         for merged_axis in range(axis + 1, levels.ndim):
@@ -113,5 +110,6 @@ class BlockTreeMerger:
     def merge(self, axis: int, cuts: range, monitor: np.ndarray) -> None:
         """Join the blocks that meet just before each cut. They must span all later axes."""
         pairs = pairs_across(self._levels, self._connectivity, axis, cuts)
-        level, heap = self._levels.reshape(-1), np.empty(pairs.shape[1] + 1, np.uint64)
+        level = self._levels.reshape(-1)
+        heap = np.empty(pairs.shape[1] + 1, np.uint64)
         _connect_pairs(level, self._parent, self._shortcut, pairs, heap, monitor)

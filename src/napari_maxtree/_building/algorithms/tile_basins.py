@@ -7,7 +7,6 @@ several, join basins. Of two equal pixels, the earlier counts as higher.
 """
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -17,40 +16,52 @@ from .neighbourhood import flat_offsets, neighbour_steps
 from .sorting import bucket_starts
 
 _EIGHT_STEPS = neighbour_steps(2, 2)
-_MOST_WAYS, _NO_WAY = 4, len(_EIGHT_STEPS)
+_MOST_WAYS = 4  # separate groups of higher neighbours
+_NO_WAY = len(_EIGHT_STEPS)
+_PIXEL_SHIFT = 8  # an entry is a pixel's index, above its byte of higher neighbours
 MOST_LEVELS = 1 << 16
 
 
 @functools.cache
 def _ways_up(connectivity: int) -> np.ndarray:
-    """For each byte, a column: one neighbour from each connected group of higher ones."""
-    steps, ways = neighbour_steps(2, connectivity), np.full((_MOST_WAYS + 1, 256), _NO_WAY)
+    """Return a column for each byte: one neighbour from each connected group of higher ones."""
+    steps = neighbour_steps(2, connectivity)
+    # Other rows come first: a way to the pixel just visited would wait for its store.
+    preferred_steps = sorted(steps, key=lambda step: step[0] == 0)
+    ways = np.full((_MOST_WAYS + 1, 256), _NO_WAY)
     for byte in range(256):
-        left, found = {step for bit, step in enumerate(_EIGHT_STEPS) if byte >> bit & 1}, 0
-        # Other rows come first: a way to the pixel just visited would wait for its store.
-        for start in sorted(steps, key=lambda step: not step[0]):
-            if start in left:
-                ways[found, byte], found, group = _EIGHT_STEPS.index(start), found + 1, {start}
-                while group:
-                    left -= group
-                    group = left & {(y + dy, x + dx) for y, x in group for dy, dx in steps}
+        ungrouped = {step for bit, step in enumerate(_EIGHT_STEPS) if (byte >> bit) & 1}
+        way_count = 0
+        for start in preferred_steps:
+            if start not in ungrouped:
+                continue
+            ways[way_count, byte] = _EIGHT_STEPS.index(start)
+            way_count += 1
+            reached = {start}
+            while reached:
+                ungrouped -= reached
+                reached = ungrouped & {(y + dy, x + dx) for y, x in reached for dy, dx in steps}
     return ways
 
 
 @functools.lru_cache(maxsize=64)
 def _offsets_up(width: int, connectivity: int) -> np.ndarray:
+    """Return `_ways_up` as flat offsets, with 0 for no way."""
     return np.array([*flat_offsets((1, width), 2), 0], np.int32)[_ways_up(connectivity)]
 
 
 @kernel
 def _find_higher_neighbours(keys: np.ndarray, width: int, higher: np.ndarray) -> None:
-    above, level, below, found = keys, keys[width:], keys[2 * width :], higher[width + 1 :]
+    """Give each pixel a byte, with a bit set for each of `_EIGHT_STEPS` that leads higher."""
+    above, middle, below = keys, keys[width:], keys[2 * width :]
+    found = higher[width + 1 :]
     for at in range(keys.size - 2 * width - 2):
-        own, byte = level[at + 1], (level[at] >= level[at + 1]) << 3
+        own = middle[at + 1]
+        byte = (middle[at] >= own) << 3
         for column in range(3):
             byte |= (above[at + column] >= own) << column
-            byte |= (below[at + column] > own) << column + 5
-        found[at] = byte | (level[at + 2] > own) << 4
+            byte |= (below[at + column] > own) << (column + 5)
+        found[at] = byte | ((middle[at + 2] > own) << 4)
 
 
 @kernel
@@ -64,17 +75,19 @@ def _count_levels(keys: np.ndarray, counts: np.ndarray) -> None:
 def _sort_by_level(
     keys: np.ndarray, higher: np.ndarray, cursors: np.ndarray, entries: np.ndarray
 ) -> None:
+    """Do a counting sort that leaves out level 0, which is the root."""
     for pixel in range(keys.size):
         key = keys[pixel]
         if key:
             place = cursors[key]
-            entries[place], cursors[key] = pixel << 8 | higher[pixel], place + 1
+            entries[place] = (pixel << _PIXEL_SHIFT) | higher[pixel]
+            cursors[key] = place + 1
 
 
 @kernel
 def _join_basins(
     entries: np.ndarray,
-    ends: np.ndarray,
+    ends: np.ndarray,  # of each level's entries
     ways: np.ndarray,
     cells: np.ndarray,  # get each pixel's node
     basin: np.ndarray,  # of each pixel
@@ -84,21 +97,29 @@ def _join_basins(
     saddles: np.ndarray,
     parents: np.ndarray,
     levels: np.ndarray,
-) -> Any:
-    """Number the nodes downwards, and return the root.
+) -> np.uint32:
+    """Make the nodes from the highest level down, with falling numbers. Return the root.
 
     To save branches, some stores are in vain, node 0 is a dummy, and a find starts with two hops.
     """
-    peaks, free = np.uint32(0), np.uint32(parents.size - 1)
+    peaks = np.uint32(0)
+    free = np.uint32(parents.size - 1)  # the next node
     for level in range(ends.size - 1, 0, -1):
-        own, found, first = entries[ends[level - 1] : ends[level]], np.uint32(0), free
+        own = entries[ends[level - 1] : ends[level]]
+        saddle_count = np.uint32(0)
+        first_of_level = free
+        # Each pixel takes the basin of its first way up. With none, it starts a new basin.
         for at in range(own.size):
-            pixel, byte = np.uint32(own[at] >> 8), np.uint8(own[at])
-            way, basin[pixel], saddles[found] = ways[0, byte], peaks, own[at]
+            pixel, byte = np.uint32(own[at] >> _PIXEL_SHIFT), np.uint8(own[at])
+            way = ways[0, byte]
+            basin[pixel] = peaks
+            saddles[saddle_count] = own[at]
             basin[pixel] = basin[np.uint32(pixel + way)]
-            peaks, found = np.uint32(peaks + (way == 0)), np.uint32(found + (ways[1, byte] != 0))
-        for at in range(found):
-            pixel, byte = np.uint32(saddles[at] >> 8), np.uint8(saddles[at])
+            peaks = np.uint32(peaks + (way == 0))
+            saddle_count = np.uint32(saddle_count + (ways[1, byte] != 0))
+        # Each saddle unites the basins of all its ways up.
+        for at in range(saddle_count):
+            pixel, byte = np.uint32(saddles[at] >> _PIXEL_SHIFT), np.uint8(saddles[at])
             root = find_root(sets, sets[sets[basin[pixel]]])
             for turn in range(1, _MOST_WAYS):
                 other = find_root(sets, sets[sets[basin[np.uint32(pixel + ways[turn, byte])]]])
@@ -106,11 +127,12 @@ def _join_basins(
                 joined_at[other] = pixel
                 if ways[turn + 1, byte] == 0:
                     break
+        # Each set with pixels at this level gets one node.
         for at in range(own.size):
-            pixel = np.uint32(own[at] >> 8)
+            pixel = np.uint32(own[at] >> _PIXEL_SHIFT)
             basin[pixel] = root = find_root(sets, sets[sets[basin[pixel]]])
             node = latest[root]
-            is_new = np.uint32(node - 1) >= first  # of a higher level; 0 wraps round
+            is_new = np.uint32(node - 1) >= first_of_level  # `node` is higher; 0 wraps round
             parents[node], levels[free] = free, level
             latest[root] = cells[pixel] = free if is_new else node
             free = np.uint32(free - is_new)
@@ -121,7 +143,7 @@ def _join_basins(
 
 
 @kernel
-def _copy_to_map(cells: np.ndarray, root: Any, node_map: np.ndarray, rows: np.ndarray) -> None:
+def _copy_to_map(cells: np.ndarray, root: int, node_map: np.ndarray, rows: np.ndarray) -> None:
     for row in range(rows.size):
         source, target = cells[row + 1][1:-1], node_map[rows[row] :]
         for column in range(source.size):
@@ -129,20 +151,34 @@ def _copy_to_map(cells: np.ndarray, root: Any, node_map: np.ndarray, rows: np.nd
 
 
 def tile_from_basins(
-    keys: np.ndarray, lowest: Any, span: int, connectivity: int, node_map: np.ndarray, rows: Any
+    keys: np.ndarray,
+    lowest: np.integer,
+    span: int,
+    connectivity: int,
+    node_map: np.ndarray,
+    rows: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill the ``rows`` of the flat map. Return the nodes' parents and keys, by rising key."""
     padded = np.zeros([side + 2 for side in keys.shape], np.uint16)
     np.subtract(keys, lowest, out=padded[1:-1, 1:-1], casting="unsafe")
-    assert padded.size <= 1 << 24  # an entry is a pixel above its byte
-    flat, higher, width = padded.reshape(-1), np.empty(padded.size, np.uint8), padded.shape[1]
+    assert padded.size <= 1 << (32 - _PIXEL_SHIFT)
+    flat, width = padded.reshape(-1), padded.shape[1]
+    higher = np.empty(flat.size, np.uint8)
     entries, basin, joined_at, saddles, parents, levels = np.empty((6, flat.size), np.uint32)
     _find_higher_neighbours(flat, width, higher)
-    _count_levels(flat, counts := np.zeros(span, np.uint32))
-    _sort_by_level(flat, higher, ends := bucket_starts(counts), entries)
-    cells, most_peaks = np.zeros(padded.shape, np.uint32), keys.size // 2 + 1
+
+    counts = np.zeros(span, np.uint32)
+    _count_levels(flat, counts)
+    cursors = bucket_starts(counts)
+    _sort_by_level(flat, higher, cursors, entries)  # which leaves each cursor at its level's end
+
+    cells = np.zeros(padded.shape, np.uint32)
+    most_peaks = keys.size // 2 + 1
     sets, latest = np.arange(most_peaks, dtype=np.uint32), np.zeros(most_peaks, np.uint32)
-    ways, state = _offsets_up(width, connectivity), (basin, sets, latest, joined_at, saddles)
-    root = np.uint32(_join_basins(entries, ends, ways, cells.reshape(-1), *state, parents, levels))
+    ways = _offsets_up(width, connectivity)
+    scratch = basin, sets, latest, joined_at, saddles
+    root = np.uint32(
+        _join_basins(entries, cursors, ways, cells.reshape(-1), *scratch, parents, levels)
+    )
     _copy_to_map(cells, root, node_map, rows)
     return parents[root:] - root, levels[root:].astype(keys.dtype) + lowest

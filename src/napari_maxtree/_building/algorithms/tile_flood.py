@@ -9,33 +9,33 @@ It is the non-recursive flooding of Nistér and Stewénius, with three changes:
 - It writes nodes, not a parent image, so nothing needs canonicalising.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..._runtime.compiling import helper, kernel
 from ..encodings import NodeTree
 from .level_set import add_level, drop_highest, new_level_set
-from .neighbourhood import kernel_offsets
+from .neighbourhood import Offsets, kernel_offsets
 
-_SEEN = np.uint32(1 << 31)
+_SEEN = np.uint32(1 << 31)  # the sign bit, so that `int32(cell) <= 0` means seen, padding or root
 _PAYLOAD = np.uint32((1 << 31) - 1)
 MOST_BUCKETS = 1 << 17
 
 
 @helper
-def _push(cells: np.ndarray, heads: np.ndarray, pending: np.ndarray, pixel: Any, at: Any) -> None:
-    head = heads[at]
+def _push(
+    cells: np.ndarray, heads: np.ndarray, pending: np.ndarray, pixel: int, level: int
+) -> None:
+    head = heads[level]
     cells[pixel] = head | _SEEN
-    heads[at] = pixel
+    heads[level] = pixel
     if head == 0:  # cell 0 is padding, so it can stand for an empty bucket
-        add_level(pending, at)
+        add_level(pending, level)
 
 
 @kernel
 def _flood(
     cells: np.ndarray,
-    offsets: Any,
+    offsets: Offsets,
     heads: np.ndarray,
     pending: np.ndarray,
     parents: np.ndarray,
@@ -120,18 +120,22 @@ def relabel_rows(
     width: int,
     numbers: np.ndarray,
 ) -> None:
+    """Copy rows between flat arrays, with each node replaced by its entry in ``numbers``."""
     for row in range(source_rows.size):
         read, write = source[source_rows[row] :], target[target_rows[row] :]
         for column in range(width):
             write[column] = numbers[read[column] & _PAYLOAD]
 
 
-def flood_tile(keys: np.ndarray, lowest: Any, span: int, connectivity: int) -> tuple[NodeTree, Any]:
+def flood_tile(
+    keys: np.ndarray, lowest: np.integer, span: int, connectivity: int
+) -> tuple[NodeTree, np.ndarray]:
     """Return the tile's tree with its padded cells as the map, and the cells' numbering."""
     cells = np.zeros([side + 2 for side in keys.shape], np.uint32)
     np.subtract(keys, lowest, out=cells[(slice(1, -1),) * keys.ndim], casting="unsafe")
     parents, levels, closed = np.empty((3, keys.size), np.uint32)
-    offsets, heads = kernel_offsets(cells.shape, connectivity), np.zeros(span, np.uint32)
+    offsets = kernel_offsets(cells.shape, connectivity)
+    heads = np.zeros(span, np.uint32)  # of each level's list of queued pixels
     count = _flood(cells.reshape(-1), offsets, heads, new_level_set(span), parents, levels, closed)
     numbers, node_parent, node_level = (np.empty(count, np.uint32) for _ in range(3))
     _number_root_first(closed, parents, levels, numbers, node_parent, node_level)

@@ -6,19 +6,18 @@ knows its next pixels, and seldom branches. Its sets are those of the peaks, whi
 
 import numpy as np
 
-from ..._runtime.array_types import Shape
 from ..._runtime.compiling import either, helper, kernel
 from ..encodings import NodeTree
 from .canonical import fuse_levels
 from .disjoint_sets import find_root, unite_roots
-from .neighbourhood import NONE, kernel_offsets
+from .neighbourhood import NONE, Offsets, kernel_offsets
 from .sorting import sort_from
 
 
 @helper
 def _join_neighbours(
     cells: np.ndarray,
-    offsets: Shape | np.ndarray,
+    offsets: Offsets,
     pixel: int,
     place: int,
     sets: np.ndarray,
@@ -39,7 +38,7 @@ def _join_neighbours(
 @kernel
 def _sweep(
     order: np.ndarray,
-    offsets: Shape | np.ndarray,
+    offsets: Offsets,
     cells: np.ndarray,
     sets: np.ndarray,
     latest: np.ndarray,

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,9 @@ def row_starts(extent: Shape, shape: Shape) -> np.ndarray:
     return starts
 
 
-def drop_redundant(needed: np.ndarray, height: np.ndarray, axis: int, apart: Any = False) -> None:
+def drop_redundant(
+    needed: np.ndarray, height: np.ndarray, axis: int, apart: np.ndarray | bool = False
+) -> None:
     """Of the pairs of pixels across a cut, keep only the peaks along one axis of the cut.
 
     A pair joins its blocks up to its ``height``, the lower of its keys. If the parallel pair
@@ -32,6 +33,21 @@ def drop_redundant(needed: np.ndarray, height: np.ndarray, axis: int, apart: Any
     flags[..., :-1] &= ~rises | apart
 
 
+def slices_across(
+    shape: Shape, step: tuple[int, ...], axis: int, cuts: range
+) -> tuple[list[slice], list[slice]]:
+    """Return the pixels just before the cuts that have a neighbour at ``step``, and those."""
+    near = [
+        slice(max(0, -move), side - max(0, move), 1) for move, side in zip(step, shape, strict=True)
+    ]
+    near[axis] = slice(cuts.start - 1, cuts[-1], cuts.step)
+    far = [
+        slice(span.start + move, span.stop + move, span.step)
+        for move, span in zip(step, near, strict=True)
+    ]
+    return near, far
+
+
 class Tiling:
     """Near-cubic tiles of at most ``tile_size`` pixels, a little longer along rows."""
 
@@ -40,10 +56,10 @@ class Tiling:
         counts = [1] * len(shape)
         sides = list(shape)
         while math.prod(sides) > tile_size:
-            lengths = [*sides[:-1], sides[-1] / 2 + 0.5]
+            lengths = [*sides[:-1], sides[-1] / 2 + 0.5]  # a row counts as half as long
             axis = lengths.index(max(lengths))
             counts[axis] += 1
-            sides[axis] = -(-shape[axis] // counts[axis])
+            sides[axis] = math.ceil(shape[axis] / counts[axis])
         self._bounds = [
             np.arange(count + 1) * side // count for side, count in zip(shape, counts, strict=True)
         ]
@@ -57,6 +73,7 @@ class Tiling:
         return [(axis, int(at)) for axis, b in enumerate(self._bounds) for at in b[1:-1]]
 
     def rows(self, box: Box) -> np.ndarray:
+        """Return the flat index in the image at which each row of a tile starts."""
         corner = np.ravel_multi_index([span.start for span in box], self.shape)
         return row_starts(tuple(span.stop - span.start for span in box), self.shape) + corner
 
@@ -71,9 +88,7 @@ class Tiling:
         for step in neighbour_steps(keys.ndim, connectivity):
             if step[axis] != 1:
                 continue
-            near = [slice(max(0, -s), n - max(0, s)) for s, n in zip(step, self.shape, strict=True)]
-            near[axis] = slice(at - 1, at)
-            far = [slice(n.start + s, n.stop + s) for s, n in zip(step, near, strict=True)]
+            near, far = slices_across(self.shape, step, axis, range(at, at + 1))
             height = np.minimum(keys[tuple(near)], keys[tuple(far)])
             peaks = np.flatnonzero(self._needed_pairs(height, near, far))
             points = np.array(np.unravel_index(peaks, height.shape))
