@@ -5,8 +5,6 @@ S fills from the back, and ``front`` is where it starts so far. A pixel leaves t
 while it is examined, and goes back in if a higher neighbour interrupts it.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..._runtime.compiling import helper, kernel
@@ -26,7 +24,7 @@ from .queues import (
 
 
 @helper
-def _attach(parent: np.ndarray, order: np.ndarray, front: int, pixel: Any, root: Any) -> int:
+def _attach(parent: np.ndarray, order: np.ndarray, front: int, pixel: int, root: int) -> int:
     """Give a pixel its parent and put it in S. A canonical pixel waits for its component."""
     if pixel == root:
         return front
@@ -37,7 +35,13 @@ def _attach(parent: np.ndarray, order: np.ndarray, front: int, pixel: Any, root:
 
 @helper
 def _process_stack(
-    level: np.ndarray, roots: np.ndarray, top: int, tree: Any, front: int, pixel: Any
+    level: np.ndarray,
+    roots: np.ndarray,
+    top: int,
+    parent: np.ndarray,
+    order: np.ndarray,
+    front: int,
+    pixel: int,
 ) -> tuple[int, int]:
     """Close the components above the next pixel's level. Return the new top and front."""
     while level[roots[top]] > level[pixel]:
@@ -46,7 +50,7 @@ def _process_stack(
             top -= 1
         else:
             roots[top] = pixel
-        front = _attach(tree[0], tree[1], front, closed, roots[top])
+        front = _attach(parent, order, front, closed, roots[top])
     return top, front
 
 
@@ -73,7 +77,9 @@ def _nister(
                 continue
             parent[neighbour] = waiting = neighbour
             if level[neighbour] > level[pixel]:
-                waiting, pixel, step, top = pixel, neighbour, 0, top + 1
+                waiting, pixel = pixel, neighbour
+                step = 0
+                top += 1
                 roots[top] = pixel
             bucket_push(queue, level[waiting], waiting)
             add_level(queue.in_use, level[waiting])
@@ -85,7 +91,7 @@ def _nister(
                 order[0] = roots[0]
                 return
         pixel = pop_newest(queue, height)
-        top, front = _process_stack(level, roots, top, (parent, order), front, pixel)
+        top, front = _process_stack(level, roots, top, parent, order, front, pixel)
 
 
 @kernel
@@ -105,7 +111,7 @@ def _wilkinson(
     top, front = 0, order.size
     while waiting and not interrupted(monitor, order.size - front):
         pixel, waiting = heap_pop(heap, waiting)
-        top, front = _process_stack(level, roots, top, (parent, order), front, pixel)
+        top, front = _process_stack(level, roots, top, parent, order, front, pixel)
         for step in range(grid.offsets.size):
             neighbour = neighbour_of(grid, pixel, step)
             if neighbour == NONE or parent[neighbour] != NONE:
@@ -123,7 +129,8 @@ def _wilkinson(
 
 def nister(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level, queue = bucket_levels(levels)
-    parent, order, roots = np.full_like(level, NONE), np.empty_like(level), queue.head.copy()
+    parent, order = np.full_like(level, NONE), np.empty_like(level)
+    roots = np.empty_like(queue.head)  # at most one for each level
     _nister(level, grid_of(levels.shape, connectivity), queue, roots, parent, order, monitor)
     return PixelTree(parent, order)
 

@@ -11,7 +11,10 @@ from numba import types
 from ..._runtime.compiling import helper, instruction
 
 _TIERS = 6  # enough for 2**32 levels
-_ONE, _WORD_SHIFT, _LAST_BIT = np.uint64(1), np.uint64(6), np.uint64(63)
+# All are unsigned, as numba does not keep a mix of uint64 and int64 unsigned.
+_ONE = np.uint64(1)
+_WORD_SHIFT = np.uint64(6)  # a word has 2**6 bits
+_LAST_BIT = np.uint64(63)
 
 
 def new_level_set(levels: int) -> np.ndarray:
@@ -32,8 +35,16 @@ def _leading_zeros(_context: Any, _word: Any) -> Any:
     return types.uint64(types.uint64), generate
 
 
+@instruction
+def _trailing_zeros(_context: Any, _word: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
+
+    return types.uint64(types.uint64), generate
+
+
 @helper
-def add_level(words: np.ndarray, level: Any) -> None:
+def add_level(words: np.ndarray, level: int) -> None:
     position = np.uint64(level)
     for tier in range(_TIERS):
         index = words[tier] + (position >> _WORD_SHIFT)
@@ -45,7 +56,7 @@ def add_level(words: np.ndarray, level: Any) -> None:
 
 
 @helper
-def drop_highest(words: np.ndarray, level: Any) -> int:
+def drop_highest(words: np.ndarray, level: int) -> int:
     """Remove ``level``, which is the highest if present. Return the next, or -1."""
     position = np.uint64(level)
     for tier in range(_TIERS):
@@ -62,16 +73,8 @@ def drop_highest(words: np.ndarray, level: Any) -> int:
     return -1
 
 
-@instruction
-def _trailing_zeros(_context: Any, _word: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(types.boolean, True))
-
-    return types.uint64(types.uint64), generate
-
-
 @helper
-def drop_level(words: np.ndarray, level: Any) -> None:
+def drop_level(words: np.ndarray, level: int) -> None:
     position = np.uint64(level)
     for tier in range(_TIERS):
         index = words[tier] + (position >> _WORD_SHIFT)
@@ -82,12 +85,12 @@ def drop_level(words: np.ndarray, level: Any) -> None:
 
 
 @helper
-def _nearest_bit(word: Any, upwards: bool) -> Any:
+def _nearest_bit(word: np.uint64, upwards: bool) -> np.uint64:
     return _trailing_zeros(word) if upwards else _LAST_BIT - _leading_zeros(word)
 
 
 @helper
-def next_level(words: np.ndarray, level: Any, upwards: bool) -> int:
+def next_level(words: np.ndarray, level: int, upwards: bool) -> int:
     """Return the nearest level above or below ``level``, or -1."""
     position = np.uint64(level)
     for tier in range(_TIERS):

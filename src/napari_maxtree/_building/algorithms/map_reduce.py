@@ -14,9 +14,8 @@ from .canonical import canonical_order
 from .connect import BlockTreeMerger
 from .sorting import rank_keys
 
-SequentialAlgorithm = Callable[
-    [np.ndarray, int, np.ndarray], PixelTree
-]  # levels, connectivity, monitor
+# It takes the levels, the connectivity and a monitor.
+SequentialAlgorithm = Callable[[np.ndarray, int, np.ndarray], PixelTree]
 
 
 def _levels_of(keys: np.ndarray) -> np.ndarray:
@@ -44,7 +43,8 @@ def _on_slabs(
         np.add(tree.parent, start, out=parent[start:stop])
 
     job.part(0, 0.75).watch(build_slab, list(itertools.pairwise(bounds)), size)
-    merger, block = BlockTreeMerger(levels, connectivity, parent), 1
+    merger = BlockTreeMerger(levels, connectivity, parent)
+    block = 1  # the slabs in each block that is merged so far
     while block < slabs:
         cuts = [range(row, row + 1) for row in bounds[block : slabs : 2 * block]]
         job.part(0.75, 0.8).watch(lambda cut, monitor: merger.merge(0, cut, monitor), cuts, size)
@@ -58,7 +58,8 @@ def _on_slabs(
 def build(
     sequential: SequentialAlgorithm, keys: np.ndarray, connectivity: int, job: ThreadedJob
 ) -> tuple[PixelTree, str]:
-    levels, slabs = _levels_of(keys), min(job.threads, len(keys))
+    levels = _levels_of(keys)
+    slabs = min(job.threads, len(keys))
     if slabs == 1:
         tree = job.watch_one(lambda monitor: sequential(levels, connectivity, monitor), keys.size)
     else:

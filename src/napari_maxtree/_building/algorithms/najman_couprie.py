@@ -3,7 +3,7 @@
 A son notes its father, in place of the paper's lists of sons, so merging nodes moves nothing.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def _singletons(count: int) -> _RankedDisjointSets:
 
 
 @helper
-def _link(collection: _RankedDisjointSets, first: Any, second: Any) -> Any:
+def _link(collection: _RankedDisjointSets, first: int, second: int) -> int:
     sets, rank = collection
     if rank[first] > rank[second]:
         first, second = second, first
@@ -72,7 +72,8 @@ def _build_component_tree(
 
 def najman_couprie(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level = levels.reshape(-1)
-    order, father = sort_levels(level), np.full_like(level, NONE)
+    order = sort_levels(level)
+    father = np.full_like(level, NONE)
     _build_component_tree(
         level,
         grid_of(levels.shape, connectivity),
@@ -83,4 +84,6 @@ def najman_couprie(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -
         father,
         monitor,
     )
-    return PixelTree(father, order if stopped(monitor) else canonical_order(level, father, monitor))
+    if stopped(monitor):  # the tree is unfinished, and will be thrown away
+        return PixelTree(father, order)
+    return PixelTree(father, canonical_order(level, father, monitor))

@@ -73,7 +73,8 @@ def _flood(
 def salembier(levels: np.ndarray, connectivity: int, monitor: np.ndarray) -> PixelTree:
     level, queue = bucket_levels(levels)
     grid, lowest = grid_of(levels.shape, connectivity), int(level.argmin())
-    level_root, calls = np.full_like(queue.head, NONE), np.empty((queue.head.size, 2), np.int32)
+    level_root = np.full_like(queue.head, NONE)
+    calls = np.empty((queue.head.size, 2), np.int32)
     tree = PixelTree(np.full_like(level, NONE), np.empty_like(level))
     _flood(level, grid, lowest, queue, level_root, calls, tree.parent, tree.order, monitor)
     return tree

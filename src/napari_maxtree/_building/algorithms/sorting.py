@@ -1,7 +1,5 @@
 """Sorting keys, and ranking them so that a bucket queue can hold them."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._runtime.compiling import kernel
@@ -10,6 +8,7 @@ from ..._runtime.prefetching import AHEAD, CACHED_BYTES, FAR_AHEAD, prefetch
 
 _MOST_COUNTED_LEVELS = 1 << 18
 _FEWEST_FOR_TWO_THREADS = 1 << 18
+_MOST_MOVES_PER_KEY = 4  # of the insertion sort, before a full sort takes over
 
 
 @kernel
@@ -53,29 +52,40 @@ def _sort_in_place(words: np.ndarray, job: ThreadedJob | None) -> None:
 
 @kernel
 def _pack_with_indices(
-    keys: np.ndarray, least: Any, shift: Any, index_bits: Any, words: np.ndarray
-) -> Any:
+    keys: np.ndarray, least: np.uint64, shift: np.uint64, index_bits: np.uint64, words: np.ndarray
+) -> np.uint32:
+    """Make a word of the leading bits and the index of each key from ``least`` on. Count them."""
     count = np.uint32(0)
     for index in range(keys.size):
         key = np.uint64(keys[index])
-        words[count] = (key - least) >> shift << index_bits | np.uint64(index)
+        leading_bits = (key - least) >> shift
+        words[count] = (leading_bits << index_bits) | np.uint64(index)
         count = np.uint32(count + (key >= least))
     return count
 
 
 @kernel
-def _unpack_sorted(words: np.ndarray, keys: Any, index_bits: Any, order: Any, ordered: Any) -> bool:
-    """Put right what the dropped bits leave out of order. Return whether that was little."""
-    mask, moves = (np.uint64(1) << index_bits) - np.uint64(1), 4 * words.size
+def _unpack_sorted(
+    words: np.ndarray,
+    keys: np.ndarray,
+    index_bits: np.uint64,
+    order: np.ndarray,
+    ordered: np.ndarray,
+) -> bool:
+    """Insertion-sort what the dropped bits leave out of order. Return False if that is too much."""
+    index_mask = (np.uint64(1) << index_bits) - np.uint64(1)
+    moves_left = _MOST_MOVES_PER_KEY * words.size
     for position in range(words.size):
-        prefetch(keys, words[min(position + AHEAD, words.size - 1)] & mask)
-        index, at = words[position] & mask, np.uint32(position)
+        prefetch(keys, words[min(position + AHEAD, words.size - 1)] & index_mask)
+        index = words[position] & index_mask
         key = keys[index]
+        at = np.uint32(position)
         while at and ordered[np.uint32(at - 1)] > key:
             order[at], ordered[at] = order[np.uint32(at - 1)], ordered[np.uint32(at - 1)]
-            at, moves = np.uint32(at - 1), moves - 1
+            at = np.uint32(at - 1)
+            moves_left -= 1
         order[at], ordered[at] = index, key
-        if moves < 0:
+        if moves_left < 0:
             return False
     return True
 
@@ -88,10 +98,13 @@ def sort_from(
     NumPy sorts plain integers with SIMD, several times faster than it argsorts. So each key's
     leading bits are sorted with its index behind them.
     """
-    index_bits, words = np.uint64(keys.size.bit_length()), np.empty(keys.size, np.uint64)
+    index_bits = np.uint64(keys.size.bit_length())
+    # Only keys of 64 bits may have to drop some, to make room for the index.
     span = max(int(keys.max(initial=0)) - least, 0) if keys.itemsize == 8 else 0
     shift = np.uint64(max(span.bit_length() + int(index_bits) - 64, 0))
-    words = words[: _pack_with_indices(keys, np.uint64(least), shift, index_bits, words)]
+    words = np.empty(keys.size, np.uint64)
+    count = _pack_with_indices(keys, np.uint64(least), shift, index_bits, words)
+    words = words[:count]
     _sort_in_place(words, job)
     order, ordered = np.empty(words.size, np.uint32), np.empty(words.size, keys.dtype)
     if not _unpack_sorted(words, keys, index_bits, order, ordered):

@@ -48,7 +48,7 @@ def _union_by_rank(
     tree_root: np.ndarray,
     monitor: np.ndarray,
 ) -> None:
-    """Balancing parts a set's root from its tree's root. ``tree_root`` is their ``repr``."""
+    """A balanced set's root need not be its tree's, which is ``tree_root``, their ``repr``."""
     for done in range(order.size):
         if interrupted(monitor, done):
             return
