@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -13,14 +13,17 @@ Answer = TypeVar("Answer")
 Progress = Callable[[float], object]
 
 _POLL_SECONDS = 0.05
-_SMALL, _ELEMENTS_PER_RUN = 50_000, 1 << 18
-_STOP_SLOT, _DONE_SLOT = 0, 1
+_SMALL = 50_000  # items of work; fewer are not worth a thread
+COPIES_PER_ITEM = 8  # so many plain copies count as one such item
+_ELEMENTS_PER_RUN = 1 << 18
+_STOP_SLOT, _DONE_SLOT = 0, 1  # of a monitor
+_REPORT_MASK = (1 << 12) - 1  # a kernel uses its monitor once in 2**12 items
 
 
 @helper
 def interrupted(monitor: np.ndarray, done: int) -> bool:
     """Tell the watching thread how far a long kernel is, and ask whether to stop."""
-    if done & 0xFFF:
+    if done & _REPORT_MASK:
         return False
     monitor[_DONE_SLOT] = done
     return monitor[_STOP_SLOT] != 0
@@ -86,7 +89,7 @@ class ThreadedJob:
         return self if size >= _SMALL else ThreadedJob(1, self._progress)
 
     def together(self, *steps: Callable[[], Any], size: int) -> list[Any]:
-        """Run unlike steps at once, if arrays of ``size`` items make threads worth starting."""
+        """Run different steps at once, if arrays of ``size`` items make threads worth starting."""
         return self.for_size(size).map(lambda step: step(), steps)
 
     def watch(
@@ -113,24 +116,25 @@ class ThreadedJob:
         return self.watch(lambda _, monitor: step(monitor), [None], total)[0]
 
 
-class _WorkerThreads:
+class _WorkerThreads(Generic[Answer]):
     """Threads that take numbered tasks in turn, until none is left or one fails."""
 
-    def __init__(self, task: Callable[[int], Any], count: int) -> None:
+    def __init__(self, task: Callable[[int], Answer], count: int) -> None:
         self.finished = 0
         self._task = task
         self._waiting = list(range(count - 1, -1, -1))
-        self._results: list[Any] = [None] * count
+        self._results: dict[int, Answer] = {}
         self._errors: list[BaseException] = []
         self._threads: list[threading.Thread] = []
 
     def start(self, count: int) -> None:
         for _ in range(count):
-            thread = threading.Thread(target=self._work, name="maxtree-crew", daemon=True)
+            thread = threading.Thread(target=self._work, name="maxtree-worker", daemon=True)
             thread.start()
             self._threads.append(thread)
 
     def run_next_task(self) -> bool:
+        """Return whether there was one."""
         try:
             index = self._waiting.pop()
         except IndexError:
@@ -151,10 +155,10 @@ class _WorkerThreads:
         for thread in self._threads:
             thread.join()
 
-    def results(self) -> list[Any]:
+    def results(self) -> list[Answer]:
         if self._errors:
             raise self._errors.pop()
-        return self._results
+        return [self._results[index] for index in range(len(self._results))]
 
     def _work(self) -> None:
         try:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._runtime.array_types import Box
 from ..._runtime.compiling import either, kernel
-from ..._runtime.job import ThreadedJob
+from ..._runtime.job import COPIES_PER_ITEM, ThreadedJob
 from ..encodings import NodeTree
 from ..keys import wide_keys
 from .band_join import TreePaths, join_paths
@@ -21,8 +21,6 @@ from .tile_basins import MOST_LEVELS, tile_from_basins
 from .tile_flood import MOST_BUCKETS, flood_tile, relabel_rows
 from .tile_sweep import sweep_tile
 from .tiling import Tiling, row_starts
-
-_COPIES_PER_ITEM = 8  # so many plain copies count as one item of work for `ThreadedJob.for_size`
 
 
 @kernel
@@ -248,7 +246,7 @@ def build_tiled(
 
     tiles = job.part(0.05, 0.7).map(build_tile, range(len(boxes)))
     interior_sizes = [tile.parent.size - tile.boundary_size for tile in tiles]
-    work = sum(tile.boundary_size for tile in tiles) + sum(interior_sizes) // _COPIES_PER_ITEM
+    work = sum(tile.boundary_size for tile in tiles) + sum(interior_sizes) // COPIES_PER_ITEM
     forest = _boundary_paths(tiles, cross_edges, job.part(0.7, 0.75).for_size(work))
     tree, joined_count = join_paths(forest, sum(interior_sizes), job.part(0.75, 0.9))
     run_starts = forest.starts
@@ -259,5 +257,5 @@ def build_tiled(
         joined = tree.map[run_starts[at] : run_starts[at + 1]]
         tiles[at].move_into(tree, joined, interior_starts[at])
 
-    job.part(0.9, 1).for_size(keys.size // _COPIES_PER_ITEM).map(move_tile, range(len(tiles)))
+    job.part(0.9, 1).for_size(keys.size // COPIES_PER_ITEM).map(move_tile, range(len(tiles)))
     return NodeTree(node_map, tree.parent, tree.key.astype(keys.dtype, copy=False))

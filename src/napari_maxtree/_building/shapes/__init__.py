@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..._runtime.job import ThreadedJob
+from ..._runtime.array_types import Shape
+from ..._runtime.job import COPIES_PER_ITEM, ThreadedJob
 from ..algorithms import ALGORITHM_TABLE, max_tree_of
 from ..algorithms.auto import other_threads_pixels
 from ..encodings import NodeTree
@@ -16,37 +17,42 @@ SADDLES = ("neutral", "bright", "dark")
 
 _BYTES_PER_FACE = {1: 10, 2: 10, 4: 13, 8: 13}  # by the dtype's size, measured on noise
 _BYTES_PER_FLOODED_FACE = 8  # while a thread works on its tile
+_BYTES_PER_FACE_NOT_IN_PLACE = 15  # more, for any algorithm but `auto`
+_BYTES_PER_PROPAGATED_FACE = 5
 
 
-def count_faces(shape: tuple[int, ...], saddles: str) -> int:
+def count_faces(shape: Shape, saddles: str) -> int:
     return math.prod(face_shape(shape if len(shape) > 1 else (1, *shape), saddles))
 
 
 def face_bytes(faces: int, dtype: np.dtype, algorithm: str, threads: int) -> int:
     """Return what the max-tree of the faces needs."""
     extra = ALGORITHM_TABLE[algorithm].extra_bytes
+    if extra:
+        extra += _BYTES_PER_FACE_NOT_IN_PLACE
     for_threads = other_threads_pixels(faces, threads) * _BYTES_PER_FLOODED_FACE
-    return faces * (_BYTES_PER_FACE[dtype.itemsize] + extra + 15 * bool(extra)) + for_threads
+    return faces * (_BYTES_PER_FACE[dtype.itemsize] + extra) + for_threads
 
 
 def propagation_bytes(faces: int, pixels: int, dtype: np.dtype, threads: int) -> int:
     """Each thread's front has a queue for every level, and each pixel may be a level."""
     levels = min(pixels, 256**dtype.itemsize)
-    front = (
-        4 * levels * lists_per_level(levels) + levels // 7
-    )  # heads and, in a trie, a bit for each
-    return 5 * faces + (2 * dtype.itemsize + 8) * pixels + count_fronts(faces, threads) * front
+    for_heads = 4 * levels * lists_per_level(levels)  # of uint32
+    for_level_set = levels // 7  # a bit for each, and the tiers above them
+    for_fronts = count_fronts(faces, threads) * (for_heads + for_level_set)
+    for_pixels = (2 * dtype.itemsize + 8) * pixels
+    return _BYTES_PER_PROPAGATED_FACE * faces + for_pixels + for_fronts
 
 
 def _flatten_corners(depth: np.ndarray, job: ThreadedJob) -> None:
     """A shape's pixels connect through their sides, so the cells where those meet can be root."""
 
-    def flatten(odd: tuple[int, ...]) -> None:
-        depth[tuple(slice(start, None, 2) for start in odd)] = ROOT_DEPTH
+    def flatten(parity: tuple[int, ...]) -> None:
+        depth[tuple(slice(start, None, 2) for start in parity)] = ROOT_DEPTH
 
-    job.for_size(depth.size // 8).map(
-        flatten, [x for x in np.ndindex((2,) * depth.ndim) if sum(x) > 1]
-    )
+    # A pixel has no odd coordinate, and a side has one.
+    corners = [parity for parity in np.ndindex((2,) * depth.ndim) if sum(parity) > 1]
+    job.for_size(depth.size // COPIES_PER_ITEM).map(flatten, corners)
 
 
 def build_shapes(

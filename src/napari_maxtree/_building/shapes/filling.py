@@ -5,10 +5,9 @@ before a component's first lies in what encloses it, in the other tree. And of t
 components that hold one cell, the smaller starts later.
 """
 
-from typing import Any
-
 import numpy as np
 
+from ..._runtime.array_types import Box
 from ..._runtime.compiling import helper, kernel
 from ..algorithms.sorting import sort_keys
 from ..branches import link_jumps
@@ -23,9 +22,9 @@ def _pass_first_to_parents(parent: np.ndarray, first: np.ndarray) -> None:
 
 @kernel
 def _find_enclosing_components(
-    own: NodeTree, first: Any, other: NodeTree, jump: Any, found: np.ndarray
+    own: NodeTree, first: np.ndarray, other: NodeTree, jump: np.ndarray, found: np.ndarray
 ) -> None:
-    """Those are components of the other tree, at the level of each node's parent."""
+    """Find the other tree's component around each node, at the level of the node's parent."""
     for node in range(1, found.size):
         around = other.map[first[node] - 1] if first[node] else np.uint32(0)
         bound = np.uint32(~own.key[own.parent[node]])
@@ -35,7 +34,7 @@ def _find_enclosing_components(
 
 
 @helper
-def _smaller_shape(first: np.ndarray, one: Any, other: Any) -> Any:
+def _smaller_shape(first: np.ndarray, one: int, other: int) -> int:
     if first[one] == first[other]:
         return max(one, other)
     return one if first[one] > first[other] else other
@@ -54,7 +53,7 @@ def _take_smaller(first: np.ndarray, nodes: np.ndarray, others: np.ndarray) -> N
 
 
 def _enclosing_components(own: NodeTree, other: NodeTree) -> tuple[np.ndarray, np.ndarray]:
-    """Return also each node's first cell."""
+    """Return the other tree's component around each node, and each node's first cell."""
     own, other = (each._replace(map=each.map.reshape(-1)) for each in (own, other))
     first, found = np.empty_like(own.parent), np.zeros_like(own.parent)
     note_first_pixels(own.map, first)
@@ -63,17 +62,18 @@ def _enclosing_components(own: NodeTree, other: NodeTree) -> tuple[np.ndarray, n
     return found, first
 
 
-def with_holes_filled(upper: NodeTree, lower: NodeTree, pixels: tuple[slice, ...]) -> NodeTree:
-    """``lower`` is the max-tree of the inverted uint32 keys. The new map is of ``pixels`` alone."""
-    (holes, first), (around, _) = (
-        _enclosing_components(upper, lower),
-        _enclosing_components(lower, upper),
-    )
+def with_holes_filled(upper: NodeTree, lower: NodeTree, pixels: Box) -> NodeTree:
+    """Return the tree of the filled nodes of ``upper``, with a map of ``pixels`` alone.
+
+    ``lower`` is the max-tree of the inverted uint32 keys.
+    """
+    holes, first = _enclosing_components(upper, lower)
+    around, _ = _enclosing_components(lower, upper)
     _pass_on_smallest(lower.parent, first, around)
     parent, node_map = upper.parent.copy(), upper.map[pixels].copy()
     _take_smaller(first, parent, around.take(holes))
     _take_smaller(first, node_map.reshape(-1), around.take(lower.map[pixels]).reshape(-1))
-    order = sort_keys(first)[0]
+    order = sort_keys(first)[0]  # in which parents come first again
     numbers = np.empty_like(order)
     numbers[order] = np.arange(order.size, dtype=np.uint32)
     return NodeTree(numbers.take(node_map), numbers.take(parent.take(order)), upper.key.take(order))

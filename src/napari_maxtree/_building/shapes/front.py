@@ -1,10 +1,11 @@
-"""The propagation of one front, which gives each face its depth (figures 5 and 7).
+"""The propagation of one front, which gives each face its depth.
 
-One array of cells serves all fronts. A cell has its top bit set until its face is reached, and
-holds its span if that fits. Then it is the link to the next in its queue, and at last its depth.
+These are figures 5 and 7 of Crozet and Géraud 2014. One array of cells serves all fronts. Until its
+face is reached, a cell has its top bit set, and holds the face's span if that fits. Then it links
+to the next face in its queue, and at last it holds the face's depth.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,27 @@ from ..algorithms.level_set import add_level, drop_level, new_level_set, next_le
 from .immersion import FaceLevels, span_of
 
 ROOT_DEPTH = 1
-UNREACHED, SPAN_BITS = np.uint32(1 << 31), 15
-_LEVEL_MASK = (1 << SPAN_BITS) - 1
+UNREACHED = np.uint32(1 << 31)
+SPAN_BITS = 15  # for each of the lowest and the highest level of a face
+MOST_STORED_LEVELS = 1 << SPAN_BITS
+_LEVEL_MASK = MOST_STORED_LEVELS - 1
+_LISTS_PER_LEVEL = 8  # a power of two
+_MOST_LEVELS_WITH_SEVERAL_LISTS = 1 << 16
+
+
+class FaceGrid(NamedTuple):
+    """What all fronts share."""
+
+    faces: FaceLevels
+    offsets: tuple[int, ...]  # from a face to its neighbours
+    cells: np.ndarray  # flat
 
 
 @helper
-def _nearest_level(faces: FaceLevels, cell: Any, face: Any, level: Any, levels: int) -> Any:
-    low, high = np.int64(cell >> SPAN_BITS & _LEVEL_MASK), np.int64(cell & _LEVEL_MASK)
-    if levels > 1 << SPAN_BITS:
+def _nearest_level(faces: FaceLevels, cell: int, face: int, level: int, levels: int) -> np.uint32:
+    """Return the level in the face's span that is nearest to ``level``."""
+    low, high = np.int64((cell >> SPAN_BITS) & _LEVEL_MASK), np.int64(cell & _LEVEL_MASK)
+    if levels > MOST_STORED_LEVELS:
         low, high = span_of(faces, face)
     return np.uint32(min(max(level, low), high))
 
@@ -30,7 +44,7 @@ def _nearest_level(faces: FaceLevels, cell: Any, face: Any, level: Any, levels: 
 @kernel
 def _propagate(
     faces: FaceLevels,
-    offsets: Any,
+    offsets: tuple[int, ...],
     cells: np.ndarray,
     heads: np.ndarray,
     in_use: np.ndarray,
@@ -41,11 +55,14 @@ def _propagate(
 ) -> tuple[int, int, int]:
     """Go on from ``state``: a level, its depth, and a count of faces. Return the new state.
 
-    Its level is -1 if nothing is left. Otherwise another thread has ``idle_threads`` work, and
-    there are faces both above and below that level.
+    Its level is -1 if nothing is left. Otherwise the front should fork: another thread is idle,
+    and there are faces both above and below that level.
     """
     level, depth, done = state
-    upwards, last_slot, push_slot = True, np.uint32(heads.shape[1] - 1), np.uint32(0)
+    upwards = True
+    # A level's lists are filled and emptied in turn. `& last_slot` wraps round.
+    last_slot = np.uint32(heads.shape[1] - 1)
+    push_slot = np.uint32(0)
     while True:
         slot, empty_in_a_row = np.uint32(0), 0
         while empty_in_a_row <= last_slot:
@@ -54,10 +71,12 @@ def _propagate(
             if face == 0:  # that is on the border, so it can stand for none
                 empty_in_a_row += 1
                 continue
-            heads[level, slot], cells[face], empty_in_a_row = cells[face], 0, 0
+            empty_in_a_row = 0
+            heads[level, slot] = cells[face]
+            cells[face] = 0
             for offset in offsets:
                 prefetch(cells, heads[level, slot] + offset)
-            while face:
+            while face:  # a stack of the faces that are found at this level
                 done += 1
                 if interrupted(monitor, done):
                     return -1, depth, done
@@ -107,34 +126,37 @@ def _move_lower_queues(
 
 
 def lists_per_level(levels: int) -> int:
-    """A queued face has left the cache by its turn. Several lists a level can wait at once."""
-    return 8 if levels <= 1 << 16 else 1
+    """A queued face has left the cache by its turn. With several lists, those misses overlap."""
+    return _LISTS_PER_LEVEL if levels <= _MOST_LEVELS_WITH_SEVERAL_LISTS else 1
 
 
 class PropagationFront:
     """A hierarchical queue of faces, and the level and depth that it has reached."""
 
     def __init__(self, levels: int) -> None:
-        self._heads, self._in_use = (
-            np.zeros((levels, lists_per_level(levels)), np.uint32),
-            new_level_set(levels),
-        )
-        self._level, self._depth, self.done = -1, ROOT_DEPTH, 0
+        self._heads = np.zeros((levels, lists_per_level(levels)), np.uint32)
+        self._in_use = new_level_set(levels)
+        self._level = -1
+        self._depth = ROOT_DEPTH
+        self._done = 0  # faces
 
     @property
     def exhausted(self) -> bool:
         return self._level < 0
 
     def seed(self, cells: np.ndarray, face: int, level: int) -> None:
-        self._level, self._heads[level, 0], cells[face] = level, face, 0
+        self._level = level
+        self._heads[level, 0] = face
+        cells[face] = 0
 
     def advance(
-        self, *image: Any, idle_threads: np.ndarray, faces_before_fork: int, monitor: np.ndarray
+        self, grid: FaceGrid, idle_threads: np.ndarray, faces_before_fork: int, monitor: np.ndarray
     ) -> None:
-        """Propagate until exhausted, or until it can fork after ``faces_before_fork`` more faces."""
-        state, earliest = (self._level, self._depth, self.done), self.done + faces_before_fork
-        self._level, self._depth, self.done = _propagate(
-            *image, self._heads, self._in_use, state, idle_threads, earliest, monitor
+        """Propagate until exhausted, or until it can fork for an idle thread."""
+        state = self._level, self._depth, self._done
+        earliest_fork = self._done + faces_before_fork
+        self._level, self._depth, self._done = _propagate(
+            *grid, self._heads, self._in_use, state, idle_threads, earliest_fork, monitor
         )
 
     def fork_into(self, other: "PropagationFront") -> None:

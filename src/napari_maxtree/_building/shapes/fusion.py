@@ -5,7 +5,7 @@ shape holds which, and a face's node is the common ancestor of its pixels' nodes
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,11 @@ from .immersion import subdivided
 
 
 class _ChannelTree(NamedTuple):
+    """One channel's tree of shapes, with what finds common ancestors quickly."""
+
     map: np.ndarray
     parent: np.ndarray
-    base: np.ndarray
+    base: np.ndarray  # of each node's branch
     area: np.ndarray
 
     @classmethod
@@ -34,9 +36,10 @@ class _ChannelTree(NamedTuple):
 
 
 @kernel
-def _find_enclosing_shapes(own: Any, other: Any, found: np.ndarray) -> None:
-    """Find the other channel's smallest shape that holds each of ours, and more."""
-    (node_map, parent, _, area), (other_map, other_parent, base, other_area) = own, other
+def _find_enclosing_shapes(own: _ChannelTree, other: _ChannelTree, found: np.ndarray) -> None:
+    """Find the other channel's smallest shape that strictly contains each of ours."""
+    node_map, parent, _, area = own
+    other_map, other_parent, base, other_area = other
     for pixel in range(node_map.size):
         found[node_map[pixel]] = other_map[pixel]
     for pixel in range(node_map.size):
@@ -81,13 +84,15 @@ def _shape_depths(channels: list[_ChannelTree], job: ThreadedJob) -> list[np.nda
 
 @kernel
 def _find_common_ancestors(
-    parent: Any, base: Any, first: np.ndarray, second: np.ndarray, out: Any
+    parent: np.ndarray, base: np.ndarray, first: np.ndarray, second: np.ndarray, out: np.ndarray
 ) -> None:
     for at in range(out.size):
         out[at] = common_ancestor(parent, base, first[at], second[at])
 
 
-def _common_ancestors(channel: _ChannelTree, first: Any, second: Any, out: np.ndarray) -> None:
+def _common_ancestors(
+    channel: _ChannelTree, first: np.ndarray, second: np.ndarray, out: np.ndarray
+) -> None:
     found = np.empty(out.size, np.uint32)
     _find_common_ancestors(channel.parent, channel.base, first.ravel(), second.ravel(), found)
     out[...] = found.reshape(out.shape)
@@ -96,22 +101,24 @@ def _common_ancestors(channel: _ChannelTree, first: Any, second: Any, out: np.nd
 def depth_of_faces(trees: list[NodeTree], job: ThreadedJob) -> np.ndarray:
     """Return the greatest depth of a shape that covers each cell of the bordered grid."""
     channels = job.part(0, 0.1).map(_ChannelTree.of, trees)
-    depths, deepest = _shape_depths(channels, job.part(0.1, 0.6)), np.zeros((), np.uint32)
+    depths = _shape_depths(channels, job.part(0.1, 0.6))
 
-    def cover(at: int) -> np.ndarray:
+    def depth_in_channel(at: int) -> np.ndarray:
         nodes = subdivided(np.pad(channels[at].map, 1), partial(_common_ancestors, channels[at]))
         return depths[at].take(nodes)
 
+    deepest = np.zeros((), np.uint32)
     for start in range(0, len(channels), job.threads):  # few at once, as they are large
-        for depth in job.part(0.6, 1).map(cover, range(len(channels))[start : start + job.threads]):
+        batch = range(start, min(start + job.threads, len(channels)))
+        for depth in job.part(0.6, 1).map(depth_in_channel, batch):
             deepest = np.maximum(deepest, depth, out=depth)
     return deepest
 
 
 def fuse_shapes(trees: list[NodeTree], algorithm: str, job: ThreadedJob) -> tuple[NodeTree, str]:
+    """Return the max-tree of the faces' depths with its holes filled, and how it was built."""
     depth = depth_of_faces(trees, job.part(0, 0.5))
     upper, method = max_tree_of(depth, algorithm, job.part(0.5, 0.7))
     lower, _ = max_tree_of(np.invert(depth, out=depth), algorithm, job.part(0.7, 0.9))
-    return without_redundant_nodes(
-        with_holes_filled(upper, lower, (slice(2, -2, 2),) * depth.ndim)
-    ), method
+    pixels = (slice(2, -2, 2),) * depth.ndim
+    return without_redundant_nodes(with_holes_filled(upper, lower, pixels)), method

@@ -5,11 +5,11 @@ With too many levels to store spans, `span_of` reads one when the propagation ge
 
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.array_types import Shape
+from ..._runtime.array_types import Box, Shape
 from ..._runtime.compiling import helper
 from ..algorithms.neighbourhood import strides_of
 from ..algorithms.sorting import rank_keys
@@ -18,7 +18,10 @@ _MOST_UNRANKED_LEVELS = 1 << 16
 
 
 class FaceLevels(NamedTuple):
-    """A face's parity has a bit for each axis along which it lies between two pixels."""
+    """The pixels' levels, and the tables that find the pixels around any face.
+
+    A face's parity has a bit for each axis along which it lies between two pixels.
+    """
 
     level: np.ndarray  # flat, per pixel
     width: np.uint32  # faces in a row
@@ -27,17 +30,27 @@ class FaceLevels(NamedTuple):
 
 
 class KhalimskyImmersion(NamedTuple):
+    """An image with a border, and with faces between its pixels."""
+
     faces: FaceLevels
     shape: Shape
-    originals: tuple[slice, ...]  # the faces that are the image's own pixels
+    originals: Box  # the faces that are the image's own pixels
+
+
+def _faces_per_pixel(saddles: str) -> int:
+    """Along one axis. Bright or dark saddles subdivide the image first."""
+    return 2 if saddles == "neutral" else 4
 
 
 def face_shape(shape: Shape, saddles: str) -> Shape:
-    return tuple((side + 1) * (2 if saddles == "neutral" else 4) + 1 for side in shape)
+    return tuple((side + 1) * _faces_per_pixel(saddles) + 1 for side in shape)
 
 
 def border_median(keys: np.ndarray, outside: np.ndarray | None) -> np.integer:
-    """Of two middle keys, take the first in raster order: negation then picks the same pixel."""
+    """Return the median key of the border.
+
+    Of two middle keys it is the first in raster order, so that negation picks the same pixel.
+    """
     rim = np.ones(keys.shape, bool)
     rim[(slice(1, -1),) * keys.ndim] = False
     if outside is not None and not outside.all():
@@ -50,9 +63,11 @@ def border_median(keys: np.ndarray, outside: np.ndarray | None) -> np.integer:
     return border[np.isin(border, middles).argmax()]
 
 
-def subdivided(level: np.ndarray, choose: Callable[..., Any], but: int = -1) -> np.ndarray:
-    """Put ``choose`` of each two neighbours between them, along all axes ``but`` one."""
-    for axis in (axis for axis in reversed(range(level.ndim)) if axis != but):
+def subdivided(level: np.ndarray, choose: Callable[..., object], but: int = -1) -> np.ndarray:
+    """Put ``choose`` of each two neighbours between them, along every axis except ``but``."""
+    for axis in reversed(range(level.ndim)):
+        if axis == but:
+            continue
         shape = [2 * side - 1 if at == axis else side for at, side in enumerate(level.shape)]
         finer = np.empty(shape, level.dtype)
         old, new = level.swapaxes(0, axis), finer.swapaxes(0, axis)
@@ -63,6 +78,7 @@ def subdivided(level: np.ndarray, choose: Callable[..., Any], but: int = -1) -> 
 
 
 def _compact_levels(keys: np.ndarray) -> np.ndarray:
+    """Return levels in the keys' order that are few enough for a queue each."""
     if keys.itemsize == 1:
         return keys
     if keys.max() - keys.min() < _MOST_UNRANKED_LEVELS:
@@ -82,15 +98,16 @@ def immerse(keys: np.ndarray, border_key: np.integer, saddles: str) -> Khalimsky
     for axis, place in enumerate(np.indices(shape[:-1], np.uint32, sparse=True)):
         rows[..., 0] += (place >> 1) * strides[axis]
         rows[..., 1] += (place & 1) << (keys.ndim - 1 - axis)
-    choices = np.array(list(itertools.product((0, 1), repeat=keys.ndim)))
-    corners = ((choices[:, None] & choices) @ strides).astype(np.uint32)
+    # For each parity, the corners of a unit cube, flattened along the axes where it is even.
+    cube = np.array(list(itertools.product((0, 1), repeat=keys.ndim)))
+    corners = ((cube[:, None] & cube) @ strides).astype(np.uint32)
     faces = FaceLevels(level.reshape(-1), np.uint32(shape[-1]), rows.reshape(-1, 2), corners)
-    step = 2 if saddles == "neutral" else 4
+    step = _faces_per_pixel(saddles)
     return KhalimskyImmersion(faces, shape, (slice(step, -step, step),) * keys.ndim)
 
 
 @helper
-def span_of(faces: FaceLevels, face: Any) -> tuple[Any, Any]:
+def span_of(faces: FaceLevels, face: int) -> tuple[np.int64, np.int64]:
     """Return the lowest and the highest level around a face."""
     row = np.uint32(np.uint32(face) // faces.width)
     column = np.uint32(face - row * faces.width)
