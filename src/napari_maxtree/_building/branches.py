@@ -1,6 +1,4 @@
-"""What lies above and below one node."""
-
-from typing import Any
+"""A node's ancestors and descendants, and the branches that a tree divides into."""
 
 import numpy as np
 
@@ -40,7 +38,9 @@ def subtree_of(parent: np.ndarray, node: int) -> np.ndarray:
 
 
 @kernel
-def _place_subtrees(parent: np.ndarray, size: np.ndarray, place: np.ndarray, free: Any) -> None:
+def _place_subtrees(
+    parent: np.ndarray, size: np.ndarray, place: np.ndarray, free: np.ndarray
+) -> None:
     for node in range(parent.size - 1, 0, -1):
         size[parent[node]] += size[node]
     for node in range(1, parent.size):
@@ -50,7 +50,7 @@ def _place_subtrees(parent: np.ndarray, size: np.ndarray, place: np.ndarray, fre
 
 
 def preorder(parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each node's place in a depth-first walk, and the nodes in its subtree."""
+    """Return each node's place in a depth-first walk, and the size of its subtree."""
     size, place = np.ones(parent.size, np.int64), np.zeros(parent.size, np.int64)
     _place_subtrees(parent, size, place, np.ones(parent.size, np.int64))
     return place, size
@@ -58,7 +58,7 @@ def preorder(parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _choose_main_children(
-    parent: np.ndarray, weight: Any, first: np.ndarray, main_child: np.ndarray
+    parent: np.ndarray, weight: np.ndarray, first: np.ndarray, main_child: np.ndarray
 ) -> None:
     for index in range(1, parent.size):
         node = np.uint32(index)
@@ -92,7 +92,7 @@ def branch_bases(parent: np.ndarray, main_child: np.ndarray) -> np.ndarray:
 
 
 @helper
-def common_ancestor(parent: np.ndarray, base: np.ndarray, first: Any, second: Any) -> Any:
+def common_ancestor(parent: np.ndarray, base: np.ndarray, first: int, second: int) -> int:
     """Hopping from branch to branch takes few steps, if branches follow area."""
     while base[first] != base[second]:
         if base[first] > base[second]:
@@ -114,8 +114,9 @@ def _link_jumps(parent: np.ndarray, depth: np.ndarray, jump: np.ndarray) -> None
     for node in range(1, parent.size):
         below = parent[node]
         once, twice = jump[below], jump[jump[below]]
-        even = depth[below] - depth[once] == depth[once] - depth[twice]
-        jump[node], depth[node] = twice if even else below, depth[below] + 1
+        equally_long = depth[below] - depth[once] == depth[once] - depth[twice]
+        jump[node] = twice if equally_long else below
+        depth[node] = depth[below] + 1
 
 
 def link_jumps(parent: np.ndarray) -> np.ndarray:

@@ -1,10 +1,10 @@
 """From an image to its tree."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from .._runtime.array_types import ReadableArray
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
 from .hierarchy import Hierarchy
@@ -21,7 +21,7 @@ def tree_keys(
     job: ThreadedJob | None = None,
 ) -> np.ndarray:
     """Return order keys in which the pixels outside the tree lie at the root's level."""
-    keys = order_keys(values, kind.direction < 0, job)
+    keys = order_keys(values, reverse=kind.direction < 0, job=job)
     if outside is None:
         return keys
     if root_level is None and outside.all():
@@ -32,8 +32,8 @@ def tree_keys(
 
 
 def build_hierarchy(
-    image: Any,
-    mask: Any,
+    image: ReadableArray,
+    mask: ReadableArray | None,
     tree_options: TreeOptions,
     job: ThreadedJob,
     root_level: np.ndarray | None = None,
@@ -41,7 +41,8 @@ def build_hierarchy(
     """``root_level`` is given if the image is only a chunk of a larger one."""
     check_room(*estimate_tree_size(tuple(image.shape), image.dtype, tree_options, job.threads))
     job.report(0.0)
-    (values, excluded), kind = read_pixels(image, mask), KIND_TABLE[tree_options.kind]
+    kind = KIND_TABLE[tree_options.kind]
+    values, excluded = read_pixels(image, mask)
     keys = tree_keys(values, excluded.outside, kind, root_level, job.part(0, 0))
     encoding, method = kind.build(keys, excluded.outside, tree_options, job)
     job.report(1.0)
@@ -62,7 +63,8 @@ def build_on_grid(
         image, mask = np.where(mask, image, root_level), None
     lowest = image.min()
     count = (float(image.max()) - float(lowest)) / grid if grid else math.inf
-    if count >= 2 ** min(np.finfo(image.dtype).nmant, 31):
+    exact_bits = min(np.finfo(image.dtype).nmant, 31)  # both as a float and as an integer
+    if count >= 2**exact_bits:
         tree = build_hierarchy(image, mask, tree_options, job)
         return Hierarchy(tree.nodes, tree.shape, tree.kind, excluded, job.threads, tree.method)
     steps = ((image - lowest) / grid).astype(np.uint16 if count < 2**16 else np.uint32)

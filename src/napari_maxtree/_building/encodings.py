@@ -1,9 +1,10 @@
 """The two encodings of a max-tree, and the linear-time way from each to the other."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.array_types import Shape
 from .._runtime.compiling import kernel
 from .._runtime.job import ThreadedJob
 
@@ -11,7 +12,10 @@ _NO_PIXEL = np.uint32(0xFFFFFFFF)
 
 
 class NodeTree(NamedTuple):
-    """Node 0 is the root, and parents come before their children. Indices are uint32."""
+    """A tree as arrays over its nodes, with a map that gives each pixel's node.
+
+    Node 0 is the root, and parents come before their children. Indices are uint32.
+    """
 
     map: np.ndarray
     parent: np.ndarray
@@ -46,15 +50,13 @@ def _number_nodes(
     return count
 
 
-def nodes_from_pixels(pixels: PixelTree, shape: tuple[int, ...]) -> NodeTree:
+def nodes_from_pixels(pixels: PixelTree, shape: Shape) -> NodeTree:
     assert pixels.key is not None
     node_map, canonical = np.empty_like(pixels.parent), np.empty_like(pixels.parent)
-    canonical = canonical[
-        : _number_nodes(pixels.parent, pixels.order, pixels.key, node_map, canonical)
-    ]
-    return NodeTree(
-        node_map.reshape(shape), node_map[pixels.parent[canonical]], pixels.key[canonical]
-    )
+    count = _number_nodes(pixels.parent, pixels.order, pixels.key, node_map, canonical)
+    canonical = canonical[:count]
+    node_parent = node_map[pixels.parent[canonical]]
+    return NodeTree(node_map.reshape(shape), node_parent, pixels.key[canonical])
 
 
 @kernel
@@ -65,8 +67,9 @@ def note_first_pixels(node_map: np.ndarray, first: np.ndarray) -> None:
 
 @kernel
 def _list_other_pixels(
-    node_map: Any, canonical: Any, start: int, parent: Any, order: np.ndarray
+    node_map: np.ndarray, canonical: np.ndarray, start: int, parent: np.ndarray, order: np.ndarray
 ) -> None:
+    """Point the pixels from ``start`` on at their canonical ones, and list those that are not."""
     count = 0
     for index in range(node_map.size):
         parent[index] = root = canonical[node_map[index]]
@@ -85,7 +88,8 @@ def pixels_from_nodes(nodes: NodeTree, job: ThreadedJob) -> PixelTree:
     """A node's first pixel is canonical. Those come first in S, and the others in raster order."""
     node_map, count = nodes.map.reshape(-1), nodes.parent.size
     parent, order = np.empty(node_map.size, np.uint32), np.empty(node_map.size, np.uint32)
-    note_first_pixels(node_map, canonical := np.full(count, _NO_PIXEL))
+    canonical = np.full(count, _NO_PIXEL)
+    note_first_pixels(node_map, canonical)
     if canonical.max() == _NO_PIXEL:
         raise ValueError(
             "parent and S name each node by a pixel of its own, and some nodes of this tree "
@@ -95,11 +99,12 @@ def pixels_from_nodes(nodes: NodeTree, job: ThreadedJob) -> PixelTree:
     cuts = [node_map.size * share // job.threads for share in range(job.threads + 1)]
     starts = [count + cut - np.count_nonzero(canonical < cut) for cut in cuts]
 
-    def follow(share: int) -> None:
-        own, places = slice(*cuts[share : share + 2]), slice(*starts[share : share + 2])
+    def list_others(share: int) -> None:
+        own = slice(cuts[share], cuts[share + 1])
+        places = slice(starts[share], starts[share + 1])
         _list_other_pixels(node_map[own], canonical, cuts[share], parent[own], order[places])
 
-    job.map(follow, range(job.threads))
+    job.map(list_others, range(job.threads))
     _point_at_parents(nodes.parent, canonical, parent)
     order[:count] = canonical
     return PixelTree(parent, order)

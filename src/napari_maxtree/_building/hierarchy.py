@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._preparing.noise import NoiseEstimate
+from .._runtime.array_types import Shape
 from .._runtime.job import ThreadedJob
 from .._runtime.memo import ComputeOnceCache
 from .algorithms.sorting import histogram
@@ -16,6 +17,8 @@ from .mesh import TriangleMesh
 from .pixels import ExcludedPixels
 
 _PIXELS_PER_THREAD = 1 << 18
+# Each thread counts pixels into an array of its own, which pays only if nodes are few.
+_FEWEST_COUNTED_PIXELS_PER_NODE = 4
 
 
 class OriginalImage(NamedTuple):
@@ -44,7 +47,7 @@ class Hierarchy:
     def __init__(
         self,
         encoding: NodeTree | PixelTree,
-        shape: tuple[int, ...],
+        shape: Shape,
         kind: str,
         excluded: ExcludedPixels,
         threads: int = 1,
@@ -52,16 +55,20 @@ class Hierarchy:
         on_grid: bool = True,
     ) -> None:
         self.on_grid = on_grid  # false for a graph, whose vertices have no positions
-        self.shape, self.kind, self.excluded, self.method = shape, kind, excluded, method
+        self.shape = shape
+        self.kind = kind
+        self.excluded = excluded
+        self.method = method  # a few words on how it was built
         self.direction = KIND_TABLE[kind].direction
         self.dtype = excluded.dtype.newbyteorder("=")
-        self.grid_levels = math.inf  # if levels are multiples of a power of two: up to how many
+        # If the levels are multiples of a power of two, how many such steps they span.
+        self.grid_levels = math.inf
         self.origin: OriginalImage | None = None  # if the tree is that of a prepared image
         self.colours: ColourPixels | None = None  # if so, `level` is only the depth of nesting
         self.mesh: TriangleMesh | None = None
         # Whether, of two neighbours' nodes, one always holds the other.
         self.nested = bool(self.direction)
-        # The first nodes, which are no structures: the root, and each piece of a mesh of several.
+        # How many nodes at the start are no structures: the root, and the pieces of a split mesh.
         self.roots = 1
         self.size = math.prod(shape)
         self.threads = max(1, min(threads, self.size // _PIXELS_PER_THREAD))
@@ -104,9 +111,9 @@ class Hierarchy:
 
     def _count_own(self) -> np.ndarray:
         count = self.parent.size
-        # Each thread counts into an array of its own, which pays only if nodes are few.
-        shares = max(1, min(self.threads, self.size // (4 * count)))
-        parts = np.array_split(self.nodes.map.reshape(-1), shares)
+        useful_threads = self.size // (_FEWEST_COUNTED_PIXELS_PER_NODE * count)
+        threads = max(1, min(self.threads, useful_threads))
+        parts = np.array_split(self.nodes.map.reshape(-1), threads)
         first, *others = self.job.map(lambda part: histogram(part, count), parts)
         for counts in others:
             first += counts

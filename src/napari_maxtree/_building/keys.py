@@ -1,6 +1,6 @@
 """Unsigned order keys: every dtype and both orders look alike to the kernels."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,28 +22,35 @@ def _sign_bit(dtype: np.dtype) -> np.unsignedinteger:
 
 
 @kernel
-def _float_bits_to_keys(bits: np.ndarray, sign: Any, flips: Any, keys: np.ndarray) -> None:
+def _float_bits_to_keys(
+    bits: np.ndarray, sign: np.unsignedinteger, flips: np.unsignedinteger, keys: np.ndarray
+) -> None:
     for at in range(bits.size):
         value = bits[at]
         keys[at] = (~value if value > sign else value | sign) ^ flips  # -0.0 is +0.0
 
 
 @kernel
-def _keys_to_float_bits(keys: np.ndarray, sign: Any, flips: Any, bits: np.ndarray) -> None:
+def _keys_to_float_bits(
+    keys: np.ndarray, sign: np.unsignedinteger, flips: np.unsignedinteger, bits: np.ndarray
+) -> None:
     for at in range(keys.size):
         key = keys[at] ^ flips
         bits[at] = key ^ sign if key >= sign else ~key
 
 
 def _convert_floats(
-    flip: Any, bits: np.ndarray, reverse: bool, job: ThreadedJob | None
+    convert: Callable[..., None], bits: np.ndarray, reverse: bool, job: ThreadedJob | None
 ) -> np.ndarray:
-    flat, found = np.require(bits, None, ["C", "W"]).reshape(-1), np.empty(bits.size, bits.dtype)
-    sign, flips = _sign_bit(bits.dtype), ~bits.dtype.type(0) * bool(reverse)
+    """Run one of the two kernels above, on the job's threads."""
+    flat = np.require(bits, None, ["C", "W"]).reshape(-1)
+    converted = np.empty(bits.size, bits.dtype)
+    sign, zero = _sign_bit(bits.dtype), bits.dtype.type(0)
+    flips = ~zero if reverse else zero
     (job or ThreadedJob()).map(
-        lambda part: flip(flat[part], sign, flips, found[part]), split_into_runs(flat.size, 1)
+        lambda run: convert(flat[run], sign, flips, converted[run]), split_into_runs(flat.size, 1)
     )
-    return found.reshape(bits.shape)
+    return converted.reshape(bits.shape)
 
 
 def order_keys(

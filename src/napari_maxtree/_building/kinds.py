@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.array_types import Shape
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import available_cores
 from .algorithms import ALGORITHM_TABLE, BuiltTree
@@ -25,19 +26,21 @@ class TreeOptions(NamedTuple):
 
 
 class TreeSize(NamedTuple):
-    cells: int
+    """What a tree needs, to be checked before it is built."""
+
+    cells: int  # that it must index: pixels, or the faces of a tree of shapes
     bytes: int  # at the peak of a build, one attribute and one filter
 
 
 def _build_max_tree(
-    keys: np.ndarray, _outside: Any, tree_options: TreeOptions, job: ThreadedJob
+    keys: np.ndarray, _outside: np.ndarray | None, tree_options: TreeOptions, job: ThreadedJob
 ) -> BuiltTree:
     build = ALGORITHM_TABLE[tree_options.algorithm].build
     return build(np.atleast_1d(keys.squeeze()), tree_options.connectivity, job)
 
 
 def _build_shapes(
-    keys: np.ndarray, outside: Any, tree_options: TreeOptions, job: ThreadedJob
+    keys: np.ndarray, outside: np.ndarray | None, tree_options: TreeOptions, job: ThreadedJob
 ) -> BuiltTree:
     root = border_median(keys, outside)
     return build_shapes(keys, root, tree_options.saddles, tree_options.algorithm, job)
@@ -48,14 +51,15 @@ def _lowest_inside(keys: np.ndarray, outside: np.ndarray) -> np.integer:
 
 
 def _max_tree_size(
-    shape: tuple[int, ...], dtype: np.dtype, tree_options: TreeOptions, _threads: int
+    shape: Shape, dtype: np.dtype, tree_options: TreeOptions, _threads: int
 ) -> TreeSize:
-    pixels, extra = math.prod(shape), ALGORITHM_TABLE[tree_options.algorithm].extra_bytes
+    pixels = math.prod(shape)
+    extra = ALGORITHM_TABLE[tree_options.algorithm].extra_bytes
     return TreeSize(pixels, pixels * (_BYTES_PER_PIXEL[dtype.itemsize] + extra))
 
 
 def _shapes_tree_size(
-    shape: tuple[int, ...], dtype: np.dtype, tree_options: TreeOptions, threads: int
+    shape: Shape, dtype: np.dtype, tree_options: TreeOptions, threads: int
 ) -> TreeSize:
     faces = count_faces(shape, tree_options.saddles)
     pixels, for_pixels = _max_tree_size(shape, dtype, tree_options, threads)
@@ -65,15 +69,17 @@ def _shapes_tree_size(
 
 
 class TreeKindSpec(NamedTuple):
+    """One kind of tree: what it is called, how it is built, and what it can do."""
+
     label: str
     help: str
     noun: str
     direction: int  # of the levels from the root on: 1 up, -1 down, 0 either way
-    build: Callable[[np.ndarray, Any, TreeOptions, ThreadedJob], BuiltTree] = _build_max_tree
-    root_key: Callable[[np.ndarray, np.ndarray], np.integer] = _lowest_inside
-    estimate_size: Callable[[tuple[int, ...], np.dtype, TreeOptions, int], TreeSize] = (
-        _max_tree_size
+    build: Callable[[np.ndarray, np.ndarray | None, TreeOptions, ThreadedJob], BuiltTree] = (
+        _build_max_tree
     )
+    root_key: Callable[[np.ndarray, np.ndarray], np.integer] = _lowest_inside
+    estimate_size: Callable[[Shape, np.dtype, TreeOptions, int], TreeSize] = _max_tree_size
     by_chunks: bool = False
     has_saddles: bool = False  # in place of a connectivity
 
@@ -107,7 +113,7 @@ KIND_TABLE = {
 
 
 def estimate_tree_size(
-    shape: tuple[int, ...], dtype: np.dtype, tree_options: TreeOptions, threads: int | None = None
+    shape: Shape, dtype: np.dtype, tree_options: TreeOptions, threads: int | None = None
 ) -> TreeSize:
     return KIND_TABLE[tree_options.kind].estimate_size(
         shape, dtype, tree_options, threads or available_cores()

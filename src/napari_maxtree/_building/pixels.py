@@ -1,8 +1,13 @@
 """Reading any array-like as plain pixels, and setting aside those outside the tree."""
 
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
+
+from .._runtime.array_types import ReadableArray
+
+_Region = tuple[int | slice, ...] | EllipsisType
 
 
 class ExcludedPixels(NamedTuple):
@@ -14,15 +19,15 @@ class ExcludedPixels(NamedTuple):
     negative_zero: np.ndarray | None = None
     hidden: np.ndarray | None = None  # the mask of a masked array
 
-    def restore_values(self, image: np.ndarray, region: Any) -> None:
+    def restore_values(self, image: np.ndarray, region: _Region) -> None:
         """Put the pixels back into ``image``, which shows ``region`` of a result."""
         if self.negative_zero is not None:
             image[self.negative_zero[region] & (image == 0)] = -0.0
         if self.outside is not None and self.original is not None:
             np.copyto(image, self.original[region], where=self.outside[region])
 
-    def restore_nans(self, image: np.ndarray, region: Any) -> None:
-        """No data stays no data."""
+    def restore_nans(self, image: np.ndarray, region: _Region) -> None:
+        """Put only the NaNs back, so that missing data stays missing."""
         if self.original is not None and self.original.dtype.kind == "f":
             np.copyto(image, self.original[region], where=np.isnan(self.original[region]))
 
@@ -33,25 +38,31 @@ class ExcludedPixels(NamedTuple):
         return image if self.hidden is None else np.ma.MaskedArray(image, self.hidden.copy())
 
 
-def as_native_array(array: Any) -> np.ndarray:
+def as_native_array(array: ReadableArray) -> np.ndarray:
     """Return C-ordered values in this machine's byte order, copying only if needed."""
     values = np.asarray(array)
     return np.require(values, values.dtype.newbyteorder("="), ["C", "A"])
 
 
-def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, ExcludedPixels]:
+def _find_negative_zeros(values: np.ndarray) -> np.ndarray | None:
+    bits = values.view(f"i{values.itemsize}")
+    sign_bit_alone = np.iinfo(bits.dtype).min
+    return bits == sign_bit_alone if bits.min(initial=0) == sign_bit_alone else None
+
+
+def read_pixels(
+    image: ReadableArray, mask: ReadableArray | None = None
+) -> tuple[np.ndarray, ExcludedPixels]:
     values = as_native_array(image)
-    hidden = np.ma.getmaskarray(image).copy() if np.ma.isMaskedArray(image) else None
-    reasons = [] if hidden is None else [hidden]
+    hidden = np.ma.getmaskarray(image).copy() if isinstance(image, np.ma.MaskedArray) else None
+    reasons = [] if hidden is None else [hidden]  # for a pixel to be outside the tree
     if mask is not None:
         reasons.append(np.asarray(mask) == 0)
     negative_zero = None
     if values.dtype.kind == "f":
-        bits = values.view(f"i{values.itemsize}")
         if values.size and np.isnan(values.min()):  # which is quicker than looking at each
             reasons.append(np.isnan(values))
-        if bits.min(initial=0) == (lowest := np.iinfo(bits.dtype).min):
-            negative_zero = bits == lowest
+        negative_zero = _find_negative_zeros(values)
     reasons = [reason for reason in reasons if reason.any()]
     if not reasons:
         return values, ExcludedPixels(image.dtype, None, None, negative_zero, hidden)
@@ -59,6 +70,8 @@ def read_pixels(image: Any, mask: Any = None) -> tuple[np.ndarray, ExcludedPixel
     return values, ExcludedPixels(image.dtype, outside, values.copy(), negative_zero, hidden)
 
 
-def read_intensity(image: Any) -> np.ndarray:
+def read_intensity(image: ReadableArray) -> np.ndarray:
     """Return plain pixels, in which those that a masked array hides are NaN."""
-    return as_native_array(image.astype(float).filled(np.nan) if np.ma.is_masked(image) else image)
+    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
+        image = image.astype(float).filled(np.nan)
+    return as_native_array(image)

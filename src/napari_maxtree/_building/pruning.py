@@ -1,4 +1,4 @@
-"""Taking the nodes out of a tree that are no sets of pixels of their own."""
+"""Removing the nodes that hold no pixels, or the same pixels as a child."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def _mark_redundant(parent: np.ndarray, count: np.ndarray, redundant: np.ndarray
 
 
 def without_redundant_nodes(nodes: NodeTree) -> NodeTree:
-    """Of the nodes that hold the same pixels, the last stays."""
+    """Of the nodes that hold the same pixels, the one farthest from the root stays."""
     redundant = np.zeros(nodes.parent.size, bool)
     _mark_redundant(nodes.parent, areas_of(nodes), redundant)
     kept = ~redundant

@@ -1,7 +1,6 @@
 """Spreading values along the tree: to descendants, to ancestors and to pixels."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def _inherit(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> None:
 
 
 def inherit(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> None:
-    """Give each node the value of the nearest kept node at or under it."""
+    """Give each node that is not kept the value of its nearest kept ancestor, in place."""
     _inherit(parent, kept, _as_unsigned(values))
 
 
@@ -38,7 +37,7 @@ def inherited(parent: np.ndarray, kept: np.ndarray, values: np.ndarray) -> np.nd
 
 
 def kept_numbers(parent: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Return, for each node, the place among the kept of the nearest one at or under it."""
+    """Number the kept nodes in order. Any other gets the number of its nearest kept ancestor."""
     numbers = np.cumsum(kept, dtype=np.uint32) - kept
     inherit(parent, kept, numbers)
     return numbers
@@ -58,7 +57,8 @@ def _look_up(node_map: np.ndarray, values: np.ndarray, image: np.ndarray) -> Non
 def look_up(node_map: np.ndarray, values: np.ndarray, job: ThreadedJob) -> np.ndarray:
     """Return ``values[node_map]``."""
     image = np.empty(np.shape(node_map), values.dtype)
-    nodes, pixels, table = np.ravel(node_map), _as_unsigned(image.reshape(-1)), _as_unsigned(values)
+    nodes = np.ravel(node_map)
+    pixels, table = _as_unsigned(image.reshape(-1)), _as_unsigned(values)
     steps = [slice(at, at + _PIXELS_PER_STEP) for at in range(0, nodes.size, _PIXELS_PER_STEP)]
     job.map(lambda step: _look_up(nodes[step], table, pixels[step]), steps)
     return image
@@ -77,7 +77,7 @@ def spread_to_ancestors(parent: np.ndarray, marked: np.ndarray) -> None:
         marked[parent[node]] |= marked[node]
 
 
-def with_ancestors(parent: np.ndarray, groups: Iterable[Any]) -> np.ndarray:
+def with_ancestors(parent: np.ndarray, groups: Iterable[np.ndarray]) -> np.ndarray:
     """Return a mask of the nodes in any of the groups, and of their ancestors."""
     marks = np.zeros(parent.size, np.uint8)
     for nodes in groups:
