@@ -1,10 +1,10 @@
 """The tree of shapes of an image of several channels."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from .._runtime.array_types import ReadableArray, Shape
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
 from .build import tree_keys
@@ -14,6 +14,10 @@ from .pixels import ExcludedPixels, read_pixels
 from .shapes import build_shapes
 from .shapes.fusion import fuse_shapes
 from .shapes.immersion import border_median
+
+_EXTRA_BYTES_PER_FACE = 16  # beyond those of a grey tree of shapes
+_BYTES_PER_CHANNEL = 40  # a pixel
+_BYTES_PER_LINK = 4
 
 
 def _check_colour_options(tree_options: TreeOptions) -> None:
@@ -29,21 +33,25 @@ def _check_colour_options(tree_options: TreeOptions) -> None:
         )
 
 
-def colour_tree_size(shape: tuple[int, ...], channels: int, tree_options: TreeOptions) -> TreeSize:
+def colour_tree_size(shape: Shape, channels: int, tree_options: TreeOptions) -> TreeSize:
     """Each channel has a tree, and each shape a link to every channel."""
     faces, size = estimate_tree_size(shape, np.dtype(np.uint32), tree_options)
-    return TreeSize(faces, size + 16 * faces + math.prod(shape) * channels * (40 + 4 * channels))
+    per_pixel = channels * (_BYTES_PER_CHANNEL + _BYTES_PER_LINK * channels)
+    return TreeSize(faces, size + _EXTRA_BYTES_PER_FACE * faces + per_pixel * math.prod(shape))
 
 
-def _read_colours(image: Any, axis: int, mask: Any) -> tuple[ColourPixels, ExcludedPixels]:
+def _in_any_channel(flags: np.ndarray | None) -> np.ndarray | None:
+    return None if flags is None else np.logical_or.reduce(flags, axis=-1)
+
+
+def _read_colours(
+    image: ReadableArray, axis: int, mask: ReadableArray | None
+) -> tuple[ColourPixels, ExcludedPixels]:
     """A pixel is outside the tree if any of its channels is."""
     image = np.moveaxis(np.asanyarray(image), axis, -1)
     inside = None if mask is None else np.broadcast_to(np.asarray(mask)[..., None], image.shape)
     pixels, excluded = read_pixels(image, inside)
-    outside, hidden = (
-        None if each is None else np.logical_or.reduce(each, axis=-1)
-        for each in (excluded.outside, excluded.hidden)
-    )
+    outside, hidden = _in_any_channel(excluded.outside), _in_any_channel(excluded.hidden)
     if outside is not None:
         excluded = excluded._replace(outside=np.broadcast_to(outside[..., None], image.shape))
     colours = ColourPixels(pixels.copy(), excluded._replace(negative_zero=None), axis)
@@ -51,21 +59,26 @@ def _read_colours(image: Any, axis: int, mask: Any) -> tuple[ColourPixels, Exclu
 
 
 def build_colour(
-    image: Any, axis: int, mask: Any, tree_options: TreeOptions, job: ThreadedJob
+    image: ReadableArray,
+    axis: int,
+    mask: ReadableArray | None,
+    tree_options: TreeOptions,
+    job: ThreadedJob,
 ) -> Hierarchy:
     _check_colour_options(tree_options)
     shape = tuple(side for at, side in enumerate(image.shape) if at != axis % len(image.shape))
-    check_room(*colour_tree_size(shape, count := image.shape[axis], tree_options))
+    count = image.shape[axis]
+    check_room(*colour_tree_size(shape, count, tree_options))
     job.report(0.0)
-    (colours, excluded), trees = _read_colours(image, axis, mask), []
+    colours, excluded = _read_colours(image, axis, mask)
+    trees = []
     for channel in range(count):
         values = np.ascontiguousarray(colours.pixels[..., channel])
         keys = tree_keys(values, excluded.outside, KIND_TABLE[tree_options.kind])
         part = job.part(0.6 * channel / count, 0.6 * (channel + 1) / count)
         root = border_median(keys, excluded.outside)
-        trees.append(
-            build_shapes(keys, root, tree_options.saddles, tree_options.algorithm, part)[0]
-        )
+        shapes, _ = build_shapes(keys, root, tree_options.saddles, tree_options.algorithm, part)
+        trees.append(shapes)
     nodes, method = fuse_shapes(trees, tree_options.algorithm, job.part(0.6, 1))
     tree = Hierarchy(
         nodes, shape, tree_options.kind, excluded, job.threads, f"{method}, {count} channels"

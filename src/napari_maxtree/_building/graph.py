@@ -1,9 +1,8 @@
 """The component tree of a graph whose vertices carry values."""
 
-from typing import Any
-
 import numpy as np
 
+from .._runtime.array_types import ReadableArray
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import available_cores
 from .algorithms.forest_join import join_forest
@@ -16,7 +15,7 @@ from .mesh import TriangleMesh, check_vertex_values
 from .pixels import read_pixels
 
 
-def _edges_of(adjacency: Any, vertices: int) -> np.ndarray:
+def _edges_of(adjacency: object, vertices: int) -> np.ndarray:
     """Return each edge once, in an array of shape (2, edges)."""
     from scipy import sparse  # slow to import, and only graphs need it
 
@@ -45,7 +44,7 @@ def _edges_of(adjacency: Any, vertices: int) -> np.ndarray:
     return np.array(sparse.triu(linked, k=1).nonzero(), np.uint32)
 
 
-def build_graph_hierarchy(values: Any, adjacency: Any, kind: str) -> Hierarchy:
+def build_graph_hierarchy(values: ReadableArray, adjacency: object, kind: str) -> Hierarchy:
     plain, excluded = read_pixels(values)
     edges = _edges_of(adjacency, plain.size)
     keys = tree_keys(plain, excluded.outside, KIND_TABLE[kind]).flatten()
@@ -55,24 +54,32 @@ def build_graph_hierarchy(values: Any, adjacency: Any, kind: str) -> Hierarchy:
 
 
 def _tree_of_pieces(keys: np.ndarray, mesh: TriangleMesh, job: ThreadedJob) -> NodeTree:
-    """A root with no vertex holds the pieces, which come next."""
+    """Return a tree whose root has no vertex, and holds the pieces, which are the next nodes."""
+    # One more vertex, below all others, has an edge to each piece.
     ranks, distinct = rank_keys(keys)
-    firsts = np.unique(mesh.piece, return_index=True)[1]
-    edges = np.c_[mesh.edges, [firsts, np.full(firsts.size, keys.size)]]
+    levels = np.r_[ranks + 1, np.uint32(0)]
+    _, first_vertices = np.unique(mesh.piece, return_index=True)
+    edges = np.c_[mesh.edges, [first_vertices, np.full(first_vertices.size, keys.size)]]
     vertices = np.arange(keys.size + 1, dtype=np.uint32)
-    nodes = join_forest(vertices, np.r_[ranks + 1, np.uint32(0)], edges, job)
-    order = np.argsort(nodes.parent != 0, kind="stable")
+    nodes = join_forest(vertices, levels, edges, job)
+
+    order = np.argsort(nodes.parent != 0, kind="stable")  # the root and its children first
     numbers = np.argsort(order).astype(np.uint32)
     key = distinct[np.maximum(nodes.key[order], 1) - 1]
     return NodeTree(numbers[nodes.map[:-1]], numbers[nodes.parent[order]], key)
 
 
 def build_mesh_hierarchy(
-    values: Any, mask: Any, mesh: TriangleMesh, kind: str, job: ThreadedJob
+    values: ReadableArray,
+    mask: ReadableArray | None,
+    mesh: TriangleMesh,
+    kind: str,
+    job: ThreadedJob,
 ) -> Hierarchy:
     """Each piece is like an image: it has a root, which its vertices with no data join."""
     plain, excluded = read_pixels(check_vertex_values(values, mesh), mask)
-    keys, pieces = tree_keys(plain, excluded.outside, KIND_TABLE[kind]).copy(), mesh.piece.max() + 1
+    keys = tree_keys(plain, excluded.outside, KIND_TABLE[kind]).copy()
+    pieces = int(mesh.piece.max()) + 1
     if excluded.outside is not None:
         lowest = np.full(pieces, keys.max())
         np.minimum.at(lowest, mesh.piece[~excluded.outside], keys[~excluded.outside])
@@ -81,7 +88,9 @@ def build_mesh_hierarchy(
         nodes = join_forest(np.arange(keys.size, dtype=np.uint32), keys, mesh.edges, job)
     else:
         nodes = _tree_of_pieces(keys, mesh, job)
-    method = "a mesh" + f" in {pieces:,} pieces" * int(pieces > 1)
+    method = "a mesh" if pieces == 1 else f"a mesh in {pieces:,} pieces"
     tree = Hierarchy(nodes, plain.shape, kind, excluded, job.threads, method, on_grid=False)
-    tree.mesh, tree.roots = mesh, 1 if pieces == 1 else 1 + int(pieces)
+    tree.mesh = mesh
+    if pieces > 1:
+        tree.roots = 1 + pieces
     return tree

@@ -1,22 +1,24 @@
 """The tree of an image in which a guide decides what is connected (Ouzounis and Wilkinson 2007)."""
 
-from typing import Any
-
 import numpy as np
 
+from .._runtime.array_types import ReadableArray
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
 from .algorithms import max_tree_of
 from .algorithms.forest_join import join_forest
 from .build import tree_keys
 from .encodings import NodeTree
-from .guides import keys_of_guide_image
+from .guides import MakeGuide, StructuringBall, keys_of_guide_image
 from .hierarchy import Hierarchy
 from .kinds import KIND_TABLE, TreeOptions, TreeSize, estimate_tree_size
 from .pixels import ExcludedPixels, read_intensity, read_pixels
 from .pruning import without_redundant_nodes
 
 _JOINING_BYTES = 72  # a pixel, if the guide differs from the image everywhere
+
+# A second image, or a function from the table of guides with its ball.
+GuideSource = ReadableArray | tuple[MakeGuide, StructuringBall]
 
 
 def guide_refusal(kind: str) -> str:
@@ -29,7 +31,7 @@ def guided_tree_size(plain: TreeSize) -> TreeSize:
 
 
 def _attach_pixels_to_guide(guide: NodeTree, keys: np.ndarray, job: ThreadedJob) -> NodeTree:
-    """Each pixel that is not at its guide's level hangs from it, as a vertex of its own."""
+    """Each pixel that is not at its guide's level becomes a vertex, joined to the guide's node."""
     node_map, count = guide.map.reshape(-1), guide.parent.size
     loose = np.flatnonzero(guide.key.take(node_map) != keys)
     vertices = np.arange(count, count + loose.size, dtype=np.uint32)
@@ -42,11 +44,11 @@ def _attach_pixels_to_guide(guide: NodeTree, keys: np.ndarray, job: ThreadedJob)
 def guided_hierarchy(
     values: np.ndarray,
     excluded: ExcludedPixels,
-    guide: Any,
+    guide: GuideSource,
     tree_options: TreeOptions,
     job: ThreadedJob,
 ) -> Hierarchy:
-    """``guide`` is a second image, or a function in the table of guides with its ball."""
+    """As `build_guided`, for pixels that are read already."""
     kind = KIND_TABLE[tree_options.kind]
     keys = tree_keys(values, excluded.outside, kind)
     if isinstance(guide, tuple):
@@ -54,7 +56,8 @@ def guided_hierarchy(
         guide_keys = make(keys, excluded.outside, ball, job.part(0, 0.3))
     else:
         guide_keys = keys_of_guide_image(read_intensity(guide), values.dtype, kind.direction)
-    guide_keys = guide_keys.clip(lowest := keys.min(), keys.max())
+    lowest = keys.min()
+    guide_keys = guide_keys.clip(lowest, keys.max())
     if excluded.outside is not None:
         guide_keys[excluded.outside] = lowest
     guide_keys = np.atleast_1d(guide_keys.squeeze())
@@ -71,12 +74,13 @@ def guided_hierarchy(
 
 
 def build_guided(
-    image: Any, mask: Any, guide: Any, tree_options: TreeOptions, job: ThreadedJob
+    image: ReadableArray,
+    mask: ReadableArray | None,
+    guide: GuideSource,
+    tree_options: TreeOptions,
+    job: ThreadedJob,
 ) -> Hierarchy:
-    check_room(
-        *guided_tree_size(
-            estimate_tree_size(tuple(image.shape), image.dtype, tree_options, job.threads)
-        )
-    )
+    plain_size = estimate_tree_size(tuple(image.shape), image.dtype, tree_options, job.threads)
+    check_room(*guided_tree_size(plain_size))
     job.report(0.0)
     return guided_hierarchy(*read_pixels(image, mask), guide, tree_options, job)

@@ -7,34 +7,38 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.array_types import Shape, Spacing
 from .._runtime.job import ThreadedJob
 from .keys import order_keys, unsigned_like
+
+_RADIUS_TOLERANCE = 1e-9  # so that rounding leaves out no pixel at exactly the radius
 
 
 class StructuringBall(NamedTuple):
     """The pixels whose centres are within a radius."""
 
     radius: float
-    spacing: tuple[float, ...]
+    spacing: Spacing
 
-    def rows(self, shape: tuple[int, ...]) -> dict[int, list[tuple[int, ...]]]:
+    def rows(self, shape: Shape) -> dict[int, list[tuple[int, ...]]]:
         """Return the offsets of its rows along the last axis, by how far they reach."""
-        widest = math.hypot(*np.multiply(shape, self.spacing))
-        radius = min(max(self.radius, min(self.spacing) / 2), widest)  # beyond, nothing changes
-        steps = np.divide(self.spacing, radius * (1 + 1e-9))
+        diagonal = math.hypot(*np.multiply(shape, self.spacing))
+        # Beyond these bounds, nothing changes.
+        radius = min(max(self.radius, min(self.spacing) / 2), diagonal)
+        steps = np.divide(self.spacing, radius * (1 + _RADIUS_TOLERANCE))  # in radii
         reach = np.minimum(1 / steps, np.subtract(shape, 1)).astype(int).tolist()
         rows: dict[int, list[tuple[int, ...]]] = {}
         for offset in itertools.product(*(range(-most, most + 1) for most in reach[:-1])):
-            if (rest := 1 - math.hypot(*(steps[:-1] * offset)) ** 2) >= 0:
-                rows.setdefault(int(min(math.sqrt(rest) / steps[-1], reach[-1])), []).append(offset)
+            squared_half_chord = 1 - math.hypot(*(steps[:-1] * offset)) ** 2
+            if squared_half_chord >= 0:
+                row_reach = int(min(math.sqrt(squared_half_chord) / steps[-1], reach[-1]))
+                rows.setdefault(row_reach, []).append(offset)
         return rows
 
 
 def _maximum_with_shifted(target: np.ndarray, source: np.ndarray, offset: tuple[int, ...]) -> None:
-    here, there = (
-        tuple(slice(max(0, sign * step), min(0, sign * step) or None) for step in offset)
-        for sign in (1, -1)
-    )
+    here = tuple(slice(max(0, step), min(0, step) or None) for step in offset)
+    there = tuple(slice(max(0, -step), min(0, -step) or None) for step in offset)
     np.maximum(target[here], source[there], out=target[here])
 
 
@@ -43,10 +47,13 @@ def _dilation(
 ) -> np.ndarray:
     """Row by row, which takes one power of the radius less than pixel by pixel."""
     keys = keys if outside is None else np.where(outside, 0, keys)
-    rows, line, result = ball.rows(keys.shape), keys.copy(), keys.copy()
+    rows = ball.rows(keys.shape)
+    line = keys.copy()  # the dilation by a row that reaches as far as `reach`
+    result = keys.copy()
+    same_row = (0,) * (keys.ndim - 1)
     for reach in range(max(rows) + 1):
         for step in {reach, -reach} - {0}:
-            _maximum_with_shifted(line, keys, (*[0] * (keys.ndim - 1), step))
+            _maximum_with_shifted(line, keys, (*same_row, step))
         for offset in rows.get(reach, ()):
             job.report(reach / (max(rows) + 1))
             _maximum_with_shifted(result, line, offset)
@@ -66,13 +73,16 @@ def _opening(
     return ~_closing(~keys, outside, ball, job)
 
 
+# From the image's keys and the pixels outside the tree, to the guide's keys.
+MakeGuide = Callable[[np.ndarray, np.ndarray | None, StructuringBall, ThreadedJob], np.ndarray]
+
+
 class GuideSpec(NamedTuple):
+    """One way to get the image that decides what is connected."""
+
     label: str
     help: str
-    # From the image's keys to the guide's. Without it, the caller gives a second image.
-    make: (
-        Callable[[np.ndarray, np.ndarray | None, StructuringBall, ThreadedJob], np.ndarray] | None
-    ) = None
+    make: MakeGuide | None = None  # without it, the caller gives a second image
 
 
 GUIDE_TABLE = {
@@ -112,10 +122,10 @@ def _round_towards_root(guide: np.ndarray, dtype: np.dtype, direction: int) -> n
 def keys_of_guide_image(guide: np.ndarray, dtype: np.dtype, direction: int) -> np.ndarray:
     """Return keys that pass the same thresholds of ``dtype`` as the guide. NaN passes none."""
     if guide.dtype == bool and dtype.kind != "b":  # a mask joins at every level
-        return guide * ~unsigned_like(dtype).type(0)
+        highest_key = ~unsigned_like(dtype).type(0)
+        return guide * highest_key
     if guide.dtype.kind == "f":
         guide = np.where(np.isnan(guide), -direction * np.inf, guide)
-    return order_keys(
-        guide if guide.dtype == dtype else _round_towards_root(guide, dtype, direction),
-        direction < 0,
-    )
+    if guide.dtype != dtype:
+        guide = _round_towards_root(guide, dtype, direction)
+    return order_keys(guide, reverse=direction < 0)

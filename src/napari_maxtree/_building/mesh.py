@@ -1,10 +1,13 @@
 """A mesh of triangles as a graph. Each vertex stands for a third of each of its triangles."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._runtime.array_types import ReadableArray
 from .._runtime.checks import check_image, check_spacing
 from .._runtime.compiling import kernel
 from .._runtime.limits import check_room
@@ -12,8 +15,12 @@ from .algorithms.disjoint_sets import number_sets, unite
 from .algorithms.neighbourhood import NONE
 from .algorithms.sorting import bucket_starts
 
+_BYTES_PER_SIDE = 32  # of a face
+
 
 class TriangleMesh(NamedTuple):
+    """A surface, with its edges and its connected pieces."""
+
     points: np.ndarray  # (vertices, coordinates), times the spacing
     area: np.ndarray  # per vertex
     piece: np.ndarray  # per vertex, from 0
@@ -22,15 +29,14 @@ class TriangleMesh(NamedTuple):
 
     def sides(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the ends of all faces' sides, and how far each one's middle is from the centre."""
-        corners, ends = (
-            self.points[self.faces],
-            np.stack([np.roll(self.faces, n, 1) for n in (1, 2)]),
-        )
+        corners = self.points[self.faces]
+        ends = np.stack([np.roll(self.faces, shift, axis=1) for shift in (1, 2)])
+        # The middle of a side is half as far from the centre as the opposite corner.
         spokes = np.linalg.norm(corners - corners.mean(axis=1, keepdims=True), axis=2) / 2
         return ends.reshape(2, -1), spokes.reshape(-1)
 
 
-def check_mesh(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
+def check_mesh(mesh: Sequence[ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
     try:
         vertices, faces = np.asarray(mesh[0], float), np.asarray(mesh[1])
     except (TypeError, ValueError, LookupError):
@@ -56,8 +62,10 @@ def check_mesh(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _measure_faces(points: np.ndarray, faces: np.ndarray, area: np.ndarray, ends: Any) -> None:
-    """Count also the faces' sides at each vertex that is their lower end."""
+def _measure_faces(
+    points: np.ndarray, faces: np.ndarray, area: np.ndarray, side_counts: np.ndarray
+) -> None:
+    """Add up each vertex's area, and count the sides of faces whose lower end it is."""
     for face in faces:
         a, b, c = points[face[0]], points[face[1]], points[face[2]]
         squares = 0.0  # of the cross product, in any number of dimensions
@@ -65,12 +73,13 @@ def _measure_faces(points: np.ndarray, faces: np.ndarray, area: np.ndarray, ends
             for q in range(p):
                 squares += ((b[p] - a[p]) * (c[q] - a[q]) - (b[q] - a[q]) * (c[p] - a[p])) ** 2
         for corner in range(3):
-            area[face[corner]] += math.sqrt(squares) / 6
-            ends[min(face[corner - 1], face[corner - 2])] += 1
+            area[face[corner]] += math.sqrt(squares) / 6  # a third of half the cross product
+            side_counts[min(face[corner - 1], face[corner - 2])] += 1
 
 
 @kernel
 def _sort_sides(faces: np.ndarray, cursors: np.ndarray, uppers: np.ndarray) -> None:
+    """List the upper ends of all sides, by a counting sort on their lower ends."""
     for face in faces:
         for corner in range(3):
             lower = min(face[corner - 1], face[corner - 2])
@@ -80,7 +89,7 @@ def _sort_sides(faces: np.ndarray, cursors: np.ndarray, uppers: np.ndarray) -> N
 
 @kernel
 def _merge_sides(
-    stops: np.ndarray, uppers: np.ndarray, sets: np.ndarray, latest: Any, lowers: Any
+    stops: np.ndarray, uppers: np.ndarray, sets: np.ndarray, latest: np.ndarray, lowers: np.ndarray
 ) -> int:
     """Leave each edge once, at the start of ``uppers``, and join its ends' sets."""
     count = side = 0
@@ -89,30 +98,33 @@ def _merge_sides(
             upper = uppers[side]
             side += 1
             if latest[upper] != lower:
-                latest[upper], lowers[count], uppers[count] = lower, lower, upper
+                latest[upper] = lower
+                lowers[count], uppers[count] = lower, upper
                 count += 1
                 unite(sets, np.uint32(lower), upper)
     return count
 
 
-def read_mesh(mesh: Any, spacing: Any = None) -> TriangleMesh:
+def read_mesh(mesh: Sequence[ArrayLike], spacing: ArrayLike | None = None) -> TriangleMesh:
     points, faces = check_mesh(mesh)
     points = np.multiply(points, check_spacing(spacing, points.shape[1]) or 1, order="C")
-    check_room(faces.size, 32 * faces.size, "Simplify the mesh.")
-    area, ends = np.zeros(len(points)), np.zeros(len(points), np.uint32)
-    _measure_faces(points, faces, area, ends)
-    stops, edges = bucket_starts(ends), np.empty((2, faces.size), np.uint32)
-    _sort_sides(faces, stops, edges[0])
+    check_room(faces.size, _BYTES_PER_SIDE * faces.size, "Simplify the mesh.")
+    area, side_counts = np.zeros(len(points)), np.zeros(len(points), np.uint32)
+    _measure_faces(points, faces, area, side_counts)
+    cursors = bucket_starts(side_counts)
+    edges = np.empty((2, faces.size), np.uint32)
+    _sort_sides(faces, cursors, edges[0])  # which leaves each cursor where its sides stop
     piece = np.arange(area.size, dtype=np.uint32)
-    count = _merge_sides(stops, edges[0], piece, np.full(area.size, NONE), edges[1])
+    count = _merge_sides(cursors, edges[0], piece, np.full(area.size, NONE), edges[1])
     number_sets(piece)
     return TriangleMesh(points, area, piece, edges[:, :count], faces)
 
 
-def check_vertex_values(values: Any, mesh: TriangleMesh) -> Any:
-    if (values := check_image(values, "image")).shape[-1] != len(mesh.points):
+def check_vertex_values(values: object, mesh: TriangleMesh) -> ReadableArray:
+    array = check_image(values, "image")
+    if array.shape[-1] != len(mesh.points):
         raise ValueError(
             f"The last axis must have a value for each of the mesh's {len(mesh.points):,} "
-            f"vertices, but the shape is {values.shape}."
+            f"vertices, but the shape is {array.shape}."
         )
-    return values
+    return array
