@@ -12,9 +12,16 @@ from typing import NamedTuple
 import psutil
 
 _NO_LIMIT = 2**62  # version 1 has no "max", but a number just under 2**63
+# Lines of /proc/self/cgroup and of /proc/self/mountinfo.
+_MEMBERSHIP = re.compile(r"\d+:(?P<controllers>[^:]*):(?P<path>/.*)")
+_MOUNT = re.compile(
+    r"(?:\S+ ){3}(?P<root>\S+) (?P<place>\S+) .* - (?P<type>cgroup2?) \S* (?P<options>\S+)"
+)
 
 
 class _MemoryFiles(NamedTuple):
+    """The names under which one version of control groups tells of memory."""
+
     limits: tuple[str, ...]
     usage: str
     reclaimable: tuple[str, ...]  # in memory.stat; "file" and "cache" count tmpfs too, which stays
@@ -55,13 +62,14 @@ def _stat_entry(stat: str, key: str, default: float) -> float:
 class _ControlGroup(NamedTuple):
     folder: str
     version: int
-    is_top: bool  # of those that we can see
+    is_top: bool  # whether it is the highest that we can see
 
     def read(self, name: str) -> str:
         return _read_text(f"{self.folder}/{name}")
 
     def free_memory(self) -> float:
-        files, stat = _MEMORY_FILES[self.version], self.read("memory.stat")
+        files = _MEMORY_FILES[self.version]
+        stat = self.read("memory.stat")
         limit = min(_parse_count(self.read(name)) for name in files.limits)
         if self.is_top:  # version 1 tells of the ancestors that a container hides
             limit = min(limit, _stat_entry(stat, "hierarchical_memory_limit", math.inf))
@@ -87,30 +95,54 @@ def _unescaped(field: str) -> str:
     return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field)
 
 
-def _find_groups(process: Path, controller: str) -> list[_ControlGroup]:
-    """Return the process's own group and its ancestors, as far as they are mounted."""
-    own = {}
+def _own_paths(process: Path, controller: str) -> dict[int, PurePosixPath]:
+    """Return the path of the process's own group, by version."""
+    paths = {}
     for line in _read_text(process / "cgroup").splitlines():
-        found = re.fullmatch(r"\d+:([^:]*):(/.*)", line)
-        if found and (not found[1] or controller in found[1].split(",")):
-            own[1 if found[1] else 2] = PurePosixPath(found[2])
+        found = _MEMBERSHIP.fullmatch(line)
+        if not found:
+            continue
+        if not found["controllers"]:  # version 2 has one hierarchy for them all
+            paths[2] = PurePosixPath(found["path"])
+        elif controller in found["controllers"].split(","):
+            paths[1] = PurePosixPath(found["path"])
+    return paths
+
+
+def _mounts(process: Path, controller: str) -> dict[str, tuple[str, int]]:
+    """Return, for each folder where a group is mounted, that group's path and its version."""
     mounts = {}  # a later one hides an earlier one at the same place
     for line in _read_text(process / "mountinfo").splitlines():
-        found = re.fullmatch(r"(?:\S+ ){3}(\S+) (\S+) .* - cgroup(2?) \S* (\S+)", line)
-        if found and (found[3] or controller in found[4].split(",")):
-            mounts[_unescaped(found[2])] = _unescaped(found[1]), 2 if found[3] else 1
+        found = _MOUNT.fullmatch(line)
+        if not found:
+            continue
+        version = 2 if found["type"] == "cgroup2" else 1
+        if version == 2 or controller in found["options"].split(","):
+            mounts[_unescaped(found["place"])] = _unescaped(found["root"]), version
+    return mounts
+
+
+def _find_groups(process: Path, controller: str) -> list[_ControlGroup]:
+    """Return the process's own group and its ancestors, as far as they are mounted."""
+    own = _own_paths(process, controller)
     groups = []
-    for place, (root, version) in mounts.items():
+    for place, (root, version) in _mounts(process, controller).items():
         # With no namespace of its own, a container sees its full path but mounts only the end.
-        if version in own and own[version].is_relative_to(root):
-            below = own[version].relative_to(root)
-            for each in () if ".." in below.parts else (below, *below.parents):
-                groups.append(_ControlGroup(f"{place}/{each}", version, is_top=not each.parts))
+        if version not in own or not own[version].is_relative_to(root):
+            continue
+        below = own[version].relative_to(root)
+        if ".." in below.parts:
+            continue
+        for each in (below, *below.parents):
+            groups.append(_ControlGroup(f"{place}/{each}", version, is_top=not each.parts))
     return groups
 
 
 class ControlGroupLimits:
-    """It finds the groups that have a limit once, and reads their figures anew each time."""
+    """The memory and the cores that a process's control groups leave to it.
+
+    It finds the groups that have a limit once, and reads their figures anew each time.
+    """
 
     def __init__(self, process: Path = Path("/proc/self")) -> None:
         self._memory = [g for g in _find_groups(process, "memory") if g.free_memory() < math.inf]

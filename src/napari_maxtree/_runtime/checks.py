@@ -5,26 +5,29 @@ import logging
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
+from .array_types import Shape, Spacing
+from .job import Progress
 from .limits import available_cores
 
+MOST_AXES = 4
+
+_Value = TypeVar("_Value")
 _log = logging.getLogger("napari_maxtree")
 
 
 def describe_error(error: BaseException) -> str:
+    """Return a message for the user. An unexpected error is named by its type, and logged."""
     if isinstance(error, ValueError | TypeError | MemoryError | OSError) and str(error):
         return str(error)
     _log.debug("A task failed", exc_info=error)
     return f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
 
 
-MOST_AXES = 4
-
-
-def normalise_name(word: Any) -> Any:
+def normalise_name(word: _Value) -> _Value | str:
     return word.strip().lower() if isinstance(word, str) else word
 
 
@@ -37,9 +40,12 @@ def check_name(argument: str, name: object, allowed: Iterable[str]) -> str:
     raise ValueError(f"Unknown {argument} {name!r}.{hint} Allowed: {', '.join(choices)}.")
 
 
-def check_integer(argument: str, value: Any, lowest: int, highest: int | None = None) -> int:
-    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not whole or value < lowest or (highest is not None and value > highest):
+def _is_whole(value: object) -> TypeGuard[int]:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def check_integer(argument: str, value: object, lowest: int, highest: int | None = None) -> int:
+    if not _is_whole(value) or value < lowest or (highest is not None and value > highest):
         span = f"{lowest} or more" if highest is None else f"from {lowest} to {highest}"
         raise ValueError(f"{argument} must be a whole number {span}, not {value!r}.")
     return int(value)
@@ -51,7 +57,8 @@ def check_threads(threads: int | None) -> int:
 
 def check_image(image: Any, argument: str = "image") -> Any:
     """Return something with a shape and a real dtype. Lazy arrays stay unread."""
-    if not (hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)):
+    has_numpy_dtype = isinstance(getattr(image, "dtype", None), np.dtype)
+    if not (has_numpy_dtype and hasattr(image, "shape")):
         try:
             image = np.asarray(image)
         except ValueError as error:
@@ -68,7 +75,7 @@ def check_image(image: Any, argument: str = "image") -> Any:
     return image
 
 
-def check_axis_count(shape: tuple[int, ...]) -> None:
+def check_axis_count(shape: Shape) -> None:
     if len(shape) > MOST_AXES:
         raise ValueError(
             f"image has {len(shape)} axes, but one tree spans 1 to {MOST_AXES}. "
@@ -76,8 +83,8 @@ def check_axis_count(shape: tuple[int, ...]) -> None:
         )
 
 
-def check_channel_axis(axis: int | None, shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Return the shape without it."""
+def check_channel_axis(axis: int | None, shape: Shape) -> Shape:
+    """Return the shape without the channel axis."""
     if axis is None:
         return shape
     axis = check_integer("channel_axis", axis, -len(shape), len(shape) - 1) % len(shape)
@@ -86,13 +93,13 @@ def check_channel_axis(axis: int | None, shape: tuple[int, ...]) -> tuple[int, .
     return shape[:axis] + shape[axis + 1 :]
 
 
-def check_progress(progress: Any) -> Any:
+def check_progress(progress: Progress | None) -> Progress | None:
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of one number, not {progress!r}.")
     return progress
 
 
-def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...] | None:
+def check_spacing(spacing: object, ndim: int) -> Spacing | None:
     if spacing is None:
         return None
     try:
@@ -108,14 +115,14 @@ def check_spacing(spacing: Any, ndim: int) -> tuple[float, ...] | None:
     return tuple(sizes.tolist())
 
 
-def check_shape(argument: str, array: Any, shape: tuple[int, ...]) -> Any:
-    array = check_image(array, argument)
-    if tuple(array.shape) != tuple(shape):
-        raise ValueError(f"{argument} must have the image's shape {shape}, not {array.shape}.")
-    return array
+def check_shape(argument: str, array: object, shape: Shape) -> Any:
+    image = check_image(array, argument)
+    if tuple(image.shape) != tuple(shape):
+        raise ValueError(f"{argument} must have the image's shape {shape}, not {image.shape}.")
+    return image
 
 
-def check_keep(keep: Any, nodes: int) -> np.ndarray:
+def check_keep(keep: object, nodes: int) -> np.ndarray:
     flags = np.asarray(keep)
     if flags.shape != (nodes,):
         raise ValueError(f"keep must hold one bool per node ({nodes}), not shape {flags.shape}.")
@@ -126,15 +133,15 @@ def check_keep(keep: Any, nodes: int) -> np.ndarray:
     return np.array(flags, bool)
 
 
-def is_dask(image: Any) -> bool:
+def is_dask(image: object) -> bool:
     return type(image).__module__.startswith("dask.")
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def check_positive(argument: str, value: Any, of: str = "") -> float:
+def check_positive(argument: str, value: object, of: str = "") -> float:
     if not is_number(value) or not 0 < value < math.inf:
         raise ValueError(f"{argument} must be a positive number{of}, not {value!r}.")
     return float(value)

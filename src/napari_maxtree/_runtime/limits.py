@@ -9,6 +9,8 @@ import psutil
 from .cgroups import ControlGroupLimits
 
 MOST_CELLS = 2**31 - 1
+_BYTES_ASSUMED_FREE = 2**24
+_BYTE_UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB")
 _ADVICE = (
     "Crop or downsample it, filter it slice by slice with a Recipe's `axes`, "
     "or apply the Recipe to a Dask array, chunk by chunk."
@@ -26,9 +28,10 @@ def free_memory() -> int:
 
 
 def format_bytes(count: float) -> str:
-    power = min(int(math.log(max(count, 1), 1024)), 5)
+    power = min(int(math.log(max(count, 1), 1024)), len(_BYTE_UNITS) - 1)
     amount = count / 1024**power
-    return f"{amount:.{int(amount < 10)}f} {('B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
+    decimals = 1 if amount < 10 else 0
+    return f"{amount:.{decimals}f} {_BYTE_UNITS[power]}"
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -41,7 +44,10 @@ def check_room(cells: int, needed: int, advice: str = _ADVICE) -> None:
             f"image needs {cells:,} cells and about {format_bytes(needed)} of memory, "
             f"but one tree indexes at most {MOST_CELLS:,} cells. {advice}"
         )
-    if needed > 2**24 and needed > (free := free_memory()):
+    if needed <= _BYTES_ASSUMED_FREE:
+        return
+    free = free_memory()
+    if needed > free:
         raise TooLargeError(
             f"image needs about {format_bytes(needed)} of memory for its tree, "
             f"but only {format_bytes(free)} is free. {advice}"

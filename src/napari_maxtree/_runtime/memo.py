@@ -9,7 +9,7 @@ import numpy as np
 Value = TypeVar("Value")
 
 
-def _arrays_in(value: Any) -> list[np.ndarray]:
+def _arrays_in(value: object) -> list[np.ndarray]:
     if isinstance(value, tuple | list):
         return [array for item in value for array in _arrays_in(item)]
     return [value] if isinstance(value, np.ndarray) else []

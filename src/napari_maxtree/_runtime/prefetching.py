@@ -8,7 +8,8 @@ from numba.core import cgutils
 
 from .compiling import instruction
 
-AHEAD, FAR_AHEAD = 16, 64  # items; the second for loops that do next to nothing
+AHEAD = 16  # items
+FAR_AHEAD = 64  # for loops that do next to nothing
 CACHED_BYTES = 1 << 23  # a smaller table needs no prefetching
 
 

@@ -2,7 +2,10 @@
 
 import functools
 import re
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pint import Unit
 
 _NO_UNIT = {"", "pixel", "pixels", "px", "pix", "voxel", "voxels", "unknown", "none"}
 _NO_UNIT |= {"reference frame", "dimensionless", "unit", "units"}
@@ -16,7 +19,7 @@ _UNIT_PATTERN = re.compile(r"[^\W\d]{1,30}( ?/ ?[^\W\d]{1,30})?")  # pint would 
 
 
 @functools.lru_cache(256)
-def _parse_unit(text: str) -> Any:
+def _parse_unit(text: str) -> "Unit | None":
     if text in _NO_UNIT or not _UNIT_PATTERN.fullmatch(text):
         return None
     import pint  # slow to import
@@ -33,24 +36,31 @@ def is_known(unit: str) -> bool:
 
 @functools.lru_cache(256)
 def dimension_of(unit: str) -> str:
-    """Return "length", "angle", "time", or none. To pint an angle is a plain number."""
+    """Return "length", "angle", "time", or "" for any other unit."""
     parsed = _parse_unit(unit)
-    return (
-        ""
-        if parsed is None
-        else _DIMENSION_OF_ROOT_UNIT.get(str((1 * parsed).to_root_units().units), "")
-    )
+    if parsed is None:
+        return ""
+    # pint's own dimensionality would not do: to it, an angle is a plain number.
+    root_unit = (1 * parsed).to_root_units().units
+    return _DIMENSION_OF_ROOT_UNIT.get(str(root_unit), "")
 
 
-def symbol_of(unit: Any) -> str:
+def symbol_of(unit: object) -> str:
     """Return the one spelling that we use. An unknown unit stays as it is written."""
     text = str(unit or "").strip()
     lower = _SPELLINGS.get(text.lower(), text.lower())
     if lower in _NO_UNIT:
         return ""
-    # As written, Mm and Mpc are lengths. MM and Nm are none, so their case must be a slip.
-    as_written = lower == text.lower() and (dimension_of(text) or not dimension_of(lower))
-    parsed = _parse_unit("Mpc" if text == "MPC" else text if as_written else lower)
+    if text == "MPC":
+        spelling = "Mpc"
+    elif lower != text.lower():  # one of `_SPELLINGS`
+        spelling = lower
+    elif not dimension_of(text) and dimension_of(lower):
+        # As written, Mm and Mpc are lengths. MM and Nm are not, so their case must be a slip.
+        spelling = lower
+    else:
+        spelling = text
+    parsed = _parse_unit(spelling)
     return text if parsed is None else _OUR_SYMBOLS.get(str(parsed), f"{parsed:~P}")
 
 
