@@ -73,5 +73,5 @@ def read_pixels(
 def read_intensity(image: ReadableArray) -> np.ndarray:
     """Return plain pixels, in which those that a masked array hides are NaN."""
     if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
-        image = image.astype(float).filled(np.nan)
+        return as_native_array(np.ma.filled(image.astype(float), np.nan))
     return as_native_array(image)

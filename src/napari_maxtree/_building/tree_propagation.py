@@ -77,7 +77,7 @@ def spread_to_ancestors(parent: np.ndarray, marked: np.ndarray) -> None:
         marked[parent[node]] |= marked[node]
 
 
-def with_ancestors(parent: np.ndarray, groups: Iterable[np.ndarray]) -> np.ndarray:
+def with_ancestors(parent: np.ndarray, groups: Iterable[np.ndarray | int]) -> np.ndarray:
     """Return a mask of the nodes in any of the groups, and of their ancestors."""
     marks = np.zeros(parent.size, np.uint8)
     for nodes in groups:

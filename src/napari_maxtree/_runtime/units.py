@@ -2,10 +2,7 @@
 
 import functools
 import re
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pint import Unit
+from typing import Any
 
 _NO_UNIT = {"", "pixel", "pixels", "px", "pix", "voxel", "voxels", "unknown", "none"}
 _NO_UNIT |= {"reference frame", "dimensionless", "unit", "units"}
@@ -19,7 +16,8 @@ _UNIT_PATTERN = re.compile(r"[^\W\d]{1,30}( ?/ ?[^\W\d]{1,30})?")  # pint would 
 
 
 @functools.lru_cache(256)
-def _parse_unit(text: str) -> "Unit | None":
+def _parse_unit(text: str) -> Any:
+    """Return pint's unit, or None."""
     if text in _NO_UNIT or not _UNIT_PATTERN.fullmatch(text):
         return None
     import pint  # slow to import

@@ -33,7 +33,9 @@ class FaceGrid(NamedTuple):
 
 
 @helper
-def _nearest_level(faces: FaceLevels, cell: int, face: int, level: int, levels: int) -> np.uint32:
+def _nearest_level(
+    faces: FaceLevels, cell: int, face: int, level: np.int64, levels: int
+) -> np.uint32:
     """Return the level in the face's span that is nearest to ``level``."""
     low, high = np.int64((cell >> SPAN_BITS) & _LEVEL_MASK), np.int64(cell & _LEVEL_MASK)
     if levels > MOST_STORED_LEVELS:
