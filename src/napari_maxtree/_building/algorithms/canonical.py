@@ -5,7 +5,7 @@ In a parent image, every parent becomes the canonical pixel of its node (Carline
 
 import numpy as np
 
-from ..._runtime.compiling import either, helper, kernel
+from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import interrupted
 
 
@@ -73,9 +73,9 @@ def fuse_levels(
     below[0] = node_parent[0] = 0
     for index in range(order.size):
         node = below[below[index + 1]]  # earlier entries already hold their nodes
-        # Written whether or not the node is new, which saves a branch that noise decides.
-        node_parent[count], node_key[count] = node, keys[index]
-        is_new = keys[index] != node_key[node]
-        below[index + 1] = node_map[order[index]] = either(is_new, count, node)
-        count = np.uint32(count + is_new)
+        if keys[index] != node_key[node]:
+            node_parent[count], node_key[count] = node, keys[index]
+            node = count
+            count = np.uint32(count + 1)
+        below[index + 1] = node_map[order[index]] = node
     return count
