@@ -28,7 +28,7 @@ def _tiling(shape: Shape, largest: int, undivided: int, threads: int) -> Tiling:
     if pixels <= undivided:
         return Tiling(shape, pixels)
     fair_share = pixels // (_TILES_PER_THREAD * threads) if threads > 1 else pixels
-    with_slack = fair_share + fair_share // 16  # the sides seldom divide evenly
+    with_slack = fair_share + fair_share // 16
     return Tiling(shape, max(_SMALLEST_TILE, min(largest, with_slack)))
 
 

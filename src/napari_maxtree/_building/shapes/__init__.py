@@ -17,7 +17,7 @@ SADDLES = ("neutral", "bright", "dark")
 
 _BYTES_PER_FACE = {1: 10, 2: 10, 4: 13, 8: 13}  # by the dtype's size, measured on noise
 _BYTES_PER_FLOODED_FACE = 8  # while a thread works on its tile
-_BYTES_PER_FACE_NOT_IN_PLACE = 15  # more, for any algorithm but `auto`
+_PUBLISHED_EXTRA_BYTES_PER_FACE = 15  # for any algorithm but `auto`, beside its own
 _BYTES_PER_PROPAGATED_FACE = 5
 
 
@@ -29,7 +29,7 @@ def face_bytes(faces: int, dtype: np.dtype, algorithm: str, threads: int) -> int
     """Return what the max-tree of the faces needs."""
     extra = ALGORITHM_TABLE[algorithm].extra_bytes
     if extra:
-        extra += _BYTES_PER_FACE_NOT_IN_PLACE
+        extra += _PUBLISHED_EXTRA_BYTES_PER_FACE
     for_threads = other_threads_pixels(faces, threads) * _BYTES_PER_FLOODED_FACE
     return faces * (_BYTES_PER_FACE[dtype.itemsize] + extra) + for_threads
 
