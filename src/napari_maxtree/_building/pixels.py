@@ -4,6 +4,7 @@ from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._runtime.array_types import ReadableArray
 
@@ -38,7 +39,7 @@ class ExcludedPixels(NamedTuple):
         return image if self.hidden is None else np.ma.MaskedArray(image, self.hidden.copy())
 
 
-def as_native_array(array: ReadableArray) -> np.ndarray:
+def as_native_array(array: ArrayLike | ReadableArray) -> np.ndarray:
     """Return C-ordered values in this machine's byte order, copying only if needed."""
     values = np.asarray(array)
     return np.require(values, values.dtype.newbyteorder("="), ["C", "A"])
@@ -70,7 +71,7 @@ def read_pixels(
     return values, ExcludedPixels(image.dtype, outside, values.copy(), negative_zero, hidden)
 
 
-def read_intensity(image: ReadableArray) -> np.ndarray:
+def read_intensity(image: ArrayLike | ReadableArray) -> np.ndarray:
     """Return plain pixels, in which those that a masked array hides are NaN."""
     if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
         return as_native_array(np.ma.filled(image.astype(float), np.nan))
