@@ -25,11 +25,11 @@ from .picking.highlight import PickHighlight
 from .picking.selection import StructureSelection
 from .plumbing.connections import EventConnections
 from .plumbing.layer_marks import LIVE_LAYERS, METADATA_KEY
-from .state.channels import follow_channels, with_colour_chosen
+from .state.channels import show_named_channels, with_channel_as_colour
 from .state.companion_layers import matching_level
 from .state.criteria_editor import CriteriaEditor
 from .state.file_facts import channel_of, file_info_of
-from .state.layer_axes import as_in_the_file
+from .state.layer_axes import with_file_axis_names
 from .state.pixel_edits import PixelEditWatcher
 from .state.recipe_context import RecipeContext
 from .state.recipe_state import RecipeDraft
@@ -75,16 +75,18 @@ class ExplorerModel:
         self.warming = Precompiler(self.runner)
         self.filler.failed.connect(self.tell)
         self.prefetcher.failed.connect(self.tell)
-        self._edits = PixelEditWatcher(viewer.dims, self.settings.reread)
+        self._source_edit_watcher = PixelEditWatcher(viewer.dims, self.settings.reread)
         seconds = self.settings.intensity, self.settings.guide
-        self._second_edits = {each: PixelEditWatcher(viewer.dims, each.reread) for each in seconds}
+        self._companion_edit_watchers = {
+            each: PixelEditWatcher(viewer.dims, each.reread) for each in seconds
+        }
         self.settings.changed.connect(self._watch_for_edits)
         self.workers: list[Any] = [  # all that can be busy; the views add theirs
             *(self.runner, self.filler, self._painter.debounced, self.selection),
             *(
                 self.prefetcher,
-                self._edits,
-                *self._second_edits.values(),
+                self._source_edit_watcher,
+                *self._companion_edit_watchers.values(),
                 self.drawn_labels.debounced,
             ),
             *(self.settings.source_choice.region, self.derived.task_runner),
@@ -96,11 +98,15 @@ class ExplorerModel:
         ]
         self._connections = EventConnections()
         self._connections.add(viewer.layers.events, "inserted", self._on_inserted)
-        self._connections.add(viewer.layers.events, "inserted removed", self._on_layers)
-        self._connections.add(viewer.layers.events, "reordered renamed", self._on_list)
+        self._connections.add(
+            viewer.layers.events, "inserted removed", self._on_layers_added_or_removed
+        )
+        self._connections.add(
+            viewer.layers.events, "reordered renamed", self._on_layers_reordered_or_renamed
+        )
         self.closed = self._awaits_channel = False
-        self._watcher: Any = ensure_main_thread(self.settings.announce)
-        REGISTRATION_CALLBACKS.add(self._watcher)
+        self._on_attribute_registered: Any = ensure_main_thread(self.settings.notify_changed)
+        REGISTRATION_CALLBACKS.add(self._on_attribute_registered)
 
     @property
     def busy(self) -> bool:
@@ -140,13 +146,15 @@ class ExplorerModel:
         self.tell(message)
 
     def load_recipe(self, path: Path) -> None:
-        problem = self.use_recipe(as_in_the_file(Recipe.load(path), self.settings.layer), True)
+        problem = self.use_recipe(
+            with_file_axis_names(Recipe.load(path), self.settings.layer), True
+        )
         self.tell(f"Loaded {path.name}. {problem}".strip())
 
     def use_recipe(self, recipe: Recipe, may_change_source: bool) -> str:
         """Return what the user should know of the channels that it names."""
-        self.settings.load(with_colour_chosen(recipe, self.settings.layer))
-        return follow_channels(self.settings, self.images, may_change_source)
+        self.settings.load(with_channel_as_colour(recipe, self.settings.layer))
+        return show_named_channels(self.settings, self.images, may_change_source)
 
     def save_table(self, path: Path, order: Any = slice(None), drawn: bool = False) -> None:
         measured, settings = (
@@ -155,9 +163,11 @@ class ExplorerModel:
         )
         if measured is None or settings.layer is None:
             raise ValueError("There is no table yet.")
-        request, facts = measured.outcome.request, file_info_of(settings.layer)
-        source, in_file = request.trees.source, facts.world if facts else None
-        world = None if in_file is None else lambda points: in_file(source.in_layer(points))
+        request, file_info = measured.outcome.request, file_info_of(settings.layer)
+        source, in_file = request.trees.source, file_info.world if file_info else None
+        world = (
+            None if in_file is None else lambda points: in_file(source.to_layer_coordinates(points))
+        )
         rows, labels = measured.table.iloc[order].copy(), settings.layer.axis_labels
         spacing = request.view.spacing
         table = (
@@ -206,7 +216,7 @@ class ExplorerModel:
         if self.closed:
             return
         self.closed = True
-        REGISTRATION_CALLBACKS.discard(self._watcher)
+        REGISTRATION_CALLBACKS.discard(self._on_attribute_registered)
         self._connections.release()
         self.warming.close()
         self.whole_volume.cancel()
@@ -223,21 +233,21 @@ class ExplorerModel:
 
     def _watch_for_edits(self) -> None:
         settings = self.settings
-        self._edits.follow(settings.layer, settings.source)
-        for second, watch in self._second_edits.items():
-            watch.follow(second.layer, second.beside(settings.source))
+        self._source_edit_watcher.follow(settings.layer, settings.source)
+        for second, watch in self._companion_edit_watchers.items():
+            watch.follow(second.layer, second.matching_source(settings.source))
 
     def _on_inserted(self, event: Any) -> None:
         if METADATA_KEY in event.value.metadata and event.value not in LIVE_LAYERS:
             detach_from_panel(event.value)  # such as napari's duplicate of the result
 
-    def _on_layers(self) -> None:
+    def _on_layers_added_or_removed(self) -> None:
         if self.settings.layer not in self.images:
             self.settings.choose_layer(None)
             self.start()
         if self._awaits_channel and self.settings.recipe.channel_name is not None:
             self._awaits_channel = False  # choosing a layer adds and removes others
-            problem = follow_channels(self.settings, self.images, may_change_source=True)
+            problem = show_named_channels(self.settings, self.images, may_change_source=True)
             self._awaits_channel = bool(problem)  # a file's layers come one by one
             self.tell(problem)
         settings, present = self.settings, [None, *self.viewer.layers]
@@ -249,8 +259,8 @@ class ExplorerModel:
             settings.choose_intensity(None)
         if settings.guide.layer not in present:
             settings.guide.follow(None)
-            settings.announce()
+            settings.notify_changed()
         self.layers_changed.emit()
 
-    def _on_list(self) -> None:
+    def _on_layers_reordered_or_renamed(self) -> None:
         self.layers_changed.emit()

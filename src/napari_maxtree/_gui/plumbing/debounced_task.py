@@ -20,17 +20,17 @@ class DebouncedTask:
         description: str = "",
     ) -> None:
         self._prepare, self._on_done, self._on_error = prepare, on_done, on_error
-        self._task_runner, self._pause, self._pausing = (
+        self._task_runner, self._debouncer, self._is_scheduled = (
             LatestTaskRunner(description),
             QSignalDebouncer(),
             False,
         )
-        self._pause.setTimeout(pause_milliseconds)
-        self._pause.triggered.connect(self.start)
+        self._debouncer.setTimeout(pause_milliseconds)
+        self._debouncer.triggered.connect(self.start)
 
     @property
     def busy(self) -> bool:
-        return self._pausing or self._task_runner.busy
+        return self._is_scheduled or self._task_runner.busy
 
     @property
     def is_working(self) -> bool:
@@ -38,13 +38,13 @@ class DebouncedTask:
 
     def schedule(self) -> None:
         self._task_runner.cancel()
-        self._pausing = True
-        self._pause.throttle()
+        self._is_scheduled = True
+        self._debouncer.throttle()
 
     def stop(self) -> None:
         self._task_runner.cancel()
-        self._pausing = False
-        self._pause.cancel()
+        self._is_scheduled = False
+        self._debouncer.cancel()
 
     def start(self) -> None:
         """Do the work now, with no pause."""

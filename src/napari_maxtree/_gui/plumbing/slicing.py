@@ -8,7 +8,7 @@ from napari.utils.events import EventEmitter
 
 from .connections import EventConnections
 
-_EVENTS = "point current_step ndisplay order margin_left margin_right"
+_SLICING_EVENTS = "point current_step ndisplay order margin_left margin_right"
 
 
 class SlicingHooks:
@@ -19,8 +19,8 @@ class SlicingHooks:
         self._before = EventEmitter(type_name="slicing")
         self._before.connect(before)
         self._connections, self._call_after = EventConnections(), after
-        self._connections.add(dims.events, _EVENTS, self._before, position="first")
-        self._connections.add(dims.events, _EVENTS, self._on_sliced, position="last")
+        self._connections.add(dims.events, _SLICING_EVENTS, self._before, position="first")
+        self._connections.add(dims.events, _SLICING_EVENTS, self._on_sliced, position="last")
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:

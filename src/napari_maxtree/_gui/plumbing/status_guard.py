@@ -15,12 +15,14 @@ from .slicing import SlicingHooks
 class StatusLineGuard:
     def __init__(self, viewer: napari.Viewer) -> None:
         self._viewer, self._connections = viewer, EventConnections()
-        self._pointed_at: tuple[int, int] | None = None  # the kind of view at the last move
-        self._slicing = SlicingHooks(viewer.dims, self._hold_back, self._hold_back)
-        self._connections.add(viewer.events, "mouse_over_canvas", self._hold_back)
-        self._connections.add(viewer.dims.events, "ndim", self._hold_back)
+        self._view_at_last_move: tuple[int, int] | None = None  # the kind of view at the last move
+        self._slicing = SlicingHooks(
+            viewer.dims, self._silence_until_pointer_moves, self._silence_until_pointer_moves
+        )
+        self._connections.add(viewer.events, "mouse_over_canvas", self._silence_until_pointer_moves)
+        self._connections.add(viewer.dims.events, "ndim", self._silence_until_pointer_moves)
         viewer.mouse_move_callbacks.append(self._on_move)
-        self._hold_back()
+        self._silence_until_pointer_moves()
 
     def release(self) -> None:
         self._slicing.release()
@@ -28,11 +30,15 @@ class StatusLineGuard:
         if self._on_move in self._viewer.mouse_move_callbacks:
             self._viewer.mouse_move_callbacks.remove(self._on_move)
 
-    def _hold_back(self) -> None:
+    def _silence_until_pointer_moves(self) -> None:
         viewer, dims = self._viewer, self._viewer.dims
-        if dims.ndisplay == 3 and self._pointed_at != (3, dims.ndim) and viewer.mouse_over_canvas:
+        if (
+            dims.ndisplay == 3
+            and self._view_at_last_move != (3, dims.ndim)
+            and viewer.mouse_over_canvas
+        ):
             viewer.mouse_over_canvas = False
 
     def _on_move(self, viewer: napari.Viewer, _event: Any) -> None:
-        self._pointed_at = viewer.dims.ndisplay, viewer.dims.ndim
+        self._view_at_last_move = viewer.dims.ndisplay, viewer.dims.ndim
         viewer.mouse_over_canvas = True

@@ -14,7 +14,7 @@ from qtpy.QtCore import QObject, Qt, Signal
 
 from ..._runtime.checks import describe_error
 
-_REPORT_SECONDS, _LINGER_SECONDS, _NOTICED_SECONDS = 0.04, 0.015, 0.2
+_PROGRESS_INTERVAL_SECONDS, _QUICK_SECONDS, _NOTICEABLE_SECONDS = 0.04, 0.015, 0.2
 _TASK_RUNNERS: "weakref.WeakSet[LatestTaskRunner]" = weakref.WeakSet()
 
 
@@ -41,13 +41,13 @@ def gui_thread_signals() -> _GuiThreadSignals:
     return _GuiThreadSignals()
 
 
-_SENDING = threading.Lock()
-atexit.register(_SENDING.acquire)  # a thread that emits while Qt is torn down crashes Python
+_EMIT_LOCK = threading.Lock()
+atexit.register(_EMIT_LOCK.acquire)  # a thread that emits while Qt is torn down crashes Python
 
 
-def _send(call: Callable[[], None]) -> None:
+def _call_on_gui_thread(call: Callable[[], None]) -> None:
     """Have the GUI thread make a call."""
-    with _SENDING:
+    with _EMIT_LOCK:
         gui_thread_signals().called.emit([call])
 
 
@@ -64,7 +64,7 @@ class BackgroundTask:
         self.work, self.on_done, self.on_error = work, on_done, on_error
         self.cancelled = False
         self._on_progress = on_progress
-        self._reported = 0.0
+        self._last_report_time = 0.0
 
     def check(self) -> None:
         if self.cancelled:
@@ -73,9 +73,9 @@ class BackgroundTask:
     def progress(self, fraction: float) -> None:
         """Report from the task's thread, or stop it if it was cancelled."""
         self.check()
-        if time.monotonic() - self._reported > _REPORT_SECONDS:
-            self._reported = time.monotonic()
-            _send(lambda: self._show_progress(fraction))
+        if time.monotonic() - self._last_report_time > _PROGRESS_INTERVAL_SECONDS:
+            self._last_report_time = time.monotonic()
+            _call_on_gui_thread(lambda: self._show_progress(fraction))
 
     def _show_progress(self, fraction: float) -> None:
         if self._on_progress is not None and not self.cancelled:
@@ -91,7 +91,7 @@ class LatestTaskRunner:
         self._running: BackgroundTask | None = None
         self._waiting: BackgroundTask | None = None
         self._thread: threading.Thread | None = None
-        self._last_seconds = self._began = 0.0
+        self._last_task_seconds = self._start_time = 0.0
         _TASK_RUNNERS.add(self)
 
     @property
@@ -101,9 +101,9 @@ class LatestTaskRunner:
 
     @property
     def slow_work(self) -> str:
-        task, age = self._running, time.monotonic() - self._began
+        task, age = self._running, time.monotonic() - self._start_time
         wanted = task is not None and (not task.cancelled or self._waiting is not None)
-        return self._description if wanted and age > _NOTICED_SECONDS else ""
+        return self._description if wanted and age > _NOTICEABLE_SECONDS else ""
 
     def submit(self, task: BackgroundTask, interrupt: bool = True) -> None:
         if interrupt:
@@ -113,8 +113,8 @@ class LatestTaskRunner:
 
     def wait_if_quick(self) -> None:
         """If tasks here are that quick, wait a moment: the result then makes the next repaint."""
-        if self._thread is not None and self._last_seconds < _LINGER_SECONDS:
-            self._thread.join(_LINGER_SECONDS)
+        if self._thread is not None and self._last_task_seconds < _QUICK_SECONDS:
+            self._thread.join(_QUICK_SECONDS)
 
     def cancel(self) -> None:
         self._waiting = None
@@ -125,7 +125,7 @@ class LatestTaskRunner:
         if self._running is None and self._waiting is not None:
             self._running, self._waiting = self._waiting, None
             self._thread = threading.Thread(target=self._run, name="maxtree-lane", daemon=True)
-            self._began = time.monotonic()
+            self._start_time = time.monotonic()
             self._thread.start()
             self._signals.started.emit()
 
@@ -133,24 +133,26 @@ class LatestTaskRunner:
         task, started = self._running, time.thread_time()
         assert task is not None
         try:
-            ending = functools.partial(task.on_done, task.work(task))
+            callback = functools.partial(task.on_done, task.work(task))
         except Exception as error:
-            ending = functools.partial(task.on_error, describe_error(error))
-        self._last_seconds = time.thread_time() - started
-        _send(functools.partial(self._finish, task, ending))
+            callback = functools.partial(task.on_error, describe_error(error))
+        self._last_task_seconds = time.thread_time() - started
+        _call_on_gui_thread(functools.partial(self._finish, task, callback))
 
-    def _finish(self, task: BackgroundTask, ending: Callable[[], None]) -> None:
+    def _finish(self, task: BackgroundTask, callback: Callable[[], None]) -> None:
         self._running = None
         self._start_next()  # first, so that it computes while the canvas repaints
         if not task.cancelled:
-            ending()
+            callback()
 
 
 def busy_task_runners() -> list[LatestTaskRunner]:
     return [task_runner for task_runner in _TASK_RUNNERS if task_runner.busy]
 
 
-def wait_for(work: Callable[[BackgroundTask], object], description: str, patience: float) -> bool:
+def wait_for(
+    work: Callable[[BackgroundTask], object], description: str, timeout_seconds: float
+) -> bool:
     """Hold the GUI thread up while work runs on another. Return whether it ended well in time."""
     task, done, began = BackgroundTask(work, lambda _: None, lambda _: None), [], time.monotonic()
 
@@ -160,11 +162,13 @@ def wait_for(work: Callable[[BackgroundTask], object], description: str, patienc
 
     thread = threading.Thread(target=run, name="maxtree-wait", daemon=True)
     thread.start()
-    thread.join(min(patience, _NOTICED_SECONDS))
-    if thread.is_alive() and patience > _NOTICED_SECONDS:
+    thread.join(min(timeout_seconds, _NOTICEABLE_SECONDS))
+    if thread.is_alive() and timeout_seconds > _NOTICEABLE_SECONDS:
         gui_thread_signals().waiting.emit(description)
         try:
-            thread.join(None if math.isinf(patience) else began + patience - time.monotonic())
+            thread.join(
+                None if math.isinf(timeout_seconds) else began + timeout_seconds - time.monotonic()
+            )
         finally:
             gui_thread_signals().waiting.emit("")
     task.cancelled = True

@@ -90,13 +90,13 @@ class CompanionImage:
         if layer is not None:
             self._connections.add(layer.events, "data", self.reread)
 
-    def beside(self, source: LayerSource | None) -> LayerSource | None:
+    def matching_source(self, source: LayerSource | None) -> LayerSource | None:
         """Return the same pixels of this layer, as the same object while nothing changes."""
         if self.layer is None or source is None:
             return None
         if self._matched is None or self._matched[0] is not source:
             level = matching_level(self.layer, source)
-            found = None if level is None else LayerSource.of(self.layer, level).within(source.box)
+            found = None if level is None else LayerSource.of(self.layer, level).cropped(source.box)
             self._matched = source, found
         return self._matched[1]
 

@@ -13,7 +13,7 @@ from ..._selecting.relative_bounds import BoundScale
 from .layer_units import spans_a_spectrum
 from .settings import ExplorerSettings
 
-_NEXT_ATTRIBUTES = ("area", "contrast", "elongation", "mean", "diameter")
+_SUGGESTED_ATTRIBUTES = ("area", "contrast", "elongation", "mean", "diameter")
 
 
 def _with_row(recipe: Recipe, row: int, *criterion: Criterion) -> list[Criterion]:
@@ -35,32 +35,32 @@ class CriteriaEditor:
 
     def edit(self, row: int, **fields: Any) -> None:
         recipe = self.settings.recipe
-        self._set(_with_row(recipe, row, recipe.criteria[row].replace(**fields)))
+        self._set_criteria(_with_row(recipe, row, recipe.criteria[row].replace(**fields)))
 
     def remove(self, row: int) -> None:
-        self._set(_with_row(self.settings.recipe, row))
+        self._set_criteria(_with_row(self.settings.recipe, row))
 
     def add(self) -> None:
         criteria = self.settings.recipe.criteria
         used = {criterion.attribute for criterion in criteria}
         free = set(self.settings.attributes) - used
-        name = next((name for name in _NEXT_ATTRIBUTES if name in free), "area")
+        name = next((name for name in _SUGGESTED_ATTRIBUTES if name in free), "area")
         self.choose_attribute(len(criteria), name)
 
     def choose_attribute(self, row: int, name: str) -> None:
         self.settings.recipe_state.choose_attribute(row, name)
-        self.settings.announce()
+        self.settings.notify_changed()
 
     def choose_extinction(self, row: int, extrema: str | None) -> None:
         old = self.settings.recipe.criteria[row]
         self.settings.recipe_state.choose_attribute(
             row, old.attribute, extinction=extrema, **old.parameters
         )
-        self.settings.announce()
+        self.settings.notify_changed()
 
-    def _set(self, criteria: list[Criterion]) -> None:
+    def _set_criteria(self, criteria: list[Criterion]) -> None:
         self.settings.recipe_state.set_criteria(criteria)
-        self.settings.announce()
+        self.settings.notify_changed()
 
     def set_ranges(self, ranges: dict[str, tuple[float | None, float | None]]) -> None:
         """Bound each attribute in its first row that is not relative, or in a new one."""
@@ -70,24 +70,26 @@ class CriteriaEditor:
             row = [*plain, name].index(name)
             old = criteria[row] if row < len(criteria) else Criterion(attribute=name)
             criteria[row : row + 1] = [old.replace(min=low, max=high, invert=False)]
-        self._set(criteria)
+        self._set_criteria(criteria)
 
     def use_preset(self, preset: FilterPreset) -> None:
-        self.settings.recipe_state.start_from(preset)
-        self.settings.announce()
+        self.settings.recipe_state.use_preset(preset)
+        self.settings.notify_changed()
 
     def choose_reference(self, row: int, name: str | None) -> None:
         """Make a row's bounds multiples of something else, and keep what they pass."""
 
-        def stick_of(recipe: Recipe, components: TreeComponents) -> BoundScale:
+        def bound_scale_of(recipe: Recipe, components: TreeComponents) -> BoundScale:
             select_nodes(recipe, relative_bounds := relative_bounds_of(recipe, components))
             return relative_bounds.used[row][0] if row in relative_bounds.used else BoundScale()
 
         def adapt(recipe: Recipe, components: TreeComponents) -> Recipe:
             old = recipe.criteria[row]
             bare = old.replace(relative_to=name, min=None, max=None)
-            before = stick_of(recipe, components)
-            after = stick_of(recipe.replace(criteria=_with_row(recipe, row, bare)), components)
+            before = bound_scale_of(recipe, components)
+            after = bound_scale_of(
+                recipe.replace(criteria=_with_row(recipe, row, bare)), components
+            )
             ends = [
                 end
                 if end is None
@@ -97,8 +99,8 @@ class CriteriaEditor:
             low, high = ends if (before.unit > 0) == (after.unit > 0) else ends[::-1]
             return recipe.replace(criteria=_with_row(recipe, row, bare.replace(min=low, max=high)))
 
-        self.settings.recipe_state.adapt_by(adapt)
-        self.settings.announce()
+        self.settings.recipe_state.edit_with_tree(adapt)
+        self.settings.notify_changed()
 
     def choose_units(self, units: str) -> None:
         """Switch units, converting the sizes so that the result stays much the same."""

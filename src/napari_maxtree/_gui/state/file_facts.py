@@ -20,14 +20,18 @@ class LayerFileInfo(NamedTuple):
 
 def file_info_of(layer: Any) -> LayerFileInfo | None:
     """napari copies metadata to projections and the like, and it outlasts a crop of the data."""
-    facts = None if layer is None else layer.metadata.get(FILE_KEY)
-    holds = isinstance(facts, LayerFileInfo) and facts.shape == tuple(layer.level_shapes[0])
-    return facts if holds else None
+    file_info = None if layer is None else layer.metadata.get(FILE_KEY)
+    holds = isinstance(file_info, LayerFileInfo) and file_info.shape == tuple(layer.level_shapes[0])
+    return file_info if holds else None
 
 
 def channel_of(layer: Any) -> str | None:
-    facts = file_info_of(layer)
-    return facts.channels[facts.channel] if facts and facts.channel is not None else None
+    file_info = file_info_of(layer)
+    return (
+        file_info.channels[file_info.channel]
+        if file_info and file_info.channel is not None
+        else None
+    )
 
 
 def are_channels_of_one_image(layer: Any, other: Any) -> bool:

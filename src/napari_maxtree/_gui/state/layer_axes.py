@@ -24,13 +24,13 @@ def guessed_axes(layer: Image) -> list[int]:
     return [axis - len(shape) for axis in guess_axes(shape, layer.axis_labels)]
 
 
-def names_for(layer: Image, axes: tuple[int, ...]) -> list[str] | None:
+def axis_names_for(layer: Image, axes: tuple[int, ...]) -> list[str] | None:
     """Return what other images will know these axes by, if the layer names them."""
     names = [letter_of(layer.axis_labels[axis]) or "Z" for axis in axes]
     return names if names_a_plane(layer.axis_labels) and len(set(names)) == len(names) else None
 
 
-def usable_axes(recipe: Recipe, layer: Image) -> dict[str, Any]:
+def axis_fields_for(recipe: Recipe, layer: Image) -> dict[str, Any]:
     """Return the recipe's fields for axes, with positions in this layer.
 
     As in a batch, a file's axes of length 1 are looped over.
@@ -51,18 +51,18 @@ def usable_axes(recipe: Recipe, layer: Image) -> dict[str, Any]:
 
 def axes_fit(recipe: Recipe, layer: Image) -> bool:
     try:
-        usable_axes(recipe, layer)
+        axis_fields_for(recipe, layer)
     except ValueError:
         return False
     return True
 
 
-def as_in_the_file(recipe: Recipe, layer: Image | None) -> Recipe:
+def with_file_axis_names(recipe: Recipe, layer: Image | None) -> Recipe:
     """A stored recipe's positions count the file's axes, which the layer may have rearranged."""
-    facts, axes = file_info_of(layer), recipe.axes
-    if layer is None or not facts or not axes or recipe.axis_names or isinstance(axes[0], str):
+    file_info, axes = file_info_of(layer), recipe.axes
+    if layer is None or not file_info or not axes or recipe.axis_names or isinstance(axes[0], str):
         return recipe
-    stored, roles = facts.stored_labels, roles_of(facts.stored_labels)
+    stored, roles = file_info.stored_labels, roles_of(file_info.stored_labels)
     fit = all(-len(stored) <= at < len(stored) and letter_of(stored[at]) for at in axes)
     if (
         stored == tuple(layer.axis_labels)

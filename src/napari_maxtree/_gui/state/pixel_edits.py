@@ -13,7 +13,7 @@ from ..plumbing.debounced_task import DebouncedTask
 from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from .source import TRANSFORM_EVENTS, LayerSource
 
-_PAUSE_MILLISECONDS = _LEAST_INTERVAL = 150
+_PAUSE_MILLISECONDS = _SHORTEST_POLL_MILLISECONDS = 150
 _IDLE_PER_BUSY = 50
 
 
@@ -28,62 +28,62 @@ class PixelEditWatcher:
         self._dims, self._on_edit, self._connections = dims, on_edit, EventConnections()
         self._layer: Image | Surface | None = None
         self._source: LayerSource | None = None
-        self._view: Any = None
-        self._check = DebouncedTask(
+        self._last_view: Any = None
+        self._debounced_check = DebouncedTask(
             self._prepare, self._on_checked, lambda _: None, _PAUSE_MILLISECONDS
         )
-        self._patrol, self._timer = LatestTaskRunner(), QTimer()
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._on_timer)
-        self._interval = _LEAST_INTERVAL
+        self._poll_runner, self._poll_timer = LatestTaskRunner(), QTimer()
+        self._poll_timer.setSingleShot(True)
+        self._poll_timer.timeout.connect(self._on_timer)
+        self._poll_milliseconds = _SHORTEST_POLL_MILLISECONDS
 
     @property
     def busy(self) -> bool:
-        return self._check.busy
+        return self._debounced_check.busy
 
     def follow(self, layer: Image | Surface | None, source: LayerSource | None) -> None:
         if layer is self._layer and source is self._source:
             return
         self._connections.release()
-        self._check.stop()
-        self._patrol.cancel()
+        self._debounced_check.stop()
+        self._poll_runner.cancel()
         self._layer, self._source = layer, source
         if layer is not None:
-            self._view = self._view_now()
+            self._last_view = self._current_view()
             self._connections.add(layer.events, "set_data reload", self._on_drawn)
             self._connections.add(layer.events, TRANSFORM_EVENTS, self._on_moved)
             self._connections.add(layer.events, "visible", self._on_visible)
-        self._patrol_if_hidden()
+        self._poll_if_hidden()
 
     @property
     def _is_in_memory(self) -> bool:
         return self._source is not None and self._source.is_editable_in_memory
 
-    def _view_now(self) -> Any:
+    def _current_view(self) -> Any:
         dims, layer = self._dims, self._layer
         assert layer is not None
         tile = (layer.data_level, layer.corner_pixels.tobytes()) if layer.multiscale else None
         return dims.point, dims.order, dims.ndisplay, dims.margin_left, dims.margin_right, tile
 
     def _on_drawn(self) -> None:
-        before, self._view = self._view, self._view_now()
-        if self._view == before or self._is_in_memory:
-            self._check.schedule()
+        before, self._last_view = self._last_view, self._current_view()
+        if self._last_view == before or self._is_in_memory:
+            self._debounced_check.schedule()
 
     def _on_moved(self) -> None:
         if not self._is_in_memory:  # that was no edit, and reading it again may take long
-            self._check.stop()
+            self._debounced_check.stop()
 
     def _on_visible(self) -> None:
         if self._layer is not None and self._layer.visible:
-            self._check.schedule()
-        self._patrol_if_hidden()
+            self._debounced_check.schedule()
+        self._poll_if_hidden()
 
-    def _patrol_if_hidden(self) -> None:
+    def _poll_if_hidden(self) -> None:
         if self._layer is not None and not self._layer.visible and self._is_in_memory:
-            self._timer.start(self._interval)
+            self._poll_timer.start(self._poll_milliseconds)
         else:
-            self._timer.stop()
+            self._poll_timer.stop()
 
     def _prepare(self) -> Callable[[BackgroundTask], bool] | None:
         source = self._source
@@ -95,11 +95,11 @@ class PixelEditWatcher:
             return work is not None and work(task), 1000 * (time.thread_time() - began)
 
         work = self._prepare()
-        self._patrol.submit(BackgroundTask(timed, self._on_patrolled, lambda _: None))
+        self._poll_runner.submit(BackgroundTask(timed, self._on_polled, lambda _: None))
 
-    def _on_patrolled(self, found: tuple[bool, float]) -> None:
-        self._interval = max(_LEAST_INTERVAL, round(_IDLE_PER_BUSY * found[1]))
-        self._patrol_if_hidden()
+    def _on_polled(self, found: tuple[bool, float]) -> None:
+        self._poll_milliseconds = max(_SHORTEST_POLL_MILLISECONDS, round(_IDLE_PER_BUSY * found[1]))
+        self._poll_if_hidden()
         self._on_checked(found[0])
 
     def _on_checked(self, edited: bool) -> None:

@@ -15,7 +15,7 @@ from ..._selecting.relative_bounds import BoundScale
 
 _BINS = 72
 _MOST_SAMPLES = 300_000
-_LEAST_TELLING_PIXELS, _MOST_OUTLINES = 50, 200
+_LEAST_LARGE_PIXELS, _MOST_SUGGESTED_EXTREMA = 50, 200
 
 
 def _sample(values: np.ndarray) -> np.ndarray:
@@ -47,19 +47,19 @@ class SliderRange:
         scale = cls(low, high, logarithmic, whole)
         return replace(scale, counts=np.histogram(scale.fraction(sample), _BINS, (0, 1))[0])
 
-    def _warp(self, values: np.ndarray | float) -> np.ndarray:
+    def _to_linear(self, values: np.ndarray | float) -> np.ndarray:
         clipped = np.clip(np.asarray(values, float), self.low, self.high)
         return np.log(clipped) if self.logarithmic else clipped / 2  # halves cannot overflow
 
     def fraction(self, values: np.ndarray | float) -> np.ndarray:
-        start, end = self._warp(self.low), self._warp(self.high)
+        start, end = self._to_linear(self.low), self._to_linear(self.high)
         if start == end:
             return (np.sign(np.subtract(values, self.low)) + 1) / 2
-        return (self._warp(values) - start) / (end - start)
+        return (self._to_linear(values) - start) / (end - start)
 
     def exact_value(self, fraction: np.ndarray | float) -> np.ndarray:
-        warped = (1 - fraction) * self._warp(self.low) + fraction * self._warp(self.high)
-        return np.exp(warped) if self.logarithmic else 2 * warped
+        linear = (1 - fraction) * self._to_linear(self.low) + fraction * self._to_linear(self.high)
+        return np.exp(linear) if self.logarithmic else 2 * linear
 
     def value(self, fraction: float) -> float:
         """Return the value there, with no more digits than a slider can tell apart."""
@@ -88,66 +88,70 @@ def relative_range(
     components: TreeComponents, criterion: Criterion, bound_scale: BoundScale
 ) -> SliderRange:
     """Return the range in the multiples that the criterion's bounds are."""
-    spread, (unit, origin) = attribute_range(components, criterion), bound_scale
+    slider_range, (unit, origin) = attribute_range(components, criterion), bound_scale
     if not 1e-200 < abs(unit) < math.inf:  # there is no noise, or no object, to compare with
-        return spread
+        return slider_range
     if origin or unit < 0:
         return SliderRange.of(
             (criterion_values(components, criterion).astype(float) - origin) / unit
         )
-    return replace(spread, low=spread.low / unit, high=spread.high / unit, whole=False)
+    return replace(
+        slider_range, low=slider_range.low / unit, high=slider_range.high / unit, whole=False
+    )
 
 
 def share_of_range(components: TreeComponents, share: float) -> float:
     """Return a round number of grey levels."""
-    spread = attribute_range(components, Criterion(attribute="level"))
-    levels = float(f"{spread.high * share - spread.low * share:.2g}")
-    return max(round(levels), 1) if spread.whole else levels or 1
+    slider_range = attribute_range(components, Criterion(attribute="level"))
+    levels = float(f"{slider_range.high * share - slider_range.low * share:.2g}")
+    return max(round(levels), 1) if slider_range.whole else levels or 1
 
 
-def _clear_extinction(
-    components: TreeComponents, values: np.ndarray, spread: SliderRange
+def _suggest_extinction_bound(
+    components: TreeComponents, values: np.ndarray, slider_range: SliderRange
 ) -> float | None:
     """Specks have all kinds of extinctions, so those of the larger structures decide."""
     deep = np.isfinite(values) & (values > 0)
-    large = deep & (components.total(COUNT)[1:] >= _LEAST_TELLING_PIXELS)
+    large = deep & (components.total(COUNT)[1:] >= _LEAST_LARGE_PIXELS)
     if not (some := values[large if large.any() else deep]).size:
         return None
-    bound = float(np.sort(some)[-_MOST_OUTLINES:][0].clip(some.max() / 3))
-    return spread.value(float(spread.fraction(bound))) or bound
+    bound = float(np.sort(some)[-_MOST_SUGGESTED_EXTREMA:][0].clip(some.max() / 3))
+    return slider_range.value(float(slider_range.fraction(bound))) or bound
 
 
 def suggest_bounds(components: TreeComponents, criterion: Criterion) -> Criterion:
     """Return a lower bound that visibly changes the image, and leaves some of it standing."""
-    entry = ATTRIBUTE_TABLE[criterion.attribute]
+    spec = ATTRIBUTE_TABLE[criterion.attribute]
     if unset := {
         name: share_of_range(components, parameter.share_of_range)
-        for name, parameter in entry.parameters.items()
+        for name, parameter in spec.parameters.items()
         if parameter.share_of_range and criterion.parameters.get(name) is None
     }:
-        minima = entry.seeks_minima and not criterion.extinction
+        minima = spec.seeks_minima and not criterion.extinction
         criterion = criterion.replace(**unset, local_minima=minima)
-    spread = attribute_range(components, criterion)
+    slider_range = attribute_range(components, criterion)
     values = criterion_values(components, criterion)[1:]
     if not values.size:
         return criterion.replace(min=None, max=None)
     if criterion.extinction:
-        return criterion.replace(min=_clear_extinction(components, values, spread), max=None)
-    if entry.usual_bounds:
-        return criterion.replace(**{"min": None, "max": None, **entry.usual_bounds})
+        return criterion.replace(
+            min=_suggest_extinction_bound(components, values, slider_range), max=None
+        )
+    if spec.usual_bounds:
+        return criterion.replace(**{"min": None, "max": None, **spec.usual_bounds})
     step = level_distance(components.level, components.parent_level)[1:]
     # A node's share of the image's signal.
     weights = np.nan_to_num(step, posinf=0)
     weights *= components.total(COUNT)[1:] / components.tree.size
-    increasing = entry.increasing
-    signal, edges = np.histogram(spread.fraction(values), 200, (0, 1), weights=weights)
+    increasing = spec.increasing
+    signal, edges = np.histogram(slider_range.fraction(values), 200, (0, 1), weights=weights)
     signal = np.cumsum(signal / (signal.max() or 1))
     fraction = edges[np.searchsorted(signal, (0.04 if increasing else 0.75) * signal[-1]) + 1]
     fraction = min(fraction, 0.6) if increasing else fraction  # leave the slider room both ways
     values = values[np.isfinite(values)]
     if not values.size:
         return criterion.replace(min=None, max=None)
-    bound, lowest, highest = spread.value(fraction), values.min().item(), values.max().item()
+    bound, lowest, highest = slider_range.value(fraction), values.min().item(), values.max().item()
     if bound <= lowest < highest:
         bound = values[values > lowest].min().item()
     return criterion.replace(min=min(bound, highest), max=None)

@@ -7,7 +7,7 @@ from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import has_sizes, needs_intensity
 from ..._runtime.units import dimension_of
 from .file_facts import are_channels_of_one_image, channel_of, file_info_of
-from .layer_axes import names_for
+from .layer_axes import axis_names_for
 from .settings import ExplorerSettings
 
 
@@ -25,18 +25,18 @@ class RecipeContext(NamedTuple):
         layer, other, unit = settings.layer, settings.intensity.layer, settings.length_unit
         if layer is None:
             return cls(loaded=settings.recipe)
-        facts, axes = file_info_of(layer), settings.recipe.axes
+        file_info, axes = file_info_of(layer), settings.recipe.axes
         return cls(
             unit if dimension_of(unit) in ("length", "angle") else None,
-            names_for(layer, axes) if axes else None,
+            axis_names_for(layer, axes) if axes else None,
             channel_of(layer),
             channel_of(other) if are_channels_of_one_image(layer, other) else None,
-            facts.channels if facts else (),
+            file_info.channels if file_info else (),
             settings.recipe_state.loaded,
-            facts is not None and facts.stored_labels != tuple(layer.axis_labels),
+            file_info is not None and file_info.stored_labels != tuple(layer.axis_labels),
         )
 
-    def _still_meant(self, name: str | None, recipe: Recipe) -> str | None:
+    def _channel_if_valid(self, name: str | None, recipe: Recipe) -> str | None:
         """Once a recipe is tuned on another image, it must run on that image's file."""
         if name is None or recipe == self.loaded:
             return name
@@ -49,11 +49,11 @@ class RecipeContext(NamedTuple):
     def added_to(self, recipe: Recipe) -> Recipe:
         sized = recipe.units != "pixel" and has_sizes(recipe)
         unit = recipe.length_unit if recipe == self.loaded and recipe.length_unit else self.unit
-        intensity = self.intensity or self._still_meant(recipe.intensity_name, recipe)
+        intensity = self.intensity or self._channel_if_valid(recipe.intensity_name, recipe)
         fields = {
             "length_unit": unit if sized else None,
             "axis_names": self.axes or recipe.axis_names,
-            "channel_name": self.channel or self._still_meant(recipe.channel_name, recipe),
+            "channel_name": self.channel or self._channel_if_valid(recipe.channel_name, recipe),
             "intensity_name": intensity if needs_intensity(recipe) else None,
         }
         changed = {name: new for name, new in fields.items() if new != getattr(recipe, name)}

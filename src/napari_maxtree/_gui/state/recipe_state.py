@@ -36,17 +36,17 @@ class RecipeSnapshot(NamedTuple):
 
 
 # What belongs to the image or the machine, and so outlasts a change of task.
-_LASTING_FIELDS = {"axes", "axis_names", "channel", "algorithm", "saddles", "units"}
-_TRUEST_COLOURS = "patches"
+_SHARED_FIELDS = {"axes", "axis_names", "channel", "algorithm", "saddles", "units"}
+_COLOUR_OUTPUT = "patches"
 
 
-def _lasting(recipe: Recipe, *more: str) -> dict[str, Any]:
+def _shared_fields(recipe: Recipe, *more: str) -> dict[str, Any]:
     """All colours do not, as little else goes with them."""
-    names = {*_LASTING_FIELDS, *more} - ({"channel"} if recipe.channel == ALL_COLOURS else set())
+    names = {*_SHARED_FIELDS, *more} - ({"channel"} if recipe.channel == ALL_COLOURS else set())
     return recipe.model_dump(include=names)
 
 
-def _suggest_all(recipe: Recipe, components: TreeComponents) -> Recipe:
+def _suggest_all_bounds(recipe: Recipe, components: TreeComponents) -> Recipe:
     return recipe.replace(criteria=[suggest_bounds(components, row) for row in recipe.criteria])
 
 
@@ -57,11 +57,15 @@ class RecipeState:
         """``fitted`` belongs to the work, which notes there what it made of each draft."""
         self._fitted = fitted
         self._draft = RecipeDraft(Recipe(criteria=[{"attribute": "area"}]))
-        self._preset: FitBounds | None = None  # to run on each new image, while the bounds are ours
+        self._preset_bounds: FitBounds | None = (
+            None  # to run on each new image, while the bounds are ours
+        )
         self.bounds_from = "panel"  # or "user", "recipe" or "finder"
         self.preset_label = ""  # while the recipe is as that preset made it
         self.loaded: Recipe | None = None
-        self._left: dict[str | None, tuple[Recipe, str, FitBounds | None, str]] = {}  # by task
+        self._saved_tasks: dict[
+            str | None, tuple[Recipe, str, FitBounds | None, str]
+        ] = {}  # by task
 
     @property
     def draft(self) -> RecipeDraft:
@@ -73,15 +77,15 @@ class RecipeState:
         return self.draft.recipe
 
     def snapshot(self) -> RecipeSnapshot:
-        return RecipeSnapshot(self.draft, self.bounds_from, self._preset, self.preset_label)
+        return RecipeSnapshot(self.draft, self.bounds_from, self._preset_bounds, self.preset_label)
 
-    def settled(self, snapshot: RecipeSnapshot) -> RecipeSnapshot:
+    def with_fitted_bounds(self, snapshot: RecipeSnapshot) -> RecipeSnapshot:
         """Return it with the bounds that have been fitted since."""
         fitted = self._fitted.get(snapshot.draft)
         return snapshot if fitted is None else snapshot._replace(draft=RecipeDraft(fitted))
 
     def restore(self, snapshot: RecipeSnapshot) -> None:
-        self._draft, self.bounds_from, self._preset, self.preset_label = snapshot
+        self._draft, self.bounds_from, self._preset_bounds, self.preset_label = snapshot
 
     def edit(self, **fields: Any) -> None:
         draft = self.draft
@@ -91,50 +95,50 @@ class RecipeState:
         self._draft, self.bounds_from, self.preset_label = RecipeDraft(recipe), "recipe", ""
         self.loaded = recipe
 
-    def start_from(self, preset: FilterPreset) -> None:
+    def use_preset(self, preset: FilterPreset) -> None:
         def adapt(recipe: Recipe, components: TreeComponents) -> Recipe:
             return recipe.replace(criteria=preset.criteria(components))
 
-        lasting = _lasting(self.recipe, "connectivity")
-        recipe = Recipe(criteria=[{"attribute": "area"}], **lasting, **preset.fields)
-        self._draft, self._preset = RecipeDraft(recipe, adapt), adapt
+        shared = _shared_fields(self.recipe, "connectivity")
+        recipe = Recipe(criteria=[{"attribute": "area"}], **shared, **preset.fields)
+        self._draft, self._preset_bounds = RecipeDraft(recipe, adapt), adapt
         self.bounds_from, self.preset_label = "panel", preset.label
 
     def choose_task(self, finds: str | None, ndim: int) -> None:
         """Take a finder or the filter, as it was left. Choosing a finder again resets it."""
         old = self.recipe
-        lasting = _lasting(old)
-        self._left[old.finds] = old, self.bounds_from, self._preset, self.preset_label
+        shared = _shared_fields(old)
+        self._saved_tasks[old.finds] = old, self.bounds_from, self._preset_bounds, self.preset_label
         if finds is None:
             fresh = Recipe(criteria=[{"attribute": "area"}]), "panel"
         else:
             fresh = Recipe.preset(finds), "finder"
-            lasting["kind"] = old.kind if KIND_TABLE[old.kind].direction else fresh[0].kind
+            shared["kind"] = old.kind if KIND_TABLE[old.kind].direction else fresh[0].kind
             if finds == old.finds:
-                del self._left[finds]
-        recipe, self.bounds_from, self._preset, self.preset_label = self._left.get(
+                del self._saved_tasks[finds]
+        recipe, self.bounds_from, self._preset_bounds, self.preset_label = self._saved_tasks.get(
             finds, (*fresh, None, "")
         )
         if recipe.channel == ALL_COLOURS:
-            lasting = {name: lasting[name] for name in lasting.keys() - {"channel", "saddles"}}
+            shared = {name: shared[name] for name in shared.keys() - {"channel", "saddles"}}
         if has_sizes(recipe) and self.bounds_from != "panel":
-            lasting["units"] = recipe.units
+            shared["units"] = recipe.units
         self._draft = RecipeDraft(
-            recipe.replace(**lasting, connectivity=min(recipe.connectivity, ndim))
+            recipe.replace(**shared, connectivity=min(recipe.connectivity, ndim))
         )
-        self.guess_again()
+        self.refit_bounds()
 
     def forget_other_tasks(self, only_in_colour: bool = False) -> None:
-        left = self._left.items() if only_in_colour else ()
-        self._left = {task: kept for task, kept in left if kept[0].channel != ALL_COLOURS}
+        left = self._saved_tasks.items() if only_in_colour else ()
+        self._saved_tasks = {task: kept for task, kept in left if kept[0].channel != ALL_COLOURS}
 
-    def adapt_by(self, adapt: FitBounds) -> None:
+    def edit_with_tree(self, adapt: FitBounds) -> None:
         """Change the recipe in a way that needs the tree."""
-        self._keep_bounds()
+        self._give_bounds_to_user()
         self._draft = RecipeDraft(self.recipe, adapt)
 
     def set_criteria(self, criteria: list[Criterion]) -> None:
-        self._keep_bounds()
+        self._give_bounds_to_user()
         self._draft = RecipeDraft(self.recipe.replace(criteria=criteria))
 
     def choose_attribute(self, row: int, name: str, **fields: Any) -> None:
@@ -149,8 +153,8 @@ class RecipeState:
             recipe = recipe if draft.adapt is None else draft.adapt(recipe, components)
             return with_row(recipe, suggest_bounds(components, criterion))
 
-        if row or self._preset or len(draft.recipe.criteria) > 1:
-            self._keep_bounds()  # together they mean something that no new guess would keep
+        if row or self._preset_bounds or len(draft.recipe.criteria) > 1:
+            self._give_bounds_to_user()  # together they mean something that no new guess would keep
         self._draft = RecipeDraft(with_row(draft.recipe, criterion), adapt)
 
     def choose_kind(self, kind: str) -> None:
@@ -163,23 +167,23 @@ class RecipeState:
         if KIND_TABLE[kind].direction:
             self.leave_colours()
         recipe = self.recipe.replace(kind=kind, criteria=rows, best=best if suits(best) else None)
-        self._draft = RecipeDraft(recipe, None if useful else _suggest_all)
-        self.guess_again()
+        self._draft = RecipeDraft(recipe, None if useful else _suggest_all_bounds)
+        self.refit_bounds()
 
     def choose_channel(self, channel: str, ndim: int) -> None:
         if channel != ALL_COLOURS:
-            self.fit_to(TreeDomain(self.recipe.kind, ndim), channel=channel)
+            self.restrict_to(TreeDomain(self.recipe.kind, ndim), channel=channel)
             return
-        self.fit_to(TreeDomain("shapes", ndim, has_levels=False), channel=channel)
+        self.restrict_to(TreeDomain("shapes", ndim, has_levels=False), channel=channel)
         if output_of(self.recipe).keeps_levels:
-            self.edit(output=_TRUEST_COLOURS)
-        self.guess_again()
+            self.edit(output=_COLOUR_OUTPUT)
+        self.refit_bounds()
 
     def leave_colours(self) -> None:
         if self.recipe.channel == ALL_COLOURS:
             self.choose_channel(Recipe().channel, MOST_AXES)
 
-    def fit_to(self, domain: TreeDomain, **fields: Any) -> None:
+    def restrict_to(self, domain: TreeDomain, **fields: Any) -> None:
         """Change some fields, and drop what would then have no meaning."""
         if self.recipe.finds and (domain.on_surface or not domain.has_levels):
             self.choose_task(None, domain.ndim)
@@ -189,16 +193,16 @@ class RecipeState:
             return
         emptied = changes.get("criteria") == []
         changes |= {"criteria": [{"attribute": "area"}]} if emptied else {}
-        self._preset, self.preset_label = None, ""
+        self._preset_bounds, self.preset_label = None, ""
         self._draft = RecipeDraft(
-            self.recipe.replace(**fields | changes), _suggest_all if emptied else None
+            self.recipe.replace(**fields | changes), _suggest_all_bounds if emptied else None
         )
 
-    def guess_again(self) -> None:
+    def refit_bounds(self) -> None:
         """Have the bounds fitted to the next tree, unless they are the user's."""
         if self.bounds_from == "panel":
-            self._draft = RecipeDraft(self.recipe, self._preset or _suggest_all)
+            self._draft = RecipeDraft(self.recipe, self._preset_bounds or _suggest_all_bounds)
 
-    def _keep_bounds(self) -> None:
-        self._preset, self.preset_label = None, ""
+    def _give_bounds_to_user(self) -> None:
+        self._preset_bounds, self.preset_label = None, ""
         self.bounds_from = "user" if self.bounds_from == "panel" else self.bounds_from

@@ -10,10 +10,10 @@ from skimage.draw import polygon2mask
 from .layer_units import world_per_layer_unit
 from .source import LayerSource
 
-_NOTHING = "The region marks no pixel of the image yet. Draw in it, or choose the whole image."
+_EMPTY_REGION = "The region marks no pixel of the image yet. Draw in it, or choose the whole image."
 
 
-def _mapping(
+def _region_to_source(
     region: Labels | Shapes, layer: Image, source: LayerSource, dims: Dims
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the matrix and shift from the region's coordinates to the source's last axes."""
@@ -33,21 +33,21 @@ def _any_along(mask: np.ndarray, axis: int) -> np.ndarray:
     return np.asarray(mask.any(axis=tuple(set(range(mask.ndim)) - {axis % mask.ndim})))
 
 
-def _cropped(
+def _crop_to_mask(
     source: LayerSource, axes: tuple[int, ...], box: list[range], mask: np.ndarray
 ) -> LayerSource:
     """Shrink the box to the mask. Axes that are looped over stay whole."""
     if not mask.any():
-        raise ValueError(_NOTHING)
+        raise ValueError(_EMPTY_REGION)
     for axis in axes:
         if mask.shape[axis] > 1:
             used = np.flatnonzero(_any_along(mask, axis))
             box[axis] = box[axis][used[0] : used[-1] + 1]
             mask = mask[(slice(None),) * axis + (slice(used[0], used[-1] + 1),)]
-    return source.within(tuple(box), None if mask.all() else mask.copy())
+    return source.cropped(tuple(box), None if mask.all() else mask.copy())
 
 
-def _from_labels(
+def _crop_to_labels(
     source: LayerSource,
     axes: tuple[int, ...],
     data: np.ndarray,
@@ -72,7 +72,7 @@ def _from_labels(
             box[axis], place = box[axis][span], place[span]
         places.append(place)
     mask = marked[np.ix_(*places)]
-    return _cropped(source, axes, box, mask[(None,) * (len(box) - mask.ndim)])
+    return _crop_to_mask(source, axes, box, mask[(None,) * (len(box) - mask.ndim)])
 
 
 def _outline(corners: np.ndarray, kind: str) -> np.ndarray:
@@ -83,12 +83,12 @@ def _outline(corners: np.ndarray, kind: str) -> np.ndarray:
     return corners.mean(axis=0) + np.cos(angles) * first + np.sin(angles) * second
 
 
-def _from_outlines(
+def _crop_to_outlines(
     source: LayerSource, axes: tuple[int, ...], outlines: list[np.ndarray]
 ) -> LayerSource:
     """Outlines reach through all slices, or if drawn on several, from the first to the last."""
     if not outlines:
-        raise ValueError(_NOTHING)
+        raise ValueError(_EMPTY_REGION)
     points, box = np.concatenate(outlines), list(source.box)
     plane = np.sort(np.argsort(np.ptp(outlines[0], axis=0))[-2:]) - points.shape[1]
     for axis in range(-points.shape[1], 0):
@@ -96,24 +96,24 @@ def _from_outlines(
         if axis % len(box) in axes and low < high:
             box[axis] = box[axis][max(int(low), 0) : max(int(high) + 1, 0)]
     if not all(box):
-        raise ValueError(_NOTHING)
+        raise ValueError(_EMPTY_REGION)
     sides, corner = [len(box[axis]) for axis in plane], [box[axis].start for axis in plane]
     mask = np.logical_or.reduce([polygon2mask(sides, each[:, plane] - corner) for each in outlines])
     shape = [len(span) if axis in plane else 1 for axis, span in enumerate(box, -len(box))]
-    return _cropped(source, axes, box, mask.reshape(shape))
+    return _crop_to_mask(source, axes, box, mask.reshape(shape))
 
 
 def region_reader(
     region: Labels | Shapes, layer: Image, source: LayerSource, axes: tuple[int, ...], dims: Dims
 ) -> Callable[[], LayerSource]:
     """Read what must be read on the GUI thread, and return the rest of the work."""
-    matrix, shift = _mapping(region, layer, source, dims)
+    matrix, shift = _region_to_source(region, layer, source, dims)
     if isinstance(region, Labels):
         data = region.data[0] if region.multiscale else region.data
-        return lambda: _from_labels(source, axes, data, matrix[-layer.ndim :], shift)
+        return lambda: _crop_to_labels(source, axes, data, matrix[-layer.ndim :], shift)
     outlines = [
         _outline(corners, kind) @ matrix + shift
         for corners, kind in zip(region.data, region.shape_type, strict=True)
         if kind in ("rectangle", "ellipse", "polygon")
     ]
-    return lambda: _from_outlines(source, axes, outlines)
+    return lambda: _crop_to_outlines(source, axes, outlines)

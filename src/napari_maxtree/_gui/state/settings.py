@@ -26,15 +26,15 @@ from ..._runtime.units import convert, converts
 from ..plumbing.connections import EventConnections
 from .companion_layers import CompanionImage
 from .history import UndoHistory
-from .layer_axes import axes_fit, guessed_axes, usable_axes
+from .layer_axes import axes_fit, axis_fields_for, guessed_axes
 from .layer_units import is_calibrated, length_unit, spans_a_spectrum
 from .pins import PinnedNodes
 from .recipe_state import RecipeDraft, RecipeState
 from .source import TRANSFORM_EVENTS, AttributeSettings, BuildSettings, LayerSource
 from .source_choice import SourceChoice
-from .surface import SurfaceSource, place_in
+from .surface import SurfaceSource, frame_in_view
 
-_ON_A_SURFACE = {"axes": None, "connectivity": 1, "channel": "luminance"}
+_SURFACE_FIELDS = {"axes": None, "connectivity": 1, "channel": "luminance"}
 
 
 class ExplorerSettings:
@@ -48,11 +48,14 @@ class ExplorerSettings:
             RecipeState(fitted),
             PinnedNodes(),
         )
-        self.intensity, self.guide = CompanionImage(self.announce), CompanionImage(self.announce)
+        self.intensity, self.guide = (
+            CompanionImage(self.notify_changed),
+            CompanionImage(self.notify_changed),
+        )
         self.history = UndoHistory(self.recipe_state)
         self.threads: int | None = None
-        self._pinned_on: Any = None
-        self._history_made_on: Any = None
+        self._pinned_tree: Any = None
+        self._history_layer_key: Any = None
         self._connections = EventConnections()
 
     @property
@@ -75,7 +78,7 @@ class ExplorerSettings:
         return BuildSettings(
             tree_recipe(recipe.replace(axes=self.axes)),
             self.spacing if sized else None,
-            self.guide.beside(self.source) if needs_guide(recipe) else None,
+            self.guide.matching_source(self.source) if needs_guide(recipe) else None,
         )
 
     @property
@@ -159,7 +162,7 @@ class ExplorerSettings:
     @property
     def view(self) -> AttributeSettings:
         return AttributeSettings(
-            self.spacing, self.intensity.beside(self.source), registered_attributes()
+            self.spacing, self.intensity.matching_source(self.source), registered_attributes()
         )
 
     @property
@@ -168,8 +171,8 @@ class ExplorerSettings:
         domain, measured = self.domain, self.view.intensity is not None
         return [
             name
-            for name, entry in list(ATTRIBUTE_TABLE.items())
-            if entry.is_useful(domain) and (measured or not entry.of_intensity)
+            for name, spec in list(ATTRIBUTE_TABLE.items())
+            if spec.is_useful(domain) and (measured or not spec.of_intensity)
         ]
 
     @property
@@ -182,7 +185,7 @@ class ExplorerSettings:
             None if axis in self.axes else at for axis, at in enumerate(self.source_choice.place)
         )
 
-    def announce(self) -> None:
+    def notify_changed(self) -> None:
         """Emit `changed`. Pins name nodes, so they go first if the tree will have other ones."""
         self.history.record()
         structure, *others = self.structure
@@ -193,11 +196,11 @@ class ExplorerSettings:
             structure.finds,
             structure.kind,
         )
-        before, self._pinned_on = (
-            self._pinned_on,
+        before, self._pinned_tree = (
+            self._pinned_tree,
             (pixels, structure.replace(algorithm="auto"), others),
         )
-        if before != self._pinned_on:
+        if before != self._pinned_tree:
             # A finished object is removed by its place, which holds whatever the tree.
             lasts = bool(self.recipe.refine) and before is not None and before[0] == pixels
             self.pins.replace(
@@ -208,7 +211,7 @@ class ExplorerSettings:
     def choose_layer(self, layer: Image | Surface | None) -> None:
         if layer is self.layer:
             return
-        context = self._context(self.source)
+        context = self._bounds_context(self.source)
         self._connections.release()
         self.source_choice.follow(layer)
         self.intensity.follow(None)
@@ -219,7 +222,7 @@ class ExplorerSettings:
             self._connections.add(layer.events, "data", self.reread)
             self._connections.add(layer.events, f"{TRANSFORM_EVENTS} name", self._on_moved)
             self._fit_to_layer(context)
-        self.announce()
+        self.notify_changed()
 
     def load(self, recipe: Recipe) -> None:
         """Take a whole recipe as it is. It then stays when the layer changes."""
@@ -227,9 +230,9 @@ class ExplorerSettings:
             check_colours(recipe, self.source.rgb, "Choose such a layer first.")
         if self.source_choice.surface is not None:
             check_recipe_applies(recipe, self.domain._replace(kind=recipe.kind, has_levels=True))
-            recipe = recipe.replace(**_ON_A_SURFACE)
+            recipe = recipe.replace(**_SURFACE_FIELDS)
         elif self.layer is not None:
-            recipe = recipe.replace(**usable_axes(recipe, self.layer))
+            recipe = recipe.replace(**axis_fields_for(recipe, self.layer))
             if recipe.connectivity > (count := len(tree_axes(recipe.axes, self.layer.ndim))):
                 raise ValueError(
                     f"connectivity must be from 1 to {count} here, not {recipe.connectivity}."
@@ -238,26 +241,26 @@ class ExplorerSettings:
         self.recipe_state.load(recipe)
         if self.axes != axes and self.source_choice.region.layer is not None:
             self.source_choice.find_source(recipe)
-        self.announce()
+        self.notify_changed()
 
     def go_through_history(self, back: bool) -> None:
         axes = self.axes
         self.history.step(back)
         if self.layer is not None and self.axes != axes:
             self.source_choice.find_source(self.recipe)
-        self.announce()
+        self.notify_changed()
 
     def edit(self, **fields: Any) -> None:
         self.recipe_state.edit(**fields)
-        self.announce()
+        self.notify_changed()
 
     def choose_kind(self, kind: str) -> None:
         self.recipe_state.choose_kind(kind)
-        self.announce()
+        self.notify_changed()
 
     def choose_channel(self, channel: str) -> None:
         self.recipe_state.choose_channel(channel, len(self.axes))
-        self.announce()
+        self.notify_changed()
 
     def choose_guide(self, guide: Any, layer: Image | None = None) -> None:
         """The layer is remembered when another guide is chosen, for Undo."""
@@ -272,7 +275,7 @@ class ExplorerSettings:
             self.recipe_state.edit(axes=guessed_axes(self.layer))
             self.source_choice.find_source(self.recipe)
         self._follow_calibration()
-        self.announce()
+        self.notify_changed()
 
     def _follow_calibration(self) -> None:
         """A finder's units are hidden, and while it has no sizes they are ours to choose."""
@@ -287,7 +290,7 @@ class ExplorerSettings:
 
     def set_threads(self, threads: int | None) -> None:
         self.threads = threads
-        self.announce()
+        self.notify_changed()
 
     def choose_axes(self, axes: tuple[int, ...]) -> None:
         assert self.layer is not None
@@ -299,26 +302,26 @@ class ExplorerSettings:
             axes=[axis - self.layer.ndim for axis in axes],
             connectivity=min(self.recipe.connectivity, len(axes)),
         )
-        self._on_other_pixels(is_a_step=True)
+        self._update_source(is_a_step=True)
 
     def choose_level(self, level: int) -> None:
         self.source_choice.level = level
-        self._on_other_pixels()
+        self._update_source()
 
     def choose_region(self, layer: Any) -> None:
         self.source_choice.follow_region(layer)
-        self._on_other_pixels()
+        self._update_source()
 
     def choose_intensity(self, layer: Image | None) -> None:
         self.intensity.follow(layer)
-        self.announce()
+        self.notify_changed()
 
     def refit(self) -> None:
         """Guess again, as for a new layer."""
         self._fit_to_layer(None)
-        self.announce()
+        self.notify_changed()
 
-    def _context(self, source: LayerSource | None) -> tuple[int, str] | None:
+    def _bounds_context(self, source: LayerSource | None) -> tuple[int, str] | None:
         """What must stay the same for a bound to keep its meaning."""
         if self.layer is None or source is None:
             return None
@@ -328,20 +331,20 @@ class ExplorerSettings:
     def _fit_to_surface(self, context: tuple[int, str] | None) -> None:
         recipe_state = self.recipe_state
         self.source_choice.find_source(self.recipe)
-        recipe_state.fit_to(self.domain._replace(has_levels=True), **_ON_A_SURFACE)
+        recipe_state.restrict_to(self.domain._replace(has_levels=True), **_SURFACE_FIELDS)
         recipe_state.forget_other_tasks()
-        if recipe_state.bounds_from == "user" and context != self._context(self.source):
+        if recipe_state.bounds_from == "user" and context != self._bounds_context(self.source):
             recipe_state.bounds_from = "panel"
         if recipe_state.bounds_from == "panel":
             recipe_state.edit(units="physical")  # it has no pixels to count
-        recipe_state.guess_again()
+        recipe_state.refit_bounds()
         self._amend_history()
 
     def _on_slider(self) -> None:
         surface = self.source_choice.surface
-        if surface is not None and surface.place != place_in(self.layer, self.viewer.dims):
+        if surface is not None and surface.place != frame_in_view(self.layer, self.viewer.dims):
             self.source_choice.find_source(self.recipe)
-            self.announce()
+            self.notify_changed()
 
     def _fit_to_layer(self, context: tuple[int, str] | None, same_layer: bool = False) -> None:
         layer, recipe, recipe_state = self.layer, self.recipe, self.recipe_state
@@ -351,7 +354,7 @@ class ExplorerSettings:
             return
         if recipe.channel == ALL_COLOURS and not layer.rgb:
             recipe_state.leave_colours()
-        alike = context == self._context(LayerSource.of(layer, 0))
+        alike = context == self._bounds_context(LayerSource.of(layer, 0))
         unchanged = same_layer and alike
         keeps_axes = (
             (recipe_state.bounds_from == "recipe" or unchanged)
@@ -359,7 +362,7 @@ class ExplorerSettings:
             and axes_fit(recipe, layer)
         )
         recipe_state.edit(
-            **usable_axes(recipe, layer) if keeps_axes else {"axes": guessed_axes(layer)}
+            **axis_fields_for(recipe, layer) if keeps_axes else {"axes": guessed_axes(layer)}
         )
         recipe_state.edit(connectivity=min(recipe.connectivity, len(self.axes)))
         if recipe_state.bounds_from == "user" and not alike:
@@ -374,15 +377,15 @@ class ExplorerSettings:
             and not self.recipe.diameter
         ):
             recipe_state.edit(units="physical" if is_calibrated(layer, self.axes) else "pixel")
-        recipe_state.guess_again()
+        recipe_state.refit_bounds()
         self.source_choice.find_source(self.recipe)
         self._amend_history()
 
     def _amend_history(self) -> None:
         """Where axes or units are other ones, earlier recipes would mean something else."""
         assert self.source is not None
-        before, self._history_made_on = (
-            self._history_made_on,
+        before, self._history_layer_key = (
+            self._history_layer_key,
             (
                 self.layer.axis_labels,
                 self.layer.units,
@@ -390,27 +393,27 @@ class ExplorerSettings:
                 self.source.rgb,
             ),
         )
-        if before == self._history_made_on:
+        if before == self._history_layer_key:
             self.history.amend()
         else:
             self.history.clear()
 
-    def _on_other_pixels(self, is_a_step: bool = False) -> None:
+    def _update_source(self, is_a_step: bool = False) -> None:
         if self.layer is not None:
-            self.recipe_state.guess_again()
+            self.recipe_state.refit_bounds()
             self.source_choice.find_source(self.recipe)
         if not is_a_step:
             self.history.amend()
-        self.announce()
+        self.notify_changed()
 
     def _on_cropped(self) -> None:
-        self.recipe_state.guess_again()
+        self.recipe_state.refit_bounds()
         self.history.amend()
-        self.announce()
+        self.notify_changed()
 
     def reread(self) -> None:
-        self._fit_to_layer(self._context(self.source), same_layer=True)
-        self.announce()
+        self._fit_to_layer(self._bounds_context(self.source), same_layer=True)
+        self.notify_changed()
 
     def _on_moved(self) -> None:
         # With another number of axes, new data is about to be announced.
@@ -422,4 +425,4 @@ class ExplorerSettings:
             self._follow_calibration()
             self._amend_history()
             self.moved.emit()
-            self.announce()
+            self.notify_changed()

@@ -67,12 +67,12 @@ class LayerSource:
         factors = tuple(layer.downsample_factors[level].tolist())
         return cls(data, layer.rgb, level, factors, tuple(map(range, data.shape[: len(factors)])))
 
-    def marks_the_same_as(self, other: "LayerSource") -> bool:
+    def has_region_of(self, other: "LayerSource") -> bool:
         if self.mask is None or other.mask is None:
             return self.box == other.box and self.mask is other.mask
         return self.box == other.box and np.array_equal(self.mask, other.mask)
 
-    def within(self, box: tuple[range, ...], mask: np.ndarray | None = None) -> "LayerSource":
+    def cropped(self, box: tuple[range, ...], mask: np.ndarray | None = None) -> "LayerSource":
         return replace(self, box=box, mask=mask)
 
     @property
@@ -120,10 +120,10 @@ class LayerSource:
             return self
         return replace(self, data=np.array(self.data, subok=np.ma.isMaskedArray(self.data)))
 
-    def was_edited(self, between: Callable[[], object]) -> bool:
-        """Whether any part differs from when it was read. ``between`` may raise, to cancel."""
+    def was_edited(self, check_cancelled: Callable[[], object]) -> bool:
+        """Whether any part differs from when it was read. ``check_cancelled`` may raise."""
         for places, before in reversed(list(self.checksums.items())):
-            between()
+            check_cancelled()
             if checksum(self._pixels_in(places)) != before:
                 return True
         return False
@@ -140,7 +140,7 @@ class LayerSource:
 
     def at_frame(self, frame: Frame) -> "LayerSource":
         spans = zip(self.box, frame, strict=True)
-        return self.within(tuple(s if at is None else s[at : at + 1] for s, at in spans))
+        return self.cropped(tuple(s if at is None else s[at : at + 1] for s, at in spans))
 
     def from_world(
         self, layer: Image, dims: Dims, position: Any, as_drawn: bool = True
@@ -153,11 +153,11 @@ class LayerSource:
             point = layer.world_to_data(position)
         return (point - self._origin) / self.factors
 
-    def in_layer(self, points: Any) -> np.ndarray:
+    def to_layer_coordinates(self, points: Any) -> np.ndarray:
         return np.multiply(points, self.factors) + self._origin
 
     def to_world(self, layer: Image, dims: Dims, point: Any) -> np.ndarray:
-        point, drawn = self.in_layer(point), _tilted_as_drawn(layer, dims)
+        point, drawn = self.to_layer_coordinates(point), _tilted_as_drawn(layer, dims)
         position = layer.data_to_world(point) if drawn is None else drawn[0] @ point + drawn[1]
         return position * world_per_layer_unit(layer, dims)
 

@@ -76,7 +76,7 @@ class SourceChoice:
             self.region.crop(self.layer, LayerSource.of(self.layer, self.source.level), axes)
 
     def _on_read(self, source: LayerSource, problem: str) -> None:
-        same = self.source is not None and self.source.marks_the_same_as(source)
+        same = self.source is not None and self.source.has_region_of(source)
         if not same or problem != self.problem:  # else the tree and its pins can stay
             self.source, self.problem = source, problem
             self._on_cropped()

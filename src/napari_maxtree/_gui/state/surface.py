@@ -13,7 +13,7 @@ from .layer_units import world_per_layer_unit
 from .source import LayerSource, checksum
 
 
-def place_in(layer: Surface, dims: Dims) -> tuple[int, ...]:
+def frame_in_view(layer: Surface, dims: Dims) -> tuple[int, ...]:
     """Return where the viewer's sliders are, on the axes that only the values have."""
     counts = np.shape(layer.vertex_values)[:-1]
     point = np.r_[np.zeros(layer.ndim), dims.point][-layer.ndim :]
@@ -31,7 +31,7 @@ class SurfaceSource(LayerSource):
 
     @classmethod
     def in_view(cls, layer: Surface, dims: Dims) -> "SurfaceSource":
-        place = place_in(layer, dims)
+        place = frame_in_view(layer, dims)
         values = np.asanyarray(layer.vertex_values[place])
         box, mesh = tuple(map(range, values.shape)), (layer.vertices, layer.faces)
         return cls(values, False, 0, (1.0,), box, mesh=mesh, place=place)
@@ -48,9 +48,9 @@ class SurfaceSource(LayerSource):
         self.mesh_checksums[:] = self.mesh_checksums or self._mesh_checksums()
         return read_mesh(self.mesh, spacing)
 
-    def was_edited(self, between: Callable[[], object]) -> bool:
+    def was_edited(self, check_cancelled: Callable[[], object]) -> bool:
         moved = self.mesh_checksums and self.mesh_checksums != self._mesh_checksums()
-        return bool(moved) or super().was_edited(between)
+        return bool(moved) or super().was_edited(check_cancelled)
 
     def spacing(self, layer: Surface, axes: tuple[int, ...]) -> tuple[float, ...]:
         return LayerSource(None, False, 0, (1.0,) * layer.ndim, ()).spacing(layer, axes)

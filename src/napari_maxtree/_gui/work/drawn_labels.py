@@ -41,7 +41,7 @@ class DrawnLabelsTable:
         self.debounced = DebouncedTask(
             self._prepare, self._on_done, on_error, description="Measuring…"
         )
-        self._image = 0
+        self._source_layer_id = 0
         runner.finished.connect(self._on_outcome)
 
     @property
@@ -57,12 +57,16 @@ class DrawnLabelsTable:
             return False
         corners = np.vstack([np.zeros(other.ndim), np.diag(source.shape)])
         found = [layer.world_to_data(other.data_to_world(corner)) for corner in corners]
-        return np.allclose(found, source.in_layer(corners), atol=0.01)
+        return np.allclose(found, source.to_layer_coordinates(corners), atol=0.01)
 
     def follow(self, layer: Labels | None) -> None:
         self._connections.release()
         self.debounced.stop()
-        self.layer, self._image, self.current = layer, id(self._runner.settings.layer), None
+        self.layer, self._source_layer_id, self.current = (
+            layer,
+            id(self._runner.settings.layer),
+            None,
+        )
         if layer is not None:
             # An undo emits only set_data.
             self._connections.add(layer.events, "paint set_data", self._on_edit)
@@ -70,7 +74,7 @@ class DrawnLabelsTable:
         self.changed.emit()
 
     def _on_outcome(self) -> None:
-        same_image = self._image == id(self._runner.settings.layer)
+        same_image = self._source_layer_id == id(self._runner.settings.layer)
         if self.layer is not None and not (same_image and self._lies_on_source(self.layer)):
             self.follow(None)
         else:

@@ -37,17 +37,19 @@ class FrameResults:
         self.dtype = result_dtype(request.recipe, source.dtype)
         sides = *(self.shape[at] for at in request.axes), *request.colour_axis
         self.frame_bytes = math.prod(sides) * self.dtype.itemsize
-        self.room = max(2, min(_MOST_BYTES, free_memory() // 8) // self.frame_bytes)  # in frames
+        self.capacity = max(
+            2, min(_MOST_BYTES, free_memory() // 8) // self.frame_bytes
+        )  # in frames
         self.in_view: Collection[Frame] = ()  # these are never dropped
         self.failures: set[Frame] = set()
         self.whole: np.ndarray | None = None
-        self._frozen: ResultRequest | None = None
+        self._frozen_request: ResultRequest | None = None
         self._painters: dict[Frame, Painter] = {}  # least recently used first
-        self._lock, self._locks = threading.Lock(), FrameLocks()
+        self._lock, self._frame_locks = threading.Lock(), FrameLocks()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Users' functions may not pickle, so they go along only if the recipe needs them."""
-        request = self._frozen or self.request
+        request = self._frozen_request or self.request
         view = request.view
         if view.registered.keys().isdisjoint(attributes_in(request.recipe)):
             request = replace(request, view=view._replace(registered={}))
@@ -59,28 +61,33 @@ class FrameResults:
     def take(self, outcome: ComputedResult) -> None:
         """An outcome holds its tree, so we keep only its image if it has one."""
         image = outcome.image
-        self._keep(outcome.request.frame, outcome.paint if image is None else image.__getitem__)
+        self._cache(outcome.request.frame, outcome.paint if image is None else image.__getitem__)
 
-    def _keep(self, frame: Frame, painter: Painter) -> None:
+    def _cache(self, frame: Frame, painter: Painter) -> None:
         with self._lock:
             self.failures.discard(frame)
             self._painters.pop(frame, None)
             self._painters[frame] = painter
-            if len(self._painters) > self.room + len(self.in_view):
+            if len(self._painters) > self.capacity + len(self.in_view):
                 in_view = set(self.in_view)
                 del self._painters[next(old for old in self._painters if old not in in_view)]
 
     def painter_of(self, frame: Frame, progress: Progress | None = None) -> Painter:
         if self.whole is not None:
             return self.whole[index_of(frame)].__getitem__
-        with self._locks.at(frame, progress):
+        with self._frame_locks.at(frame, progress):
             painter = self._painters.get(frame) or self._compute(frame, progress)
-            self._keep(frame, painter)
+            self._cache(frame, painter)
         return painter
 
     def _compute(self, frame: Frame, progress: Progress | None) -> Painter:
         try:
-            return (self._frozen or self.request).result_at(frame, progress).paint().__getitem__
+            return (
+                (self._frozen_request or self.request)
+                .result_at(frame, progress)
+                .paint()
+                .__getitem__
+            )
         except CancelledError:
             raise
         except Exception:
@@ -124,7 +131,7 @@ class FrameResults:
     def freeze(self) -> None:
         """A layer of the user's reads these now, so later edits of the source must not show."""
         request, trees, view = self.request, self.request.trees, self.request.view
-        if self._frozen is None and self.whole is None and request.is_stack:
+        if self._frozen_request is None and self.whole is None and request.is_stack:
             build_settings = trees.structure
             build_settings = build_settings._replace(
                 guide=build_settings.guide and build_settings.guide.snapshot()
@@ -132,4 +139,4 @@ class FrameResults:
             trees = TreeCache(trees.source.snapshot(), build_settings, trees.threads)
             trees.retire()
             view = view._replace(intensity=view.intensity and view.intensity.snapshot())
-            self._frozen = replace(request, trees=trees, view=view)
+            self._frozen_request = replace(request, trees=trees, view=view)

@@ -14,7 +14,7 @@ from ..state.operand import OperatorInput
 from .operator_table import Arguments, OperatorSpec
 
 _WORKING_BYTES = 16  # for each pixel of a frame, beside its tree
-_SAMPLES = 1_000_000
+_MOST_SAMPLES = 1_000_000
 _WHITE_PERCENTILE = 99.5  # a few extreme pixels must not darken all the others
 
 
@@ -24,7 +24,7 @@ class OperatorResult(NamedTuple):
     extremes: tuple[float, float]  # of a sample
 
 
-def _advice(operand: OperatorInput) -> str:
+def _memory_advice(operand: OperatorInput) -> str:
     return f"Crop or downsample it{', or work on each plane' * (len(operand.axes) > 2)}."
 
 
@@ -32,22 +32,24 @@ def _check_results_fit(needed: int, operand: OperatorInput) -> None:
     if needed > (free := free_memory()):
         raise TooLargeError(
             f"The result needs {format_bytes(needed)} of memory or more, "
-            f"but only {format_bytes(free)} is free. {_advice(operand)}"
+            f"but only {format_bytes(free)} is free. {_memory_advice(operand)}"
         )
 
 
-def _check_fit(operand: OperatorInput, arguments: Arguments) -> None:
+def _check_memory(operand: OperatorInput, arguments: Arguments) -> None:
     """Before any pixel is read, which for a lazy array could itself fill the memory."""
     shape, dtype = operand.frame_shape, operand.source.dtype
     needs = estimate_tree_size(shape, dtype, TreeOptions(arguments.get("kind", TreeOptions().kind)))
     try:
-        check_room(needs.cells, needs.bytes + _WORKING_BYTES * math.prod(shape), _advice(operand))
+        check_room(
+            needs.cells, needs.bytes + _WORKING_BYTES * math.prod(shape), _memory_advice(operand)
+        )
     except TooLargeError as error:
         raise TooLargeError(f"This {error}") from None
     _check_results_fit(math.prod(operand.source.shape) * dtype.itemsize, operand)
 
 
-def _stacks_for(first: tuple[np.ndarray, ...], operand: OperatorInput) -> list[np.ndarray]:
+def _allocate_stacks(first: tuple[np.ndarray, ...], operand: OperatorInput) -> list[np.ndarray]:
     """Return room for all frames' results, which are like those of the first."""
     _check_results_fit(operand.frame_count * sum(each.nbytes for each in first), operand)
     return [
@@ -60,8 +62,8 @@ def _stacks_for(first: tuple[np.ndarray, ...], operand: OperatorInput) -> list[n
 
 def _with_contrast(pixels: np.ndarray) -> OperatorResult:
     flat = pixels.reshape(-1)
-    if flat.size > _SAMPLES:  # not evenly spaced, which might hit one column only
-        flat = flat[np.random.default_rng(0).integers(flat.size, size=_SAMPLES)]
+    if flat.size > _MOST_SAMPLES:  # not evenly spaced, which might hit one column only
+        flat = flat[np.random.default_rng(0).integers(flat.size, size=_MOST_SAMPLES)]
     values = np.ma.compressed(flat).astype(float)
     values = values[np.isfinite(values)]
     black = float(values.min()) if values.size else 0.0
@@ -77,7 +79,7 @@ def run_operator(
     options: dict[str, Any] = {**arguments, **operator.fixed}
     if "spacing" in inspect.signature(operator.function).parameters:
         options["spacing"] = operand.spacing
-    _check_fit(operand, options)
+    _check_memory(operand, options)
     job, source, count = ThreadedJob(1, progress), operand.source, operand.frame_count
     stacks: list[np.ndarray] = []
     for done, frame in enumerate(frames_of(source.shape, operand.axes)):
@@ -88,7 +90,7 @@ def run_operator(
         if len(operand.axes) == len(source.shape):
             stacks = list(results)
             break
-        stacks = stacks or _stacks_for(results, operand)
+        stacks = stacks or _allocate_stacks(results, operand)
         for stack, result in zip(stacks, results, strict=True):
             stack[(..., *index_of(frame))] = result
     return [_with_contrast(stack) for stack in stacks]

@@ -51,26 +51,26 @@ class OperatorSpec(NamedTuple):
     fixed: Mapping[str, Any] = {}  # arguments that the form does not show
 
 
-def _labelled(names: list[str], operand: OperatorInput) -> dict[str, str]:
+def _attribute_labels(names: list[str], operand: OperatorInput) -> dict[str, str]:
     ndim, rows = len(operand.axes), {name: ATTRIBUTE_TABLE[name] for name in names}
     domain = TreeDomain("max", ndim)
-    return {name: row.label_in(ndim) for name, row in rows.items() if row.is_useful(domain)}
+    return {name: spec.label_in(ndim) for name, spec in rows.items() if spec.is_useful(domain)}
 
 
-def _increasing(operand: OperatorInput) -> dict[str, str]:
-    return _labelled(increasing_attributes(), operand)
+def _increasing_choices(operand: OperatorInput) -> dict[str, str]:
+    return _attribute_labels(increasing_attributes(), operand)
 
 
-def _for_profiles(operand: OperatorInput) -> dict[str, str]:
-    return _labelled([*increasing_attributes(), "elongation", "std"], operand)
+def _profile_choices(operand: OperatorInput) -> dict[str, str]:
+    return _attribute_labels([*increasing_attributes(), "elongation", "std"], operand)
 
 
-def _kinds(_operand: OperatorInput) -> dict[str, str]:
-    return {name: row.label for name, row in KIND_TABLE.items()}
+def _kind_choices(_operand: OperatorInput) -> dict[str, str]:
+    return {name: spec.label for name, spec in KIND_TABLE.items()}
 
 
-def _unit_of(row: AttributeSpec, operand: OperatorInput) -> str:
-    return row.unit_in(len(operand.axes), operand.length_unit) or "grey levels" * row.is_grey
+def _unit_of(spec: AttributeSpec, operand: OperatorInput) -> str:
+    return spec.unit_in(len(operand.axes), operand.length_unit) or "grey levels" * spec.is_grey
 
 
 def _attribute_unit(operand: OperatorInput, arguments: Arguments) -> str:
@@ -85,33 +85,33 @@ def _rounded(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def _typical(
-    row: AttributeSpec, operand: OperatorInput, side: float, share_of_grey: float
+def _typical_value(
+    spec: AttributeSpec, operand: OperatorInput, side: float, share_of_grey: float
 ) -> float:
     """Return about the attribute of a structure of that side and contrast."""
-    grey = share_of_grey * operand.grey_range if row.is_grey else 1
-    return _rounded(grey * side ** row.length_power(len(operand.axes)))
+    grey = share_of_grey * operand.grey_range if spec.is_grey else 1
+    return _rounded(grey * side ** spec.length_power(len(operand.axes)))
 
 
-def _first_limit(operand: OperatorInput, arguments: Arguments) -> float:
-    row = ATTRIBUTE_TABLE[arguments["attribute"]]
-    return _typical(row, operand, _LIMIT_OF_SIDE * operand.frame_side, _LIMIT_OF_GREY)
+def _initial_limit(operand: OperatorInput, arguments: Arguments) -> float:
+    spec = ATTRIBUTE_TABLE[arguments["attribute"]]
+    return _typical_value(spec, operand, _LIMIT_OF_SIDE * operand.frame_side, _LIMIT_OF_GREY)
 
 
-def _first_thresholds(operand: OperatorInput, arguments: Arguments) -> list[float]:
-    row = ATTRIBUTE_TABLE[arguments["attribute"]]
-    if not row.unit:
+def _initial_thresholds(operand: OperatorInput, arguments: Arguments) -> list[float]:
+    spec = ATTRIBUTE_TABLE[arguments["attribute"]]
+    if not spec.unit:
         return list(_THRESHOLDS_OF_SHAPE)
     side = max(operand.frame_side, _LEAST_SIDE * operand.pixel_side)
     shares = zip(_THRESHOLDS_OF_SIDE, _THRESHOLDS_OF_GREY, strict=True)
-    return [_typical(row, operand, of_side * side, of_grey) for of_side, of_grey in shares]
+    return [_typical_value(spec, operand, of_side * side, of_grey) for of_side, of_grey in shares]
 
 
-def _first_scale(operand: OperatorInput, _arguments: Arguments) -> float:
+def _initial_scale(operand: OperatorInput, _arguments: Arguments) -> float:
     return _rounded((_FAINTEST_OUTLINE * operand.grey_range) ** 2 * operand.pixel_side)
 
 
-def _ultimate(name: str, structures: str, kind: str) -> OperatorSpec:
+def _ultimate_operator(name: str, structures: str, kind: str) -> OperatorSpec:
     return OperatorSpec(
         f"Ultimate {name}",
         f"Use it to lift {structures} objects of unknown size off an uneven background.",
@@ -123,16 +123,18 @@ def _ultimate(name: str, structures: str, kind: str) -> OperatorSpec:
         "The top one is the contrast of each pixel's best structure. Hide it to see their sizes.",
         {
             # An area changes at nearly every level, which cuts a soft edge into small drops.
-            "attribute": OperatorArgument("Measure", choices=_increasing, first_choice="diameter"),
-            "limit": OperatorArgument("Up to", _first_limit, _attribute_unit),
+            "attribute": OperatorArgument(
+                "Measure", choices=_increasing_choices, first_choice="diameter"
+            ),
+            "limit": OperatorArgument("Up to", _initial_limit, _attribute_unit),
         },
         {"kind": kind},
     )
 
 
 OPERATOR_TABLE = {
-    "ultimate_opening": _ultimate("opening", "bright", "max"),
-    "ultimate_closing": _ultimate("closing", "dark", "min"),
+    "ultimate_opening": _ultimate_operator("opening", "bright", "max"),
+    "ultimate_closing": _ultimate_operator("closing", "dark", "min"),
     "attribute_profile": OperatorSpec(
         "Attribute profiles",
         "Use it to describe each pixel at several scales, such as for a pixel classifier.",
@@ -144,8 +146,8 @@ OPERATOR_TABLE = {
         ),
         "Move its slider: dark structures are removed on its left, bright ones on its right.",
         {
-            "attribute": OperatorArgument("Measure", choices=_for_profiles),
-            "thresholds": OperatorArgument("Thresholds", _first_thresholds, _attribute_unit),
+            "attribute": OperatorArgument("Measure", choices=_profile_choices),
+            "thresholds": OperatorArgument("Thresholds", _initial_thresholds, _attribute_unit),
             "differential": OperatorArgument("Differences"),
         },
     ),
@@ -156,8 +158,8 @@ OPERATOR_TABLE = {
         (OperatorOutput("Mumford–Shah", lambda _: True),),
         "Each region has its mean. A higher scale leaves fewer.",
         {
-            "kind": OperatorArgument("Regions", choices=_kinds),
-            "scale": OperatorArgument("Scale", _first_scale, _scale_unit),
+            "kind": OperatorArgument("Regions", choices=_kind_choices),
+            "scale": OperatorArgument("Scale", _initial_scale, _scale_unit),
         },
     ),
     "topological_watershed": OperatorSpec(

@@ -123,7 +123,7 @@ def is_painted_by_slices(shape: tuple[int, ...]) -> bool:
     return len(shape) > 2 and math.prod(shape) > _LARGEST_PAINTED_VOLUME
 
 
-def _span_of(values: np.ndarray) -> tuple[float, float] | None:
+def _finite_range(values: np.ndarray) -> tuple[float, float] | None:
     span = float(values.min()), float(values.max())
     if math.isfinite(span[1] - span[0]):
         return span
@@ -149,7 +149,7 @@ def compute_result(request: ResultRequest, task: BackgroundTask) -> ComputedResu
     if not result.output.has_objects and (
         changes_levels(recipe) or result.values.size < _FEW_NODES
     ):
-        outcome.span = _span_of(result.values if result.pixels is None else result.pixels)
+        outcome.span = _finite_range(result.values if result.pixels is None else result.pixels)
     if not (request.slice_view and is_painted_by_slices(components.tree.shape)):
         outcome.image = outcome.paint()
     else:  # the GUI thread paints the slices, and must not be the one to compile that

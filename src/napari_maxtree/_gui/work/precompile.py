@@ -12,16 +12,18 @@ from .precompile_steps import ImageType, PrecompileStep, precompile_steps_for
 from .runner import PipelineRunner
 
 _PAUSE_MILLISECONDS = 300  # without a change, as compiling would make a slider stutter
-_USUAL = ImageType(np.dtype(np.uint16), 2)  # until there is a tree; most kernels serve all
+_DEFAULT_IMAGE_TYPE = ImageType(
+    np.dtype(np.uint16), 2
+)  # until there is a tree; most kernels serve all
 _REMAINING_STEPS: dict[ImageType, Iterator[PrecompileStep]] = {}  # kernels serve all panels
 
 
-_STEPPING = threading.Lock()
-atexit.register(_STEPPING.acquire)  # Python may crash if it exits under a running compiler
+_COMPILE_LOCK = threading.Lock()
+atexit.register(_COMPILE_LOCK.acquire)  # Python may crash if it exits under a running compiler
 
 
-def _take(step: PrecompileStep) -> None:
-    with _STEPPING:
+def _run_step(step: PrecompileStep) -> None:
+    with _COMPILE_LOCK:
         step()
 
 
@@ -31,36 +33,40 @@ class Precompiler:
     def __init__(self, runner: PipelineRunner) -> None:
         self._runner, self._task_runner, self._timer = runner, LatestTaskRunner(), QTimer()
         self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._take_step)
-        runner.finished.connect(self._rest)
+        self._timer.timeout.connect(self._start_next_step)
+        runner.finished.connect(self._restart_pause)
         self.is_done = False
-        self._rest()
+        self._restart_pause()
 
     def close(self) -> None:
-        self._runner.finished.disconnect(self._rest)
+        self._runner.finished.disconnect(self._restart_pause)
         self._timer.stop()
         self._task_runner.cancel()
 
-    def _rest(self) -> None:
+    def _restart_pause(self) -> None:
         self.is_done = False
         self._timer.start(_PAUSE_MILLISECONDS)
 
-    def _take_step(self) -> None:
+    def _start_next_step(self) -> None:
         settings = self._runner.settings
         if busy_task_runners():
-            self._rest()
+            self._restart_pause()
             return
-        like, source = _USUAL, settings.source
+        image_type, source = _DEFAULT_IMAGE_TYPE, settings.source
         if source is not None and self._runner.outcome is not None:
-            like = ImageType(source.dtype, len(settings.axes), source.rgb)
+            image_type = ImageType(source.dtype, len(settings.axes), source.rgb)
         if (
-            step := next(_REMAINING_STEPS.setdefault(like, precompile_steps_for(like)), None)
+            step := next(
+                _REMAINING_STEPS.setdefault(image_type, precompile_steps_for(image_type)), None
+            )
         ) is None:
             self.is_done = True
             return
         # Should a step fail, so will the user's own work, and say why.
-        self._task_runner.submit(BackgroundTask(lambda _: _take(step), self._go_on, self._go_on))
+        self._task_runner.submit(
+            BackgroundTask(lambda _: _run_step(step), self._on_step_ended, self._on_step_ended)
+        )
 
-    def _go_on(self, _: object) -> None:
+    def _on_step_ended(self, _: object) -> None:
         if not self._timer.isActive():
             self._timer.start(0)

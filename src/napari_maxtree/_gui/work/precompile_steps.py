@@ -31,8 +31,8 @@ from ..._tree import Tree, build_tree
 
 PrecompileStep = Callable[[], object]
 _PIXELS = 2000
-_REFINING = [{"step": name} for name in REFINE_TABLE]
-_IN_COLOUR = {"kind": "shapes", "channel": "all", "output": "patches"}
+_ALL_REFINE_STEPS = [{"step": name} for name in REFINE_TABLE]
+_COLOUR_FIELDS = {"kind": "shapes", "channel": "all", "output": "patches"}
 
 
 class ImageType(NamedTuple):
@@ -43,20 +43,20 @@ class ImageType(NamedTuple):
     rgb: bool = False
 
 
-def _image_like(like: ImageType) -> np.ndarray:
+def _tiny_image(image_type: ImageType) -> np.ndarray:
     """Noise with bright patches, of which some are joined and one has a hole."""
-    shape = (round(_PIXELS ** (1 / like.ndim)),) * like.ndim
+    shape = (round(_PIXELS ** (1 / image_type.ndim)),) * image_type.ndim
     places = np.indices(shape)
     patches = (places % 8 > 2).all(axis=0) & ~(places == 5).all(axis=0) | (places[:-1] == 4).all(0)
     return (
-        60 * patches + 9 * np.random.default_rng(0).random(shape) * (like.dtype.kind != "b")
-    ).astype(like.dtype)
+        60 * patches + 9 * np.random.default_rng(0).random(shape) * (image_type.dtype.kind != "b")
+    ).astype(image_type.dtype)
 
 
-def _pick(tree: Tree) -> None:
+def _pick_a_structure(tree: Tree) -> None:
     parent = tree._hierarchy.parent
-    tip = leaf_of_branch(main_children_by_area(tree._components), 0)
-    look_up(tree._hierarchy.node_map, subtree_of(parent, branch_of(parent, tip)[0]), ThreadedJob())
+    leaf = leaf_of_branch(main_children_by_area(tree._components), 0)
+    look_up(tree._hierarchy.node_map, subtree_of(parent, branch_of(parent, leaf)[0]), ThreadedJob())
     apply_forced(tree._hierarchy, np.ones(parent.size, bool), {}, whole_objects=False)
 
 
@@ -72,7 +72,7 @@ def _build_in_tiles(keys: np.ndarray, connectivity: int, by_basins: bool = False
     )
 
 
-def _run(image: np.ndarray, colours: Any = None, **fields: Any) -> None:
+def _run_recipe(image: np.ndarray, colours: Any = None, **fields: Any) -> None:
     recipe = Recipe(**fields)
     result = select_and_output(
         recipe, build_components(recipe, InputArrays(image, colours=colours), None, ThreadedJob())
@@ -82,46 +82,48 @@ def _run(image: np.ndarray, colours: Any = None, **fields: Any) -> None:
         result.table()
 
 
-def precompile_steps_for(like: ImageType) -> Iterator[PrecompileStep]:
+def precompile_steps_for(image_type: ImageType) -> Iterator[PrecompileStep]:
     """The likeliest come first. Each is short, as the user's own work may have to wait for it."""
-    image, trees = _image_like(like), dict[str, Tree]()
-    run = partial(_run, image, criteria=[{"attribute": "area", "min": 4}])
+    image, trees = _tiny_image(image_type), dict[str, Tree]()
+    run = partial(_run_recipe, image, criteria=[{"attribute": "area", "min": 4}])
     keys = np.random.default_rng(0).integers(0, 2**32, image.shape, np.uint32)
-    wide = keys.astype(wide_keys(unsigned_like(like.dtype)))
+    wide = keys.astype(wide_keys(unsigned_like(image_type.dtype)))
 
     def build(kind: str) -> None:
         trees[kind] = build_tree(image, kind)
 
     def measure(kind: str, in_tables: bool) -> Iterator[PrecompileStep]:
-        for name, row in list(ATTRIBUTE_TABLE.items()):
-            usual = row.in_tables == in_tables and not row.revision
-            if usual and row.is_useful(TreeDomain(kind, like.ndim)) and kind in trees:
+        for name, spec in list(ATTRIBUTE_TABLE.items()):
+            usual = spec.in_tables == in_tables and not spec.revision
+            if usual and spec.is_useful(TreeDomain(kind, image_type.ndim)) and kind in trees:
                 yield partial(trees[kind].attribute, name)
 
     def in_tiles(connectivity: int) -> Iterator[PrecompileStep]:
         for each in (keys >> 24, keys, wide >> 24, wide):  # depths of shapes are always uint32
             yield partial(_build_in_tiles, each, connectivity)
 
-    yield from (partial(build, "max"), run, lambda: _pick(trees["max"]))
+    yield from (partial(build, "max"), run, lambda: _pick_a_structure(trees["max"]))
     yield from measure("max", in_tables=True)
     yield partial(exact_totals, np.zeros(1, np.uint32), np.ones(1), 1)  # as on large images
     yield from (partial(run, output="labels", which=which) for which in WHICH_TABLE)
     yield from (partial(run, rule=rule) for rule in RULE_TABLE)
     yield from (partial(run, kind="min", output="removed"), partial(build, "shapes"), _fork_a_front)
     yield from in_tiles(1)
-    if like.ndim == 2:
+    if image_type.ndim == 2:
         yield partial(_build_in_tiles, keys % 9, 1, by_basins=True)
-    yield from (partial(_run, image, **Recipe.preset(name).model_dump()) for name in FINDER_TABLE)
+    yield from (
+        partial(_run_recipe, image, **Recipe.preset(name).model_dump()) for name in FINDER_TABLE
+    )
     ragged = [{"attribute": "area", "max": image.size // 2}]  # with holes and necks
-    yield partial(run, criteria=ragged, output="labels", diameter=4, refine=_REFINING)
+    yield partial(run, criteria=ragged, output="labels", diameter=4, refine=_ALL_REFINE_STEPS)
     yield from measure("shapes", in_tables=True)
     for kind in ("max", "shapes"):
         yield from measure(kind, in_tables=False)
-    for connectivity in range(2, like.ndim + 1):
+    for connectivity in range(2, image_type.ndim + 1):
         yield from in_tiles(connectivity)
-    outputs = [name for name, row in OUTPUT_TABLE.items() if not row.needs_colours]
+    outputs = [name for name, spec in OUTPUT_TABLE.items() if not spec.needs_colours]
     yield from (partial(run, output=name) for name in outputs)
     yield partial(run, criteria=[{"attribute": "area", "extinction": "maxima"}], best="area")
     yield partial(run, guide={"by": "dilation", "radius": 1})
-    if like.rgb:
-        yield partial(_run, image, np.stack([image] * 3, -1), **_IN_COLOUR)
+    if image_type.rgb:
+        yield partial(_run_recipe, image, np.stack([image] * 3, -1), **_COLOUR_FIELDS)

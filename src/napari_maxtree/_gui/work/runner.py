@@ -33,7 +33,7 @@ _NO_GUIDE = "Another layer is to be the guide. Choose it under More steps, Conne
 _TOO_LARGE = "Draw a region in a Shapes layer, tune the filter there, then apply it to the whole."
 
 
-def _summary(outcome: ComputedResult) -> str:
+def _build_summary(outcome: ComputedResult) -> str:
     nodes, seconds = outcome.kept.size, outcome.seconds
     took = f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(seconds * 1000))} ms"
     algorithm, method = outcome.recipe.algorithm, outcome.tree.method
@@ -55,7 +55,7 @@ class PipelineRunner:
         self.outcome: ComputedResult | None = None
         self.failed: ResultRequest | None = None  # on one frame of a stack; the others may do
         self._trees: TreeCache | None = None
-        self._held = False  # until the user presses Build
+        self._awaits_build_button = False  # until the user presses Build
         settings.pins.changed.connect(self._on_pins)
         self._task_runner = LatestTaskRunner("Working out the result…")
         self._connections = EventConnections()
@@ -79,19 +79,19 @@ class PipelineRunner:
         wanted, trees = (settings.source, settings.structure, settings.threads), self._trees
         if trees is None or wanted != (trees.source, trees.structure, trees.threads):
             self._use_trees(TreeCache(*wanted))
-            self._held = not builds_without_asking(settings.needs.bytes)
-            if self._held:
-                self._stop(BuildStatus("waiting", self._estimate()))
-        if not self._held:
+            self._awaits_build_button = not builds_without_asking(settings.needs.bytes)
+            if self._awaits_build_button:
+                self._stop(BuildStatus("waiting", self._memory_estimate()))
+        if not self._awaits_build_button:
             self._submit()
 
     def build(self) -> None:
-        self._held = False
+        self._awaits_build_button = False
         self.update()
 
     def cancel(self) -> None:
         if self.status.phase == "building":
-            self._held = True
+            self._awaits_build_button = True
             self._stop(BuildStatus("waiting", "Cancelled."))
 
     def close(self) -> None:
@@ -105,7 +105,7 @@ class PipelineRunner:
             self._trees.retire()
         self._trees = trees
 
-    def _estimate(self) -> str:
+    def _memory_estimate(self) -> str:
         return (
             f"This is a large image. Its tree needs about "
             f"{format_bytes(self.settings.needs.bytes)}; {format_bytes(free_memory())} is free."
@@ -193,7 +193,7 @@ class PipelineRunner:
         elif self.outcome is None or outcome.request.adapt is not None:
             return  # only the steps of a drag are worth showing late
         self.outcome = outcome
-        self._set_status(BuildStatus("ready", _summary(outcome)))
+        self._set_status(BuildStatus("ready", _build_summary(outcome)))
         self.finished.emit()
 
     def _on_error(self, request: ResultRequest, message: str) -> None:

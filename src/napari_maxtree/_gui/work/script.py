@@ -41,7 +41,7 @@ def _mask_lines(source: LayerSource, mask: np.ndarray) -> list[str]:
     ]
 
 
-def _second_image(name: str, layer: Image, source: LayerSource) -> list[str]:
+def _companion_lines(name: str, layer: Image, source: LayerSource) -> list[str]:
     to_grey = f"{name} = mt.Recipe(axes=[-1]).apply({name}, rgb=True)  # luminance"
     return [f"{name} = {_pixels_code(layer, source)}", *[to_grey] * source.rgb]
 
@@ -56,14 +56,14 @@ def script_for(request: ResultRequest, layer: Image, intensity_layer: Any, guide
         lines += [f"image = image{list(request.surface.place)}"] * bool(request.surface.place)
         arguments.append("mesh=mesh")
     if (guide := request.trees.structure.guide) is not None:
-        lines += _second_image("guide", guide_layer, guide)
+        lines += _companion_lines("guide", guide_layer, guide)
         arguments.append("guide=guide")
     if source.mask is not None:
         imports = ["import base64", "import zlib", "", "import numpy as np", *imports]
         lines += _mask_lines(source, source.mask)
         arguments.append("mask=mask")
     if needs_intensity(request.recipe) and intensity is not None and intensity_layer is not None:
-        lines += _second_image("intensity", intensity_layer, intensity)
+        lines += _companion_lines("intensity", intensity_layer, intensity)
         arguments.append("intensity=intensity")
     if request.forced:
         arguments.append(f"forced={dict(request.forced)!r}")

@@ -19,10 +19,10 @@ class StackFiller:
 
     def __init__(self, runner: PipelineRunner, prefetcher: FramePrefetcher) -> None:
         self._runner, self._prefetcher, self._task_runner = runner, prefetcher, LatestTaskRunner()
-        self._for_layer: FrameResults | None = None
+        self._layer_results: FrameResults | None = None
         self.fraction: float | None = None  # None unless it is at work
-        runner.requested.connect(self._drop_if_outdated)
-        runner.finished.connect(self._drop_if_outdated)
+        runner.requested.connect(self._cancel_if_outdated)
+        runner.finished.connect(self._cancel_if_outdated)
 
     @property
     def busy(self) -> bool:
@@ -34,50 +34,53 @@ class StackFiller:
         if results is None or results.whole is not None or self.fraction is not None:
             return
 
-        def take(stack: np.ndarray) -> None:
+        def on_filled(stack: np.ndarray) -> None:
             results.whole = stack
             self._prefetcher.update()
             self._prefetcher.changed.emit()
 
-        self._fill(results, take)
-        self._for_layer = results
+        self._fill(results, on_filled)
+        self._layer_results = results
 
-    def copy(self, results: FrameResults, take: Callable[[np.ndarray], None]) -> None:
+    def copy(self, results: FrameResults, on_filled: Callable[[np.ndarray], None]) -> None:
         """Hand over a new array, at once if that is quick. Later changes do not stop it."""
         made: list[np.ndarray] = []
         if wait_for(
             lambda task: made.append(results.filled(task.progress)), "Copying…", _QUICK_SECONDS
         ):
-            take(made[0])
+            on_filled(made[0])
         else:
-            self._fill(results, take)
+            self._fill(results, on_filled)
 
     def cancel(self) -> None:
         self._task_runner.cancel()
-        self._for_layer = None
-        self._show(None)
+        self._layer_results = None
+        self._set_fraction(None)
 
-    def _fill(self, results: FrameResults, take: Callable[[np.ndarray], None]) -> None:
+    def _fill(self, results: FrameResults, on_filled: Callable[[np.ndarray], None]) -> None:
         def on_done(stack: np.ndarray) -> None:
             self.cancel()
-            take(stack)
+            on_filled(stack)
 
-        self._for_layer = None
+        self._layer_results = None
         self._task_runner.submit(
             BackgroundTask(
-                lambda task: results.filled(task.progress), on_done, self._on_error, self._show
+                lambda task: results.filled(task.progress),
+                on_done,
+                self._on_error,
+                self._set_fraction,
             )
         )
-        self._show(0.0)
+        self._set_fraction(0.0)
 
-    def _drop_if_outdated(self) -> None:
+    def _cancel_if_outdated(self) -> None:
         request = self._runner.request or self._runner.failed
-        if self._for_layer and (
-            request is None or not request.has_result_of(self._for_layer.request)
+        if self._layer_results and (
+            request is None or not request.has_result_of(self._layer_results.request)
         ):
             self.cancel()
 
-    def _show(self, fraction: float | None) -> None:
+    def _set_fraction(self, fraction: float | None) -> None:
         self.fraction = fraction
         self.progressed.emit()
 

@@ -19,12 +19,12 @@ def same_tree(first: Tree, second: Tree) -> bool:
     """Whether one is the other with other node numbers."""
     if first.node_parent.size != second.node_parent.size:
         return False
-    twin = np.empty_like(first.node_parent)
-    twin[first.node_map] = second.node_map
+    node_in_second = np.empty_like(first.node_parent)
+    node_in_second[first.node_map] = second.node_map
     return (
-        np.array_equal(twin[first.node_map], second.node_map)
-        and np.array_equal(twin[first.node_parent], second.node_parent[twin])
-        and np.array_equal(first.node_level, second.node_level[twin])
+        np.array_equal(node_in_second[first.node_map], second.node_map)
+        and np.array_equal(node_in_second[first.node_parent], second.node_parent[node_in_second])
+        and np.array_equal(first.node_level, second.node_level[node_in_second])
     )
 
 

@@ -51,14 +51,14 @@ class VolumeExportJob(NamedTuple):
     length_unit: str
     world: Callable[..., Any] | None
 
-    def _stored(self) -> ImageHeader:
+    def _stored_header(self) -> ImageHeader:
         """A small result stays a plain array."""
         header = as_ome(self.header, self.plan.axes)
         if self.has_levels:
             return replace(header, coarser=(header,))
         return header if pyramid.is_large(header) else self.header
 
-    def _images(self) -> ImagesToMeasure:
+    def _input_images(self) -> ImagesToMeasure:
         def grey(name: str, source: LayerSource) -> Any:
             channel = self.plan.recipe.channel if name == "image" else "luminance"
             return lazy_grey(source.data, channel) if source.rgb else source.data
@@ -67,15 +67,15 @@ class VolumeExportJob(NamedTuple):
             InputArrays(**{name: grey(name, x) for name, x in self.sources.items()}), {}
         )
 
-    def _write_table(self, path: Path, facts: list[FrameSummary]) -> str:
+    def _write_table(self, path: Path, summaries: list[FrameSummary]) -> str:
         labels, spacing = self.header.labels, self.plan.spacing
         table = pd.concat(
-            with_position_columns(x.table, x.frame, labels, spacing, self.world) for x in facts
+            with_position_columns(x.table, x.frame, labels, spacing, self.world) for x in summaries
         )
         write_measurements(table, path, len(self.plan.axes), self.length_unit)
         return f"{path.name} beside it has {len(table):,} object{'s' * (len(table) != 1)}"
 
-    def _levels(self) -> list[da.Array]:
+    def _open_levels(self) -> list[da.Array]:
         arrays = [root := zarr.open(str(self.path), mode="r")]
         if isinstance(root, zarr.Group):
             arrays = [root[x["path"]] for x in ome_part(root.attrs)["multiscales"][0]["datasets"]]
@@ -83,17 +83,19 @@ class VolumeExportJob(NamedTuple):
         return [da.from_zarr(x, name=f"maxtree-{uuid.uuid4().hex}") for x in arrays]
 
     def run(self, task: BackgroundTask) -> WrittenVolume:
-        source, header = self.sources["image"], self._stored()
+        source, header = self.sources["image"], self._stored_header()
         scheduler = LocalScheduler(memory=min(_MOST_BYTES, free_memory() // 2))
         chunks = getattr(source.data, "chunksize", None) or getattr(source.data, "chunks", None)
         chunks = chunks and chunks[: len(source.shape)]
         blocks = plan_blocks(self.plan, source, scheduler.memory, chunks)
         with replacing(self.path) as partial:
             store = create_store(partial, header, chunks=blocks.stored)
-            facts = write_in_parts(
-                self.plan, self._images(), store, blocks, scheduler, task.progress
+            summaries = write_in_parts(
+                self.plan, self._input_images(), store, blocks, scheduler, task.progress
             )
             write_levels(partial, header, scheduler, task.progress)
             task.check()
-            remarks = [] if self.table_path is None else [self._write_table(self.table_path, facts)]
-        return WrittenVolume(self._levels(), remarks + remarks_in(facts))
+            remarks = (
+                [] if self.table_path is None else [self._write_table(self.table_path, summaries)]
+            )
+        return WrittenVolume(self._open_levels(), remarks + remarks_in(summaries))

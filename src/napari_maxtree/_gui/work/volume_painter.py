@@ -9,7 +9,7 @@ from ..plumbing.debounced_task import DebouncedTask
 from ..plumbing.tasks import BackgroundTask
 from .runner import PipelineRunner
 
-_REST_MILLISECONDS = 300
+_PAUSE_MILLISECONDS = 300
 
 
 class DeferredVolumePainter:
@@ -19,7 +19,7 @@ class DeferredVolumePainter:
         self._runner = runner
         # If memory is short, the volume simply goes on being painted on demand.
         self.debounced = DebouncedTask(
-            self._prepare, self._on_done, lambda _: None, _REST_MILLISECONDS
+            self._prepare, self._on_done, lambda _: None, _PAUSE_MILLISECONDS
         )
         runner.requested.connect(self.debounced.stop)
         runner.finished.connect(self._on_outcome)
