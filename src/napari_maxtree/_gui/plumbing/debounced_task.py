@@ -1,30 +1,30 @@
 """Work that catches up once a slider or a brush rests."""
 
 from collections.abc import Callable
-from typing import Any
 
 from superqt.utils import QSignalDebouncer
 
-from .tasks import BackgroundTask, LatestTaskRunner
+from .tasks import BackgroundTask, LatestTaskRunner, WorkResult
 
 
 class DebouncedTask:
-    """After each `wake` and a pause, ``prepare`` gives work for a thread, or None."""
+    """Runs background work once the calls to `schedule` have paused."""
 
     def __init__(
         self,
-        prepare: Callable[[], Callable[[BackgroundTask], Any] | None],
-        on_done: Callable[[Any], None],
+        prepare: Callable[[], Callable[[BackgroundTask], WorkResult] | None],
+        on_done: Callable[[WorkResult], None],
         on_error: Callable[[str], None],
         pause_milliseconds: int = 200,
         description: str = "",
     ) -> None:
-        self._prepare, self._on_done, self._on_error = prepare, on_done, on_error
-        self._task_runner, self._debouncer, self._is_scheduled = (
-            LatestTaskRunner(description),
-            QSignalDebouncer(),
-            False,
-        )
+        """``prepare`` runs on the GUI thread. It returns the work, or None if there is none."""
+        self._prepare: Callable[[], Callable[[BackgroundTask], object] | None] = prepare
+        self._on_done: Callable[..., None] = on_done
+        self._on_error = on_error
+        self._task_runner = LatestTaskRunner(description)
+        self._is_scheduled = False
+        self._debouncer = QSignalDebouncer()
         self._debouncer.setTimeout(pause_milliseconds)
         self._debouncer.triggered.connect(self.start)
 
@@ -49,5 +49,6 @@ class DebouncedTask:
     def start(self) -> None:
         """Do the work now, with no pause."""
         self.stop()
-        if (work := self._prepare()) is not None:
+        work = self._prepare()
+        if work is not None:
             self._task_runner.submit(BackgroundTask(work, self._on_done, self._on_error))

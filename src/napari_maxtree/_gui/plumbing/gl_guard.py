@@ -6,13 +6,15 @@ process. The panel removes layers and resizes the canvas, so it makes the right 
 """
 
 import contextlib
-from typing import Any
 
+from napari.components import LayerList
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
 
 
 class GlContextGuard:
-    def __init__(self, layers: Any) -> None:
+    """Makes the canvas's OpenGL context current whenever a layer is removed."""
+
+    def __init__(self, layers: LayerList) -> None:
         self._emitters = layers.events.removing, layers.events.removed
         self._canvas: QOpenGLWidget | None = None
         for emitter in self._emitters:

@@ -12,13 +12,17 @@ _SLICING_EVENTS = "point current_step ndisplay order margin_left margin_right"
 
 
 class SlicingHooks:
-    """Each callback may come more than once for a move, and ``after`` not if the slicing raises."""
+    """Calls one function before napari slices its layers, and another afterwards.
+
+    Each may be called more than once for a move, and ``after`` is not if the slicing raises.
+    """
 
     def __init__(self, dims: Dims, before: Callable[[], None], after: Callable[[], None]) -> None:
         # napari calls its own listeners before a plugin's, but a chained emitter is one of its own.
         self._before = EventEmitter(type_name="slicing")
         self._before.connect(before)
-        self._connections, self._call_after = EventConnections(), after
+        self._call_after = after
+        self._connections = EventConnections()
         self._connections.add(dims.events, _SLICING_EVENTS, self._before, position="first")
         self._connections.add(dims.events, _SLICING_EVENTS, self._on_sliced, position="last")
 

@@ -4,18 +4,20 @@ napari 0.9 learns the direction of view only when the pointer moves. Until then 
 raises on any Labels layer with features. So it is told that the pointer is elsewhere.
 """
 
-from typing import Any
-
 import napari
+from napari.utils.events import Event
 
 from .connections import EventConnections
 from .slicing import SlicingHooks
 
 
 class StatusLineGuard:
+    """Tells napari that the pointer is off the canvas, until it has moved in the 3D view."""
+
     def __init__(self, viewer: napari.Viewer) -> None:
-        self._viewer, self._connections = viewer, EventConnections()
-        self._view_at_last_move: tuple[int, int] | None = None  # the kind of view at the last move
+        self._viewer = viewer
+        self._connections = EventConnections()
+        self._view_at_last_move: tuple[int, int] | None = None  # ndisplay and ndim
         self._slicing = SlicingHooks(
             viewer.dims, self._silence_until_pointer_moves, self._silence_until_pointer_moves
         )
@@ -32,13 +34,10 @@ class StatusLineGuard:
 
     def _silence_until_pointer_moves(self) -> None:
         viewer, dims = self._viewer, self._viewer.dims
-        if (
-            dims.ndisplay == 3
-            and self._view_at_last_move != (3, dims.ndim)
-            and viewer.mouse_over_canvas
-        ):
+        moved_in_this_view = self._view_at_last_move == (dims.ndisplay, dims.ndim)
+        if dims.ndisplay == 3 and not moved_in_this_view and viewer.mouse_over_canvas:
             viewer.mouse_over_canvas = False
 
-    def _on_move(self, viewer: napari.Viewer, _event: Any) -> None:
+    def _on_move(self, viewer: napari.Viewer, _event: Event) -> None:
         self._view_at_last_move = viewer.dims.ndisplay, viewer.dims.ndim
         viewer.mouse_over_canvas = True

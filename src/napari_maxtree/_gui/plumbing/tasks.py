@@ -8,13 +8,17 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from qtpy.QtCore import QObject, Qt, Signal
 
 from ..._runtime.checks import describe_error
 
-_PROGRESS_INTERVAL_SECONDS, _QUICK_SECONDS, _NOTICEABLE_SECONDS = 0.04, 0.015, 0.2
+WorkResult = TypeVar("WorkResult")
+
+_PROGRESS_INTERVAL_SECONDS = 0.04
+_QUICK_SECONDS = 0.015  # the GUI thread may wait for a task that is as quick as this
+_NOTICEABLE_SECONDS = 0.2  # after this, the user is told what is going on
 _TASK_RUNNERS: "weakref.WeakSet[LatestTaskRunner]" = weakref.WeakSet()
 
 
@@ -24,7 +28,7 @@ class CancelledError(Exception):
 
 class _GuiThreadSignals(QObject):
     called = Signal(object)
-    started = Signal()  # some lane has begun a task
+    started = Signal()  # some task runner has begun a task
     waiting = Signal(str)  # what the GUI thread is held up by, or nothing when it goes on
 
     def __init__(self) -> None:
@@ -46,7 +50,6 @@ atexit.register(_EMIT_LOCK.acquire)  # a thread that emits while Qt is torn down
 
 
 def _call_on_gui_thread(call: Callable[[], None]) -> None:
-    """Have the GUI thread make a call."""
     with _EMIT_LOCK:
         gui_thread_signals().called.emit([call])
 
@@ -56,12 +59,14 @@ class BackgroundTask:
 
     def __init__(
         self,
-        work: Callable[["BackgroundTask"], Any],
-        on_done: Callable[[Any], None],
+        work: Callable[["BackgroundTask"], WorkResult],
+        on_done: Callable[[WorkResult], None],
         on_error: Callable[[str], None],
         on_progress: Callable[[float], None] | None = None,
     ) -> None:
-        self.work, self.on_done, self.on_error = work, on_done, on_error
+        self.work: Callable[[BackgroundTask], object] = work
+        self.on_done: Callable[..., None] = on_done
+        self.on_error = on_error
         self.cancelled = False
         self._on_progress = on_progress
         self._last_report_time = 0.0
@@ -87,11 +92,13 @@ class LatestTaskRunner:
 
     def __init__(self, description: str = "") -> None:
         """``description`` is what the user reads while a task takes long."""
-        self._signals, self._description = gui_thread_signals(), description
+        self._signals = gui_thread_signals()
+        self._description = description
         self._running: BackgroundTask | None = None
         self._waiting: BackgroundTask | None = None
         self._thread: threading.Thread | None = None
-        self._last_task_seconds = self._start_time = 0.0
+        self._start_time = 0.0
+        self._last_task_seconds = 0.0
         _TASK_RUNNERS.add(self)
 
     @property
@@ -101,9 +108,12 @@ class LatestTaskRunner:
 
     @property
     def slow_work(self) -> str:
-        task, age = self._running, time.monotonic() - self._start_time
-        wanted = task is not None and (not task.cancelled or self._waiting is not None)
-        return self._description if wanted and age > _NOTICEABLE_SECONDS else ""
+        """The description, while the user waits noticeably for a task; otherwise empty."""
+        if self._running is None:
+            return ""
+        is_wanted = not self._running.cancelled or self._waiting is not None
+        is_slow = time.monotonic() - self._start_time > _NOTICEABLE_SECONDS
+        return self._description if is_wanted and is_slow else ""
 
     def submit(self, task: BackgroundTask, interrupt: bool = True) -> None:
         if interrupt:
@@ -112,7 +122,7 @@ class LatestTaskRunner:
         self._start_next()
 
     def wait_if_quick(self) -> None:
-        """If tasks here are that quick, wait a moment: the result then makes the next repaint."""
+        """If the last task was quick, wait a moment, so that the next repaint has the result."""
         if self._thread is not None and self._last_task_seconds < _QUICK_SECONDS:
             self._thread.join(_QUICK_SECONDS)
 
@@ -124,14 +134,15 @@ class LatestTaskRunner:
     def _start_next(self) -> None:
         if self._running is None and self._waiting is not None:
             self._running, self._waiting = self._waiting, None
-            self._thread = threading.Thread(target=self._run, name="maxtree-lane", daemon=True)
+            self._thread = threading.Thread(target=self._run, name="maxtree-task", daemon=True)
             self._start_time = time.monotonic()
             self._thread.start()
             self._signals.started.emit()
 
     def _run(self) -> None:
-        task, started = self._running, time.thread_time()
+        task = self._running
         assert task is not None
+        started = time.thread_time()
         try:
             callback = functools.partial(task.on_done, task.work(task))
         except Exception as error:
@@ -150,15 +161,22 @@ def busy_task_runners() -> list[LatestTaskRunner]:
     return [task_runner for task_runner in _TASK_RUNNERS if task_runner.busy]
 
 
+def ignore(_value: object) -> None:
+    """A callback for a result or an error that nobody needs."""
+
+
 def wait_for(
     work: Callable[[BackgroundTask], object], description: str, timeout_seconds: float
 ) -> bool:
-    """Hold the GUI thread up while work runs on another. Return whether it ended well in time."""
-    task, done, began = BackgroundTask(work, lambda _: None, lambda _: None), [], time.monotonic()
+    """Block the GUI thread while work runs on another. Return whether it succeeded in time."""
+    task = BackgroundTask(work, ignore, ignore)
+    succeeded = threading.Event()
+    deadline = time.monotonic() + timeout_seconds
 
     def run() -> None:
         with contextlib.suppress(Exception):  # whoever asks again in the background reports it
-            done.append(work(task))
+            work(task)
+            succeeded.set()
 
     thread = threading.Thread(target=run, name="maxtree-wait", daemon=True)
     thread.start()
@@ -166,10 +184,8 @@ def wait_for(
     if thread.is_alive() and timeout_seconds > _NOTICEABLE_SECONDS:
         gui_thread_signals().waiting.emit(description)
         try:
-            thread.join(
-                None if math.isinf(timeout_seconds) else began + timeout_seconds - time.monotonic()
-            )
+            thread.join(None if math.isinf(deadline) else deadline - time.monotonic())
         finally:
             gui_thread_signals().waiting.emit("")
     task.cancelled = True
-    return bool(done)
+    return succeeded.is_set()
