@@ -1,14 +1,18 @@
 """What a layer remembers of its file."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..plumbing.layer_marks import FILE_KEY
 
 if TYPE_CHECKING:
+    from napari.layers import Layer
+
     from ..._files.placement import Coordinates
 
 
 class LayerFileInfo(NamedTuple):
+    """What our readers note about a layer's file, in the layer's metadata."""
+
     image: tuple[str, str]  # the file's path, and the image's name in it
     stored_labels: tuple[str, ...]  # the axes, in the file's own order
     shape: tuple[int, ...]  # the layer's
@@ -18,22 +22,26 @@ class LayerFileInfo(NamedTuple):
     facing: tuple[str, str] | None = None
 
 
-def file_info_of(layer: Any) -> LayerFileInfo | None:
-    """napari copies metadata to projections and the like, and it outlasts a crop of the data."""
-    file_info = None if layer is None else layer.metadata.get(FILE_KEY)
-    holds = isinstance(file_info, LayerFileInfo) and file_info.shape == tuple(layer.level_shapes[0])
-    return file_info if holds else None
+def file_info_of(layer: "Layer | None") -> LayerFileInfo | None:
+    """Return None if the layer is not from a file, or no longer has that file's shape."""
+    if layer is None:
+        return None
+    file_info = layer.metadata.get(FILE_KEY)
+    if not isinstance(file_info, LayerFileInfo):
+        return None
+    # napari copies metadata to projections and the like, and it outlasts a crop of the data.
+    return file_info if file_info.shape == tuple(layer.level_shapes[0]) else None
 
 
-def channel_of(layer: Any) -> str | None:
+def channel_of(layer: "Layer | None") -> str | None:
     file_info = file_info_of(layer)
-    return (
-        file_info.channels[file_info.channel]
-        if file_info and file_info.channel is not None
-        else None
-    )
+    if file_info is None or file_info.channel is None:
+        return None
+    return file_info.channels[file_info.channel]
 
 
-def are_channels_of_one_image(layer: Any, other: Any) -> bool:
-    own, its = file_info_of(layer), file_info_of(other)
-    return bool(own and its and own.channel is not None and own.image == its.image)
+def are_channels_of_one_image(layer: "Layer | None", other: "Layer | None") -> bool:
+    first, second = file_info_of(layer), file_info_of(other)
+    if first is None or second is None:
+        return False
+    return first.channel is not None and first.image == second.image

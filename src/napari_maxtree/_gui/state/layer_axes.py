@@ -1,7 +1,5 @@
 """Which axes of a layer one tree spans."""
 
-from typing import Any
-
 from napari.layers import Image
 
 from ..._files.axes import (
@@ -27,10 +25,11 @@ def guessed_axes(layer: Image) -> list[int]:
 def axis_names_for(layer: Image, axes: tuple[int, ...]) -> list[str] | None:
     """Return what other images will know these axes by, if the layer names them."""
     names = [letter_of(layer.axis_labels[axis]) or "Z" for axis in axes]
-    return names if names_a_plane(layer.axis_labels) and len(set(names)) == len(names) else None
+    are_distinct = len(set(names)) == len(names)
+    return names if names_a_plane(layer.axis_labels) and are_distinct else None
 
 
-def axis_fields_for(recipe: Recipe, layer: Image) -> dict[str, Any]:
+def axis_fields_for(recipe: Recipe, layer: Image) -> dict[str, object]:
     """Return the recipe's fields for axes, with positions in this layer.
 
     As in a batch, a file's axes of length 1 are looped over.
@@ -40,11 +39,13 @@ def axis_fields_for(recipe: Recipe, layer: Image) -> dict[str, Any]:
     if axes is None and (AxisRole.NEITHER in roles_of(labels) or layer.ndim > MOST_AXES):
         return {"axes": guessed_axes(layer)}
     spanned = tree_axes(axes, layer.ndim)
-    if (names_a_plane(labels) or file_info_of(layer)) and (
-        long := without_flat(spanned, shape)
-    ) != spanned:
-        connectivity = min(recipe.connectivity, len(long))
-        return {"axes": [at - layer.ndim for at in long], "connectivity": connectivity}
+    if names_a_plane(labels) or file_info_of(layer):
+        long_axes = without_flat(spanned, shape)
+        if long_axes != spanned:
+            return {
+                "axes": [axis - layer.ndim for axis in long_axes],
+                "connectivity": min(recipe.connectivity, len(long_axes)),
+            }
     by_name = recipe.axes is not None and isinstance(recipe.axes[0], str)
     return {"axes": axes, "axis_names": recipe.axes if by_name else recipe.axis_names}
 
@@ -58,16 +59,20 @@ def axes_fit(recipe: Recipe, layer: Image) -> bool:
 
 
 def with_file_axis_names(recipe: Recipe, layer: Image | None) -> Recipe:
-    """A stored recipe's positions count the file's axes, which the layer may have rearranged."""
+    """Name a stored recipe's axes, if the layer has rearranged those of its file.
+
+    The recipe's positions count the file's axes, so they would be wrong in such a layer.
+    """
     file_info, axes = file_info_of(layer), recipe.axes
-    if layer is None or not file_info or not axes or recipe.axis_names or isinstance(axes[0], str):
+    if layer is None or file_info is None or not axes:
         return recipe
-    stored, roles = file_info.stored_labels, roles_of(file_info.stored_labels)
-    fit = all(-len(stored) <= at < len(stored) and letter_of(stored[at]) for at in axes)
-    if (
-        stored == tuple(layer.axis_labels)
-        or not fit
-        or any(roles[at] is AxisRole.NEITHER for at in axes)
-    ):
+    stored = file_info.stored_labels
+    are_named = recipe.axis_names or isinstance(axes[0], str)
+    if are_named or stored == tuple(layer.axis_labels):
         return recipe
-    return recipe.replace(axes=[stored[at] for at in axes])
+    roles = roles_of(stored)
+    for axis in axes:
+        exists = -len(stored) <= axis < len(stored)
+        if not exists or not letter_of(stored[axis]) or roles[axis] is AxisRole.NEITHER:
+            return recipe
+    return recipe.replace(axes=[stored[axis] for axis in axes])

@@ -1,7 +1,7 @@
 """A layer's pixel size, and its units."""
 
 import functools
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 from napari.components import Dims
@@ -10,22 +10,38 @@ from napari.utils.transforms import CompositeAffine
 
 from ..._files.axes import letter_of
 from ..._files.placement import is_usable, pixel_sides
-from ..._runtime.units import converts, dimension_of, symbol_of, without_rounding_error
+from ..._runtime.units import convert, converts, dimension_of, symbol_of, without_rounding_error
+
+# A mere rotation, stored in float32, must not move a size across a bound.
+_NEGLIGIBLE_STRETCH = 1e-6
 
 
 def pixel_size(layer: Image) -> list[float]:
     """Return the side along each axis, in its own unit. An ``affine`` counts as ``scale`` does."""
-    sides, affine = np.abs(layer.scale), layer.affine.linear_matrix
-    plain = len(affine) != len(sides) or np.array_equal(affine, np.eye(len(affine)))
-    if plain or not is_usable(affine):
+    sides = np.abs(layer.scale)
+    affine = layer.affine.linear_matrix
+    has_affine = len(affine) == len(sides) and not np.array_equal(affine, np.eye(len(affine)))
+    if not has_affine or not is_usable(affine):
         return sides.tolist()
     turn = CompositeAffine(rotate=layer.rotate, shear=layer.shear, ndim=layer.ndim).linear_matrix
     stretch = np.divide(pixel_sides(affine @ turn), pixel_sides(turn))
-    # A mere rotation, stored in float32, must not move a size across a bound.
     return [
-        side if abs(factor - 1) < 1e-6 else without_rounding_error(side * factor)
+        side if abs(factor - 1) < _NEGLIGIBLE_STRETCH else without_rounding_error(side * factor)
         for side, factor in zip(sides.tolist(), stretch, strict=True)
     ]
+
+
+def scaled_spacing(
+    layer: Image, axes: tuple[int, ...], factors: tuple[float, ...]
+) -> tuple[float, ...]:
+    """Return the pixel's sides times ``factors``, in the unit of the last of ``axes``."""
+    sides = pixel_size(layer)
+    units = units_of(layer, axes)
+    spacing = []
+    for axis, unit in zip(axes, units, strict=True):
+        target = units[-1] if converts(unit, units[-1]) else unit
+        spacing.append(convert(sides[axis] * factors[axis], unit, target))
+    return tuple(spacing)
 
 
 def units_of(layer: Image, axes: tuple[int, ...]) -> list[str]:
@@ -33,41 +49,46 @@ def units_of(layer: Image, axes: tuple[int, ...]) -> list[str]:
 
 
 @functools.lru_cache(64)
-def _symbol(unit: Any) -> str:
+def _symbol(unit: Hashable) -> str:
     return symbol_of(str(unit))
 
 
 def length_unit(layer: Image, axes: tuple[int, ...]) -> str:
-    """Return that of all of ``axes``, or "units" if they have none in common."""
+    """Return the unit of all of ``axes``, or "units" if they have none in common."""
     *others, last = units_of(layer, axes)
     return last if last and all(converts(unit, last) for unit in others) else "units"
 
 
 def spans_a_spectrum(layer: Image, axes: tuple[int, ...]) -> bool:
-    """Its steps are no lengths, so that such a tree has only sizes in pixels."""
+    """Whether one of the axes is spectral. It has no length, so sizes can only be in pixels."""
     *others, last = units_of(layer, axes)
     if any(letter_of(layer.axis_labels[axis]) == "E" for axis in axes):
         return True
     if not last:
         return False
-    beside_the_sky = dimension_of(last) == "angle"
-    return any(
-        not converts(unit, last) and dimension_of(unit) != "time" and (unit or beside_the_sky)
-        for unit in others
-    )
+    is_sky = dimension_of(last) == "angle"
+
+    def is_spectral(unit: str) -> bool:
+        if converts(unit, last) or dimension_of(unit) == "time":
+            return False
+        return bool(unit) or is_sky  # beside the sky's axes, even one without a unit is
+
+    return any(map(is_spectral, others))
 
 
 def is_calibrated(layer: Image, axes: tuple[int, ...]) -> bool:
     sides = pixel_size(layer)
-    sized = bool(units_of(layer, axes)[-1]) or any(sides[axis] != 1 for axis in axes)
-    return sized and not spans_a_spectrum(layer, axes)
+    has_unit = bool(units_of(layer, axes)[-1])
+    has_scale = any(sides[axis] != 1 for axis in axes)
+    return (has_unit or has_scale) and not spans_a_spectrum(layer, axes)
 
 
 def world_per_layer_unit(layer: Layer, dims: Dims) -> np.ndarray:
-    """napari shows layers in one unit, which need not be this layer's."""
+    """Return the factor, along each axis, from the layer's unit to the one that napari shows."""
     if dims.units is None or len(dims.units) < layer.ndim:
         return np.ones(layer.ndim)
-    pairs = zip(layer.units, dims.units[-layer.ndim :], strict=True)
-    return np.array(
-        [1 if a == b or not a.is_compatible_with(b) else (1 * a).m_as(b) for a, b in pairs]
-    )
+    factors = []
+    for own, shown in zip(layer.units, dims.units[-layer.ndim :], strict=True):
+        needs_converting = own != shown and own.is_compatible_with(shown)
+        factors.append((1 * own).m_as(shown) if needs_converting else 1)
+    return np.array(factors)

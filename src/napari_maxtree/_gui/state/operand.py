@@ -11,7 +11,7 @@ from .source import LayerSource
 
 
 class OperatorInput(NamedTuple):
-    """It holds no layer, so workers may read it."""
+    """What an operator needs of a layer. It holds no layer, so workers may read it."""
 
     source: LayerSource
     axes: tuple[int, ...]
@@ -29,8 +29,10 @@ class OperatorInput(NamedTuple):
                 settings.choose_level(level)
             assert settings.source is not None
             black, white = layer.contrast_limits
-            sizes = settings.spacing, settings.length_unit
-            return cls(settings.source, settings.axes, *sizes, float(white) - float(black))
+            grey_range = float(white) - float(black)
+            return cls(
+                settings.source, settings.axes, settings.spacing, settings.length_unit, grey_range
+            )
         finally:
             settings.choose_layer(None)
 
@@ -47,10 +49,10 @@ class OperatorInput(NamedTuple):
 
     @property
     def pixel_side(self) -> float:
-        """That of a square or cube as large as a pixel."""
+        """The side of a square or cube as large as a pixel."""
         return math.prod(self.spacing or ()) ** (1 / len(self.axes))
 
     @property
     def frame_side(self) -> float:
-        """That of a square or cube as large as a frame."""
+        """The side of a square or cube as large as a frame."""
         return self.pixel_side * math.prod(self.frame_shape) ** (1 / len(self.axes))

@@ -11,7 +11,7 @@ class PinnedNodes:
     changed = Signal()
 
     def __init__(self) -> None:
-        self.states: dict[Pixel, bool | None] = {}
+        self.states: dict[Pixel, bool | None] = {}  # forced in, forced out, or only pinned
 
     @property
     def forced(self) -> dict[Pixel, bool]:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 from napari.components import Dims
 from napari.layers import Image, Surface
@@ -10,29 +9,34 @@ from qtpy.QtCore import QTimer
 
 from ..plumbing.connections import EventConnections
 from ..plumbing.debounced_task import DebouncedTask
-from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
+from ..plumbing.tasks import BackgroundTask, LatestTaskRunner, ignore
 from .source import TRANSFORM_EVENTS, LayerSource
 
-_PAUSE_MILLISECONDS = _SHORTEST_POLL_MILLISECONDS = 150
-_IDLE_PER_BUSY = 50
+_PAUSE_MILLISECONDS = 150
+_SHORTEST_POLL_MILLISECONDS = 150
+_IDLE_PER_BUSY = 50  # the wait between two polls, in multiples of the time that one takes
 
 
 class PixelEditWatcher:
-    """napari tells of a `refresh` as of any new slice, and of a hidden layer's not at all.
+    """Calls back when a layer's pixels no longer match their checksums.
 
-    So we compare checksums when a slice is drawn again in an unchanged view, and now and then
-    while an array in memory is hidden.
+    napari reports a `refresh` like any new slice, and that of a hidden layer not at all. So we
+    compare when a slice is drawn again in an unchanged view, and poll while an array in memory
+    is hidden.
     """
 
     def __init__(self, dims: Dims, on_edit: Callable[[], None]) -> None:
-        self._dims, self._on_edit, self._connections = dims, on_edit, EventConnections()
+        self._dims = dims
+        self._on_edit = on_edit
+        self._connections = EventConnections()
         self._layer: Image | Surface | None = None
         self._source: LayerSource | None = None
-        self._last_view: Any = None
+        self._last_view: tuple[object, ...] | None = None
         self._debounced_check = DebouncedTask(
-            self._prepare, self._on_checked, lambda _: None, _PAUSE_MILLISECONDS
+            self._prepare, self._on_checked, ignore, _PAUSE_MILLISECONDS
         )
-        self._poll_runner, self._poll_timer = LatestTaskRunner(), QTimer()
+        self._poll_runner = LatestTaskRunner()
+        self._poll_timer = QTimer()
         self._poll_timer.setSingleShot(True)
         self._poll_timer.timeout.connect(self._on_timer)
         self._poll_milliseconds = _SHORTEST_POLL_MILLISECONDS
@@ -59,7 +63,7 @@ class PixelEditWatcher:
     def _is_in_memory(self) -> bool:
         return self._source is not None and self._source.is_editable_in_memory
 
-    def _current_view(self) -> Any:
+    def _current_view(self) -> tuple[object, ...]:
         dims, layer = self._dims, self._layer
         assert layer is not None
         tile = (layer.data_level, layer.corner_pixels.tobytes()) if layer.multiscale else None
@@ -90,17 +94,21 @@ class PixelEditWatcher:
         return None if source is None else lambda task: source.was_edited(task.check)
 
     def _on_timer(self) -> None:
-        def timed(task: BackgroundTask) -> tuple[bool, float]:
-            began = time.thread_time()
-            return work is not None and work(task), 1000 * (time.thread_time() - began)
+        check = self._prepare()
 
-        work = self._prepare()
-        self._poll_runner.submit(BackgroundTask(timed, self._on_polled, lambda _: None))
+        def timed_check(task: BackgroundTask) -> tuple[bool, float]:
+            started = time.thread_time()
+            edited = check is not None and check(task)
+            return edited, 1000 * (time.thread_time() - started)
+
+        self._poll_runner.submit(BackgroundTask(timed_check, self._on_polled, ignore))
 
     def _on_polled(self, found: tuple[bool, float]) -> None:
-        self._poll_milliseconds = max(_SHORTEST_POLL_MILLISECONDS, round(_IDLE_PER_BUSY * found[1]))
+        edited, milliseconds = found
+        idle_milliseconds = round(_IDLE_PER_BUSY * milliseconds)
+        self._poll_milliseconds = max(_SHORTEST_POLL_MILLISECONDS, idle_milliseconds)
         self._poll_if_hidden()
-        self._on_checked(found[0])
+        self._on_checked(edited)
 
     def _on_checked(self, edited: bool) -> None:
         if edited:

@@ -11,6 +11,9 @@ from .layer_units import world_per_layer_unit
 from .source import LayerSource
 
 _EMPTY_REGION = "The region marks no pixel of the image yet. Draw in it, or choose the whole image."
+_FILLED_SHAPES = ("rectangle", "ellipse", "polygon")
+_ELLIPSE_POINTS = 256
+_NEGLIGIBLE_ROTATION = 1e-6  # as a share of the longest step
 
 
 def _region_to_source(
@@ -18,19 +21,22 @@ def _region_to_source(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the matrix and shift from the region's coordinates to the source's last axes."""
     turns = region.affine.linear_matrix, region.rotate
-    drawn_over_it = isinstance(region, Shapes) and all(np.count_nonzero(m) == len(m) for m in turns)
+    is_upright = all(np.count_nonzero(matrix) == len(matrix) for matrix in turns)
+    as_drawn = isinstance(region, Shapes) and is_upright  # over the image as the canvas shows it
 
     def convert(point: np.ndarray) -> np.ndarray:
         world = np.zeros(max(layer.ndim, region.ndim))
         world[-region.ndim :] = region.data_to_world(point) * world_per_layer_unit(region, dims)
-        return source.from_world(layer, dims, world, drawn_over_it)[-region.ndim :]
+        return source.from_world(layer, dims, world, as_drawn)[-region.ndim :]
 
     shift = convert(np.zeros(region.ndim))
     return np.array([convert(step) - shift for step in np.eye(region.ndim)]), shift
 
 
 def _any_along(mask: np.ndarray, axis: int) -> np.ndarray:
-    return np.asarray(mask.any(axis=tuple(set(range(mask.ndim)) - {axis % mask.ndim})))
+    """Return, for each index along one axis, whether the mask marks any pixel there."""
+    other_axes = set(range(mask.ndim)) - {axis % mask.ndim}
+    return np.asarray(mask.any(axis=tuple(other_axes)))
 
 
 def _crop_to_mask(
@@ -42,8 +48,9 @@ def _crop_to_mask(
     for axis in axes:
         if mask.shape[axis] > 1:
             used = np.flatnonzero(_any_along(mask, axis))
-            box[axis] = box[axis][used[0] : used[-1] + 1]
-            mask = mask[(slice(None),) * axis + (slice(used[0], used[-1] + 1),)]
+            span = slice(used[0], used[-1] + 1)
+            box[axis] = box[axis][span]
+            mask = mask[(slice(None),) * axis + (span,)]
     return source.cropped(tuple(box), None if mask.all() else mask.copy())
 
 
@@ -54,31 +61,36 @@ def _crop_to_labels(
     matrix: np.ndarray,
     shift: np.ndarray,
 ) -> LayerSource:
+    """Resample the labels on the source's pixels, by nearest neighbour."""
     steps = np.diag(matrix)
-    if not np.allclose(matrix, np.diag(steps), atol=1e-6 * np.abs(steps).max()):
+    if not np.allclose(matrix, np.diag(steps), atol=_NEGLIGIBLE_ROTATION * np.abs(steps).max()):
         raise ValueError(
             "The region's layer is turned against the image. Give it the same rotation."
         )
-    marked, box = np.asarray(data) != 0, list(source.box)
-    marked = marked[(0,) * (marked.ndim - len(box))]
+    box = list(source.box)
+    marked = np.asarray(data) != 0
+    marked = marked[(0,) * (marked.ndim - len(box))]  # drop the axes that the image lacks
     marked = np.pad(marked, 1)  # so that places beyond the layer read as unmarked
-    places = []
+    indices = []
     for axis in range(-marked.ndim, 0):
-        place = np.floor((np.array(box[axis]) - shift[axis]) / steps[axis] + 1.5).astype(int)
-        place = place.clip(0, marked.shape[axis] - 1)
-        if axis % len(box) in axes:  # before resampling, which may make the mask far larger
-            used = np.flatnonzero(_any_along(marked, axis)[place])
+        in_labels = (np.array(box[axis]) - shift[axis]) / steps[axis]
+        nearest = np.floor(in_labels + 1.5).astype(int)  # 0.5 to round, and 1 for the padding
+        nearest = nearest.clip(0, marked.shape[axis] - 1)
+        if axis % len(box) in axes:  # crop before resampling, which may make the mask far larger
+            used = np.flatnonzero(_any_along(marked, axis)[nearest])
             span = slice(used[0], used[-1] + 1) if used.size else slice(0)
-            box[axis], place = box[axis][span], place[span]
-        places.append(place)
-    mask = marked[np.ix_(*places)]
-    return _crop_to_mask(source, axes, box, mask[(None,) * (len(box) - mask.ndim)])
+            box[axis] = box[axis][span]
+            nearest = nearest[span]
+        indices.append(nearest)
+    mask = marked[np.ix_(*indices)]
+    missing_axes = (np.newaxis,) * (len(box) - mask.ndim)
+    return _crop_to_mask(source, axes, box, mask[missing_axes])
 
 
 def _outline(corners: np.ndarray, kind: str) -> np.ndarray:
     if kind != "ellipse":
         return corners
-    angles = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
+    angles = np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS, endpoint=False)[:, None]
     first, second = (corners[1] - corners[0]) / 2, (corners[2] - corners[1]) / 2
     return corners.mean(axis=0) + np.cos(angles) * first + np.sin(angles) * second
 
@@ -89,15 +101,20 @@ def _crop_to_outlines(
     """Outlines reach through all slices, or if drawn on several, from the first to the last."""
     if not outlines:
         raise ValueError(_EMPTY_REGION)
-    points, box = np.concatenate(outlines), list(source.box)
-    plane = np.sort(np.argsort(np.ptp(outlines[0], axis=0))[-2:]) - points.shape[1]
-    for axis in range(-points.shape[1], 0):
-        low, high = np.floor(points[:, axis].min() + 0.5), np.floor(points[:, axis].max() + 0.5)
+    points = np.concatenate(outlines)
+    ndim = points.shape[1]
+    box = list(source.box)
+    for axis in range(-ndim, 0):
+        low = np.floor(points[:, axis].min() + 0.5)
+        high = np.floor(points[:, axis].max() + 0.5)
         if axis % len(box) in axes and low < high:
             box[axis] = box[axis][max(int(low), 0) : max(int(high) + 1, 0)]
     if not all(box):
         raise ValueError(_EMPTY_REGION)
-    sides, corner = [len(box[axis]) for axis in plane], [box[axis].start for axis in plane]
+    widest_axes = np.argsort(np.ptp(outlines[0], axis=0))[-2:]
+    plane = np.sort(widest_axes) - ndim  # the axes that it was drawn on, counted from the end
+    sides = [len(box[axis]) for axis in plane]
+    corner = [box[axis].start for axis in plane]
     mask = np.logical_or.reduce([polygon2mask(sides, each[:, plane] - corner) for each in outlines])
     shape = [len(span) if axis in plane else 1 for axis, span in enumerate(box, -len(box))]
     return _crop_to_mask(source, axes, box, mask.reshape(shape))
@@ -114,6 +131,6 @@ def region_reader(
     outlines = [
         _outline(corners, kind) @ matrix + shift
         for corners, kind in zip(region.data, region.shape_type, strict=True)
-        if kind in ("rectangle", "ellipse", "polygon")
+        if kind in _FILLED_SHAPES
     ]
     return lambda: _crop_to_outlines(source, axes, outlines)

@@ -1,11 +1,10 @@
 """The pixels that trees are built on: a layer, one of its levels, and perhaps a region."""
 
 from collections.abc import Callable
-from typing import Any
 
 import napari
 import numpy as np
-from napari.layers import Image, Surface
+from napari.layers import Image, Labels, Shapes, Surface
 
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import tree_size_for
@@ -15,21 +14,24 @@ from .companion_layers import RegionOfInterest
 from .source import LayerSource
 from .surface import SurfaceSource
 
-_LARGEST_UNASKED_BUILD = 1 << 30
+_LARGEST_UNASKED_BUILD = 1 << 30  # bytes
 
 
-def builds_without_asking(needed: int) -> bool:
-    return needed <= min(_LARGEST_UNASKED_BUILD, free_memory() // 2)
+def builds_without_asking(needed_bytes: int) -> bool:
+    return needed_bytes <= min(_LARGEST_UNASKED_BUILD, free_memory() // 2)
 
 
 class SourceChoice:
+    """Holds the chosen layer, level and region, and the `LayerSource` that they give."""
+
     def __init__(self, viewer: napari.Viewer, on_cropped: Callable[[], None]) -> None:
         self.layer: Image | Surface | None = None
         self.source: LayerSource | None = None
         self.level: int | None = None  # the user's choice
         self.problem = ""  # why the source is not yet that of the region
         self.region = RegionOfInterest(viewer, self._on_read)
-        self._viewer, self._on_cropped = viewer, on_cropped
+        self._viewer = viewer
+        self._on_cropped = on_cropped
 
     @property
     def surface(self) -> SurfaceSource | None:
@@ -47,10 +49,12 @@ class SourceChoice:
         return np.clip(point, 0, np.subtract(self.source.shape, 1)).astype(int).tolist()
 
     def follow(self, layer: Image | Surface | None) -> None:
-        self.layer, self.source, self.level = layer, None, None
+        self.layer = layer
+        self.source = None
+        self.level = None
         self.follow_region(None)
 
-    def follow_region(self, layer: Any) -> None:
+    def follow_region(self, layer: Labels | Shapes | None) -> None:
         self.region.follow(layer)
         self.problem = ""
 
@@ -61,11 +65,15 @@ class SourceChoice:
         if isinstance(layer, Surface):
             self.source = SurfaceSource.in_view(layer, self._viewer.dims)
             return
-        levels, axes = range(len(layer.level_shapes)), tree_axes(recipe.axes, layer.ndim)
-        for level in [self.level] if self.level in levels else levels:
-            self.source = source = LayerSource.of(layer, level or 0)
-            needs = tree_size_for(recipe, tuple(source.shape[axis] for axis in axes), source.dtype)
-            if self.region.layer is not None or builds_without_asking(needs.bytes):
+        axes = tree_axes(recipe.axes, layer.ndim)
+        levels = list(range(len(layer.level_shapes)))
+        if self.level is not None and self.level in levels:
+            levels = [self.level]
+        for level in levels:
+            self.source = LayerSource.of(layer, level)
+            frame_shape = tuple(self.source.shape[axis] for axis in axes)
+            tree_size = tree_size_for(recipe, frame_shape, self.source.dtype)
+            if self.region.layer is not None or builds_without_asking(tree_size.bytes):
                 break
         if self.region.layer is not None:
             self.problem = "Reading the region…"
@@ -78,5 +86,6 @@ class SourceChoice:
     def _on_read(self, source: LayerSource, problem: str) -> None:
         same = self.source is not None and self.source.has_region_of(source)
         if not same or problem != self.problem:  # else the tree and its pins can stay
-            self.source, self.problem = source, problem
+            self.source = source
+            self.problem = problem
             self._on_cropped()
