@@ -1,6 +1,7 @@
 """The user's edits to the criteria."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from ..._attributes.components import TreeComponents
@@ -8,37 +9,70 @@ from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.criterion import Criterion
 from ..._recipes.presets import FilterPreset
 from ..._recipes.recipe import Recipe
+from ..._recipes.steps import RecipeStep
 from ..._running.node_selection import relative_bounds_of, select_nodes
 from ..._selecting.relative_bounds import BoundScale
 from .layer_units import spans_a_spectrum
+from .recipe_state import criteria_with
 from .settings import ExplorerSettings
 
-_SUGGESTED_ATTRIBUTES = ("area", "contrast", "elongation", "mean", "diameter")
+_SUGGESTED_ATTRIBUTES = ("area", "contrast", "elongation", "mean", "diameter")  # for new rows
+# Significant digits of a number that was converted:
+_UNIT_DIGITS = 6  # to other units
+_REFERENCE_DIGITS = 4  # to multiples of another reference
 
 
-def _with_row(recipe: Recipe, row: int, *criterion: Criterion) -> list[Criterion]:
-    return [*recipe.criteria[:row], *criterion, *recipe.criteria[row + 1 :]]
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
 
 
-def _rescaled(criterion: Criterion, side: float, ndim: int) -> Criterion:
+def _rescaled_criterion(criterion: Criterion, length_factor: float, ndim: int) -> Criterion:
     if criterion.relative_to:
         return criterion
-    factor = side ** ATTRIBUTE_TABLE[criterion.attribute].length_power(ndim)
-    bounds = {"min": criterion.min, "max": criterion.max}
-    known = {end: bound for end, bound in bounds.items() if bound is not None and factor != 1}
-    return criterion.replace(**{end: float(f"{b * factor:.6g}") for end, b in known.items()})
+    factor = length_factor ** ATTRIBUTE_TABLE[criterion.attribute].length_power(ndim)
+    if factor == 1:
+        return criterion
+    low, high = (
+        None if bound is None else _rounded(bound * factor, _UNIT_DIGITS)
+        for bound in (criterion.min, criterion.max)
+    )
+    return criterion.replace(min=low, max=high)
+
+
+def _rescaled_steps(steps: Sequence[RecipeStep], length_factor: float) -> list[RecipeStep]:
+    return [step if step.relative_to else step.scaled(length_factor) for step in steps]
+
+
+def _bound_scale_of(recipe: Recipe, row: int, components: TreeComponents) -> BoundScale:
+    """Return what a row's bounds are multiples of. That may depend on the other rows."""
+    relative_bounds = relative_bounds_of(recipe, components)
+    select_nodes(recipe, relative_bounds)
+    if row not in relative_bounds.used:
+        return BoundScale()
+    bound_scale, _ = relative_bounds.used[row]
+    return bound_scale
+
+
+def _converted_bound(bound: float | None, old: BoundScale, new: BoundScale) -> float | None:
+    if bound is None:
+        return None
+    absolute = old.origin + bound * old.unit
+    return _rounded((absolute - new.origin) / new.unit, _REFERENCE_DIGITS)
 
 
 class CriteriaEditor:
+    """Makes the user's changes to the recipe's criteria. Each is a row of the panel."""
+
     def __init__(self, settings: ExplorerSettings) -> None:
         self.settings = settings
 
     def edit(self, row: int, **fields: Any) -> None:
         recipe = self.settings.recipe
-        self._set_criteria(_with_row(recipe, row, recipe.criteria[row].replace(**fields)))
+        self._set_criteria(criteria_with(recipe, row, recipe.criteria[row].replace(**fields)))
 
     def remove(self, row: int) -> None:
-        self._set_criteria(_with_row(self.settings.recipe, row))
+        criteria = self.settings.recipe.criteria
+        self._set_criteria([*criteria[:row], *criteria[row + 1 :]])
 
     def add(self) -> None:
         criteria = self.settings.recipe.criteria
@@ -66,10 +100,13 @@ class CriteriaEditor:
         """Bound each attribute in its first row that is not relative, or in a new one."""
         criteria = list(self.settings.recipe.criteria)
         for name, (low, high) in ranges.items():
-            plain = [None if c.relative_to else c.attribute for c in criteria]
-            row = [*plain, name].index(name)
-            old = criteria[row] if row < len(criteria) else Criterion(attribute=name)
-            criteria[row : row + 1] = [old.replace(min=low, max=high, invert=False)]
+            absolute_names = [None if each.relative_to else each.attribute for each in criteria]
+            if name in absolute_names:
+                row = absolute_names.index(name)
+            else:
+                row = len(criteria)
+                criteria.append(Criterion(attribute=name))
+            criteria[row] = criteria[row].replace(min=low, max=high, invert=False)
         self._set_criteria(criteria)
 
     def use_preset(self, preset: FilterPreset) -> None:
@@ -77,58 +114,49 @@ class CriteriaEditor:
         self.settings.notify_changed()
 
     def choose_reference(self, row: int, name: str | None) -> None:
-        """Make a row's bounds multiples of something else, and keep what they pass."""
+        """Make a row's bounds multiples of something else, so that the same nodes pass."""
 
-        def bound_scale_of(recipe: Recipe, components: TreeComponents) -> BoundScale:
-            select_nodes(recipe, relative_bounds := relative_bounds_of(recipe, components))
-            return relative_bounds.used[row][0] if row in relative_bounds.used else BoundScale()
-
-        def adapt(recipe: Recipe, components: TreeComponents) -> Recipe:
+        def convert_bounds(recipe: Recipe, components: TreeComponents) -> Recipe:
             old = recipe.criteria[row]
-            bare = old.replace(relative_to=name, min=None, max=None)
-            before = bound_scale_of(recipe, components)
-            after = bound_scale_of(
-                recipe.replace(criteria=_with_row(recipe, row, bare)), components
-            )
-            ends = [
-                end
-                if end is None
-                else float(f"{(before.origin + end * before.unit - after.origin) / after.unit:.4g}")
-                for end in (old.min, old.max)
-            ]
-            low, high = ends if (before.unit > 0) == (after.unit > 0) else ends[::-1]
-            return recipe.replace(criteria=_with_row(recipe, row, bare.replace(min=low, max=high)))
+            unbounded = old.replace(relative_to=name, min=None, max=None)
+            old_scale = _bound_scale_of(recipe, row, components)
+            unbounded_recipe = recipe.replace(criteria=criteria_with(recipe, row, unbounded))
+            new_scale = _bound_scale_of(unbounded_recipe, row, components)
+            low = _converted_bound(old.min, old_scale, new_scale)
+            high = _converted_bound(old.max, old_scale, new_scale)
+            if (old_scale.unit > 0) != (new_scale.unit > 0):
+                low, high = high, low
+            new = unbounded.replace(min=low, max=high)
+            return recipe.replace(criteria=criteria_with(recipe, row, new))
 
-        self.settings.recipe_state.edit_with_tree(adapt)
+        self.settings.recipe_state.edit_with_tree(convert_bounds)
         self.settings.notify_changed()
 
     def choose_units(self, units: str) -> None:
         """Switch units, converting the sizes so that the result stays much the same."""
-        settings, side, ndim = self.settings, 1.0, self.settings.ndim
+        settings, recipe = self.settings, self.settings.recipe
         is_image = settings.layer is not None and settings.source_choice.surface is None
         if is_image and spans_a_spectrum(settings.layer, settings.axes):
             settings.edit(units="pixel")  # there are no others
             return
-        recipe, to_pixels = settings.recipe, units == "pixel"
-        if (
-            settings.layer is not None
-            and settings.source
-            and to_pixels != (recipe.units == "pixel")
-        ):
-            sides = settings.physical_spacing(settings.source)
-            side = math.prod(sides) ** (1 / len(sides))
-            side = 1 / side if to_pixels else side
+        to_pixels = units == "pixel"
+        factor = self._length_factor(to_pixels)
         settings.edit(
             units=units,
             length_unit=None if to_pixels else recipe.length_unit,
-            criteria=[_rescaled(row, side, ndim) for row in recipe.criteria],
-            guide=recipe.guide and recipe.guide.scaled(side),
-            diameter=recipe.diameter and float(f"{recipe.diameter * side:.6g}"),
-            **{
-                stage: [
-                    step if step.relative_to else step.scaled(side)
-                    for step in getattr(recipe, stage)
-                ]
-                for stage in ("prepare", "refine")
-            },
+            criteria=[_rescaled_criterion(each, factor, settings.ndim) for each in recipe.criteria],
+            guide=recipe.guide and recipe.guide.scaled(factor),
+            diameter=recipe.diameter and _rounded(recipe.diameter * factor, _UNIT_DIGITS),
+            prepare=_rescaled_steps(recipe.prepare, factor),
+            refine=_rescaled_steps(recipe.refine, factor),
         )
+
+    def _length_factor(self, to_pixels: bool) -> float:
+        """Return what the recipe's lengths are multiplied by, in the new units."""
+        settings = self.settings
+        from_pixels = settings.recipe.units == "pixel"
+        if settings.layer is None or settings.source is None or to_pixels == from_pixels:
+            return 1.0
+        sides = settings.physical_spacing(settings.source)
+        mean_side = math.prod(sides) ** (1 / len(sides))
+        return 1 / mean_side if to_pixels else mean_side

@@ -6,13 +6,15 @@ _MOST_STEPS = 200
 
 
 class UndoHistory:
-    """It emits nothing. The settings tell it of each change, and whether that was the user's."""
+    """Keeps the recipe's earlier states. `ExplorerSettings` tells it of each change."""
 
     def __init__(self, recipe_state: RecipeState) -> None:
-        self._recipe_state, self._current = recipe_state, recipe_state.snapshot()
+        self._recipe_state = recipe_state
+        self._current = recipe_state.snapshot()
         self._undo_stack: list[RecipeSnapshot] = []
         self._redo_stack: list[RecipeSnapshot] = []
-        self._dragging = self._drag_is_recorded = False
+        self._dragging = False
+        self._drag_is_recorded = False
 
     @property
     def can_undo(self) -> bool:
@@ -24,32 +26,35 @@ class UndoHistory:
 
     def set_dragging(self, dragging: bool) -> None:
         """All changes of one drag are one step."""
-        self._dragging, self._drag_is_recorded = dragging, False
+        self._dragging = dragging
+        self._drag_is_recorded = False
 
     def record(self) -> None:
-        before, self._current = (
-            self._recipe_state.with_fitted_bounds(self._current),
-            self._recipe_state.snapshot(),
-        )
+        """If the recipe has changed, make that a step that can be undone."""
+        before = self._recipe_state.with_fitted_bounds(self._current)
+        self._current = self._recipe_state.snapshot()
         old, new = before.draft, self._current.draft
-        if (old.recipe, old.adapt) == (new.recipe, new.adapt):
+        if old.recipe == new.recipe and old.adapt == new.adapt:
             return
         if not self._drag_is_recorded:
-            self._undo_stack = [*self._undo_stack[1 - _MOST_STEPS :], before]
-        self._drag_is_recorded, self._redo_stack = self._dragging, []
+            self._undo_stack.append(before)
+            del self._undo_stack[:-_MOST_STEPS]
+        self._drag_is_recorded = self._dragging
+        self._redo_stack.clear()
 
     def amend(self) -> None:
-        """The change follows from the image, and is no step."""
+        """Accept a change without a step, as it follows from the image and not from the user."""
         self._current = self._recipe_state.snapshot()
 
     def clear(self) -> None:
-        self._undo_stack, self._redo_stack = [], []
+        self._undo_stack.clear()
+        self._redo_stack.clear()
         self.amend()
 
     def step(self, back: bool) -> None:
-        source, target = (
-            (self._undo_stack, self._redo_stack) if back else (self._redo_stack, self._undo_stack)
-        )
+        """Undo if ``back``, or else redo."""
+        source = self._undo_stack if back else self._redo_stack
+        target = self._redo_stack if back else self._undo_stack
         if source:
             target.append(self._recipe_state.snapshot())
             self._recipe_state.restore(source.pop())

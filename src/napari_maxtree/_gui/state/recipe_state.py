@@ -1,8 +1,8 @@
-"""The recipe, and whose its bounds are."""
+"""The panel's recipe, and whether its bounds are the panel's guess or someone's choice."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..._attributes.components import TreeComponents
 from ..._attributes.definition import TreeDomain
@@ -15,9 +15,11 @@ from ..._recipes.presets import FilterPreset
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import has_sizes, output_of
 from ..._runtime.checks import MOST_AXES
-from .ranges import suggest_bounds
+from .suggested_bounds import suggest_bounds
 
 FitBounds = Callable[[Recipe, TreeComponents], Recipe]
+# Who set the bounds. Only the panel's own are fitted again to each new tree.
+BoundsOrigin = Literal["panel", "user", "recipe", "finder"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,21 +31,34 @@ class RecipeDraft:
 
 
 class RecipeSnapshot(NamedTuple):
+    """All that is needed to put a `RecipeState` back, for undo or on return to a task."""
+
     draft: RecipeDraft
-    bounds_from: str
-    preset: FitBounds | None
-    preset_label: str
+    bounds_from: BoundsOrigin
+    preset_bounds: FitBounds | None = None
+    preset_label: str = ""
 
 
 # What belongs to the image or the machine, and so outlasts a change of task.
 _SHARED_FIELDS = {"axes", "axis_names", "channel", "algorithm", "saddles", "units"}
-_COLOUR_OUTPUT = "patches"
+_COLOUR_OUTPUT = "patches"  # the output that is truest to an image's colours
 
 
-def _shared_fields(recipe: Recipe, *more: str) -> dict[str, Any]:
-    """All colours do not, as little else goes with them."""
-    names = {*_SHARED_FIELDS, *more} - ({"channel"} if recipe.channel == ALL_COLOURS else set())
+def _shared_fields(recipe: Recipe, *more: str) -> dict[str, object]:
+    """Return the fields that carry over to another task or preset."""
+    names = {*_SHARED_FIELDS, *more}
+    if recipe.channel == ALL_COLOURS:  # few recipes work with that
+        names.discard("channel")
     return recipe.model_dump(include=names)
+
+
+def _area_filter(**fields: Any) -> Recipe:
+    return Recipe(criteria=[{"attribute": "area"}], **fields)
+
+
+def criteria_with(recipe: Recipe, row: int, criterion: Criterion) -> list[Criterion]:
+    """Return the criteria with one row replaced, or added if it is past the last."""
+    return [*recipe.criteria[:row], criterion, *recipe.criteria[row + 1 :]]
 
 
 def _suggest_all_bounds(recipe: Recipe, components: TreeComponents) -> Recipe:
@@ -51,21 +66,20 @@ def _suggest_all_bounds(recipe: Recipe, components: TreeComponents) -> Recipe:
 
 
 class RecipeState:
-    """It emits nothing: `ExplorerSettings` announces a change once all its parts agree."""
+    """Holds the recipe and makes each kind of change to it.
+
+    It emits nothing: `ExplorerSettings` reports a change once all its parts agree.
+    """
 
     def __init__(self, fitted: Mapping[RecipeDraft, Recipe]) -> None:
-        """``fitted`` belongs to the work, which notes there what it made of each draft."""
+        """`PipelineRunner` notes in ``fitted`` the recipe that it made of each draft."""
         self._fitted = fitted
-        self._draft = RecipeDraft(Recipe(criteria=[{"attribute": "area"}]))
-        self._preset_bounds: FitBounds | None = (
-            None  # to run on each new image, while the bounds are ours
-        )
-        self.bounds_from = "panel"  # or "user", "recipe" or "finder"
+        self._draft = RecipeDraft(_area_filter())
+        self.bounds_from: BoundsOrigin = "panel"
+        self._preset_bounds: FitBounds | None = None  # while the bounds are the panel's
         self.preset_label = ""  # while the recipe is as that preset made it
-        self.loaded: Recipe | None = None
-        self._saved_tasks: dict[
-            str | None, tuple[Recipe, str, FitBounds | None, str]
-        ] = {}  # by task
+        self.loaded: Recipe | None = None  # the last recipe that was given whole
+        self._saved_tasks: dict[str | None, RecipeSnapshot] = {}  # by finder; None is the filter
 
     @property
     def draft(self) -> RecipeDraft:
@@ -92,45 +106,54 @@ class RecipeState:
         self._draft = RecipeDraft(draft.recipe.replace(**fields), draft.adapt)
 
     def load(self, recipe: Recipe) -> None:
-        self._draft, self.bounds_from, self.preset_label = RecipeDraft(recipe), "recipe", ""
+        self._draft = RecipeDraft(recipe)
+        self.bounds_from = "recipe"
+        self.preset_label = ""
         self.loaded = recipe
 
     def use_preset(self, preset: FilterPreset) -> None:
-        def adapt(recipe: Recipe, components: TreeComponents) -> Recipe:
+        def preset_bounds(recipe: Recipe, components: TreeComponents) -> Recipe:
             return recipe.replace(criteria=preset.criteria(components))
 
-        shared = _shared_fields(self.recipe, "connectivity")
-        recipe = Recipe(criteria=[{"attribute": "area"}], **shared, **preset.fields)
-        self._draft, self._preset_bounds = RecipeDraft(recipe, adapt), adapt
-        self.bounds_from, self.preset_label = "panel", preset.label
+        recipe = _area_filter(**_shared_fields(self.recipe, "connectivity"), **preset.fields)
+        self._draft = RecipeDraft(recipe, preset_bounds)
+        self.bounds_from = "panel"
+        self._preset_bounds = preset_bounds
+        self.preset_label = preset.label
 
     def choose_task(self, finds: str | None, ndim: int) -> None:
         """Take a finder or the filter, as it was left. Choosing a finder again resets it."""
         old = self.recipe
         shared = _shared_fields(old)
-        self._saved_tasks[old.finds] = old, self.bounds_from, self._preset_bounds, self.preset_label
+        self._saved_tasks[old.finds] = self.snapshot()
         if finds is None:
-            fresh = Recipe(criteria=[{"attribute": "area"}]), "panel"
+            fresh = RecipeSnapshot(RecipeDraft(_area_filter()), "panel")
         else:
-            fresh = Recipe.preset(finds), "finder"
-            shared["kind"] = old.kind if KIND_TABLE[old.kind].direction else fresh[0].kind
+            finder = Recipe.preset(finds)
+            fresh = RecipeSnapshot(RecipeDraft(finder), "finder")
+            shared["kind"] = old.kind if KIND_TABLE[old.kind].direction else finder.kind
             if finds == old.finds:
                 del self._saved_tasks[finds]
-        recipe, self.bounds_from, self._preset_bounds, self.preset_label = self._saved_tasks.get(
-            finds, (*fresh, None, "")
-        )
+        task = self._saved_tasks.get(finds, fresh)
+        recipe = task.draft.recipe
         if recipe.channel == ALL_COLOURS:
-            shared = {name: shared[name] for name in shared.keys() - {"channel", "saddles"}}
-        if has_sizes(recipe) and self.bounds_from != "panel":
+            shared.pop("channel", None)
+            shared.pop("saddles", None)
+        if has_sizes(recipe) and task.bounds_from != "panel":
             shared["units"] = recipe.units
-        self._draft = RecipeDraft(
-            recipe.replace(**shared, connectivity=min(recipe.connectivity, ndim))
-        )
+        recipe = recipe.replace(**shared, connectivity=min(recipe.connectivity, ndim))
+        self.restore(task._replace(draft=RecipeDraft(recipe)))
         self.refit_bounds()
 
-    def forget_other_tasks(self, only_in_colour: bool = False) -> None:
-        left = self._saved_tasks.items() if only_in_colour else ()
-        self._saved_tasks = {task: kept for task, kept in left if kept[0].channel != ALL_COLOURS}
+    def forget_other_tasks(self) -> None:
+        self._saved_tasks.clear()
+
+    def forget_colour_tasks(self) -> None:
+        self._saved_tasks = {
+            finds: task
+            for finds, task in self._saved_tasks.items()
+            if task.draft.recipe.channel != ALL_COLOURS
+        }
 
     def edit_with_tree(self, adapt: FitBounds) -> None:
         """Change the recipe in a way that needs the tree."""
@@ -143,30 +166,34 @@ class RecipeState:
 
     def choose_attribute(self, row: int, name: str, **fields: Any) -> None:
         """Set a row's attribute, or add a row, with a bound that suits the image."""
-        draft, criterion = self.draft, Criterion(attribute=name, **fields)
+        draft = self.draft
+        criterion = Criterion(attribute=name, **fields)
 
-        def with_row(recipe: Recipe, new: Criterion) -> Recipe:
-            rows = recipe.criteria
-            return recipe.replace(criteria=[*rows[:row], new, *rows[row + 1 :]])
+        def fit_row(recipe: Recipe, components: TreeComponents) -> Recipe:
+            if draft.adapt is not None:
+                recipe = draft.adapt(recipe, components)
+            suggested = suggest_bounds(components, criterion)
+            return recipe.replace(criteria=criteria_with(recipe, row, suggested))
 
-        def adapt(recipe: Recipe, components: TreeComponents) -> Recipe:
-            recipe = recipe if draft.adapt is None else draft.adapt(recipe, components)
-            return with_row(recipe, suggest_bounds(components, criterion))
-
-        if row or self._preset_bounds or len(draft.recipe.criteria) > 1:
+        has_other_rows = row > 0 or len(draft.recipe.criteria) > 1
+        if has_other_rows or self._preset_bounds:
             self._give_bounds_to_user()  # together they mean something that no new guess would keep
-        self._draft = RecipeDraft(with_row(draft.recipe, criterion), adapt)
+        unfitted = draft.recipe.replace(criteria=criteria_with(draft.recipe, row, criterion))
+        self._draft = RecipeDraft(unfitted, fit_row)
 
     def choose_kind(self, kind: str) -> None:
-        def suits(name: str | None) -> bool:
+        """Change the kind of tree, and drop the attributes that say nothing about it."""
+
+        def is_useful(name: str | None) -> bool:
             return name is not None and ATTRIBUTE_TABLE[name].is_useful(TreeDomain(kind, MOST_AXES))
 
-        criteria, best = self.recipe.criteria, self.recipe.best
-        useful = [c for c in criteria if suits(c.attribute)]
-        rows = useful or [Criterion(attribute="area")] * bool(criteria)
+        old = self.recipe
+        useful = [criterion for criterion in old.criteria if is_useful(criterion.attribute)]
+        criteria = [Criterion(attribute="area")] if old.criteria and not useful else useful
+        best = old.best if is_useful(old.best) else None
         if KIND_TABLE[kind].direction:
             self.leave_colours()
-        recipe = self.recipe.replace(kind=kind, criteria=rows, best=best if suits(best) else None)
+        recipe = self.recipe.replace(kind=kind, criteria=criteria, best=best)
         self._draft = RecipeDraft(recipe, None if useful else _suggest_all_bounds)
         self.refit_bounds()
 
@@ -180,29 +207,37 @@ class RecipeState:
         self.refit_bounds()
 
     def leave_colours(self) -> None:
+        """If the tree is built on all colours, go back to the default channel."""
         if self.recipe.channel == ALL_COLOURS:
             self.choose_channel(Recipe().channel, MOST_AXES)
 
     def restrict_to(self, domain: TreeDomain, **fields: Any) -> None:
         """Change some fields, and drop what would then have no meaning."""
-        if self.recipe.finds and (domain.on_surface or not domain.has_levels):
+        finders_apply = domain.has_levels and not domain.on_surface
+        if self.recipe.finds and not finders_apply:
             self.choose_task(None, domain.ndim)
         wanted = self.recipe.model_copy(update=fields)
-        if not (changes := {name: value for name, value, _ in inapplicable_fields(wanted, domain)}):
+        changes = {name: value for name, value, _ in inapplicable_fields(wanted, domain)}
+        if not changes:
             self.edit(**fields)
             return
-        emptied = changes.get("criteria") == []
-        changes |= {"criteria": [{"attribute": "area"}]} if emptied else {}
-        self._preset_bounds, self.preset_label = None, ""
-        self._draft = RecipeDraft(
-            self.recipe.replace(**fields | changes), _suggest_all_bounds if emptied else None
-        )
+        lost_all_criteria = changes.get("criteria") == []
+        if lost_all_criteria:
+            changes["criteria"] = [{"attribute": "area"}]
+        self._forget_preset()
+        recipe = self.recipe.replace(**fields | changes)
+        self._draft = RecipeDraft(recipe, _suggest_all_bounds if lost_all_criteria else None)
 
     def refit_bounds(self) -> None:
-        """Have the bounds fitted to the next tree, unless they are the user's."""
+        """Have the bounds fitted to the next tree, if they are the panel's."""
         if self.bounds_from == "panel":
             self._draft = RecipeDraft(self.recipe, self._preset_bounds or _suggest_all_bounds)
 
     def _give_bounds_to_user(self) -> None:
-        self._preset_bounds, self.preset_label = None, ""
-        self.bounds_from = "user" if self.bounds_from == "panel" else self.bounds_from
+        self._forget_preset()
+        if self.bounds_from == "panel":
+            self.bounds_from = "user"
+
+    def _forget_preset(self) -> None:
+        self._preset_bounds = None
+        self.preset_label = ""

@@ -1,10 +1,10 @@
 """The user's choices: pixels, a recipe and pins, kept consistent with each other."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import napari
-from napari.layers import Image, Surface
+from napari.layers import Image, Labels, Shapes, Surface
 from psygnal import Signal
 
 from ..._attributes.definition import TreeDomain
@@ -13,6 +13,7 @@ from ..._attributes.user_attributes import registered_attributes
 from ..._building.kinds import TreeSize
 from ..._preparing.colour import ALL_COLOURS
 from ..._recipes.applicability import check_colours, check_recipe_applies
+from ..._recipes.guide import ConnectivityGuide
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import (
     has_sizes,
@@ -37,29 +38,41 @@ from .surface import SurfaceSource, frame_in_view
 _SURFACE_FIELDS = {"axes": None, "connectivity": 1, "channel": "luminance"}
 
 
+class _TreeKey(NamedTuple):
+    """While this stays equal, the tree has the same nodes, and pins stay valid."""
+
+    image: tuple[object, ...]  # the pixels, and what is sought in them
+    build_settings: BuildSettings
+
+
+class _BoundsContext(NamedTuple):
+    """What must stay the same for a bound to keep its meaning."""
+
+    ndim: int  # 0 for a surface
+    length_unit: str
+
+
 class ExplorerSettings:
+    """Holds all of the user's choices. Each method that changes one emits `changed` at its end."""
+
     changed = Signal()
     moved = Signal()  # the layer's place in the world, or its name
 
     def __init__(self, viewer: napari.Viewer, fitted: Mapping[RecipeDraft, Recipe]) -> None:
         self.viewer = viewer
-        self.source_choice, self.recipe_state, self.pins = (
-            SourceChoice(viewer, self._on_cropped),
-            RecipeState(fitted),
-            PinnedNodes(),
-        )
-        self.intensity, self.guide = (
-            CompanionImage(self.notify_changed),
-            CompanionImage(self.notify_changed),
-        )
+        self.source_choice = SourceChoice(viewer, self._on_cropped)
+        self.recipe_state = RecipeState(fitted)
+        self.pins = PinnedNodes()
+        self.intensity = CompanionImage(self.notify_changed)
+        self.guide = CompanionImage(self.notify_changed)
         self.history = UndoHistory(self.recipe_state)
         self.threads: int | None = None
-        self._pinned_tree: Any = None
-        self._history_layer_key: Any = None
+        self._pinned_tree: _TreeKey | None = None
+        self._history_layer_key: tuple[object, ...] | None = None
         self._connections = EventConnections()
 
     @property
-    def layer(self) -> Any:
+    def layer(self) -> Any:  # an Image, a Surface or None; callers know which from `source`
         return self.source_choice.layer
 
     @property
@@ -74,37 +87,35 @@ class ExplorerSettings:
     def structure(self) -> BuildSettings:
         """The part of the recipe that decides the tree, and the spacing if that does too."""
         recipe = self.recipe
-        sized = recipe.prepare or recipe.guide or self.source_choice.surface
+        depends_on_spacing = recipe.prepare or recipe.guide or self.source_choice.surface
         return BuildSettings(
             tree_recipe(recipe.replace(axes=self.axes)),
-            self.spacing if sized else None,
+            self.spacing if depends_on_spacing else None,
             self.guide.matching_source(self.source) if needs_guide(recipe) else None,
         )
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """Those of the source that one tree spans."""
+        """The axes of the source that one tree spans."""
         if self.source_choice.surface is not None:
             return (0,)
         return tree_axes(self.recipe.axes, self.layer.ndim) if self.layer is not None else (0, 1)
 
     @property
     def _space_axes(self) -> tuple[int, ...]:
-        """Those of the layer that sizes are measured along."""
-        return (
-            self.axes
-            if self.source_choice.surface is None
-            else self.source_choice.surface.space_axes
-        )
+        """The axes of the layer that sizes are measured along."""
+        surface = self.source_choice.surface
+        return self.axes if surface is None else surface.space_axes
 
     @property
     def ndim(self) -> int:
-        """That of a structure, which says whether its size is an area or a volume."""
+        """A structure's dimension, which says whether its size is an area or a volume."""
         return len(self.axes) if self.source_choice.surface is None else 2
 
     @property
     def domain(self) -> TreeDomain:
-        recipe, on_grid = self.recipe, self.source_choice.surface is None
+        recipe = self.recipe
+        on_grid = self.source_choice.surface is None
         has_levels = recipe.channel != ALL_COLOURS
         return TreeDomain(recipe.kind, len(self._space_axes), on_grid, not on_grid, has_levels)
 
@@ -128,7 +139,7 @@ class ExplorerSettings:
 
     @property
     def physical_unit(self) -> str:
-        """The recipe's, if the layer's converts to it."""
+        """The recipe's length unit if the layer's converts to it, or else the layer's."""
         assert self.layer is not None
         own, wanted = length_unit(self.layer, self._space_axes), self.recipe.length_unit
         return wanted if wanted and converts(own, wanted) else own
@@ -167,12 +178,13 @@ class ExplorerSettings:
 
     @property
     def attributes(self) -> list[str]:
-        """Those that say something about this tree."""
-        domain, measured = self.domain, self.view.intensity is not None
+        """The names of the attributes that say something about this tree."""
+        domain = self.domain
+        has_intensity = self.view.intensity is not None
         return [
             name
             for name, spec in list(ATTRIBUTE_TABLE.items())
-            if spec.is_useful(domain) and (measured or not spec.of_intensity)
+            if spec.is_useful(domain) and (has_intensity or not spec.of_intensity)
         ]
 
     @property
@@ -186,27 +198,27 @@ class ExplorerSettings:
         )
 
     def notify_changed(self) -> None:
-        """Emit `changed`. Pins name nodes, so they go first if the tree will have other ones."""
         self.history.record()
-        structure, *others = self.structure
-        pixels = (
-            self.source,
-            self.source_choice.problem,
-            structure.axes,
-            structure.finds,
-            structure.kind,
-        )
-        before, self._pinned_tree = (
-            self._pinned_tree,
-            (pixels, structure.replace(algorithm="auto"), others),
-        )
-        if before != self._pinned_tree:
-            # A finished object is removed by its place, which holds whatever the tree.
-            lasts = bool(self.recipe.refine) and before is not None and before[0] == pixels
-            self.pins.replace(
-                {at: False for at, f in self.pins.states.items() if lasts and f is False}
-            )
+        self._drop_outdated_pins()
         self.changed.emit()
+
+    def _drop_outdated_pins(self) -> None:
+        """Pins name nodes, so they go if the tree will have other ones."""
+        build_settings = self.structure
+        recipe = build_settings.recipe
+        image = (self.source, self.source_choice.problem, recipe.axes, recipe.finds, recipe.kind)
+        any_algorithm = build_settings._replace(recipe=recipe.replace(algorithm="auto"))
+        before = self._pinned_tree
+        self._pinned_tree = _TreeKey(image, any_algorithm)
+        if before == self._pinned_tree:
+            return
+        same_image = before is not None and before.image == image
+        if same_image and self.recipe.refine:
+            # A refined object is removed by its place, which holds whatever the tree.
+            removed = [pixel for pixel, forced_to in self.pins.forced.items() if forced_to is False]
+            self.pins.replace(dict.fromkeys(removed, False))
+        else:
+            self.pins.clear()
 
     def choose_layer(self, layer: Image | Surface | None) -> None:
         if layer is self.layer:
@@ -233,7 +245,8 @@ class ExplorerSettings:
             recipe = recipe.replace(**_SURFACE_FIELDS)
         elif self.layer is not None:
             recipe = recipe.replace(**axis_fields_for(recipe, self.layer))
-            if recipe.connectivity > (count := len(tree_axes(recipe.axes, self.layer.ndim))):
+            count = len(tree_axes(recipe.axes, self.layer.ndim))
+            if recipe.connectivity > count:
                 raise ValueError(
                     f"connectivity must be from 1 to {count} here, not {recipe.connectivity}."
                 )
@@ -262,16 +275,18 @@ class ExplorerSettings:
         self.recipe_state.choose_channel(channel, len(self.axes))
         self.notify_changed()
 
-    def choose_guide(self, guide: Any, layer: Image | None = None) -> None:
+    def choose_guide(
+        self, guide: ConnectivityGuide | Mapping[str, object] | None, layer: Image | None = None
+    ) -> None:
         """The layer is remembered when another guide is chosen, for Undo."""
         if layer is not None:
             self.guide.follow(layer)
         self.edit(guide=guide)
 
     def choose_task(self, finds: str | None) -> None:
-        loaded = self.recipe_state.bounds_from == "recipe"
+        was_loaded = self.recipe_state.bounds_from == "recipe"
         self.recipe_state.choose_task(finds, len(self.axes))
-        if loaded and finds and self.layer is not None:  # its axes may be another image's
+        if was_loaded and finds and self.layer is not None:  # its axes may be another image's
             self.recipe_state.edit(axes=guessed_axes(self.layer))
             self.source_choice.find_source(self.recipe)
         self._follow_calibration()
@@ -279,14 +294,13 @@ class ExplorerSettings:
 
     def _follow_calibration(self) -> None:
         """A finder's units are hidden, and while it has no sizes they are ours to choose."""
-        if (
-            self.layer is not None
-            and self.recipe_state.bounds_from == "finder"
-            and not has_sizes(self.recipe)
-        ):
-            self.recipe_state.edit(
-                units="physical" if is_calibrated(self.layer, self.axes) else "pixel"
-            )
+        is_finder = self.recipe_state.bounds_from == "finder"
+        if self.layer is not None and is_finder and not has_sizes(self.recipe):
+            self._use_layer_units()
+
+    def _use_layer_units(self) -> None:
+        calibrated = is_calibrated(self.layer, self.axes)
+        self.recipe_state.edit(units="physical" if calibrated else "pixel")
 
     def set_threads(self, threads: int | None) -> None:
         self.threads = threads
@@ -302,13 +316,13 @@ class ExplorerSettings:
             axes=[axis - self.layer.ndim for axis in axes],
             connectivity=min(self.recipe.connectivity, len(axes)),
         )
-        self._update_source(is_a_step=True)
+        self._update_source(is_undo_step=True)
 
     def choose_level(self, level: int) -> None:
         self.source_choice.level = level
         self._update_source()
 
-    def choose_region(self, layer: Any) -> None:
+    def choose_region(self, layer: Labels | Shapes | None) -> None:
         self.source_choice.follow_region(layer)
         self._update_source()
 
@@ -317,23 +331,23 @@ class ExplorerSettings:
         self.notify_changed()
 
     def refit(self) -> None:
-        """Guess again, as for a new layer."""
+        """Guess the axes, units and bounds again, as for a new layer."""
         self._fit_to_layer(None)
         self.notify_changed()
 
-    def _bounds_context(self, source: LayerSource | None) -> tuple[int, str] | None:
-        """What must stay the same for a bound to keep its meaning."""
+    def _bounds_context(self, source: LayerSource | None) -> _BoundsContext | None:
         if self.layer is None or source is None:
             return None
         ndim = 0 if isinstance(source, SurfaceSource) else len(source.shape)
-        return ndim, length_unit(self.layer, (-1,))
+        return _BoundsContext(ndim, length_unit(self.layer, (-1,)))
 
-    def _fit_to_surface(self, context: tuple[int, str] | None) -> None:
+    def _fit_to_surface(self, old_context: _BoundsContext | None) -> None:
         recipe_state = self.recipe_state
         self.source_choice.find_source(self.recipe)
         recipe_state.restrict_to(self.domain._replace(has_levels=True), **_SURFACE_FIELDS)
         recipe_state.forget_other_tasks()
-        if recipe_state.bounds_from == "user" and context != self._bounds_context(self.source):
+        same_context = old_context == self._bounds_context(self.source)
+        if recipe_state.bounds_from == "user" and not same_context:
             recipe_state.bounds_from = "panel"
         if recipe_state.bounds_from == "panel":
             recipe_state.edit(units="physical")  # it has no pixels to count
@@ -346,63 +360,65 @@ class ExplorerSettings:
             self.source_choice.find_source(self.recipe)
             self.notify_changed()
 
-    def _fit_to_layer(self, context: tuple[int, str] | None, same_layer: bool = False) -> None:
+    def _fit_to_layer(self, old_context: _BoundsContext | None, same_layer: bool = False) -> None:
+        """Keep what of the recipe still has a meaning on the layer's data, and guess the rest."""
         layer, recipe, recipe_state = self.layer, self.recipe, self.recipe_state
         assert layer is not None
         if isinstance(layer, Surface):
-            self._fit_to_surface(context)
+            self._fit_to_surface(old_context)
             return
-        if recipe.channel == ALL_COLOURS and not layer.rgb:
+        if not layer.rgb:
             recipe_state.leave_colours()
-        alike = context == self._bounds_context(LayerSource.of(layer, 0))
-        unchanged = same_layer and alike
-        keeps_axes = (
-            (recipe_state.bounds_from == "recipe" or unchanged)
-            and (alike or context is None or recipe.axes is None or recipe.axis_names is not None)
-            and axes_fit(recipe, layer)
-        )
-        recipe_state.edit(
-            **axis_fields_for(recipe, layer) if keeps_axes else {"axes": guessed_axes(layer)}
-        )
+            recipe_state.forget_colour_tasks()
+        same_context = old_context == self._bounds_context(LayerSource.of(layer, 0))
+        only_pixels_changed = same_layer and same_context
+
+        axes_were_chosen = recipe_state.bounds_from == "recipe" or only_pixels_changed
+        axes_are_positions = recipe.axes is not None and recipe.axis_names is None
+        other_kind_of_image = old_context is not None and not same_context
+        axes_lost_meaning = axes_are_positions and other_kind_of_image
+        if axes_were_chosen and not axes_lost_meaning and axes_fit(recipe, layer):
+            recipe_state.edit(**axis_fields_for(recipe, layer))
+        else:
+            recipe_state.edit(axes=guessed_axes(layer))
         recipe_state.edit(connectivity=min(recipe.connectivity, len(self.axes)))
-        if recipe_state.bounds_from == "user" and not alike:
-            recipe_state.bounds_from = "panel"
-        if not alike or not layer.rgb:
-            recipe_state.forget_other_tasks(only_in_colour=alike)
-        if recipe_state.bounds_from == "finder" and not alike:
-            recipe_state.edit(diameter=None)
-        if (
-            recipe_state.bounds_from in ("panel", "finder")
-            and not unchanged
-            and not self.recipe.diameter
-        ):
-            recipe_state.edit(units="physical" if is_calibrated(layer, self.axes) else "pixel")
+
+        if not same_context:
+            recipe_state.forget_other_tasks()
+            if recipe_state.bounds_from == "user":
+                recipe_state.bounds_from = "panel"
+            elif recipe_state.bounds_from == "finder":
+                recipe_state.edit(diameter=None)
+        units_are_ours = (
+            recipe_state.bounds_from in ("panel", "finder") and not self.recipe.diameter
+        )
+        if units_are_ours and not only_pixels_changed:
+            self._use_layer_units()
         recipe_state.refit_bounds()
         self.source_choice.find_source(self.recipe)
         self._amend_history()
 
     def _amend_history(self) -> None:
-        """Where axes or units are other ones, earlier recipes would mean something else."""
+        """Clear the history if the axes or units changed: its recipes would mean something else."""
         assert self.source is not None
-        before, self._history_layer_key = (
-            self._history_layer_key,
-            (
-                self.layer.axis_labels,
-                self.layer.units,
-                self.source_choice.surface is None,
-                self.source.rgb,
-            ),
+        is_image = self.source_choice.surface is None
+        before = self._history_layer_key
+        self._history_layer_key = (
+            self.layer.axis_labels,
+            self.layer.units,
+            is_image,
+            self.source.rgb,
         )
         if before == self._history_layer_key:
             self.history.amend()
         else:
             self.history.clear()
 
-    def _update_source(self, is_a_step: bool = False) -> None:
+    def _update_source(self, is_undo_step: bool = False) -> None:
         if self.layer is not None:
             self.recipe_state.refit_bounds()
             self.source_choice.find_source(self.recipe)
-        if not is_a_step:
+        if not is_undo_step:
             self.history.amend()
         self.notify_changed()
 
@@ -416,13 +432,14 @@ class ExplorerSettings:
         self.notify_changed()
 
     def _on_moved(self) -> None:
-        # With another number of axes, new data is about to be announced.
         if self.source is None:
             return
         surface = self.source_choice.surface
-        if self.layer.ndim == (surface.space_axes[-1] + 1 if surface else len(self.source.shape)):
-            self.source_choice.crop(self.axes)
-            self._follow_calibration()
-            self._amend_history()
-            self.moved.emit()
-            self.notify_changed()
+        source_ndim = len(self.source.shape) if surface is None else surface.space_axes[-1] + 1
+        if self.layer.ndim != source_ndim:  # the event for its new data is about to follow
+            return
+        self.source_choice.crop(self.axes)
+        self._follow_calibration()
+        self._amend_history()
+        self.moved.emit()
+        self.notify_changed()

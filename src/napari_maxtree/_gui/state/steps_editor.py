@@ -11,11 +11,15 @@ _DEFAULT_DIAMETER_PIXELS = 20  # a diameter to convert with, before any is known
 
 
 class StepsEditor:
+    """Makes the user's changes to the recipe's ``prepare`` or ``refine`` steps."""
+
     def __init__(
         self, settings: ExplorerSettings, stage: str, step_class: type[RecipeStep]
     ) -> None:
         """``stage`` is the recipe's field."""
-        self.settings, self._stage, self._step_class = settings, stage, step_class
+        self.settings = settings
+        self._stage = stage
+        self._step_class = step_class
 
     @property
     def steps(self) -> list[RecipeStep]:
@@ -24,8 +28,8 @@ class StepsEditor:
     @property
     def offered(self) -> dict[str, StepSpec]:
         one_sided = bool(KIND_TABLE[self.settings.recipe.kind].direction)
-        rows = self._step_class.table.items()
-        return {name: spec for name, spec in rows if one_sided or not spec.one_sided}
+        specs = self._step_class.table.items()
+        return {name: spec for name, spec in specs if one_sided or not spec.one_sided}
 
     @property
     def _pixel_side(self) -> float:
@@ -38,7 +42,7 @@ class StepsEditor:
         self._replace_step(index, self.steps[index].replace(**fields))
 
     def remove(self, index: int) -> None:
-        self._replace_step(index)
+        self._set_steps([*self.steps[:index], *self.steps[index + 1 :]])
 
     def move_up(self, index: int) -> None:
         steps = self.steps
@@ -50,8 +54,8 @@ class StepsEditor:
         step = self.steps[index].scaled(1 / diameter if relative else diameter)
         self._replace_step(index, step.replace(relative_to="size" if relative else None))
 
-    def _replace_step(self, index: int, *step: RecipeStep) -> None:
-        self._set_steps([*self.steps[:index], *step, *self.steps[index + 1 :]])
+    def _replace_step(self, index: int, step: RecipeStep) -> None:
+        self._set_steps([*self.steps[:index], step, *self.steps[index + 1 :]])
 
     def _set_steps(self, steps: list[RecipeStep]) -> None:
         self.settings.recipe_state.edit(**{self._stage: steps})
