@@ -2,14 +2,17 @@
 
 import weakref
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import napari
-from napari.layers import Image, Surface
+import numpy as np
+from napari.layers import Image, Layer, Surface
+from napari.utils.events import Event
 from psygnal import Signal
 from superqt.utils import ensure_main_thread
 
 from .._attributes.user_attributes import REGISTRATION_CALLBACKS
+from .._files.placement import Coordinates
 from .._files.table_coordinates import with_position_columns
 from .._outputs.measurements import write_measurements
 from .._recipes.recipe import Recipe
@@ -34,6 +37,7 @@ from .state.pixel_edits import PixelEditWatcher
 from .state.recipe_context import RecipeContext
 from .state.recipe_state import RecipeDraft
 from .state.settings import ExplorerSettings
+from .state.source import LayerSource
 from .state.steps_editor import StepsEditor
 from .work.drawn_labels import DrawnLabelsTable
 from .work.frame_prefetching import FramePrefetcher
@@ -45,7 +49,25 @@ from .work.stack_filler import StackFiller
 from .work.volume_painter import DeferredVolumePainter
 
 
+class Worker(Protocol):
+    """Anything that does background work for the panel."""
+
+    @property
+    def busy(self) -> bool: ...
+
+
+def _world_coordinates(layer: Layer, source: LayerSource) -> Coordinates | None:
+    """Return the map from the source's pixels to the world, if the layer's file has one."""
+    file_info = file_info_of(layer)
+    if file_info is None or file_info.world is None:
+        return None
+    layer_to_world = file_info.world
+    return lambda points: layer_to_world(source.to_layer_coordinates(points))
+
+
 class ExplorerModel:
+    """Joins the explorer's settings, its background work and its layers. Widgets act on it."""
+
     layers_changed = Signal()
     told = Signal(str)  # what came of something that the user asked for
 
@@ -55,10 +77,8 @@ class ExplorerModel:
         self.settings = ExplorerSettings(viewer, fitted)
         self.runner = PipelineRunner(self.settings, fitted)
         self.prefetcher = FramePrefetcher(self.runner)
-        self.filler, self._painter = (
-            StackFiller(self.runner, self.prefetcher),
-            DeferredVolumePainter(self.runner),
-        )
+        self.filler = StackFiller(self.runner, self.prefetcher)
+        self._painter = DeferredVolumePainter(self.runner)
         self.measurements = LiveMeasurements(self.runner, self.tell)
         self.drawn_labels = DrawnLabelsTable(self.runner, self.tell)
         self.result = ResultLayer(
@@ -76,25 +96,25 @@ class ExplorerModel:
         self.filler.failed.connect(self.tell)
         self.prefetcher.failed.connect(self.tell)
         self._source_edit_watcher = PixelEditWatcher(viewer.dims, self.settings.reread)
-        seconds = self.settings.intensity, self.settings.guide
+        companions = self.settings.intensity, self.settings.guide
         self._companion_edit_watchers = {
-            each: PixelEditWatcher(viewer.dims, each.reread) for each in seconds
+            each: PixelEditWatcher(viewer.dims, each.reread) for each in companions
         }
         self.settings.changed.connect(self._watch_for_edits)
-        self.workers: list[Any] = [  # all that can be busy; the views add theirs
-            *(self.runner, self.filler, self._painter.debounced, self.selection),
-            *(
-                self.prefetcher,
-                self._source_edit_watcher,
-                *self._companion_edit_watchers.values(),
-                self.drawn_labels.debounced,
-            ),
-            *(self.settings.source_choice.region, self.derived.task_runner),
-            *(
-                self.measurements.debounced,
-                self.level_lines.debounced,
-                self.whole_volume.task_runner,
-            ),
+        self.workers: list[Worker] = [  # the views add theirs
+            self.runner,
+            self.filler,
+            self._painter.debounced,
+            self.selection,
+            self.prefetcher,
+            self._source_edit_watcher,
+            *self._companion_edit_watchers.values(),
+            self.drawn_labels.debounced,
+            self.settings.source_choice.region,
+            self.derived.task_runner,
+            self.measurements.debounced,
+            self.level_lines.debounced,
+            self.whole_volume.task_runner,
         ]
         self._connections = EventConnections()
         self._connections.add(viewer.layers.events, "inserted", self._on_inserted)
@@ -104,8 +124,9 @@ class ExplorerModel:
         self._connections.add(
             viewer.layers.events, "reordered renamed", self._on_layers_reordered_or_renamed
         )
-        self.closed = self._awaits_channel = False
-        self._on_attribute_registered: Any = ensure_main_thread(self.settings.notify_changed)
+        self.closed = False
+        self._awaits_channel = False  # the recipe may name a channel that is not yet a layer
+        self._on_attribute_registered = ensure_main_thread(self.settings.notify_changed)
         REGISTRATION_CALLBACKS.add(self._on_attribute_registered)
 
     @property
@@ -113,7 +134,7 @@ class ExplorerModel:
         return any(worker.busy for worker in self.workers)
 
     @property
-    def images(self) -> list[Any]:
+    def images(self) -> list[Image | Surface]:
         """The layers that can be the source."""
         layers = [] if self.closed else self.viewer.layers
         ours = [self.result.layer, self._highlight.layer]
@@ -122,21 +143,25 @@ class ExplorerModel:
     @property
     def intensity_images(self) -> list[Image]:
         """The other layers that have the source's shape."""
-        source = self.settings.source if self.settings.source_choice.surface is None else None
+        source = self.settings.source
+        if source is None or self.settings.source_choice.surface is not None:
+            return []
         others = [x for x in self.images if x is not self.settings.layer and isinstance(x, Image)]
-        return [x for x in others if source and matching_level(x, source) is not None]
+        return [x for x in others if matching_level(x, source) is not None]
 
     def tell(self, message: str) -> None:
         self.told.emit(message)
 
     def save_recipe(self, path: Path) -> None:
-        (recipe := RecipeContext.of(self.settings).added_to(self.settings.recipe)).save(path)
+        recipe = RecipeContext.of(self.settings).added_to(self.settings.recipe)
+        recipe.save(path)
         message = f"Saved {path.name}."
         if recipe.channel_name is not None:
             message += f" In a file of several channels, it works on {recipe.channel_name}."
         if count := len(self.settings.pins.forced):
+            structures = "structure" if count == 1 else "structures"
             message += (
-                f" It leaves out the {count} hand-picked structure{'s' * (count > 1)} that you "
+                f" It leaves out the {count} hand-picked {structures} that you "
                 "forced in or out: they belong to this image."
             )
         if needs_guide(recipe):
@@ -146,45 +171,39 @@ class ExplorerModel:
         self.tell(message)
 
     def load_recipe(self, path: Path) -> None:
-        problem = self.use_recipe(
-            with_file_axis_names(Recipe.load(path), self.settings.layer), True
-        )
+        recipe = with_file_axis_names(Recipe.load(path), self.settings.layer)
+        problem = self.use_recipe(recipe, may_change_source=True)
         self.tell(f"Loaded {path.name}. {problem}".strip())
 
     def use_recipe(self, recipe: Recipe, may_change_source: bool) -> str:
-        """Return what the user should know of the channels that it names."""
+        """Take the recipe, and return what the user should know of the channels that it names."""
         self.settings.load(with_channel_as_colour(recipe, self.settings.layer))
         return show_named_channels(self.settings, self.images, may_change_source)
 
-    def save_table(self, path: Path, order: Any = slice(None), drawn: bool = False) -> None:
-        measured, settings = (
-            (self.drawn_labels if drawn else self.measurements).current,
-            self.settings,
-        )
-        if measured is None or settings.layer is None:
+    def save_table(
+        self, path: Path, order: np.ndarray | slice = slice(None), drawn: bool = False
+    ) -> None:
+        """Save the result's table, or with ``drawn`` that of the user's Labels layer."""
+        measured = self.drawn_labels.current if drawn else self.measurements.current
+        layer = self.settings.layer
+        if measured is None or layer is None:
             raise ValueError("There is no table yet.")
-        request, file_info = measured.outcome.request, file_info_of(settings.layer)
-        source, in_file = request.trees.source, file_info.world if file_info else None
-        world = (
-            None if in_file is None else lambda points: in_file(source.to_layer_coordinates(points))
-        )
-        rows, labels = measured.table.iloc[order].copy(), settings.layer.axis_labels
-        spacing = request.view.spacing
-        table = (
-            rows
-            if request.surface
-            else with_position_columns(rows, request.frame, labels, spacing, world)
-        )
-        scope = ", for the frame in view," * measured.outcome.request.is_stack
-        write_measurements(table, path, settings.ndim, settings.length_unit)
+        request = measured.outcome.request
+        table = measured.table.iloc[order].copy()
+        if request.surface is None:
+            world = _world_coordinates(layer, request.trees.source)
+            table = with_position_columns(
+                table, request.frame, layer.axis_labels, request.view.spacing, world
+            )
+        write_measurements(table, path, self.settings.ndim, self.settings.length_unit)
+        scope = ", for the frame in view," if request.is_stack else ""
         self.tell(f"Saved {len(table):,} rows{scope} to {path.name}.")
 
     def take_picked_diameter(self) -> None:
-        if self.runner.outcome is not None and (pick := self.selection.pick) is not None:
-            diameter = example_diameter(
-                self.settings.recipe.finds, pick.paint(), self.settings.spacing
-            )
-            self.settings.edit(diameter=diameter)
+        settings, pick = self.settings, self.selection.pick
+        if self.runner.outcome is not None and pick is not None:
+            diameter = example_diameter(settings.recipe.finds, pick.paint(), settings.spacing)
+            settings.edit(diameter=diameter)
 
     def script(self) -> str:
         settings = self.settings
@@ -194,7 +213,7 @@ class ExplorerModel:
             self.runner.request, settings.layer, settings.intensity.layer, settings.guide.layer
         )
 
-    def choose_source(self, layer: Any) -> None:
+    def choose_source(self, layer: Layer | None) -> None:
         if layer is not None and layer not in self.images:
             raise ValueError(
                 f"source must be an image layer or a surface of this viewer, other than the "
@@ -207,9 +226,8 @@ class ExplorerModel:
         """Choose the selected image, or else the top one. Earlier results are passed over."""
         originals = [layer for layer in self.images if METADATA_KEY not in layer.metadata]
         active = self.viewer.layers.selection.active
-        self.settings.choose_layer(
-            active if active in originals else next(reversed(originals), None)
-        )
+        top = originals[-1] if originals else None
+        self.settings.choose_layer(active if active in originals else top)
         self._awaits_channel = channel_of(self.settings.layer) is not None
 
     def close(self) -> None:
@@ -234,10 +252,10 @@ class ExplorerModel:
     def _watch_for_edits(self) -> None:
         settings = self.settings
         self._source_edit_watcher.follow(settings.layer, settings.source)
-        for second, watch in self._companion_edit_watchers.items():
-            watch.follow(second.layer, second.matching_source(settings.source))
+        for companion, watcher in self._companion_edit_watchers.items():
+            watcher.follow(companion.layer, companion.matching_source(settings.source))
 
-    def _on_inserted(self, event: Any) -> None:
+    def _on_inserted(self, event: Event) -> None:
         if METADATA_KEY in event.value.metadata and event.value not in LIVE_LAYERS:
             detach_from_panel(event.value)  # such as napari's duplicate of the result
 
@@ -250,7 +268,12 @@ class ExplorerModel:
             problem = show_named_channels(self.settings, self.images, may_change_source=True)
             self._awaits_channel = bool(problem)  # a file's layers come one by one
             self.tell(problem)
-        settings, present = self.settings, [None, *self.viewer.layers]
+        self._forget_removed_layers()
+        self.layers_changed.emit()
+
+    def _forget_removed_layers(self) -> None:
+        settings = self.settings
+        present = [None, *self.viewer.layers]
         if settings.source_choice.region.layer not in present:
             settings.choose_region(None)
         if self.drawn_labels.layer not in present:
@@ -260,7 +283,6 @@ class ExplorerModel:
         if settings.guide.layer not in present:
             settings.guide.follow(None)
             settings.notify_changed()
-        self.layers_changed.emit()
 
     def _on_layers_reordered_or_renamed(self) -> None:
         self.layers_changed.emit()

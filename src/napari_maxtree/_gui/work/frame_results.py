@@ -25,29 +25,33 @@ _BY_ARRAY_NAME: "weakref.WeakValueDictionary[str, FrameResults]" = weakref.WeakV
 
 
 def results_behind(data: Any) -> list["FrameResults"]:
-    """Return those that a Dask array, or any part of one, is made of."""
+    """Return the results that a Dask array, or any part of one, reads from."""
     names = data.dask.layers if is_dask(data) else ()
-    return [results for name in names if (results := _BY_ARRAY_NAME.get(name)) is not None]
+    found = map(_BY_ARRAY_NAME.get, names)
+    return [results for results in found if results is not None]
 
 
 class FrameResults:
+    """Computes a request's result frame by frame, and caches the frames that were used last."""
+
     def __init__(self, request: ResultRequest) -> None:
         source = request.trees.source
-        self.request, self.shape = request, source.shape
+        self.request = request
+        self.shape = source.shape
         self.dtype = result_dtype(request.recipe, source.dtype)
         sides = *(self.shape[at] for at in request.axes), *request.colour_axis
         self.frame_bytes = math.prod(sides) * self.dtype.itemsize
-        self.capacity = max(
-            2, min(_MOST_BYTES, free_memory() // 8) // self.frame_bytes
-        )  # in frames
+        budget = min(_MOST_BYTES, free_memory() // 8)
+        self.capacity = max(2, budget // self.frame_bytes)  # in frames
         self.in_view: Collection[Frame] = ()  # these are never dropped
         self.failures: set[Frame] = set()
-        self.whole: np.ndarray | None = None
+        self.whole: np.ndarray | None = None  # all frames, after "Apply to all"
         self._frozen_request: ResultRequest | None = None
         self._painters: dict[Frame, Painter] = {}  # least recently used first
-        self._lock, self._frame_locks = threading.Lock(), FrameLocks()
+        self._lock = threading.Lock()
+        self._frame_locks = FrameLocks()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["FrameResults"], tuple[ResultRequest]]:
         """Users' functions may not pickle, so they go along only if the recipe needs them."""
         request = self._frozen_request or self.request
         view = request.view
@@ -58,8 +62,11 @@ class FrameResults:
     def __contains__(self, frame: Frame) -> bool:
         return self.whole is not None or frame in self._painters
 
+    def is_untried(self, frame: Frame) -> bool:
+        return frame not in self and frame not in self.failures
+
     def take(self, outcome: ComputedResult) -> None:
-        """An outcome holds its tree, so we keep only its image if it has one."""
+        """Cache the runner's frame. An outcome holds its tree, so keep only its image if we can."""
         image = outcome.image
         self._cache(outcome.request.frame, outcome.paint if image is None else image.__getitem__)
 
@@ -102,12 +109,14 @@ class FrameResults:
     def filled(self, progress: Progress) -> np.ndarray:
         """Return all frames in a new array."""
         shape = self.shape + self.request.colour_axis
-        if (needed := math.prod(shape) * self.dtype.itemsize) > free_memory():
+        needed = math.prod(shape) * self.dtype.itemsize
+        if needed > free_memory():
             raise MemoryError(
                 f"The whole result needs {format_bytes(needed)}, but {format_bytes(free_memory())} "
                 "is free. Use “Apply to the whole volume…”, which writes it to disk."
             )
-        stack, job = np.empty(shape, self.dtype), ThreadedJob(1, progress)
+        stack = np.empty(shape, self.dtype)
+        job = ThreadedJob(1, progress)
         frames = frames_of(self.shape, self.request.axes)
         for at, frame in enumerate(frames):
             part = job.part(at / len(frames), (at + 1) / len(frames))
@@ -120,23 +129,22 @@ class FrameResults:
         return self.painter_of(frame[: len(self.shape)])
 
     def lazy(self, displayed: Collection[int]) -> Any:
-        shape, axes = self.shape + self.request.colour_axis, self.request.axes
-        colours = tuple(range(len(self.shape), len(shape)))
-        data = lazy_frames(
-            shape, self.dtype, axes + colours, [*displayed, *colours], self._painter_at
-        )
+        """Return a Dask array that computes each frame when it is read."""
+        shape = self.shape + self.request.colour_axis
+        colour_axes = tuple(range(len(self.shape), len(shape)))  # none, or the last
+        axes = self.request.axes + colour_axes
+        data = lazy_frames(shape, self.dtype, axes, [*displayed, *colour_axes], self._painter_at)
         _BY_ARRAY_NAME[data.name] = self
         return data
 
     def freeze(self) -> None:
-        """A layer of the user's reads these now, so later edits of the source must not show."""
-        request, trees, view = self.request, self.request.trees, self.request.view
-        if self._frozen_request is None and self.whole is None and request.is_stack:
-            build_settings = trees.structure
-            build_settings = build_settings._replace(
-                guide=build_settings.guide and build_settings.guide.snapshot()
-            )
-            trees = TreeCache(trees.source.snapshot(), build_settings, trees.threads)
-            trees.retire()
-            view = view._replace(intensity=view.intensity and view.intensity.snapshot())
-            self._frozen_request = replace(request, trees=trees, view=view)
+        """Copy the inputs: a layer of the user's reads these now, so later edits must not show."""
+        request = self.request
+        if self._frozen_request is not None or self.whole is not None or not request.is_stack:
+            return
+        guide, intensity = request.trees.structure.guide, request.view.intensity
+        build_settings = request.trees.structure._replace(guide=guide and guide.snapshot())
+        trees = TreeCache(request.trees.source.snapshot(), build_settings, request.trees.threads)
+        trees.retire()
+        view = request.view._replace(intensity=intensity and intensity.snapshot())
+        self._frozen_request = replace(request, trees=trees, view=view)

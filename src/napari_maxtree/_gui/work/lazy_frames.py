@@ -2,19 +2,20 @@
 
 import uuid
 from collections.abc import Callable, Collection
-from typing import Any
+from types import EllipsisType
 
 import dask.array as da
 import numpy as np
 
 from ..._running.frames import Frame
+from ..._runtime.array_types import Box
 from .pipeline import is_painted_by_slices
 
-Painter = Callable[[Any], np.ndarray]  # from a region of a frame to its values
+Painter = Callable[[Box | EllipsisType], np.ndarray]  # from a region of a frame to its values
 
 
 class _FrameArray:
-    """Dask asks for its chunks, or for parts of them, and so never for more than one frame."""
+    """The array behind Dask's chunks. A chunk never spans frames, so neither does an index."""
 
     def __init__(
         self,
@@ -24,7 +25,8 @@ class _FrameArray:
         painter_of: Callable[[Frame], Painter],
     ) -> None:
         self.shape, self.dtype, self.ndim = shape, dtype, len(shape)
-        self._axes, self._painter_of = axes, painter_of
+        self._axes = axes
+        self._painter_of = painter_of
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
         index += (slice(None),) * (self.ndim - len(index))
@@ -34,10 +36,11 @@ class _FrameArray:
             return np.empty(shape, self.dtype)
         firsts = [place[0] if isinstance(place, range) else place for place in places]
         frame = tuple(None if axis in self._axes else at for axis, at in enumerate(firsts))
-        region = tuple(
-            index[axis] if isinstance(index[axis], slice) else slice(firsts[axis], firsts[axis] + 1)
-            for axis in self._axes
-        )
+        box = [
+            part if isinstance(part, slice) else slice(first, first + 1)
+            for part, first in zip(index, firsts, strict=True)
+        ]
+        region = tuple(box[axis] for axis in self._axes)
         return self._painter_of(frame)(region).reshape(shape)
 
 
@@ -50,12 +53,11 @@ def lazy_frames(
 ) -> da.Array:
     """A chunk is a frame, or in a large one what the canvas shows of it at once."""
     by_slices = is_painted_by_slices(tuple(shape[axis] for axis in axes))
-    whole = (
-        set(axes) & set(displayed) if by_slices and len(set(axes) & set(displayed)) > 1 else axes
-    )
+    shown_axes = set(axes) & set(displayed)
+    chunk_axes = shown_axes if by_slices and len(shown_axes) > 1 else axes
     return da.from_array(
         _FrameArray(shape, dtype, axes, painter_of),
-        tuple(side if axis in whole else 1 for axis, side in enumerate(shape)),
+        tuple(side if axis in chunk_axes else 1 for axis, side in enumerate(shape)),
         name=f"maxtree-{uuid.uuid4().hex}",  # napari caches chunks by this
         fancy=False,
         meta=np.empty((0,) * len(shape), dtype),

@@ -1,7 +1,7 @@
 """The objects of the result and their table, for the Labels layer and the Table view."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from psygnal import Signal
@@ -15,11 +15,14 @@ from ..plumbing.tasks import BackgroundTask
 from .pipeline import ComputedResult
 from .runner import PipelineRunner
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 class MeasuredObjects(NamedTuple):
     outcome: ComputedResult
-    objects: np.ndarray
-    table: Any
+    objects: np.ndarray  # the node of each row
+    table: "pd.DataFrame"
 
 
 def with_objects(outcome: ComputedResult) -> TreeResult:
@@ -42,6 +45,8 @@ def _measure(outcome: ComputedResult, task: BackgroundTask) -> MeasuredObjects:
 
 
 class LiveMeasurements:
+    """Measures each new result after a pause, if it has objects or the Table view is shown."""
+
     changed = Signal()
 
     def __init__(self, runner: PipelineRunner, on_error: Callable[[str], None]) -> None:
@@ -60,7 +65,8 @@ class LiveMeasurements:
             self._on_outcome()
 
     def _on_outcome(self) -> None:
-        outcome, self.current = self._runner.outcome, None
+        outcome = self._runner.outcome
+        self.current = None
         self.changed.emit()
         if outcome is not None and (self._in_view or outcome.objects is not None):
             self.debounced.schedule()

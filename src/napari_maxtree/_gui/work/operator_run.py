@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,11 +25,14 @@ class OperatorResult(NamedTuple):
 
 
 def _memory_advice(operand: OperatorInput) -> str:
-    return f"Crop or downsample it{', or work on each plane' * (len(operand.axes) > 2)}."
+    if len(operand.axes) > 2:
+        return "Crop or downsample it, or work on each plane."
+    return "Crop or downsample it."
 
 
 def _check_results_fit(needed: int, operand: OperatorInput) -> None:
-    if needed > (free := free_memory()):
+    free = free_memory()
+    if needed > free:
         raise TooLargeError(
             f"The result needs {format_bytes(needed)} of memory or more, "
             f"but only {format_bytes(free)} is free. {_memory_advice(operand)}"
@@ -37,13 +40,13 @@ def _check_results_fit(needed: int, operand: OperatorInput) -> None:
 
 
 def _check_memory(operand: OperatorInput, arguments: Arguments) -> None:
-    """Before any pixel is read, which for a lazy array could itself fill the memory."""
+    """Check before any pixel is read, which for a lazy array could itself fill the memory."""
     shape, dtype = operand.frame_shape, operand.source.dtype
-    needs = estimate_tree_size(shape, dtype, TreeOptions(arguments.get("kind", TreeOptions().kind)))
+    kind = arguments.get("kind", TreeOptions().kind)
+    tree_size = estimate_tree_size(shape, dtype, TreeOptions(kind))
+    needed = tree_size.bytes + _WORKING_BYTES * math.prod(shape)
     try:
-        check_room(
-            needs.cells, needs.bytes + _WORKING_BYTES * math.prod(shape), _memory_advice(operand)
-        )
+        check_room(tree_size.cells, needed, _memory_advice(operand))
     except TooLargeError as error:
         raise TooLargeError(f"This {error}") from None
     _check_results_fit(math.prod(operand.source.shape) * dtype.itemsize, operand)
@@ -52,12 +55,12 @@ def _check_memory(operand: OperatorInput, arguments: Arguments) -> None:
 def _allocate_stacks(first: tuple[np.ndarray, ...], operand: OperatorInput) -> list[np.ndarray]:
     """Return room for all frames' results, which are like those of the first."""
     _check_results_fit(operand.frame_count * sum(each.nbytes for each in first), operand)
-    return [
-        (np.ma.zeros if np.ma.isMaskedArray(each) else np.zeros)(
-            (*each.shape[: -len(operand.axes)], *operand.source.shape), each.dtype
-        )
-        for each in first
-    ]
+    stacks = []
+    for result in first:
+        new_axes = result.shape[: -len(operand.axes)]
+        zeros = np.ma.zeros if np.ma.isMaskedArray(result) else np.zeros
+        stacks.append(zeros((*new_axes, *operand.source.shape), result.dtype))
+    return stacks
 
 
 def _with_contrast(pixels: np.ndarray) -> OperatorResult:
@@ -76,11 +79,12 @@ def run_operator(
     operator: OperatorSpec, operand: OperatorInput, arguments: Arguments, progress: Progress
 ) -> list[OperatorResult]:
     """Return one array for each output, in the source's shape after any new axis."""
-    options: dict[str, Any] = {**arguments, **operator.fixed}
+    options = {**arguments, **operator.fixed}
     if "spacing" in inspect.signature(operator.function).parameters:
         options["spacing"] = operand.spacing
     _check_memory(operand, options)
-    job, source, count = ThreadedJob(1, progress), operand.source, operand.frame_count
+    job = ThreadedJob(1, progress)
+    source, count = operand.source, operand.frame_count
     stacks: list[np.ndarray] = []
     for done, frame in enumerate(frames_of(source.shape, operand.axes)):
         part = job.part(done / count, (done + 1) / count)

@@ -6,6 +6,8 @@ The function's signature and docstring give its form. The row adds what they can
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._attributes.definition import AttributeSpec, TreeDomain
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.kinds import KIND_TABLE
@@ -17,10 +19,12 @@ from ..state.operand import OperatorInput
 
 Arguments = Mapping[str, Any]
 # Starting values, as shares of a frame's side or of the grey range.
-_LIMIT_OF_SIDE, _LIMIT_OF_GREY = 0.25, 0.5
-_THRESHOLDS_OF_SIDE, _THRESHOLDS_OF_GREY = (0.025, 0.05, 0.1, 0.2), (0.025, 0.05, 0.1, 0.2)
-_THRESHOLDS_OF_SHAPE = (0.25, 0.35, 0.5, 0.9)
-_FAINTEST_OUTLINE = 0.15
+_LIMIT_OF_SIDE = 0.25
+_LIMIT_OF_GREY = 0.5
+_THRESHOLD_SHARES = (0.025, 0.05, 0.1, 0.2)  # of both
+_FAINTEST_OUTLINE = 0.15  # of the grey range
+
+_UNITLESS_THRESHOLDS = (0.25, 0.35, 0.5, 0.9)
 _LEAST_SIDE = 80  # in pixels: the smallest threshold then still removes something
 
 
@@ -35,6 +39,8 @@ class OperatorArgument(NamedTuple):
 
 
 class OperatorOutput(NamedTuple):
+    """How one array that an operator returns is shown as a layer."""
+
     title: str
     keeps_levels: Callable[[Arguments], bool] = lambda _: False  # so the source's contrast fits
     colormap: str | None = None  # or else the source's
@@ -42,19 +48,22 @@ class OperatorOutput(NamedTuple):
 
 
 class OperatorSpec(NamedTuple):
+    """One row of `OPERATOR_TABLE`."""
+
     label: str
     help: str  # when to use it
-    function: Callable[..., Any]
+    function: Callable[..., np.ndarray | tuple[np.ndarray, ...]]
     outputs: tuple[OperatorOutput, ...]  # one for each array that it returns; the first goes on top
     reading: str  # how to read those
     fields: Mapping[str, OperatorArgument] = {}
-    fixed: Mapping[str, Any] = {}  # arguments that the form does not show
+    fixed: Mapping[str, object] = {}  # arguments that the form does not show
 
 
 def _attribute_labels(names: list[str], operand: OperatorInput) -> dict[str, str]:
-    ndim, rows = len(operand.axes), {name: ATTRIBUTE_TABLE[name] for name in names}
+    ndim = len(operand.axes)
     domain = TreeDomain("max", ndim)
-    return {name: spec.label_in(ndim) for name, spec in rows.items() if spec.is_useful(domain)}
+    specs = {name: ATTRIBUTE_TABLE[name] for name in names}
+    return {name: spec.label_in(ndim) for name, spec in specs.items() if spec.is_useful(domain)}
 
 
 def _increasing_choices(operand: OperatorInput) -> dict[str, str]:
@@ -70,7 +79,8 @@ def _kind_choices(_operand: OperatorInput) -> dict[str, str]:
 
 
 def _unit_of(spec: AttributeSpec, operand: OperatorInput) -> str:
-    return spec.unit_in(len(operand.axes), operand.length_unit) or "grey levels" * spec.is_grey
+    unit = spec.unit_in(len(operand.axes), operand.length_unit)
+    return "grey levels" if spec.is_grey and not unit else unit
 
 
 def _attribute_unit(operand: OperatorInput, arguments: Arguments) -> str:
@@ -101,10 +111,9 @@ def _initial_limit(operand: OperatorInput, arguments: Arguments) -> float:
 def _initial_thresholds(operand: OperatorInput, arguments: Arguments) -> list[float]:
     spec = ATTRIBUTE_TABLE[arguments["attribute"]]
     if not spec.unit:
-        return list(_THRESHOLDS_OF_SHAPE)
+        return list(_UNITLESS_THRESHOLDS)
     side = max(operand.frame_side, _LEAST_SIDE * operand.pixel_side)
-    shares = zip(_THRESHOLDS_OF_SIDE, _THRESHOLDS_OF_GREY, strict=True)
-    return [_typical_value(spec, operand, of_side * side, of_grey) for of_side, of_grey in shares]
+    return [_typical_value(spec, operand, share * side, share) for share in _THRESHOLD_SHARES]
 
 
 def _initial_scale(operand: OperatorInput, _arguments: Arguments) -> float:

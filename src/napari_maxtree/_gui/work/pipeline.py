@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import colour_axis_of, output_of
 from ..._running.frames import Frame, forced_in
 from ..._running.stages import select_and_output
+from ..._runtime.array_types import Box
 from ..._runtime.job import Progress
 from ..._selecting.forced import ForcedNodes
 from ..._selecting.rules import RULE_TABLE
@@ -30,13 +31,15 @@ _FEW_NODES = 1 << 21  # so few that a look at their values costs a slider nothin
 
 @dataclass(frozen=True, eq=False)
 class ResultRequest:
+    """All that a result depends on, taken from the settings so that a worker may read it."""
+
     trees: TreeCache
     frame: Frame
     recipe: Recipe
     view: AttributeSettings
     forced: ForcedNodes
     adapt: FitBounds | None  # fits the recipe's bounds to the tree
-    slice_view: bool
+    slice_view: bool  # the canvas is in 2D
     recipe_context: RecipeContext
 
     @property
@@ -53,7 +56,8 @@ class ResultRequest:
 
     @property
     def surface(self) -> SurfaceSource | None:
-        return source if isinstance(source := self.trees.source, SurfaceSource) else None
+        source = self.trees.source
+        return source if isinstance(source, SurfaceSource) else None
 
     def has_tree_of(self, other: "ResultRequest") -> bool:
         return self.trees is other.trees and self.frame == other.frame
@@ -76,24 +80,29 @@ class ResultRequest:
 
 @dataclass(eq=False)
 class ComputedResult:
+    """The result of a request on its frame, with what the panel shows of it."""
+
     request: ResultRequest
-    recipe: Recipe
+    recipe: Recipe  # with its bounds fitted
     result: TreeResult
-    seconds: float
-    ranges: list[SliderRange]
-    image: np.ndarray | None = None
+    seconds: float  # that the tree took to build
+    ranges: list[SliderRange]  # one for each criterion
+    image: np.ndarray | None = None  # None while a large volume is painted slice by slice
     span: tuple[float, float] | None = None  # of the result's finite values, where that may matter
 
     def __post_init__(self) -> None:
-        self.components, self.tree = self.result.components, self.result.components.tree
-        self.kept, self.objects = self.result.kept, self.result.objects
+        self.components = self.result.components
+        self.tree = self.result.components.tree
+        self.kept = self.result.kept
+        self.objects = self.result.objects
         self.labelled = self.result.labelled
 
     @property
     def criteria(self) -> list[Criterion]:
-        """The recipe's, with bounds in the attributes' own units."""
+        """The recipe's criteria, with bounds in the attributes' own units."""
         used = self.result.relative_bounds.used if self.result.relative_bounds else {}
-        return [used[at][1] if at in used else row for at, row in enumerate(self.recipe.criteria)]
+        absolute = {row: criterion for row, (_, criterion) in used.items()}
+        return [absolute.get(row, each) for row, each in enumerate(self.recipe.criteria)]
 
     @property
     def diameter(self) -> float | None:
@@ -105,10 +114,11 @@ class ComputedResult:
         kept = f"{np.count_nonzero(structures):,} of {structures.size:,} structures kept"
         if self.objects is None:
             return kept
-        joint = " · " if self.labelled is None else ", made from the "
-        return f"{self.objects.size:,} object{'s' * (self.objects.size != 1)}{joint}{kept}"
+        objects = "object" if self.objects.size == 1 else "objects"
+        separator = " · " if self.labelled is None else ", made from the "
+        return f"{self.objects.size:,} {objects}{separator}{kept}"
 
-    def paint(self, region: Any = ...) -> np.ndarray:
+    def paint(self, region: Box | EllipsisType = ...) -> np.ndarray:
         return self.result.paint(region) if self.image is None else self.image[region]
 
 
@@ -124,9 +134,9 @@ def is_painted_by_slices(shape: tuple[int, ...]) -> bool:
 
 
 def _finite_range(values: np.ndarray) -> tuple[float, float] | None:
-    span = float(values.min()), float(values.max())
-    if math.isfinite(span[1] - span[0]):
-        return span
+    low, high = float(values.min()), float(values.max())
+    if math.isfinite(high - low):
+        return low, high
     finite = values[np.isfinite(values)]
     return (float(finite.min()), float(finite.max())) if finite.size else None
 
@@ -134,24 +144,26 @@ def _finite_range(values: np.ndarray) -> tuple[float, float] | None:
 def compute_result(request: ResultRequest, task: BackgroundTask) -> ComputedResult:
     components, seconds = request.trees.get(request.frame, request.view, task.progress)
     task.check()
-    recipe = request.recipe if request.adapt is None else request.adapt(request.recipe, components)
+    recipe = request.recipe
+    if request.adapt is not None:
+        recipe = request.adapt(recipe, components)
     ranges = []
     for criterion in recipe.criteria:
         task.check()
         ranges.append(attribute_range(components, criterion))
     result = select_and_output(recipe, components, forced_in(request.forced, request.frame))
-    for row, (bound_scale, _) in (
-        result.relative_bounds.used.items() if result.relative_bounds else ()
-    ):
-        if row >= 0:
-            ranges[row] = relative_range(components, recipe.criteria[row], bound_scale)
+    if result.relative_bounds:
+        for row, (bound_scale, _) in result.relative_bounds.used.items():
+            if row >= 0:  # row -1 is a threshold, which has no slider range
+                ranges[row] = relative_range(components, recipe.criteria[row], bound_scale)
     outcome = ComputedResult(request, recipe, result, seconds, ranges)
-    if not result.output.has_objects and (
-        changes_levels(recipe) or result.values.size < _FEW_NODES
-    ):
+    has_levels = not result.output.has_objects
+    if has_levels and (changes_levels(recipe) or result.values.size < _FEW_NODES):
         outcome.span = _finite_range(result.values if result.pixels is None else result.pixels)
-    if not (request.slice_view and is_painted_by_slices(components.tree.shape)):
+    shape = components.tree.shape
+    if request.slice_view and is_painted_by_slices(shape):
+        # The GUI thread will paint the slices. Painting one pixel here compiles the kernel.
+        outcome.paint((slice(1),) * len(shape))
+    else:
         outcome.image = outcome.paint()
-    else:  # the GUI thread paints the slices, and must not be the one to compile that
-        outcome.paint((slice(1),) * len(components.tree.shape))
     return outcome

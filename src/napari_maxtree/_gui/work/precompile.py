@@ -28,10 +28,12 @@ def _run_step(step: PrecompileStep) -> None:
 
 
 class Precompiler:
-    """It never counts as busy: nothing waits for it."""
+    """Compiles kernels step by step while the panel is idle. It never counts as busy."""
 
     def __init__(self, runner: PipelineRunner) -> None:
-        self._runner, self._task_runner, self._timer = runner, LatestTaskRunner(), QTimer()
+        self._runner = runner
+        self._task_runner = LatestTaskRunner()
+        self._timer = QTimer()
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._start_next_step)
         runner.finished.connect(self._restart_pause)
@@ -47,25 +49,25 @@ class Precompiler:
         self.is_done = False
         self._timer.start(_PAUSE_MILLISECONDS)
 
+    def _image_type(self) -> ImageType:
+        settings, source = self._runner.settings, self._runner.settings.source
+        if source is None or self._runner.outcome is None:
+            return _DEFAULT_IMAGE_TYPE
+        return ImageType(source.dtype, len(settings.axes), source.rgb)
+
     def _start_next_step(self) -> None:
-        settings = self._runner.settings
         if busy_task_runners():
             self._restart_pause()
             return
-        image_type, source = _DEFAULT_IMAGE_TYPE, settings.source
-        if source is not None and self._runner.outcome is not None:
-            image_type = ImageType(source.dtype, len(settings.axes), source.rgb)
-        if (
-            step := next(
-                _REMAINING_STEPS.setdefault(image_type, precompile_steps_for(image_type)), None
-            )
-        ) is None:
+        image_type = self._image_type()
+        steps = _REMAINING_STEPS.setdefault(image_type, precompile_steps_for(image_type))
+        step = next(steps, None)
+        if step is None:
             self.is_done = True
             return
         # Should a step fail, so will the user's own work, and say why.
-        self._task_runner.submit(
-            BackgroundTask(lambda _: _run_step(step), self._on_step_ended, self._on_step_ended)
-        )
+        task = BackgroundTask(lambda _: _run_step(step), self._on_step_ended, self._on_step_ended)
+        self._task_runner.submit(task)
 
     def _on_step_ended(self, _: object) -> None:
         if not self._timer.isActive():

@@ -31,6 +31,8 @@ from ..._tree import Tree, build_tree
 
 PrecompileStep = Callable[[], object]
 _PIXELS = 2000
+_PATCH_LEVEL = 60
+_NOISE_LEVEL = 9
 _ALL_REFINE_STEPS = [{"step": name} for name in REFINE_TABLE]
 _COLOUR_FIELDS = {"kind": "shapes", "channel": "all", "output": "patches"}
 
@@ -45,12 +47,16 @@ class ImageType(NamedTuple):
 
 def _tiny_image(image_type: ImageType) -> np.ndarray:
     """Noise with bright patches, of which some are joined and one has a hole."""
-    shape = (round(_PIXELS ** (1 / image_type.ndim)),) * image_type.ndim
-    places = np.indices(shape)
-    patches = (places % 8 > 2).all(axis=0) & ~(places == 5).all(axis=0) | (places[:-1] == 4).all(0)
-    return (
-        60 * patches + 9 * np.random.default_rng(0).random(shape) * (image_type.dtype.kind != "b")
-    ).astype(image_type.dtype)
+    side = round(_PIXELS ** (1 / image_type.ndim))
+    shape = (side,) * image_type.ndim
+    indices = np.indices(shape)
+    patches = (indices % 8 > 2).all(axis=0)
+    hole = (indices == 5).all(axis=0)
+    joining_line = (indices[:-1] == 4).all(axis=0)
+    image = _PATCH_LEVEL * ((patches & ~hole) | joining_line)
+    if image_type.dtype.kind != "b":
+        image = image + _NOISE_LEVEL * np.random.default_rng(0).random(shape)
+    return image.astype(image_type.dtype)
 
 
 def _pick_a_structure(tree: Tree) -> None:
@@ -72,11 +78,10 @@ def _build_in_tiles(keys: np.ndarray, connectivity: int, by_basins: bool = False
     )
 
 
-def _run_recipe(image: np.ndarray, colours: Any = None, **fields: Any) -> None:
+def _run_recipe(image: np.ndarray, colours: np.ndarray | None = None, **fields: Any) -> None:
     recipe = Recipe(**fields)
-    result = select_and_output(
-        recipe, build_components(recipe, InputArrays(image, colours=colours), None, ThreadedJob())
-    )
+    components = build_components(recipe, InputArrays(image, colours=colours), None, ThreadedJob())
+    result = select_and_output(recipe, components)
     result.paint()
     if result.objects is not None:
         result.table()
@@ -84,7 +89,8 @@ def _run_recipe(image: np.ndarray, colours: Any = None, **fields: Any) -> None:
 
 def precompile_steps_for(image_type: ImageType) -> Iterator[PrecompileStep]:
     """The likeliest come first. Each is short, as the user's own work may have to wait for it."""
-    image, trees = _tiny_image(image_type), dict[str, Tree]()
+    image = _tiny_image(image_type)
+    trees: dict[str, Tree] = {}
     run = partial(_run_recipe, image, criteria=[{"attribute": "area", "min": 4}])
     keys = np.random.default_rng(0).integers(0, 2**32, image.shape, np.uint32)
     wide = keys.astype(wide_keys(unsigned_like(image_type.dtype)))
@@ -102,12 +108,16 @@ def precompile_steps_for(image_type: ImageType) -> Iterator[PrecompileStep]:
         for each in (keys >> 24, keys, wide >> 24, wide):  # depths of shapes are always uint32
             yield partial(_build_in_tiles, each, connectivity)
 
-    yield from (partial(build, "max"), run, lambda: _pick_a_structure(trees["max"]))
+    yield partial(build, "max")
+    yield run
+    yield lambda: _pick_a_structure(trees["max"])
     yield from measure("max", in_tables=True)
     yield partial(exact_totals, np.zeros(1, np.uint32), np.ones(1), 1)  # as on large images
     yield from (partial(run, output="labels", which=which) for which in WHICH_TABLE)
     yield from (partial(run, rule=rule) for rule in RULE_TABLE)
-    yield from (partial(run, kind="min", output="removed"), partial(build, "shapes"), _fork_a_front)
+    yield partial(run, kind="min", output="removed")
+    yield partial(build, "shapes")
+    yield _fork_a_front
     yield from in_tiles(1)
     if image_type.ndim == 2:
         yield partial(_build_in_tiles, keys % 9, 1, by_basins=True)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import MutableMapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from psygnal import Signal
 
@@ -22,7 +22,7 @@ from .tree_cache import TreeCache
 
 
 class BuildStatus(NamedTuple):
-    phase: str  # "empty", "waiting", "building", "ready" or "failed"
+    phase: Literal["empty", "waiting", "building", "ready", "failed"]
     text: str
     fraction: float = 0.0
 
@@ -37,10 +37,13 @@ def _build_summary(outcome: ComputedResult) -> str:
     nodes, seconds = outcome.kept.size, outcome.seconds
     took = f"{seconds:.1f} s" if seconds >= 1 else f"{max(1, round(seconds * 1000))} ms"
     algorithm, method = outcome.recipe.algorithm, outcome.tree.method
-    return f"{nodes:,} node{'s' * (nodes != 1)} in {took} · {algorithm}: {method}"
+    noun = "node" if nodes == 1 else "nodes"
+    return f"{nodes:,} {noun} in {took} · {algorithm}: {method}"
 
 
 class PipelineRunner:
+    """Turns each change of the settings into a request, which a worker thread computes."""
+
     status_changed = Signal()
     requested = Signal()
     finished = Signal()  # the outcome is new, or gone
@@ -49,13 +52,14 @@ class PipelineRunner:
         self, settings: ExplorerSettings, fitted: MutableMapping[RecipeDraft, Recipe]
     ) -> None:
         """It only reads ``settings``. The bounds that it fits to a tree go into ``fitted``."""
-        self.settings, self._fitted = settings, fitted
+        self.settings = settings
+        self._fitted = fitted
         self.status = _EMPTY
         self.request: ResultRequest | None = None
         self.outcome: ComputedResult | None = None
         self.failed: ResultRequest | None = None  # on one frame of a stack; the others may do
         self._trees: TreeCache | None = None
-        self._awaits_build_button = False  # until the user presses Build
+        self._awaits_build_button = False
         settings.pins.changed.connect(self._on_pins)
         self._task_runner = LatestTaskRunner("Working out the result…")
         self._connections = EventConnections()
@@ -70,13 +74,11 @@ class PipelineRunner:
         settings = self.settings
         if settings.source is None or settings.source_choice.problem:
             self._use_trees(None)
-            self._stop(
-                _EMPTY
-                if settings.source is None
-                else BuildStatus("empty", settings.source_choice.problem)
-            )
+            problem = BuildStatus("empty", settings.source_choice.problem)
+            self._stop(_EMPTY if settings.source is None else problem)
             return
-        wanted, trees = (settings.source, settings.structure, settings.threads), self._trees
+        trees = self._trees
+        wanted = settings.source, settings.structure, settings.threads
         if trees is None or wanted != (trees.source, trees.structure, trees.threads):
             self._use_trees(TreeCache(*wanted))
             self._awaits_build_button = not builds_without_asking(settings.needs.bytes)
@@ -112,14 +114,15 @@ class PipelineRunner:
         )
 
     def _submit(self) -> None:
-        settings, previous, draft = self.settings, self.request, self.settings.recipe_state.draft
+        settings = self.settings
+        draft = settings.recipe_state.draft
         assert self._trees is not None
         request = ResultRequest(
             self._trees,
             settings.frame,
             draft.recipe,
             settings.view,
-            self.settings.pins.forced,
+            settings.pins.forced,
             draft.adapt,
             slice_view=settings.viewer.dims.ndisplay == 2,
             recipe_context=RecipeContext.of(settings),
@@ -130,7 +133,7 @@ class PipelineRunner:
         if needs_guide(request.recipe) and request.trees.structure.guide is None:
             self._stop(BuildStatus("empty", _NO_GUIDE))
             return
-        same_tree = previous is not None and request.has_tree_of(previous)
+        same_tree = self.request is not None and request.has_tree_of(self.request)
         if not same_tree and request.frame not in request.trees:
             try:  # before a lazy layer is read
                 check_axis_count(settings.frame_shape)
@@ -139,7 +142,8 @@ class PipelineRunner:
                 self._stop(BuildStatus("failed", str(error)))
                 return
             self._set_status(BuildStatus("building", "Building the tree…"))
-        self.request, self.failed = request, None
+        self.request = request
+        self.failed = None
         task = BackgroundTask(
             functools.partial(compute_result, request),
             functools.partial(self._on_done, draft),
@@ -166,15 +170,14 @@ class PipelineRunner:
             self.status_changed.emit()
 
     def _on_pins(self) -> None:
-        if (
-            self._trees is not None
-            and self.request
-            and self.request.forced != self.settings.pins.forced
-        ):
+        if self._trees is None or self.request is None:
+            return
+        if self.request.forced != self.settings.pins.forced:
             self.update()
 
     def follow_frame(self) -> None:
-        layer, request = self.settings.layer, self.request or self.failed
+        layer = self.settings.layer
+        request = self.request or self.failed
         if layer is None or request is None or not request.is_stack:
             return
         if layer.ndim == len(request.frame) and self.settings.frame != request.frame:
@@ -187,9 +190,8 @@ class PipelineRunner:
     def _on_done(self, draft: RecipeDraft, outcome: ComputedResult) -> None:
         if outcome.request is self.request:
             self._fitted[draft] = outcome.recipe
-            self.request = outcome.request = replace(
-                self.request, recipe=outcome.recipe, adapt=None
-            )
+            outcome.request = replace(outcome.request, recipe=outcome.recipe, adapt=None)
+            self.request = outcome.request
         elif self.outcome is None or outcome.request.adapt is not None:
             return  # only the steps of a drag are worth showing late
         self.outcome = outcome

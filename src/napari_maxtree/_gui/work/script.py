@@ -2,7 +2,6 @@
 
 import base64
 import zlib
-from typing import Any
 
 import numpy as np
 from napari.layers import Image
@@ -26,9 +25,12 @@ def _recipe_code(recipe: Recipe) -> str:
 
 
 def _pixels_code(layer: Image, source: LayerSource) -> str:
-    code = f"viewer.layers[{layer.name!r}].data" + f"[{source.level}]" * layer.multiscale
+    code = f"viewer.layers[{layer.name!r}].data"
+    if layer.multiscale:
+        code += f"[{source.level}]"
     if source.shape != source.full_shape:
-        code += f"[{', '.join(f'{span.start}:{span.stop}' for span in source.box)}]"
+        slices = ", ".join(f"{span.start}:{span.stop}" for span in source.box)
+        code += f"[{slices}]"
     return code
 
 
@@ -42,20 +44,30 @@ def _mask_lines(source: LayerSource, mask: np.ndarray) -> list[str]:
 
 
 def _companion_lines(name: str, layer: Image, source: LayerSource) -> list[str]:
-    to_grey = f"{name} = mt.Recipe(axes=[-1]).apply({name}, rgb=True)  # luminance"
-    return [f"{name} = {_pixels_code(layer, source)}", *[to_grey] * source.rgb]
+    lines = [f"{name} = {_pixels_code(layer, source)}"]
+    if source.rgb:
+        lines.append(f"{name} = mt.Recipe(axes=[-1]).apply({name}, rgb=True)  # luminance")
+    return lines
 
 
-def script_for(request: ResultRequest, layer: Image, intensity_layer: Any, guide_layer: Any) -> str:
-    source, (spacing, intensity, _) = request.trees.source, request.view
+def script_for(
+    request: ResultRequest, layer: Image, intensity_layer: Image | None, guide_layer: Image | None
+) -> str:
+    source, guide = request.trees.source, request.trees.structure.guide
+    spacing, intensity = request.view.spacing, request.view.intensity
     imports = ["import napari", "import napari_maxtree as mt"]
     lines = [f"image = {_pixels_code(layer, source)}"]
-    arguments = ["image", *[f"spacing={spacing!r}"] * bool(spacing), *["rgb=True"] * source.rgb]
+    arguments = ["image"]
+    if spacing:
+        arguments.append(f"spacing={spacing!r}")
+    if source.rgb:
+        arguments.append("rgb=True")
     if request.surface is not None:
         lines = [f"*mesh, image = viewer.layers[{layer.name!r}].data"]
-        lines += [f"image = image{list(request.surface.place)}"] * bool(request.surface.place)
+        if request.surface.place:
+            lines.append(f"image = image{list(request.surface.place)}")
         arguments.append("mesh=mesh")
-    if (guide := request.trees.structure.guide) is not None:
+    if guide is not None:
         lines += _companion_lines("guide", guide_layer, guide)
         arguments.append("guide=guide")
     if source.mask is not None:

@@ -14,12 +14,15 @@ _QUICK_SECONDS = 0.3
 
 
 class StackFiller:
+    """Computes all frames of a stack into one array, for "Apply to all" or for a copy."""
+
     progressed = Signal()
     failed = Signal(str)
 
     def __init__(self, runner: PipelineRunner, prefetcher: FramePrefetcher) -> None:
-        self._runner, self._prefetcher, self._task_runner = runner, prefetcher, LatestTaskRunner()
-        self._layer_results: FrameResults | None = None
+        self._runner, self._prefetcher = runner, prefetcher
+        self._task_runner = LatestTaskRunner()
+        self._layer_results: FrameResults | None = None  # while it fills the result layer's
         self.fraction: float | None = None  # None unless it is at work
         runner.requested.connect(self._cancel_if_outdated)
         runner.finished.connect(self._cancel_if_outdated)
@@ -45,9 +48,11 @@ class StackFiller:
     def copy(self, results: FrameResults, on_filled: Callable[[np.ndarray], None]) -> None:
         """Hand over a new array, at once if that is quick. Later changes do not stop it."""
         made: list[np.ndarray] = []
-        if wait_for(
-            lambda task: made.append(results.filled(task.progress)), "Copying…", _QUICK_SECONDS
-        ):
+
+        def fill(task: BackgroundTask) -> None:
+            made.append(results.filled(task.progress))
+
+        if wait_for(fill, "Copying…", _QUICK_SECONDS):
             on_filled(made[0])
         else:
             self._fill(results, on_filled)
@@ -74,10 +79,10 @@ class StackFiller:
         self._set_fraction(0.0)
 
     def _cancel_if_outdated(self) -> None:
+        if self._layer_results is None:
+            return
         request = self._runner.request or self._runner.failed
-        if self._layer_results and (
-            request is None or not request.has_result_of(self._layer_results.request)
-        ):
+        if request is None or not request.has_result_of(self._layer_results.request):
             self.cancel()
 
     def _set_fraction(self, fraction: float | None) -> None:

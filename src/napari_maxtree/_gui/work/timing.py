@@ -11,7 +11,8 @@ from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import TooLargeError
 from ..._tree import Tree, build_tree
 
-_ENOUGH_SECONDS, _MOST_ROUNDS = 0.5, 5
+_ENOUGH_SECONDS = 0.5  # of timing, for one algorithm
+_MOST_ROUNDS = 5
 _WARM_UP_PIXELS = 1 << 18
 
 
@@ -31,7 +32,7 @@ def same_tree(first: Tree, second: Tree) -> bool:
 def _timed(pixels: np.ndarray, **options: Any) -> tuple[float, Tree]:
     started = time.perf_counter()
     tree = build_tree(pixels, **options)
-    _ = tree.parent, tree.S
+    _ = tree.parent, tree.S  # these are computed on first use, and count as part of the build
     return time.perf_counter() - started, tree
 
 
@@ -47,7 +48,9 @@ def _best_time(pixels: np.ndarray, **options: Any) -> tuple[float, Tree]:
 
 
 def time_algorithms(pixels: np.ndarray, progress: Progress, **options: Any) -> pd.DataFrame:
-    rows, reference, job = [], None, ThreadedJob(1, progress)
+    rows = []
+    reference: Tree | None = None  # the first algorithm's
+    job = ThreadedJob(1, progress)
     for done, name in enumerate(ALGORITHM_TABLE):
         part = job.part(done / len(ALGORITHM_TABLE), (done + 1) / len(ALGORITHM_TABLE))
         try:

@@ -3,9 +3,8 @@
 import contextlib
 import threading
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from ..._attributes.components import TreeComponents
 from ..._running.frames import Frame
@@ -17,16 +16,19 @@ from ..state.source import AttributeSettings, BuildSettings, LayerSource
 from ..state.surface import SurfaceSource
 
 _POLL_SECONDS = 0.05
+_MOST_BYTES = 2 << 30
 
 
 class FrameLocks:
+    """One lock for each frame, so that two threads never compute the same one."""
+
     def __init__(self) -> None:
-        self._locks: dict[Hashable, threading.Lock] = {}
+        self._locks: dict[Frame, threading.Lock] = {}
 
     @contextlib.contextmanager
-    def at(self, key: Hashable, progress: Progress | None) -> Iterator[None]:
+    def at(self, frame: Frame, progress: Progress | None) -> Iterator[None]:
         """``progress`` may raise while we wait, to cancel."""
-        lock = self._locks.setdefault(key, threading.Lock())
+        lock = self._locks.setdefault(frame, threading.Lock())
         while not lock.acquire(timeout=_POLL_SECONDS):
             if progress is not None:
                 progress(0)
@@ -34,9 +36,6 @@ class FrameLocks:
             yield
         finally:
             lock.release()
-
-
-_MOST_BYTES = 2 << 30
 
 
 @dataclass
@@ -49,26 +48,27 @@ class _CachedTree:
     def nbytes(self) -> int:
         hierarchy = self.components.tree
         arrays = [*hierarchy.memo.arrays(), *self.components.memo.arrays()]
-        arrays += [
-            array
-            for array in (*hierarchy.excluded[1:], self.components.intensity)
-            if array is not None
-        ]
-        arrays += [] if hierarchy.origin is None else [hierarchy.origin.pixels]
-        arrays += [] if hierarchy.colours is None else [hierarchy.colours.pixels]
-        return sum({id(array): array.nbytes for array in arrays}.values())
+        optional = *hierarchy.excluded[1:], self.components.intensity  # [0] is a dtype
+        arrays += [array for array in optional if array is not None]
+        if hierarchy.origin is not None:
+            arrays.append(hierarchy.origin.pixels)
+        if hierarchy.colours is not None:
+            arrays.append(hierarchy.colours.pixels)
+        bytes_by_array = {id(array): array.nbytes for array in arrays}  # each counts once
+        return sum(bytes_by_array.values())
 
 
 class TreeCache:
-    """Builds with fixed settings. New settings get a new cache, which drops the old trees."""
+    """Builds and keeps each frame's tree. New settings get a new cache, which drops the old."""
 
     def __init__(self, source: LayerSource, structure: BuildSettings, threads: int | None) -> None:
         self.source, self.structure, self.threads = source, structure, threads
         self.budget = min(_MOST_BYTES, free_memory() // 4)
         self._entries: dict[Frame, _CachedTree] = {}  # least recently used first
-        self._lock, self._locks = threading.Lock(), FrameLocks()
+        self._lock = threading.Lock()
+        self._frame_locks = FrameLocks()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["TreeCache"], tuple[object, ...]]:
         return TreeCache, (self.source, self.structure, self.threads)
 
     def retire(self) -> None:
@@ -84,7 +84,7 @@ class TreeCache:
         self, frame: Frame, view: AttributeSettings, progress: Progress | None = None
     ) -> tuple[TreeComponents, float]:
         """Return a frame's tree, and the seconds that its build took."""
-        with self._locks.at(frame, progress):
+        with self._frame_locks.at(frame, progress):
             return self._get(frame, view, progress)
 
     def _get(
@@ -119,5 +119,7 @@ class TreeCache:
 
     def _trim(self) -> None:
         total = sum(entry.nbytes for entry in self._entries.values())
-        while total > self.budget and len(self._entries) > bool(self.budget):
-            total -= self._entries.pop(next(iter(self._entries))).nbytes
+        always_kept = 1 if self.budget else 0  # the newest, unless the cache is retired
+        while total > self.budget and len(self._entries) > always_kept:
+            oldest = next(iter(self._entries))
+            total -= self._entries.pop(oldest).nbytes

@@ -1,10 +1,9 @@
 """Writing the result for all of a layer to a Zarr store, and its table beside that."""
 
 import uuid
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask.array as da
 import pandas as pd
@@ -13,6 +12,7 @@ import zarr
 from ..._files import pyramid
 from ..._files.header import ImageHeader
 from ..._files.ome_zarr import as_ome, ome_part
+from ..._files.placement import Coordinates
 from ..._files.table_coordinates import with_position_columns
 from ..._files.zarr_store import create_store
 from ..._outputs.measurements import write_measurements
@@ -28,6 +28,7 @@ from ..._running.batches.writing import (
 )
 from ..._running.plan import RecipePlan
 from ..._running.stages import InputArrays
+from ..._runtime.array_types import ReadableArray
 from ..._runtime.limits import free_memory
 from ..._runtime.writing import replacing
 from ..plumbing.tasks import BackgroundTask
@@ -42,6 +43,8 @@ class WrittenVolume(NamedTuple):
 
 
 class VolumeExportJob(NamedTuple):
+    """All that a worker needs to apply a recipe to a whole layer, and write it to disk."""
+
     path: Path
     table_path: Path | None
     plan: RecipePlan
@@ -49,7 +52,7 @@ class VolumeExportJob(NamedTuple):
     header: ImageHeader  # of the result
     has_levels: bool  # whether the layer is a pyramid
     length_unit: str
-    world: Callable[..., Any] | None
+    world: Coordinates | None
 
     def _stored_header(self) -> ImageHeader:
         """A small result stays a plain array."""
@@ -59,13 +62,12 @@ class VolumeExportJob(NamedTuple):
         return header if pyramid.is_large(header) else self.header
 
     def _input_images(self) -> ImagesToMeasure:
-        def grey(name: str, source: LayerSource) -> Any:
+        def grey(name: str, source: LayerSource) -> ReadableArray:
             channel = self.plan.recipe.channel if name == "image" else "luminance"
             return lazy_grey(source.data, channel) if source.rgb else source.data
 
-        return ImagesToMeasure(
-            InputArrays(**{name: grey(name, x) for name, x in self.sources.items()}), {}
-        )
+        arrays = {name: grey(name, source) for name, source in self.sources.items()}
+        return ImagesToMeasure(InputArrays(**arrays), {})
 
     def _write_table(self, path: Path, summaries: list[FrameSummary]) -> str:
         labels, spacing = self.header.labels, self.plan.spacing
@@ -73,17 +75,21 @@ class VolumeExportJob(NamedTuple):
             with_position_columns(x.table, x.frame, labels, spacing, self.world) for x in summaries
         )
         write_measurements(table, path, len(self.plan.axes), self.length_unit)
-        return f"{path.name} beside it has {len(table):,} object{'s' * (len(table) != 1)}"
+        objects = "object" if len(table) == 1 else "objects"
+        return f"{path.name} beside it has {len(table):,} {objects}"
 
     def _open_levels(self) -> list[da.Array]:
-        arrays = [root := zarr.open(str(self.path), mode="r")]
+        root = zarr.open(str(self.path), mode="r")
+        arrays = [root]
         if isinstance(root, zarr.Group):
-            arrays = [root[x["path"]] for x in ome_part(root.attrs)["multiscales"][0]["datasets"]]
+            datasets = ome_part(root.attrs)["multiscales"][0]["datasets"]
+            arrays = [root[dataset["path"]] for dataset in datasets]
         # napari caches chunks by the array's name.
         return [da.from_zarr(x, name=f"maxtree-{uuid.uuid4().hex}") for x in arrays]
 
     def run(self, task: BackgroundTask) -> WrittenVolume:
-        source, header = self.sources["image"], self._stored_header()
+        source = self.sources["image"]
+        header = self._stored_header()
         scheduler = LocalScheduler(memory=min(_MOST_BYTES, free_memory() // 2))
         chunks = getattr(source.data, "chunksize", None) or getattr(source.data, "chunks", None)
         chunks = chunks and chunks[: len(source.shape)]

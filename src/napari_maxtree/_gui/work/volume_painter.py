@@ -6,21 +6,21 @@ import numpy as np
 from psygnal import Signal
 
 from ..plumbing.debounced_task import DebouncedTask
-from ..plumbing.tasks import BackgroundTask
+from ..plumbing.tasks import BackgroundTask, ignore
 from .runner import PipelineRunner
 
 _PAUSE_MILLISECONDS = 300
 
 
 class DeferredVolumePainter:
+    """Paints the whole of a result that so far is painted slice by slice, after a pause."""
+
     painted = Signal(object)
 
     def __init__(self, runner: PipelineRunner) -> None:
         self._runner = runner
         # If memory is short, the volume simply goes on being painted on demand.
-        self.debounced = DebouncedTask(
-            self._prepare, self._on_done, lambda _: None, _PAUSE_MILLISECONDS
-        )
+        self.debounced = DebouncedTask(self._prepare, self._on_done, ignore, _PAUSE_MILLISECONDS)
         runner.requested.connect(self.debounced.stop)
         runner.finished.connect(self._on_outcome)
 
