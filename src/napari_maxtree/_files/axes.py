@@ -55,7 +55,7 @@ def roles_of(labels: Sequence[str]) -> list[AxisRole]:
     return [role_of(letter) for letter in letters]
 
 
-def unknown_names(labels: Sequence[str]) -> list[str]:
+def unrecognised_axis_names(labels: Sequence[str]) -> list[str]:
     """Return those that are looped over only because they are not X, Y or Z."""
     looped = [
         label

@@ -10,11 +10,17 @@ from typing import Any
 import numpy as np
 
 from .header import FileFormat, ImageHeader, import_format_library, plain_header
-from .size_checks import BEST_DEFLATE, check_claim
+from .size_checks import BEST_DEFLATE_RATIO, check_file_size
 from .wcs import with_wcs
 
-_COMPANIONS = ("WCSDVARR", "D2IMARR", "WCS-TAB", "WCS-TABLE", "BEAMS")  # a header refers to them
-_OUTDATED = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+_COMPANION_EXTENSIONS = (
+    "WCSDVARR",
+    "D2IMARR",
+    "WCS-TAB",
+    "WCS-TABLE",
+    "BEAMS",
+)  # a header refers to them
+_OUTDATED_CARDS = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _WCS_CARDS = re.compile(r"WCSAXES.?|(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA|CD|PC|PV)\d.*")
 
 
@@ -45,16 +51,16 @@ def _header_of(path: Path, file: Any, number: int) -> ImageHeader:
     tiled = isinstance(unit, import_format_library("astropy.io.fits").CompImageHDU)
     if not tiled:
         size = file.fileinfo(number)["datLoc"] + math.prod(shape) * abs(unit.header["BITPIX"]) // 8
-        check_claim(path, shape, size / (BEST_DEFLATE if packing == ".gz" else 1))
+        check_file_size(path, shape, size / (BEST_DEFLATE_RATIO if packing == ".gz" else 1))
     cards = _cards_of(file, unit)
     dtype = unit.section[(slice(0, 1),) * ndim].dtype  # after the file's own scaling
     blank = unit.header.get("BLANK")  # astropy makes it NaN, but not in unsigned integers
     no_data = blank + unit.header.get("BZERO", 0) if isinstance(blank, int) else None
-    companions = [at for at, other in enumerate(file) if other.name in _COMPANIONS]
+    companions = [at for at, other in enumerate(file) if other.name in _COMPANION_EXTENSIONS]
     labels = [f"N{n}" if n > 4 else "XYZC"[n - 1] for n in range(ndim, 0, -1)]
     header = replace(
         plain_header(shape, dtype, labels, name=_name_of(unit, number), key=number),
-        whole_axes=ndim * (packing == ".gz"),
+        axes_read_whole=ndim * (packing == ".gz"),
         extras={"cards": cards, "packing": packing, "source": path, "companions": companions},
     )
     return with_wcs(
@@ -64,13 +70,15 @@ def _header_of(path: Path, file: Any, number: int) -> ImageHeader:
 
 def _read_headers(path: Path) -> list[ImageHeader]:
     with _open(path) as file:
-        units = [(at, unit) for at, unit in enumerate(file) if unit.name not in _COMPANIONS]
+        units = [
+            (at, unit) for at, unit in enumerate(file) if unit.name not in _COMPANION_EXTENSIONS
+        ]
         images = [at for at, unit in units if unit.is_image and unit.shape and all(unit.shape)]
         headers = [_header_of(path, file, at) for at in images]
         if headers and (
             tables := [unit.name or str(at) for at, unit in units if not unit.is_image]
         ):
-            headers[0] = headers[0].saying(f"its tables are not copied: {', '.join(tables)}")
+            headers[0] = headers[0].with_remarks(f"its tables are not copied: {', '.join(tables)}")
         return headers
 
 
@@ -82,7 +90,7 @@ def _read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray
 
 def _result_cards(header: ImageHeader) -> Any:
     cards, encoding = header.extras["cards"].copy(), header.encoding
-    for outdated in (*_OUTDATED, "INHERIT", *["BUNIT"] * header.has_objects):
+    for outdated in (*_OUTDATED_CARDS, "INHERIT", *["BUNIT"] * header.has_objects):
         cards.remove(outdated, ignore_missing=True, remove_all=True)
     if encoding.no_data is not None and encoding.stored.kind in "iu":
         limits = np.iinfo(encoding.stored)  # FITS has unsigned bytes, and all else signed
@@ -108,4 +116,4 @@ def _write(path: Path, image: Any, header: ImageHeader) -> None:
         fits.HDUList(units).writeto(file, output_verify="silentfix+ignore")
 
 
-FITS = FileFormat(_read_headers, _read, _write, writes_whole=True, first_keeps_name=True)
+FITS = FileFormat(_read_headers, _read, _write, writes_whole=True, first_image_keeps_name=True)

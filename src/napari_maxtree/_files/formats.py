@@ -47,8 +47,10 @@ def format_of(path: Path) -> FileFormat | None:
 
 def output_suffix(source: Path, own: FileFormat, dtype: np.dtype, rgb: bool = False) -> str:
     """Keep the format where it is lossless and can hold the result. TIFF holds all."""
-    keeps = own.write is not None and own.holds(dtype) and (not rgb or own.holds_colours(dtype))
-    return split_name(source)[1] or ".zarr" if keeps else own.otherwise
+    keeps = (
+        own.write is not None and own.can_store(dtype) and (not rgb or own.can_store_colours(dtype))
+    )
+    return split_name(source)[1] or ".zarr" if keeps else own.fallback_suffix
 
 
 def write_image(path: Path, image: Any, header: ImageHeader) -> None:

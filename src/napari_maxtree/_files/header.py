@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime.units import convert, converts, is_known, symbol_of
 from .axes import AxisRole, ImageAxis, letter_of, named_axes, working_order
-from .placement import Coordinates, WorldPlacement, affine_coordinates, world_title
+from .placement import Coordinates, WorldPlacement, affine_coordinates, world_column_name
 from .value_encoding import ValueEncoding, dtype_holds
 
 
@@ -42,9 +42,9 @@ class ImageHeader:
     identity: Any = None  # of an image over several files, the same from each
     coarser: tuple["ImageHeader", ...] = ()  # the other levels of a pyramid
     chunks: tuple[int, ...] | None = None
-    whole_axes: int = 0  # how many of the last axes are decoded whole, to read any part
+    axes_read_whole: int = 0  # how many of the last axes are decoded whole, to read any part
     remarks: tuple[str, ...] = ()  # what we could not interpret, or leave out
-    doubts: tuple[str, ...] = ()  # the same, of the pixel size alone
+    size_warnings: tuple[str, ...] = ()  # the same, of the pixel size alone
     extras: Mapping[str, Any] = field(default_factory=dict)  # for the writer of its format
     only_channel: int | None = None  # of a result: which of its input's channels it holds
     keeps_levels: bool = True  # of a result: whether its values mean what its input's do
@@ -64,7 +64,7 @@ class ImageHeader:
 
     @property
     def seekable(self) -> bool:
-        return self.whole_axes < len(self.shape)
+        return self.axes_read_whole < len(self.shape)
 
     @property
     def is_calibrated(self) -> bool:
@@ -87,18 +87,20 @@ class ImageHeader:
     def axis(self, letter: str) -> ImageAxis:
         return next((axis for axis in self.axes if letter_of(axis.name) == letter), ImageAxis())
 
-    def saying(self, *remarks: str) -> "ImageHeader":
+    def with_remarks(self, *remarks: str) -> "ImageHeader":
         return replace(self, remarks=(*self.remarks, *remarks))
 
     def with_first_axis(self, axis: ImageAxis, length: int, start: float = 0) -> "ImageHeader":
         """Return that of several such images in a row. Only an affine place holds for them."""
-        place = self.place if self.place is not None and self.place.exact is None else None
+        place = (
+            self.place if self.place is not None and self.place.exact_coordinates is None else None
+        )
         if place is not None:
             matrix = np.pad(place.matrix, (1, 0))
             matrix[0, 0] = axis.step or 1
             place = place._replace(matrix=matrix, origin=np.r_[start, place.origin])
         stack = replace(self, shape=(length, *self.shape), axes=(axis, *self.axes), place=place)
-        return stack.saying(
+        return stack.with_remarks(
             *["its coordinates are left out"] * (self.place is not None and place is None)
         )
 
@@ -109,11 +111,11 @@ class ImageHeader:
             matrix = np.delete(np.delete(place.matrix, at, 0), at, 1)
             place = (
                 None
-                if place.exact
+                if place.exact_coordinates
                 else WorldPlacement(matrix, np.delete(place.origin, at), place.facing)
             )
-        whole = self.whole_axes - (at >= len(self.shape) - self.whole_axes)
-        return replace(self, shape=shape, axes=axes, place=place, whole_axes=whole)
+        whole = self.axes_read_whole - (at >= len(self.shape) - self.axes_read_whole)
+        return replace(self, shape=shape, axes=axes, place=place, axes_read_whole=whole)
 
     def with_no_data(self, mark: float | None) -> "ImageHeader":
         usable = mark is not None and dtype_holds(self.encoding.stored, mark)
@@ -140,10 +142,10 @@ class ImageHeader:
             step, unit = axes[at].step, axes[at].unit
             if step and converts(unit, common):
                 axes[at] = axes[at]._replace(step=convert(step, unit, common), unit=common)
-        doubts = [f"its unit {common!r} is not one that we know"] * bool(
+        size_warnings = [f"its unit {common!r} is not one that we know"] * bool(
             common and not is_known(common)
         )
-        return replace(self, axes=tuple(axes), doubts=(*self.doubts, *doubts))
+        return replace(self, axes=tuple(axes), size_warnings=(*self.size_warnings, *size_warnings))
 
     def starting_at(self, places: Mapping[int, tuple[Any, Any]]) -> "ImageHeader":
         """Add where the first pixel lies along some axes, each with its unit."""
@@ -160,14 +162,15 @@ class ImageHeader:
 
     @property
     def world(self) -> Coordinates | None:
-        if self.place is None or self.place.exact is not None:
-            return self.place and self.place.exact
+        if self.place is None or self.place.exact_coordinates is not None:
+            return self.place and self.place.exact_coordinates
         rows = [at for at in self.order[::-1] if self.axes[at].role is AxisRole.SPACE]
         names = [letter_of(self.axes[at].name) for at in rows]
         if not set(names) <= {"X", "Y", "Z"}:
             names = [*"xyzt", *names[4:]][: len(rows)]
         titles = [
-            world_title(name, self.axes[at].unit) for name, at in zip(names, rows, strict=True)
+            world_column_name(name, self.axes[at].unit)
+            for name, at in zip(names, rows, strict=True)
         ]
         matrix, origin = self.place.matrix[rows], self.place.origin[rows]
         return functools.partial(affine_coordinates, titles, matrix, origin)
@@ -198,11 +201,13 @@ class FileFormat(NamedTuple):
     read_headers: Callable[..., list[ImageHeader]]  # takes a path
     read: Callable[..., np.ndarray]  # takes a path, a header and an index; gives stored values
     write: Callable[..., None] | None = None  # takes a path, an array-like and its header
-    holds: Callable[[np.dtype], bool] = lambda _: True
+    can_store: Callable[[np.dtype], bool] = lambda _: True
     writes_whole: bool = False  # a result must fit in memory
-    first_keeps_name: bool = False  # of several images; scripts expect its result by that name
-    otherwise: str = ".tif"  # the suffix of a result that it cannot hold
-    holds_colours: Callable[[np.dtype], bool] = lambda dtype: dtype == np.uint8
+    first_image_keeps_name: bool = (
+        False  # of several images; scripts expect its result by that name
+    )
+    fallback_suffix: str = ".tif"  # the suffix of a result that it cannot hold
+    can_store_colours: Callable[[np.dtype], bool] = lambda dtype: dtype == np.uint8
 
 
 def channel_number(names: Sequence[str], wanted: str) -> int:

@@ -10,12 +10,12 @@ import numpy as np
 from .formats import format_of
 from .header import FileFormat, ImageHeader
 from .plugins import PLUGINS
-from .size_checks import check_size
+from .size_checks import check_image_size
 from .slices import SLICES
 
 
 @contextlib.contextmanager
-def _explaining(path: Path) -> Iterator[None]:
+def _errors_naming_file(path: Path) -> Iterator[None]:
     try:
         yield
     except MemoryError as error:
@@ -40,7 +40,7 @@ class ImageFile:
     def __getitem__(self, index: Any) -> np.ndarray:
         header, index = self.header, index if isinstance(index, tuple) else (index,)
         own, colours = index[: len(header.shape)], index[len(header.shape) :]
-        with _explaining(self.path):
+        with _errors_naming_file(self.path):
             whole = all(part == slice(None) for part in own)
             stored = np.asarray(self.format.read(self.path, header, () if whole else own))
             pixels = header.encoding.decode(stored.astype(header.encoding.stored, copy=False))
@@ -56,10 +56,10 @@ def open_images(path: Path) -> list[ImageFile]:
         raise FileNotFoundError(f"There is no file {path}.")
     path = path.absolute()  # a worker may have another working folder
     kind = format_of(path) or (SLICES if path.is_dir() else PLUGINS)
-    with _explaining(path):
+    with _errors_naming_file(path):
         headers = kind.read_headers(path)
         if not headers:
             raise ValueError("it holds no image.")
         for header in headers:
-            check_size(header)
+            check_image_size(header)
     return [ImageFile(path, kind, header) for header in headers]

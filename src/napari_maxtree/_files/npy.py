@@ -8,17 +8,17 @@ import numpy as np
 from .header import FileFormat, ImageHeader, plain_header
 
 
-def _mapped(path: Path) -> np.ndarray:
+def _memory_map(path: Path) -> np.ndarray:
     return np.lib.format.open_memmap(path, "r")
 
 
 def _read_headers(path: Path) -> list[ImageHeader]:
-    array = _mapped(path)
+    array = _memory_map(path)
     return [plain_header(array.shape, array.dtype)]
 
 
 def _read(path: Path, _header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
-    return np.array(_mapped(path)[index])
+    return np.array(_memory_map(path)[index])
 
 
 def _write(path: Path, image: Any, _header: ImageHeader) -> None:

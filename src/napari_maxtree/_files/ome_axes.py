@@ -8,11 +8,11 @@ from .._runtime.units import dimension_of, symbol_of
 from .axes import ImageAxis, letter_of
 
 _TYPE_OF = {**dict.fromkeys("XYZ", "space"), "T": "time", "C": "channel", "E": "spectrum"}
-_ALLOWED = re.compile(r"(time )?(channel |spectrum |other )?(space ){2,3}")
+_ALLOWED_ORDER = re.compile(r"(time )?(channel |spectrum |other )?(space ){2,3}")
 _PREFIXES = "micro nano milli centi deci hecto kilo mega giga tera peta exa zetta yotta"
 _PREFIXES += " pico femto atto zepto yocto"
 _OTHER_UNITS = "meter second angstrom inch foot yard mile parsec minute hour day degree radian"
-_UNITS = _OTHER_UNITS.split() + [
+_OME_UNITS = _OTHER_UNITS.split() + [
     prefix + base for prefix in _PREFIXES.split() for base in ("meter", "second")
 ]
 
@@ -35,12 +35,14 @@ def _possible_types(
     return ("space",) * is_depth + ("other", "time")
 
 
-def listed_axes(axes: tuple[ImageAxis, ...], space: tuple[int, ...]) -> list[dict[str, Any]] | None:
+def multiscale_axes(
+    axes: tuple[ImageAxis, ...], space: tuple[int, ...]
+) -> list[dict[str, Any]] | None:
     """Return the "axes" of a multiscale, or None if there can be none in this order."""
     if len(axes) > 5:
         return None
     choices = itertools.product(*(_possible_types(axes, at, space) for at in range(len(axes))))
-    types = next((each for each in choices if _ALLOWED.fullmatch(" ".join(each) + " ")), None)
+    types = next((each for each in choices if _ALLOWED_ORDER.fullmatch(" ".join(each) + " ")), None)
     if types is None:
         return None
     letters = [letter_of(axis.name) for axis in axes]
@@ -50,6 +52,6 @@ def listed_axes(axes: tuple[ImageAxis, ...], space: tuple[int, ...]) -> list[dic
         name = letter or (unused.pop(0) if kind == "space" else "T" if kind == "time" else "Q")
         entry = {"name": name.lower(), "type": kind}
         if axis.unit:
-            entry["unit"] = next((u for u in _UNITS if symbol_of(u) == axis.unit), axis.unit)
+            entry["unit"] = next((u for u in _OME_UNITS if symbol_of(u) == axis.unit), axis.unit)
         listed.append(entry)
     return listed[::-1] if len({entry["name"] for entry in listed}) == len(listed) else None

@@ -8,9 +8,9 @@ import numpy as np
 
 from .axes import AxisRole, ImageAxis, letter_of, named_axes
 from .header import ImageChannel, ImageHeader
-from .ome_axes import listed_axes
+from .ome_axes import multiscale_axes
 
-_BY_TYPE = {"time": "T", "channel": "C"}
+_LETTER_OF_TYPE = {"time": "T", "channel": "C"}
 _NOT_CARRIED_OVER = (
     "multiscales",
     "omero",
@@ -26,14 +26,14 @@ def ome_part(attributes: Any) -> Any:
     return attributes.get("ome", attributes)
 
 
-def _axes(multiscale: dict[str, Any], ndim: int) -> tuple[list[ImageAxis], list[Any]]:
+def _axes_and_units(multiscale: dict[str, Any], ndim: int) -> tuple[list[ImageAxis], list[Any]]:
     if "coordinateSystems" in multiscale:
         raise ValueError("it is OME-Zarr 0.6 or later, and we read up to 0.5.")
     listed = multiscale.get("axes") or list("tczyx"[-ndim:])
     listed = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
     if len(listed) != ndim:
         raise ValueError(f"it names {len(listed)} axes, but has {ndim}.")
-    names = [_BY_TYPE.get(axis.get("type"), axis["name"].upper()) for axis in listed]
+    names = [_LETTER_OF_TYPE.get(axis.get("type"), axis["name"].upper()) for axis in listed]
     axes = list(named_axes(names))
     for at, axis in enumerate(listed):
         if axis.get("type") == "space":
@@ -43,7 +43,7 @@ def _axes(multiscale: dict[str, Any], ndim: int) -> tuple[list[ImageAxis], list[
     return axes, [axis.get("unit") for axis in listed]
 
 
-def _transform(holders: list[Any], ndim: int) -> tuple[np.ndarray, np.ndarray] | None:
+def _scale_and_shift(holders: list[Any], ndim: int) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the scale and the shift that all steps come to, if we know them all."""
     scale, shift = np.ones(ndim), np.zeros(ndim)
     for step in (step for each in holders for step in each.get("coordinateTransformations") or ()):
@@ -69,22 +69,24 @@ def with_ome_zarr_metadata(
     header: ImageHeader, attributes: Any, multiscale: dict[str, Any], level: Any
 ) -> ImageHeader:
     ndim = len(header.shape)
-    axes, units = _axes(multiscale, ndim)
+    axes, units = _axes_and_units(multiscale, ndim)
     extras = {**header.extras, "group": attributes, "multiscale": multiscale}
     channels = (ome_part(attributes).get("omero") or {}).get("channels") or []
     header = replace(header, axes=tuple(axes), extras=extras).with_channels(
         list(map(_channel, channels))
     )
-    if (transform := _transform([level, multiscale], ndim)) is None:
-        return header.saying("its transformations cannot be interpreted, so it has no pixel size")
+    if (transform := _scale_and_shift([level, multiscale], ndim)) is None:
+        return header.with_remarks(
+            "its transformations cannot be interpreted, so it has no pixel size"
+        )
     sizes, places = (dict(enumerate(zip(each, units, strict=True))) for each in transform)
     header = header.calibrated(sizes)
     if (transform[0] < 0).any():
-        return header.saying("its scale is negative, so it gets no place in the world")
+        return header.with_remarks("its scale is negative, so it gets no place in the world")
     return header.starting_at(places)
 
 
-def _display_for(omero: dict[str, Any], header: ImageHeader) -> dict[str, Any]:
+def _result_display_settings(omero: dict[str, Any], header: ImageHeader) -> dict[str, Any]:
     omero, only = copy.deepcopy(omero), header.only_channel
     if only is not None:
         omero["channels"] = omero.get("channels", [])[only : only + 1]
@@ -96,14 +98,14 @@ def _display_for(omero: dict[str, Any], header: ImageHeader) -> dict[str, Any]:
     return omero
 
 
-def attributes_for(header: ImageHeader) -> dict[str, Any]:
+def result_attributes(header: ImageHeader) -> dict[str, Any]:
     """Return those of a group that holds the finest level alone."""
     given, multiscale = header.extras["group"], header.extras["multiscale"]
     image: dict[str, Any] = {
         "multiscales": [{**multiscale, "datasets": multiscale["datasets"][:1]}]
     }
     if omero := ome_part(given).get("omero"):
-        image["omero"] = _display_for(omero, header)
+        image["omero"] = _result_display_settings(omero, header)
     others = {key: value for key, value in given.items() if key not in _NOT_CARRIED_OVER}
     return others | (
         {"ome": {"version": given["ome"].get("version", "0.5"), **image}}
@@ -112,7 +114,7 @@ def attributes_for(header: ImageHeader) -> dict[str, Any]:
     )
 
 
-def _steps(scale: np.ndarray, shift: np.ndarray) -> list[dict[str, Any]]:
+def _transformations(scale: np.ndarray, shift: np.ndarray) -> list[dict[str, Any]]:
     moved = [{"type": "translation", "translation": shift.tolist()}] if shift.any() else []
     return [{"type": "scale", "scale": scale.tolist()}, *moved]
 
@@ -125,10 +127,13 @@ def coarser_dataset(
     given = finest.get("coordinateTransformations")
     if not given and not any(isinstance(axis, dict) for axis in multiscale.get("axes") or ()):
         return {"path": path}  # before version 0.4, there are no transformations
-    if (transform := _transform([finest], len(factors))) is None:
-        return {"path": path, "coordinateTransformations": _steps(factors, offset) + given}
+    if (transform := _scale_and_shift([finest], len(factors))) is None:
+        return {
+            "path": path,
+            "coordinateTransformations": _transformations(factors, offset) + given,
+        }
     scale, shift = transform
-    steps = _steps(scale * factors, shift + scale * offset)
+    steps = _transformations(scale * factors, shift + scale * offset)
     return {"path": path, "coordinateTransformations": steps}
 
 
@@ -146,14 +151,14 @@ def as_ome(header: ImageHeader, space: tuple[int, ...]) -> ImageHeader:
     ``space`` are the axes that one tree spans. They decide for those whose name says nothing.
     """
     ndim = len(header.shape)
-    listed = listed_axes(header.axes, tuple(at % ndim for at in space))
+    listed = multiscale_axes(header.axes, tuple(at % ndim for at in space))
     if listed is None or header.rgb or "multiscale" in header.extras:
         return header
     scale = np.array([axis.step or 1.0 for axis in header.axes])
     shift = np.zeros(ndim) if header.place is None else header.place.origin
-    finest = {"path": "0", "coordinateTransformations": _steps(scale, shift)}
+    finest = {"path": "0", "coordinateTransformations": _transformations(scale, shift)}
     multiscale = {"axes": listed, "datasets": [finest]}
-    pairs = zip(_axes(multiscale, ndim)[0], header.axes, strict=True)
+    pairs = zip(_axes_and_units(multiscale, ndim)[0], header.axes, strict=True)
     axes = tuple(axis._replace(step=given.step, unit=given.unit) for axis, given in pairs)
     extras = {"group": {"ome": {"version": "0.5"}}, "multiscale": multiscale, "attributes": {}}
     return replace(header, axes=axes, extras={**header.extras, **extras, "zarr_format": 3})

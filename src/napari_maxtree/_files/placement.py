@@ -17,7 +17,9 @@ class WorldPlacement(NamedTuple):
     matrix: np.ndarray
     origin: np.ndarray  # of the first pixel's centre
     facing: tuple[str, str] = ("down", "right")  # where Y and X grow, in a picture of it
-    exact: Coordinates | None = None  # if the matrix is only an approximation, or a part
+    exact_coordinates: Coordinates | None = (
+        None  # if the matrix is only an approximation, or a part
+    )
 
 
 def pixel_sides(matrix: np.ndarray) -> list[float]:
@@ -37,12 +39,12 @@ def is_usable(matrix: np.ndarray) -> bool:
     return bool(np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=0)) == matrix.shape[1])
 
 
-def doubts_about(matrix: np.ndarray) -> tuple[str, ...]:
+def shear_warnings(matrix: np.ndarray) -> tuple[str, ...]:
     leans = (np.linalg.norm(matrix, axis=0) > _NOTABLE_SHEAR * np.array(pixel_sides(matrix))).any()
     return ("its pixels lean: sizes are true, but lengths and shapes are approximate",) * int(leans)
 
 
-def world_title(name: str, unit: str) -> str:
+def world_column_name(name: str, unit: str) -> str:
     return f"world_{name.lower()}" + f" ({unit})" * bool(unit)
 
 

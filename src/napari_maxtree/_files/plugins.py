@@ -15,7 +15,7 @@ from .formats import format_of
 from .header import FileFormat, ImageChannel, ImageHeader, plain_header
 from .placement import is_usable, pixel_sides
 
-_NAPARI, _ITS_PICTURE_READER = "napari", "napari.get_reader"  # another of its readers runs scripts
+_NAPARI, _NAPARI_IMAGE_READER = "napari", "napari.get_reader"  # another of its readers runs scripts
 _PLUGIN_FOR = {
     **{f".{name}": f"ndevio bioio-{name}" for name in ("czi", "nd2", "lif")},
     **dict.fromkeys([".mrc", ".mrcs", ".rec"], "napari-mrcfile-reader"),
@@ -23,7 +23,7 @@ _PLUGIN_FOR = {
 }
 
 
-def advice_for(path: Path) -> str:
+def install_advice(path: Path) -> str:
     """Return what to install, if we know."""
     plugin = _PLUGIN_FOR.get(path.suffix.lower())
     return f"{path.suffix} needs a napari reader plugin, such as: pip install {plugin}" * bool(
@@ -32,7 +32,7 @@ def advice_for(path: Path) -> str:
 
 
 @functools.cache
-def _manager() -> Any:
+def _plugin_manager() -> Any:
     from npe2 import PluginManager  # slow to import
 
     PluginManager.instance().discover()
@@ -43,14 +43,16 @@ def _readers(path: Path) -> list[Any]:
     """Those that name the suffix come first, and napari's own last: it reads no calibration."""
     readers = [
         reader
-        for reader in _manager().iter_compatible_readers([str(path)])
+        for reader in _plugin_manager().iter_compatible_readers([str(path)])
         if reader.plugin_name != _NAPARI
-        or (reader.command == _ITS_PICTURE_READER and not advice_for(path))
+        or (reader.command == _NAPARI_IMAGE_READER and not install_advice(path))
     ]
-    return sorted(readers, key=lambda r: (r.plugin_name == _NAPARI, not _names(r, path), r.command))
+    return sorted(
+        readers, key=lambda r: (r.plugin_name == _NAPARI, not _lists_suffix(r, path), r.command)
+    )
 
 
-def _names(reader: Any, path: Path) -> bool:
+def _lists_suffix(reader: Any, path: Path) -> bool:
     endings = (pattern.lstrip("*").lower() for pattern in reader.filename_patterns)
     return any(len(ending) > 1 and path.name.lower().endswith(ending) for ending in endings)
 
@@ -63,18 +65,22 @@ def is_image(path: Path) -> bool:
         return True
     if not path.is_file() or path.suffix.lower() in ("", ".csv", ".json", ".txt", ".xml"):
         return False
-    return any(reader.plugin_name != _NAPARI and _names(reader, path) for reader in _readers(path))
+    return any(
+        reader.plugin_name != _NAPARI and _lists_suffix(reader, path) for reader in _readers(path)
+    )
 
 
-def _no_reader(path: Path) -> str:
-    advice = advice_for(path) or "Look for a reader plugin on the napari hub, and pip install it"
+def _no_reader_message(path: Path) -> str:
+    advice = (
+        install_advice(path) or "Look for a reader plugin on the napari hub, and pip install it"
+    )
     return f"no installed reader knows its format. {advice}"
 
 
 def plugin_for(path: Path) -> str:
     """Return the name of the plugin that a batch would try first."""
     if not (readers := _readers(path)):
-        raise ValueError(f"Cannot read {path.name}: {_no_reader(path)}")
+        raise ValueError(f"Cannot read {path.name}: {_no_reader_message(path)}")
     return readers[0].plugin_name
 
 
@@ -97,7 +103,7 @@ def _per_axis(value: Any, count: int, usual: Any) -> list[Any]:
     return ([usual] * count + values)[-count:]
 
 
-def _labels(settings: dict[str, Any], count: int) -> list[str]:
+def _axis_labels(settings: dict[str, Any], count: int) -> list[str]:
     """OME-TIFF has only named axes, so those with no name are taken as T, Z, Y and X."""
     labels = [letter_of(label) for label in _per_axis(settings.get("axis_labels"), count, "")]
     free = [letter for letter in "XYZT" if letter not in labels]
@@ -124,7 +130,9 @@ def _with_geometry(header: ImageHeader, settings: dict[str, Any], axes: list[int
     if settings.get("rotate") is not None or settings.get("shear") is not None:
         return header
     if (matrix != np.diag(np.abs(matrix.diagonal()))).any():
-        return header.saying("it is turned or mirrored in the world, which its result leaves out")
+        return header.with_remarks(
+            "it is turned or mirrored in the world, which its result leaves out"
+        )
     return header.starting_at(dict(zip(axes, zip(origin, units, strict=True), strict=True)))
 
 
@@ -153,27 +161,27 @@ def _header_of(data: Any, settings: dict[str, Any]) -> ImageHeader:
     axes = [
         at for at in range(len(shape)) if channel_axis is None or at != channel_axis % len(shape)
     ]
-    labels = dict(zip(axes, _labels(settings, len(axes)), strict=True))
+    labels = dict(zip(axes, _axis_labels(settings, len(axes)), strict=True))
     lazy = type(data) is not np.ndarray
     header = plain_header(
         shape, data.dtype, [labels.get(at, "C") for at in range(len(shape))], rgb=rgb
     )
-    header = replace(header, whole_axes=0 if lazy else len(shape), extras={"flavour": "ome"})
+    header = replace(header, axes_read_whole=0 if lazy else len(shape), extras={"flavour": "ome"})
     if isinstance(names := settings.get("name"), list | tuple):
         header = header.with_channels(_channels(names))
     name = names if isinstance(names, str) else ""
     return _with_geometry(replace(header, name=name), settings, axes)
 
 
-def _form(header: ImageHeader) -> Any:
+def _overlay_key(header: ImageHeader) -> Any:
     origin = header.place and header.place.origin.tolist()
     alone = header.rgb or header.channel_axis is not None
     return id(header) if alone else (header.shape, header.dtype, header.axes, origin)
 
 
-def _images(layers: list[ImageHeader], reader: Any) -> Iterator[ImageHeader]:
+def _layers_as_images(layers: list[ImageHeader], reader: Any) -> Iterator[ImageHeader]:
     """Layers that lie exactly over each other are the channels of one image."""
-    for _, alike in itertools.groupby(enumerate(layers), lambda each: _form(each[1])):
+    for _, alike in itertools.groupby(enumerate(layers), lambda each: _overlay_key(each[1])):
         numbers, (header, *others) = zip(*alike, strict=True)
         if others:
             channels = _channels([each.name for each in (header, *others)])
@@ -183,7 +191,7 @@ def _images(layers: list[ImageHeader], reader: Any) -> Iterator[ImageHeader]:
             header = header.with_channels(channels)
         size = "" if header.is_calibrated else " and no pixel size"
         remark = f"{reader.plugin_name} read it, with the axes {', '.join(header.labels)}{size}"
-        yield replace(header, key=(reader.command, numbers)).saying(remark)
+        yield replace(header, key=(reader.command, numbers)).with_remarks(remark)
 
 
 def _read_headers(path: Path) -> list[ImageHeader]:
@@ -195,8 +203,8 @@ def _read_headers(path: Path) -> list[ImageHeader]:
             failure = failure or f"{reader.plugin_name} failed on it: {error}"
             continue
         if layers:
-            return list(_images([_header_of(*layer) for layer in layers], reader))
-    raise ValueError(failure or _no_reader(path))
+            return list(_layers_as_images([_header_of(*layer) for layer in layers], reader))
+    raise ValueError(failure or _no_reader_message(path))
 
 
 def _read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
@@ -210,4 +218,4 @@ def _read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray
     return read(numbers[0], index) if len(numbers) == 1 else read_stacked(numbers, read, index)
 
 
-PLUGINS = FileFormat(_read_headers, _read, otherwise=".ome.tif")
+PLUGINS = FileFormat(_read_headers, _read, fallback_suffix=".ome.tif")

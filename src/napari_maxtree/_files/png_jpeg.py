@@ -9,29 +9,29 @@ import numpy as np
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
 from .header import FileFormat, ImageHeader, plain_header
-from .size_checks import BEST_DEFLATE, check_claim
+from .size_checks import BEST_DEFLATE_RATIO, check_file_size
 
 _GREY_MODES = ("1", "L", "LA", "I", "I;16", "I;16B")
 _PNG_DEPTH, _PNG_COLOUR_TYPE, _HAS_COLOUR = 24, 25, 2  # two bytes of the file, and a bit
-_MOST_PIXELS_IN_A_BYTE = 8 * BEST_DEFLATE
+_MOST_PIXELS_IN_A_BYTE = 8 * BEST_DEFLATE_RATIO
 _ORIENTATION = 274
 
 
-def _start(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(_PNG_COLOUR_TYPE + 1)
 
 
 def _open(path: Path) -> Image.Image:
     """`Image.open` refuses over 179 megapixels. We have limits of our own."""
-    if _start(path).startswith(b"\x89PNG"):
+    if _first_bytes(path).startswith(b"\x89PNG"):
         return PngImagePlugin.PngImageFile(path)
-    if _start(path).startswith(b"\xff\xd8"):
+    if _first_bytes(path).startswith(b"\xff\xd8"):
         return JpegImagePlugin.JpegImageFile(path)
     return Image.open(path)
 
 
-def _is_deep_png(start: bytes) -> bool:
+def _is_16_bit_png(start: bytes) -> bool:
     """Pillow would cut its colours to 8 bits."""
     return start[1:4] == b"PNG" and start[_PNG_DEPTH] == 16
 
@@ -39,23 +39,23 @@ def _is_deep_png(start: bytes) -> bool:
 def _read_headers(path: Path) -> list[ImageHeader]:
     with _open(path) as picture:
         shape = picture.size[::-1]
-        check_claim(path, shape, math.prod(shape) / _MOST_PIXELS_IN_A_BYTE)
+        check_file_size(path, shape, math.prod(shape) / _MOST_PIXELS_IN_A_BYTE)
         dtype, rgb = "?" if picture.mode == "1" else "u1", picture.mode not in _GREY_MODES
-        if _is_deep_png(start := _start(path)):
+        if _is_16_bit_png(start := _first_bytes(path)):
             dtype, rgb = "u2", bool(start[_PNG_COLOUR_TYPE] & _HAS_COLOUR)
         extras: dict[str, Any] = {
             "png": {key: picture.info[key] for key in ("dpi",) if key in picture.info}
         }
         if "exif" in picture.info:
             extras["orientation"] = picture.getexif().get(_ORIENTATION)
-        header = plain_header(shape, dtype, "YX", rgb=rgb, whole_axes=2, extras=extras)
+        header = plain_header(shape, dtype, "YX", rgb=rgb, axes_read_whole=2, extras=extras)
         if (count := getattr(picture, "n_frames", 1)) > 1:
-            header = header.saying(f"only the first of its {count} frames is used")
+            header = header.with_remarks(f"only the first of its {count} frames is used")
         return [header]
 
 
 def _read(path: Path, _header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
-    if _is_deep_png(_start(path)):
+    if _is_16_bit_png(_first_bytes(path)):
         pixels = np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
         return (pixels[..., :3] if pixels.shape[-1] > 2 else pixels[..., 0])[index]
     with _open(path) as picture:
@@ -67,9 +67,9 @@ def _write_png(path: Path, image: Any, header: ImageHeader) -> None:
     Image.fromarray(np.asarray(image)).save(path, "PNG", **header.extras["png"])
 
 
-def _png_holds(dtype: np.dtype) -> bool:
+def _png_can_store(dtype: np.dtype) -> bool:
     return dtype in ("?", "u1", "u2")
 
 
-PNG = FileFormat(_read_headers, _read, _write_png, _png_holds, writes_whole=True)
+PNG = FileFormat(_read_headers, _read, _write_png, _png_can_store, writes_whole=True)
 JPEG = FileFormat(_read_headers, _read)

@@ -13,33 +13,33 @@ import zarr
 from .._preparing.image_part import sides_of
 from .._runtime.array_types import Box, Shape
 
-Halve = Callable[[np.ndarray], np.ndarray]
+Downsample = Callable[[np.ndarray], np.ndarray]
 
 _BLOCK_BYTES = 8 << 20  # that a task writes, and that it reads at once
 _MOST_CHUNKS = 1024  # at once, as each costs memory however small it is
 _PIXELS_AT_ONCE = 1 << 17  # of the result, whose sums are wide
-_CARRIED_OVER = ("_ARRAY_DIMENSIONS", "_FillValue", "nodata")
+_COPIED_ATTRIBUTES = ("_ARRAY_DIMENSIONS", "_FillValue", "nodata")
 
 
-def divided(shape: Sequence[int], by: Sequence[int]) -> Shape:
+def divide_rounding_up(shape: Sequence[int], by: Sequence[int]) -> Shape:
     return tuple(-(-side // each) for side, each in zip(shape, by, strict=True))
 
 
-def _times(shape: Sequence[int], by: Sequence[int]) -> Shape:
+def _multiply(shape: Sequence[int], by: Sequence[int]) -> Shape:
     return tuple(side * each for side, each in zip(shape, by, strict=True))
 
 
-def _shrunk(shape: Sequence[int], most: int) -> Shape:
+def _halved_to_fit(shape: Sequence[int], most: int) -> Shape:
     sides = list(shape)
     while math.prod(sides) > max(1, most):
         sides[sides.index(max(sides))] = -(-max(sides) // 2)
     return tuple(sides)
 
 
-def _grown(piece: Shape, within: Shape, most: int) -> Shape:
+def _block_of_pieces(piece: Shape, within: Shape, most: int) -> Shape:
     """Return a box of whole pieces, with at most ``most`` pixels unless one piece has more."""
     count = min(most // math.prod(piece), _MOST_CHUNKS)
-    return _times(piece, _shrunk(divided(within, piece), count))
+    return _multiply(piece, _halved_to_fit(divide_rounding_up(within, piece), count))
 
 
 def boxes_of(shape: Shape, piece: Shape) -> Iterator[Box]:
@@ -50,7 +50,7 @@ def boxes_of(shape: Shape, piece: Shape) -> Iterator[Box]:
     return itertools.product(*spans)
 
 
-def _source_of(box: Box, factors: Shape, within: Box | None = None) -> Box:
+def _box_in_finer(box: Box, factors: Shape, within: Box | None = None) -> Box:
     starts = [span.start for span in within] if within else [0] * len(box)
     return tuple(
         slice((start + span.start) * factor, (start + span.stop) * factor)
@@ -60,11 +60,11 @@ def _source_of(box: Box, factors: Shape, within: Box | None = None) -> Box:
 
 def create_level(group: Any, name: str, finer: Any, factors: Shape) -> Any:
     """Return an empty array stored as ``finer`` is, but in pieces that one task can hold."""
-    shape, most = divided(finer.shape, factors), _BLOCK_BYTES // finer.dtype.itemsize
-    chunks = _shrunk(list(map(min, finer.chunks, shape)), most)
+    shape, most = divide_rounding_up(finer.shape, factors), _BLOCK_BYTES // finer.dtype.itemsize
+    chunks = _halved_to_fit(list(map(min, finer.chunks, shape)), most)
     options: dict[str, Any] = {"chunks": chunks}
     if finer.shards:
-        options["shards"] = _grown(chunks, tuple(map(min, finer.shards, shape)), most)
+        options["shards"] = _block_of_pieces(chunks, tuple(map(min, finer.shards, shape)), most)
     if finer.metadata.zarr_format == 2:
         separator = finer.metadata.dimension_separator
         options["chunk_key_encoding"] = {"name": "v2", "separator": separator}
@@ -77,29 +77,35 @@ def create_level(group: Any, name: str, finer: Any, factors: Shape) -> Any:
             shape=shape,
             dtype=finer.dtype,
             fill_value=finer.fill_value,
-            attributes={key: finer.attrs[key] for key in _CARRIED_OVER if key in finer.attrs},
+            attributes={key: finer.attrs[key] for key in _COPIED_ATTRIBUTES if key in finer.attrs},
             overwrite=True,
             **options,
         )
 
 
-def _fill(store: str, names: tuple[str, str], factors: Shape, halve: Halve, box: Box) -> None:
+def _fill_block(
+    store: str, names: tuple[str, str], factors: Shape, downsample: Downsample, box: Box
+) -> None:
     finer, level = (zarr.open_array(store, path=name, mode="r+") for name in names)
     block = np.empty(sides_of(box), level.dtype)
     # Whole chunks are read, since a part of one costs as much to decode.
     most = _BLOCK_BYTES // block.itemsize // math.prod(factors)
-    for part in boxes_of(block.shape, _grown(divided(finer.chunks, factors), block.shape, most)):
-        pixels, halved = np.asarray(finer[_source_of(part, factors, box)]), block[part]
-        for each in boxes_of(halved.shape, _shrunk(halved.shape, _PIXELS_AT_ONCE)):
-            halved[each] = halve(pixels[_source_of(each, factors)])
+    for part in boxes_of(
+        block.shape, _block_of_pieces(divide_rounding_up(finer.chunks, factors), block.shape, most)
+    ):
+        pixels, halved = np.asarray(finer[_box_in_finer(part, factors, box)]), block[part]
+        for each in boxes_of(halved.shape, _halved_to_fit(halved.shape, _PIXELS_AT_ONCE)):
+            halved[each] = downsample(pixels[_box_in_finer(each, factors)])
         del pixels
     level[box] = block
 
 
-def tasks_for(
-    store: str, finer: Any, level: Any, factors: Shape, halve: Halve
+def level_tasks(
+    store: str, finer: Any, level: Any, factors: Shape, downsample: Downsample
 ) -> list[Callable[[], None]]:
     """Return tasks that pickle, and of which no two write to one chunk or shard."""
-    block = _grown(level.shards or level.chunks, level.shape, _BLOCK_BYTES // level.dtype.itemsize)
-    fill = functools.partial(_fill, store, (finer.path, level.path), factors, halve)
+    block = _block_of_pieces(
+        level.shards or level.chunks, level.shape, _BLOCK_BYTES // level.dtype.itemsize
+    )
+    fill = functools.partial(_fill_block, store, (finer.path, level.path), factors, downsample)
     return [functools.partial(fill, box) for box in boxes_of(level.shape, block)]

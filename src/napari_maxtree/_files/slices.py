@@ -18,10 +18,10 @@ from .plugins import PLUGINS, is_image
 
 # A minus that follows a letter or a digit is a hyphen. A longer chain of points is no decimal.
 _SIGNED_DECIMAL = r"(?:(?<![^\s_=])-)?(?:(?<![0-9]\.)[0-9]+\.[0-9]+(?![0-9.])|[0-9]+)"
-_EVEN_ENOUGH = 0.05
+_STEP_TOLERANCE = 0.05
 
 
-def _numbers(paths: list[Path], number: str) -> tuple[Decimal, ...]:
+def _slice_numbers(paths: list[Path], number: str) -> tuple[Decimal, ...]:
     """Return the first number that varies among the names. It must tell them all apart."""
     parts = [re.split(f"({number})", split_name(path)[0].casefold()) for path in paths]
     for path, own in zip(paths, parts, strict=True):
@@ -41,9 +41,9 @@ def _numbers(paths: list[Path], number: str) -> tuple[Decimal, ...]:
 
 def _in_natural_order(paths: list[Path]) -> tuple[list[Path], list[Decimal]]:
     try:
-        numbers = _numbers(paths, _SIGNED_DECIMAL)
+        numbers = _slice_numbers(paths, _SIGNED_DECIMAL)
     except ValueError:  # as in 1.1 to 1.10, the point only parts two numbers
-        numbers = _numbers(paths, "[0-9]+")
+        numbers = _slice_numbers(paths, "[0-9]+")
     return [path for _, path in sorted(zip(numbers, paths, strict=True))], sorted(numbers)
 
 
@@ -91,33 +91,35 @@ class _SliceFile(NamedTuple):
         return (format_of(self.path) or PLUGINS).read(self.path, self.header, index)
 
 
-def _form(header: ImageHeader) -> dict[str, Any]:
+def _shared_properties(header: ImageHeader) -> dict[str, Any]:
     encoding = header.encoding
-    table = None if encoding.table is None else encoding.table.tobytes()
+    lookup_table = None if encoding.lookup_table is None else encoding.lookup_table.tobytes()
     return {
         "shape": (header.shape, header.rgb),
         "pixel size": header.axes,
         "type of values": (
             encoding.stored,
-            encoding.white,
+            encoding.black_value,
             encoding.line,
-            table,
+            lookup_table,
             str(encoding.no_data),
         ),
     }
 
 
-def _stacked(slices: list[_SliceFile]) -> ImageHeader:
+def _stack_header(slices: list[_SliceFile]) -> ImageHeader:
     """The slices' own heights count before a stated thickness, as slices may overlap."""
     plane, heights = slices[0].plane, np.array([each.height for each in slices], float)
     if not any(plane.labels):
         plane = replace(plane, axes=named_axes("YX"))
     steps, (size, unit) = np.diff(heights), slices[0].thickness
     known = steps.size and steps.any() and np.isfinite(steps).all()
-    if known and np.ptp(steps) > _EVEN_ENOUGH * np.abs(steps).max():
+    if known and np.ptp(steps) > _STEP_TOLERANCE * np.abs(steps).max():
         size, plane = (
             None,
-            plane.saying("by their own positions, its slices are out of order or unevenly spaced"),
+            plane.with_remarks(
+                "by their own positions, its slices are out of order or unevenly spaced"
+            ),
         )
     elif known:
         size, unit = without_rounding_error(steps.mean()), plane.axis("X").unit
@@ -134,14 +136,16 @@ def _read_headers(folder: Path) -> list[ImageHeader]:
         return []
     paths, numbers = _in_natural_order(paths)
     slices = [_SliceFile.at(path) for path in paths]
-    first = _form(slices[0].plane)
+    first = _shared_properties(slices[0].plane)
     for each in slices:
-        if differs := [what for what, value in _form(each.plane).items() if value != first[what]]:
+        if differs := [
+            what for what, value in _shared_properties(each.plane).items() if value != first[what]
+        ]:
             raise ValueError(f"{paths[0].name} and {each.path.name} differ in {differs[0]}.")
-    header, gaps = _stacked(slices), np.diff(np.array(numbers, float))
+    header, gaps = _stack_header(slices), np.diff(np.array(numbers, float))
     if gaps.size and gaps.max() > 1.5 * gaps.min():
         before, after = paths[gaps.argmax() : gaps.argmax() + 2]
-        header = header.saying(f"slices may be missing: {after.name} follows {before.name}")
+        header = header.with_remarks(f"slices may be missing: {after.name} follows {before.name}")
     return [header]
 
 

@@ -8,25 +8,25 @@ import numpy as np
 from .._outputs.measurements import with_frame_columns
 from .axes import letter_of
 
-_FROM_THE_END = "xyzt"  # as attributes count a tree's axes
+_LETTERS_FROM_LAST_AXIS = "xyzt"  # as attributes count a tree's axes
 
 
-def centres_in(table: Any, frame: tuple[int | None, ...], spacing: Any) -> np.ndarray:
+def _centroid_indices(table: Any, frame: tuple[int | None, ...], spacing: Any) -> np.ndarray:
     """Return the objects' centroids, as indices along all of the image's axes."""
     centres = np.tile(np.array([place or 0 for place in frame], float), (len(table), 1))
     spanned = [at for at, place in enumerate(frame) if place is None]
     for name, at, side in zip(
-        _FROM_THE_END, spanned[::-1], (spacing or [1] * 4)[::-1], strict=False
+        _LETTERS_FROM_LAST_AXIS, spanned[::-1], (spacing or [1] * 4)[::-1], strict=False
     ):
         centres[:, at] = table[f"centroid_{name}"] / side
     return centres
 
 
-def _by_name(table: Any, letters: list[str]) -> Any:
+def _with_columns_named_by_axis(table: Any, letters: list[str]) -> Any:
     """In a plane across the slices, the second last axis is not Y."""
     if not set(letters) <= {"X", "Y", "Z"}:
         return table
-    pairs = list(zip(_FROM_THE_END, reversed(letters), strict=False))
+    pairs = list(zip(_LETTERS_FROM_LAST_AXIS, reversed(letters), strict=False))
     names = {
         f"{what}_{old}": f"{what}_{new.lower()}"
         for old, new in pairs
@@ -44,6 +44,6 @@ def with_position_columns(
 ) -> Any:
     """``world`` takes indices in the order of ``labels``. Its columns go last."""
     if world is not None:
-        table = table.assign(**world(centres_in(table, frame, spacing)))
+        table = table.assign(**world(_centroid_indices(table, frame, spacing)))
     letters = [letter_of(label) for label, at in zip(labels, frame, strict=True) if at is None]
-    return with_frame_columns(_by_name(table, letters), frame, list(labels))
+    return with_frame_columns(_with_columns_named_by_axis(table, letters), frame, list(labels))

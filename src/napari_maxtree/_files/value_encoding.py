@@ -15,7 +15,7 @@ def dtype_holds(dtype: np.dtype, value: float) -> bool:
     return whole and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
 
 
-def _as(dtype: np.dtype, value: float) -> Any:
+def _no_data_as(dtype: np.dtype, value: float) -> Any:
     """Text rounds the lowest float32, a usual mark for no data, to just beyond it."""
     most = float(np.finfo(dtype).max) if dtype.kind == "f" and np.isfinite(value) else np.inf
     return dtype.type(min(max(value, -most), most))
@@ -23,23 +23,25 @@ def _as(dtype: np.dtype, value: float) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class ValueEncoding:
-    """At most one of ``white``, ``line`` and ``table`` is given."""
+    """At most one of ``black_value``, ``line`` and ``lookup_table`` is given."""
 
     stored: np.dtype
-    white: float | None = None  # the stored value that is black, where 0 is white
+    black_value: float | None = None  # the stored value that is black, where 0 is white
     line: tuple[float, float] | None = None  # offset and factor
-    table: np.ndarray | None = None  # a value or a colour for each stored one
+    lookup_table: np.ndarray | None = None  # a value or a colour for each stored one
     no_data: float | None = None  # as stored
 
     @property
     def is_plain(self) -> bool:
-        return all(part is None for part in (self.white, self.line, self.table, self.no_data))
+        return all(
+            part is None for part in (self.black_value, self.line, self.lookup_table, self.no_data)
+        )
 
     @property
     def dtype(self) -> np.dtype:
         """That of the true values: the smallest that tells them all apart."""
-        if self.table is not None:
-            return self.table.dtype
+        if self.lookup_table is not None:
+            return self.lookup_table.dtype
         if self.line is None or self.stored.kind not in "iu":
             return self.stored
         offset, factor = self.line
@@ -51,36 +53,36 @@ class ValueEncoding:
                 return np.dtype(name)
         return np.dtype("f4" if max(map(abs, ends)) < abs(factor) * _EXACT_IN_FLOAT32 else "f8")
 
-    def _mirrored(self, values: np.ndarray) -> np.ndarray:
-        return ~values if values.dtype.kind == "b" else values.dtype.type(self.white) - values
+    def _inverted(self, values: np.ndarray) -> np.ndarray:
+        return ~values if values.dtype.kind == "b" else values.dtype.type(self.black_value) - values
 
     def decode(self, stored: np.ndarray) -> np.ndarray:
         """Return the true values, as a masked array if the file has a mark for no data."""
         values = stored = np.asarray(stored)
-        if self.white is not None:
-            values = self._mirrored(stored)
+        if self.black_value is not None:
+            values = self._inverted(stored)
         elif self.line is not None:
             values = (self.line[0] + np.float64(self.line[1]) * stored).astype(self.dtype)
-        elif self.table is not None:
-            values = self.table[stored.astype(np.uint8) if stored.dtype == bool else stored]
+        elif self.lookup_table is not None:
+            values = self.lookup_table[stored.astype(np.uint8) if stored.dtype == bool else stored]
         if self.no_data is None:
             return values
-        absent = stored == _as(self.stored, self.no_data)
+        absent = stored == _no_data_as(self.stored, self.no_data)
         if np.ndim(values) > stored.ndim:
             absent = np.repeat(absent[..., None], values.shape[-1], -1)
         return np.ma.MaskedArray(values, absent)
 
     def encode(self, values: np.ndarray) -> np.ndarray:
         stored = np.ma.getdata(values)
-        if self.white is not None:
-            stored = self._mirrored(stored)
+        if self.black_value is not None:
+            stored = self._inverted(stored)
         elif self.line is not None:
             stored = (
                 ((stored - np.float64(self.line[0])) / self.line[1]).round().astype(self.stored)
             )
         if self.no_data is None:
             return stored
-        mark, absent = _as(self.stored, self.no_data), np.ma.getmaskarray(values)
+        mark, absent = _no_data_as(self.stored, self.no_data), np.ma.getmaskarray(values)
         if ((stored == mark) & ~absent).any():
             raise ValueError(
                 f"Its result has the value {mark}, which marks no data in it. "
@@ -90,7 +92,11 @@ class ValueEncoding:
 
     def of_result(self, dtype: np.dtype, keeps_levels: bool, has_objects: bool) -> "ValueEncoding":
         """Levels are stored as the input's were, where that loses nothing. All else is plain."""
-        if keeps_levels and self.table is None and (self.line is None or self.stored.kind != "f"):
+        if (
+            keeps_levels
+            and self.lookup_table is None
+            and (self.line is None or self.stored.kind != "f")
+        ):
             return self
         if self.no_data is None or has_objects:
             return ValueEncoding(dtype)

@@ -20,7 +20,7 @@ _LONG_UNITS = {"µm": "micrometer"}
 _MOST_NESTING = 8
 
 
-def _bare_header(array: Any, labels: Any = ()) -> ImageHeader:
+def _storage_header(array: Any, labels: Any = ()) -> ImageHeader:
     dimensions = getattr(array.metadata, "dimension_names", None)
     layout = {"chunks": array.chunks, "shards": array.shards, "dimension_names": dimensions}
     extras = {
@@ -33,7 +33,7 @@ def _bare_header(array: Any, labels: Any = ()) -> ImageHeader:
     )
 
 
-def _plain_header(array: Any) -> ImageHeader:
+def _array_header(array: Any) -> ImageHeader:
     def per_axis(*candidates: Any) -> Any:
         fitting = (
             c for c in candidates if isinstance(c, str | list | tuple) and len(c) == array.ndim
@@ -46,10 +46,12 @@ def _plain_header(array: Any) -> ImageHeader:
     names = per_axis(dimensions, get("_ARRAY_DIMENSIONS"), get("axes"))
     labels = [name.upper() if isinstance(name, str) else "" for name in names]
     steps, places = per_axis(get("scale"), get("spacing")), per_axis(get("translate"))
-    header = _bare_header(array, labels).calibrated(dict(enumerate(zip(steps, units, strict=True))))
+    header = _storage_header(array, labels).calibrated(
+        dict(enumerate(zip(steps, units, strict=True)))
+    )
     header = header.starting_at(dict(enumerate(zip(places, units, strict=True))))
     if get("scale_factor", 1) != 1 or get("add_offset", 0) != 0:
-        header = header.saying("its scale_factor and add_offset are not applied")
+        header = header.with_remarks("its scale_factor and add_offset are not applied")
     # In format 2, xarray keeps its mark for no data as the fill value.
     mark = array.fill_value if "_ARRAY_DIMENSIONS" in array.attrs else None
     mark = get("_FillValue", get("nodata", mark or None))
@@ -67,19 +69,19 @@ def _ome_headers(group: Any, multiscales: list[Any]) -> Iterator[ImageHeader]:
         finest, *others = multiscale["datasets"]
         levels = [(level, group.get(level["path"])) for level in others]
         headers = [
-            ome_zarr.with_ome_zarr_metadata(_bare_header(array), attributes, multiscale, level)
+            ome_zarr.with_ome_zarr_metadata(_storage_header(array), attributes, multiscale, level)
             for level, array in [(finest, group[finest["path"]]), *levels]
             if array is not None
         ]
         name = headers[0].key if len(by_finest) > 1 else group.path
         header = replace(headers[0], name=name, coarser=tuple(headers[1:]))
-        yield header.saying("its labels are not copied") if "labels" in group else header
+        yield header.with_remarks("its labels are not copied") if "labels" in group else header
 
 
 def _headers_in(node: Any, depth: int = 0) -> Iterator[ImageHeader]:
     if isinstance(node, zarr.Array):
         if not depth or node.ndim > 1:  # in a group, lists are coordinates
-            yield replace(_plain_header(node), name=node.path)
+            yield replace(_array_header(node), name=node.path)
     elif multiscales := ome_zarr.ome_part(node.attrs).get("multiscales"):
         yield from _ome_headers(node, multiscales)
     elif depth > _MOST_NESTING:
@@ -105,7 +107,7 @@ def _read_headers(path: Path) -> list[ImageHeader]:
         root = zarr.open(str(path), mode="r")
         headers = list(itertools.islice(_headers_in(root), MOST_IMAGES + 1))
         if not headers and isinstance(root, zarr.Group):
-            headers = [_plain_header(array) for _, array in root.arrays()][:1]
+            headers = [_array_header(array) for _, array in root.arrays()][:1]
     if len(headers) > MOST_IMAGES:
         raise ValueError(f"it holds more than {MOST_IMAGES:,} images.")
     return headers
@@ -115,7 +117,7 @@ def _read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray
     return np.asarray(zarr.open_array(str(path), path=header.key, mode="r")[index or ...])
 
 
-def _own_attributes(header: ImageHeader) -> dict[str, Any]:
+def _geometry_attributes(header: ImageHeader) -> dict[str, Any]:
     attributes: dict[str, Any] = {"axes": list(header.labels)} if any(header.labels) else {}
     if header.is_calibrated:
         attributes["scale"] = [axis.step or 1.0 for axis in header.axes]
@@ -127,7 +129,7 @@ def _own_attributes(header: ImageHeader) -> dict[str, Any]:
 
 def _array_options(header: ImageHeader) -> dict[str, Any]:
     extras, no_data = header.extras, header.encoding.no_data
-    attributes = dict(extras.get("attributes", _own_attributes(header)))
+    attributes = dict(extras.get("attributes", _geometry_attributes(header)))
     outdated = () if header.keeps_levels else ("_FillValue", "nodata")
     marked = {key: given for key in outdated if (given := attributes.pop(key, None)) is not None}
     for key in () if header.keeps_levels else ("scale_factor", "add_offset"):
@@ -151,7 +153,7 @@ def _array_options(header: ImageHeader) -> dict[str, Any]:
     return options | {key: value for key, value in layout.items() if value}
 
 
-def stored_together(header: ImageHeader) -> tuple[int, ...]:
+def write_unit_shape(header: ImageHeader) -> tuple[int, ...]:
     """Return the shape of a piece that two writers must not share."""
     options = _array_options(header)
     return options.get("shards") or options["chunks"]
@@ -168,16 +170,16 @@ def create_store(path: Path, header: ImageHeader, **choices: Any) -> Any:
             options["dimension_names"] = [axis["name"] for axis in multiscale["axes"]]
         if version == 2 and multiscale.get("version") != "0.1":
             options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
-        attributes = ome_zarr.attributes_for(header)
+        attributes = ome_zarr.result_attributes(header)
         group = zarr.create_group(str(path), zarr_format=version, attributes=attributes)
         return group.create_array(multiscale["datasets"][0]["path"], **options)
 
 
-def _copy(image: Any, store: Any, header: ImageHeader) -> None:
+def _copy_pixels(image: Any, store: Any, header: ImageHeader) -> None:
     if isinstance(image, np.ndarray):
         store[...] = image
         return
-    sides = zip(stored_together(header), image.chunks, strict=True)
+    sides = zip(write_unit_shape(header), image.chunks, strict=True)
     piece = [
         max(1, given // own) * own for own, given in sides
     ]  # to read each chunk only once or twice
@@ -186,7 +188,7 @@ def _copy(image: Any, store: Any, header: ImageHeader) -> None:
 
 
 def _write(path: Path, image: Any, header: ImageHeader) -> None:
-    _copy(image, create_store(path, header), header)
+    _copy_pixels(image, create_store(path, header), header)
     pyramid.add_levels(path, header)
 
 

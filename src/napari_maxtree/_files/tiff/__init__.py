@@ -5,4 +5,6 @@ from .headers import read_headers
 from .pages import read
 from .writing import write
 
-TIFF = FileFormat(read_headers, read, write, first_keeps_name=True, holds_colours=lambda _: True)
+TIFF = FileFormat(
+    read_headers, read, write, first_image_keeps_name=True, can_store_colours=lambda _: True
+)

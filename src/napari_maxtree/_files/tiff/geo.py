@@ -7,16 +7,24 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..header import ImageChannel, ImageHeader
-from ..placement import WorldPlacement, doubts_about, is_usable, pixel_sides
+from ..placement import WorldPlacement, is_usable, pixel_sides, shear_warnings
 
 _SCALE, _TIEPOINTS, _MATRIX = 33550, 33922, 34264
-_TAGS = {_SCALE: "d", _TIEPOINTS: "d", _MATRIX: "d", 34735: "H", 34736: "d", 34737: "s", 50844: "d"}
-_BAND_NOTES, _NO_DATA = 42112, 42113
-_OF_VALUES = ("offset", "scale", "unittype")
+_GEO_TAG_TYPES = {
+    _SCALE: "d",
+    _TIEPOINTS: "d",
+    _MATRIX: "d",
+    34735: "H",
+    34736: "d",
+    34737: "s",
+    50844: "d",
+}
+_GDAL_METADATA, _GDAL_NO_DATA = 42112, 42113
+_VALUE_ROLES = ("offset", "scale", "unittype")
 _GEOGRAPHIC, _PIXEL_IS_POINT = 2, 2
 _UNITS = {9001: "m", 9002: "ft", 9003: "sft", 9036: "km", 9101: "rad", 9102: "deg", 9122: "deg"}
 # EPSG's codes: UTM on four datums, and the web's Mercator.
-_IN_METRES = (
+_SYSTEMS_IN_METRES = (
     range(32601, 32761),
     range(25828, 25839),
     range(26901, 26924),
@@ -35,34 +43,36 @@ def _affine(tags: dict[int, Any]) -> np.ndarray | None:
     return np.array([[width, 0, x - column * width], [0, -height, y + row * height]], float)
 
 
-def _unit(keys: dict[str, Any]) -> str:
+def _map_unit(keys: dict[str, Any]) -> str:
     if keys.get("GTModelTypeGeoKey") == _GEOGRAPHIC:
         return _UNITS.get(keys.get("GeogAngularUnitsGeoKey", 9102), "")
     if "ProjLinearUnitsGeoKey" in keys:
         return _UNITS.get(keys["ProjLinearUnitsGeoKey"], "")
-    return "m" * any(keys.get("ProjectedCSTypeGeoKey") in codes for codes in _IN_METRES)
+    return "m" * any(keys.get("ProjectedCSTypeGeoKey") in codes for codes in _SYSTEMS_IN_METRES)
 
 
-def _placed(header: ImageHeader, tags: dict[int, Any], keys: dict[str, Any]) -> ImageHeader:
-    affine, unit = _affine(tags), _unit(keys)
+def _with_placement(header: ImageHeader, tags: dict[int, Any], keys: dict[str, Any]) -> ImageHeader:
+    affine, unit = _affine(tags), _map_unit(keys)
     if affine is None or not is_usable(affine[:, :2]):
-        return header.saying("it lies on no regular map grid, so it has no pixel size")
+        return header.with_remarks("it lies on no regular map grid, so it has no pixel size")
     plane, axes = affine[::-1, 1::-1], [header.labels.index(letter) for letter in "YX"]
     centre = 0 if keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT else 0.5
     matrix, origin = np.eye(len(header.shape)), np.zeros(len(header.shape))
     matrix[np.ix_(axes, axes)], origin[axes] = plane, (affine @ [centre, centre, 1])[::-1]
-    doubts = doubts_about(plane)
+    size_warnings = shear_warnings(plane)
     if not unit:
-        doubts += ("it does not state the unit of its map",)
+        size_warnings += ("it does not state the unit of its map",)
     elif keys.get("GTModelTypeGeoKey") == _GEOGRAPHIC:
-        doubts += ("sizes are in degrees, and one of longitude shrinks away from the equator",)
+        size_warnings += (
+            "sizes are in degrees, and one of longitude shrinks away from the equator",
+        )
     sizes = {at: (side, unit) for at, side in zip(axes, pixel_sides(plane), strict=True)}
     return replace(
-        header, place=WorldPlacement(matrix, origin, ("up", "right")), doubts=doubts
+        header, place=WorldPlacement(matrix, origin, ("up", "right")), size_warnings=size_warnings
     ).calibrated(sizes)
 
 
-def _with_band_notes(header: ImageHeader, xml: str) -> ImageHeader:
+def _with_band_metadata(header: ImageHeader, xml: str) -> ImageHeader:
     count = header.shape[header.channel_axis] if header.channel_axis is not None else 1
     items = {
         (item.get("role"), item.get("sample")): item.text for item in ElementTree.fromstring(xml)
@@ -72,7 +82,7 @@ def _with_band_notes(header: ImageHeader, xml: str) -> ImageHeader:
         return [items.get((role, str(band))) or usual for band in range(count)]
 
     of_values = [
-        {role: text for role in _OF_VALUES if (text := items.get((role, str(band))))}
+        {role: text for role in _VALUE_ROLES if (text := items.get((role, str(band))))}
         for band in range(count)
     ]
     header = replace(header, extras={**header.extras, "band notes": of_values})
@@ -83,34 +93,34 @@ def _with_band_notes(header: ImageHeader, xml: str) -> ImageHeader:
     if lines == {(0, 1)}:
         return header
     if len(lines) > 1 or header.rgb or not (line := lines.pop())[1]:
-        return header.saying("its bands have scales of their own, so stored values are used")
+        return header.with_remarks("its bands have scales of their own, so stored values are used")
     extras = {**header.extras, "scaled": True}
     return replace(header, encoding=replace(header.encoding, line=line), extras=extras)
 
 
-def is_on_a_map(page: Any) -> bool:
-    return any(code in page.tags for code in _TAGS)
+def is_georeferenced(page: Any) -> bool:
+    return any(code in page.tags for code in _GEO_TAG_TYPES)
 
 
 def with_geotiff_metadata(header: ImageHeader, page: Any) -> ImageHeader:
-    tags = {code: page.tags[code].value for code in _TAGS if code in page.tags}
-    if _NO_DATA in page.tags:
-        header = header.with_no_data(float(page.tags[_NO_DATA].value.replace(",", ".")))
-    if tags or _BAND_NOTES in page.tags:
+    tags = {code: page.tags[code].value for code in _GEO_TAG_TYPES if code in page.tags}
+    if _GDAL_NO_DATA in page.tags:
+        header = header.with_no_data(float(page.tags[_GDAL_NO_DATA].value.replace(",", ".")))
+    if tags or _GDAL_METADATA in page.tags:
         header = replace(header, extras={**header.extras, "geo": tags})
-    if _BAND_NOTES in page.tags:
-        header = _with_band_notes(header, page.tags[_BAND_NOTES].value)
-    return _placed(header, tags, page.geotiff_tags or {}) if tags else header
+    if _GDAL_METADATA in page.tags:
+        header = _with_band_metadata(header, page.tags[_GDAL_METADATA].value)
+    return _with_placement(header, tags, page.geotiff_tags or {}) if tags else header
 
 
-def _band_notes(header: ImageHeader) -> bytes:
+def _band_metadata(header: ImageHeader) -> bytes:
     root, given = ElementTree.Element("GDALMetadata"), header.extras.get("band notes")
     as_stored = header.keeps_levels and (header.encoding.line or not header.extras.get("scaled"))
     count = header.shape[header.channel_axis] if header.channel_axis is not None else 1
     for band in range(count):
-        notes = dict(given[header.only_channel or band]) if given and as_stored else {}
-        notes |= {"description": header.channels[band].name} if header.channels else {}
-        for role, text in notes.items():
+        metadata = dict(given[header.only_channel or band]) if given and as_stored else {}
+        metadata |= {"description": header.channels[band].name} if header.channels else {}
+        for role, text in metadata.items():
             fields = {"name": role.upper(), "sample": str(band), "role": role}
             ElementTree.SubElement(root, "Item", fields).text = text
     return ElementTree.tostring(root, "utf-8") if len(root) else b""
@@ -120,11 +130,11 @@ def tags_for(header: ImageHeader) -> list[tuple[Any, ...]]:
     tags = [
         (code, "s", 0, value.encode())
         if isinstance(value, str)
-        else (code, _TAGS[code], np.size(value), value)
+        else (code, _GEO_TAG_TYPES[code], np.size(value), value)
         for code, value in header.extras.get("geo", {}).items()
     ]
-    if "geo" in header.extras and (notes := _band_notes(header)):
-        tags.append((_BAND_NOTES, "s", 0, notes))
+    if "geo" in header.extras and (metadata := _band_metadata(header)):
+        tags.append((_GDAL_METADATA, "s", 0, metadata))
     if (no_data := header.encoding.no_data) is not None:
-        tags.append((_NO_DATA, "s", 0, f"{no_data:.17g}"))
+        tags.append((_GDAL_NO_DATA, "s", 0, f"{no_data:.17g}"))
     return tags

@@ -32,7 +32,7 @@ _SAME_UNITS = (
     "h",
 )
 _OME_UNITS = {unit: unit for unit in _SAME_UNITS} | {"inch": "in", "": "reference frame"}
-_STEPS = {"T": "TimeIncrement", **{letter: f"PhysicalSize{letter}" for letter in "ZYX"}}
+_STEP_ATTRIBUTES = {"T": "TimeIncrement", **{letter: f"PhysicalSize{letter}" for letter in "ZYX"}}
 
 
 def _root_of(path: Path, xml: str) -> Element:
@@ -49,7 +49,7 @@ def _root_of(path: Path, xml: str) -> Element:
     return whole
 
 
-def _claim_own_planes(root: Element, path: Path) -> None:
+def _drop_references_to_self(root: Element, path: Path) -> None:
     """Drop each mention of this file, so that a renamed one reads no namesake's pixels."""
     mentions = [(data, uuid) for data in root.iterfind(".//{*}TiffData") for uuid in data]
     by_id = any(uuid.text == root.get("UUID") for _, uuid in mentions)
@@ -71,11 +71,11 @@ def _check_plane_count(image: Element) -> None:
 def own_images(path: Path, xml: str) -> tuple[Element, list[Element]]:
     """Return the XML without images, and those that have a plane in this file."""
     root = _root_of(path, xml)
-    _claim_own_planes(root, path)
+    _drop_references_to_self(root, path)
     images = root.findall("{*}Image")
     root[:] = root.findall("{*}StructuredAnnotations")
-    for notes in root:  # tifffile reads only those that add axes
-        notes[:] = [note for note in notes if note.get("Namespace", "").endswith("modulo")]
+    for metadata in root:  # tifffile reads only those that add axes
+        metadata[:] = [note for note in metadata if note.get("Namespace", "").endswith("modulo")]
     own = [
         image for image in images if any(not len(data) for data in image.iterfind(".//{*}TiffData"))
     ]
@@ -106,7 +106,7 @@ def sizes_in(image: Element) -> dict[str, tuple[Any, Any]]:
     fields = image.findall("{*}Pixels")[0].attrib
     return {
         letter: (fields[name], fields.get(f"{name}Unit", "s" if letter == "T" else "µm"))
-        for letter, name in _STEPS.items()
+        for letter, name in _STEP_ATTRIBUTES.items()
         if name in fields
     }
 
@@ -142,25 +142,25 @@ def _in_ome_unit(size: float, unit: str) -> tuple[float, str]:
     return convert(size, unit, usual), usual
 
 
-def can_say(header: ImageHeader) -> bool:
+def can_store_units(header: ImageHeader) -> bool:
     return all(not (unit := header.axis(at).unit) or dimension_of(unit) == "length" for at in "ZYX")
 
 
-def _positions(header: ImageHeader) -> dict[str, tuple[Any, str]]:
+def _stage_positions(header: ImageHeader) -> dict[str, tuple[Any, str]]:
     if header.extras.get("stage") or header.place is None:
         return header.extras.get("stage", {})
     pairs = zip(header.axes, header.place.origin, strict=True)
     return {a.name: _in_ome_unit(float(at), a.unit) for a, at in pairs if a.name in ("Z", "Y", "X")}
 
 
-def notes_for(header: ImageHeader, planes: int) -> dict[str, Any]:
-    notes: dict[str, Any] = {"Name": header.name} if header.name else {}
-    for letter, name in _STEPS.items():
+def metadata_for(header: ImageHeader, planes: int) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"Name": header.name} if header.name else {}
+    for letter, name in _STEP_ATTRIBUTES.items():
         _, _, step, unit = header.axis(letter)
         if step and (letter != "T" or dimension_of(unit) == "time"):
-            notes[name], notes[f"{name}Unit"] = _in_ome_unit(step, unit)
+            metadata[name], metadata[f"{name}Unit"] = _in_ome_unit(step, unit)
     if header.channels and "bands" not in header.extras:
-        notes["Channel"] = [
+        metadata["Channel"] = [
             ({"Name": name} if name else {})
             | (
                 {"Color": int.from_bytes(bytes([*colour, 255]), "big", signed=True)}
@@ -169,12 +169,14 @@ def notes_for(header: ImageHeader, planes: int) -> dict[str, Any]:
             )
             for name, colour in header.channels
         ]
-    if positions := _positions(header):
-        notes["Plane"] = _planes(header, positions, planes)
-    return notes
+    if positions := _stage_positions(header):
+        metadata["Plane"] = _plane_metadata(header, positions, planes)
+    return metadata
 
 
-def _planes(header: ImageHeader, positions: dict[str, tuple[Any, str]], count: int) -> list[Any]:
+def _plane_metadata(
+    header: ImageHeader, positions: dict[str, tuple[Any, str]], count: int
+) -> list[Any]:
     """Z is given only where it is that of the first plane."""
     first, rest = dict[str, Any](), dict[str, Any]()
     for letter, (place, unit) in positions.items():

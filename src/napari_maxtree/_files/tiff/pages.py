@@ -14,14 +14,20 @@ import numpy as np
 import tifffile
 
 from ..header import ImageHeader
-from ..size_checks import BEST_DEFLATE, check_claim
+from ..size_checks import BEST_DEFLATE_RATIO, check_file_size
 
-_DAMAGE = (
+_SIGNS_OF_DAMAGE = (
     *("invalid page offset", "invalid offset", "corrupted", "missing", "failed to reshape"),
     *("incorrect strip", "incorrect tile"),
 )
 # By compression: none, LZW, two codes for Deflate, and PackBits.
-_BEST_RATIOS = {1: 1, 5: 4096, 8: BEST_DEFLATE, 32946: BEST_DEFLATE, 32773: 128}
+_BEST_COMPRESSION_RATIOS = {
+    1: 1,
+    5: 4096,
+    8: BEST_DEFLATE_RATIO,
+    32946: BEST_DEFLATE_RATIO,
+    32773: 128,
+}
 
 _ORDINARY_KINDS = ("ome", "imagej", "shaped", "uniform", "generic")  # tifffile mends no page's tags
 
@@ -48,7 +54,7 @@ def open_tiff(path: Path, **options: Any) -> Iterator[tifffile.TiffFile]:
 
     def note_damage(record: logging.LogRecord) -> bool:
         message = record.getMessage()
-        if record.thread == thread and any(sign in message.lower() for sign in _DAMAGE):
+        if record.thread == thread and any(sign in message.lower() for sign in _SIGNS_OF_DAMAGE):
             damage.append(message.partition("> ")[2].partition(", raised")[0])
             return False
         return True
@@ -68,23 +74,23 @@ def colour_axis(series: Any) -> int | None:
     return series.axes.index("S") if colours else None
 
 
-def check_is_whole(series: Any) -> None:
+def check_is_complete(series: Any) -> None:
     """tifffile would fill in zeros for what a header claims and the file lacks."""
     page = series.keyframe
     path = Path(page.parent.filehandle.path)
     if len(page.dataoffsets) < math.prod(page.chunked):
-        check_claim(path, series.shape, math.inf)
+        check_file_size(path, series.shape, math.inf)
     if all(page.databytecounts):  # GDAL leaves empty tiles out
-        ratio = _BEST_RATIOS.get(page.compression, math.inf)
-        check_claim(path, series.shape, page.size * np.min(page.bitspersample) / 8 / ratio)
-    check_claim(
+        ratio = _BEST_COMPRESSION_RATIOS.get(page.compression, math.inf)
+        check_file_size(path, series.shape, page.size * np.min(page.bitspersample) / 8 / ratio)
+    check_file_size(
         path, series.shape, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)))
     )
     if not series.is_multifile and series.dataoffset is not None:
-        check_claim(path, series.shape, series.dataoffset + series.nbytes)
+        check_file_size(path, series.shape, series.dataoffset + series.nbytes)
 
 
-def page_places(series: Any) -> PageOffsets | None:
+def page_offsets(series: Any) -> PageOffsets | None:
     counts = [math.prod(series.shape[:at]) for at in range(series.ndim + 1)]
     contiguous = not series.is_multifile and series.dataoffset is not None
     if (
@@ -121,7 +127,9 @@ def _read_series(series: Any, index: tuple[Any, ...]) -> np.ndarray:
     return np.array(mapped[index], series.dtype)
 
 
-def _colours_last(read: Any, colour: int | None, ndim: int, index: tuple[Any, ...]) -> np.ndarray:
+def _read_with_colours_last(
+    read: Any, colour: int | None, ndim: int, index: tuple[Any, ...]
+) -> np.ndarray:
     if colour is None or colour == ndim - 1:
         return read(index)
     index += (slice(None),) * (ndim - 1 - len(index))
@@ -131,7 +139,11 @@ def _colours_last(read: Any, colour: int | None, ndim: int, index: tuple[Any, ..
 
 def read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
     if index and (pages := header.key.pages) is not None:
-        return _colours_last(partial(_read_pages, pages), pages.colour, len(pages.shape), index)
+        return _read_with_colours_last(
+            partial(_read_pages, pages), pages.colour, len(pages.shape), index
+        )
     with open_tiff(path, **header.key.options) as file:
         series = file.series[header.key.number]
-        return _colours_last(partial(_read_series, series), colour_axis(series), series.ndim, index)
+        return _read_with_colours_last(
+            partial(_read_series, series), colour_axis(series), series.ndim, index
+        )

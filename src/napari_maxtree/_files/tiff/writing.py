@@ -12,11 +12,11 @@ from ..axes import letter_of
 from ..header import ImageHeader
 from . import geo, imagej, ome
 
-_LARGEST_CLASSIC = 2**32 - 2**26
+_MOST_BYTES_WITHOUT_BIGTIFF = 2**32 - 2**26
 _ORIENTATION = 274
 
 
-def _letters(header: ImageHeader) -> str:
+def _axis_letters(header: ImageHeader) -> str:
     letters = [name if len(name := letter_of(label)) == 1 else "Q" for label in header.labels]
     if "bands" in header.extras:
         letters[-1 if header.extras["bands"] == "contig" else -3] = "S"
@@ -37,7 +37,7 @@ def _flavour(header: ImageHeader, dtype: np.dtype, axes: str) -> str:
     if (
         not wanted
         or header.encoding.line
-        or not ome.can_say(header)
+        or not ome.can_store_units(header)
         or dtype.name not in ome.DTYPES
     ):
         return ""
@@ -60,10 +60,10 @@ def _without_channel_axis(image: Any, header: ImageHeader, at: int) -> tuple[Any
     return image.squeeze(at), replace(header.without_axis(at), extras=extras)
 
 
-def _options(header: ImageHeader, flavour: str) -> dict[str, Any]:
+def _tag_options(header: ImageHeader, flavour: str) -> dict[str, Any]:
     extras, width, height = header.extras, header.axis("X").step, header.axis("Y").step
     options: dict[str, Any] = {
-        "photometric": "minisblack" if header.encoding.white is None else "miniswhite",
+        "photometric": "minisblack" if header.encoding.black_value is None else "miniswhite",
         "planarconfig": extras.get("bands"),
         "extratags": geo.tags_for(header),
     }
@@ -88,18 +88,18 @@ def write(path: Path, image: Any, header: ImageHeader) -> None:
     as_band = "bands" in header.extras or at == image.ndim - 1
     if at is not None and header.only_channel is not None and as_band:
         image, header = _without_channel_axis(image, header, at)
-    dtype, shape, axes = image.dtype.newbyteorder("="), tuple(image.shape), _letters(header)
+    dtype, shape, axes = image.dtype.newbyteorder("="), tuple(image.shape), _axis_letters(header)
     flavour, outer = (
         _flavour(header, dtype, axes),
         shape[: -2 - (header.rgb or "bands" in header.extras)],
     )
     if flavour == "ome":
-        notes = ome.notes_for(header, math.prod(outer))
+        metadata = ome.metadata_for(header, math.prod(outer))
     else:
-        notes = imagej.notes_for(header, flavour == "imagej")
+        metadata = imagej.metadata_for(header, flavour == "imagej")
     pages = (np.asarray(image[index], dtype) for index in np.ndindex(outer))
     whole = dtype.kind == "b" or shape[-1] == 1  # tifffile packs bits, and folds such an axis
-    big = flavour != "imagej" and math.prod(shape) * dtype.itemsize > _LARGEST_CLASSIC
+    big = flavour != "imagej" and math.prod(shape) * dtype.itemsize > _MOST_BYTES_WITHOUT_BIGTIFF
     with tifffile.TiffWriter(
         path, bigtiff=big, imagej=flavour == "imagej", ome=flavour == "ome"
     ) as file:
@@ -107,6 +107,6 @@ def write(path: Path, image: Any, header: ImageHeader) -> None:
             np.asarray(image, dtype) if whole else pages,
             shape=shape,
             dtype=dtype,
-            metadata={"axes": axes, **notes},
-            **_options(header, flavour),
+            metadata={"axes": axes, **metadata},
+            **_tag_options(header, flavour),
         )

@@ -9,7 +9,7 @@ from ..._files.axes import (
     ImageAxis,
     positions_in,
     spanned_axes,
-    unknown_names,
+    unrecognised_axis_names,
     without_flat,
 )
 from ..._files.header import ImageHeader
@@ -45,7 +45,9 @@ def axes_for(
         names = ", ".join(axes[at].name for at in spanned)
         return spanned, [f"the recipe's axes are {names} here; is that meant?"]
     looped = [axis.name for at, axis in enumerate(axes) if at not in usual and shape[at] > 1]
-    unknown = [name for name in unknown_names(header.labels) if name in looped and stored is None]
+    unknown = [
+        name for name in unrecognised_axis_names(header.labels) if name in looped and stored is None
+    ]
     return spanned, [
         f"its axis {name} is not known as one of space, so it is looped over" for name in unknown
     ]
@@ -63,15 +65,15 @@ def _given_scale(
     return PixelScale(check_spacing(given, len(spanned)), recipe.length_unit or "units")
 
 
-def _own_scale(recipe: Recipe, header: ImageHeader, sides: list[ImageAxis]) -> PixelScale:
+def _file_scale(recipe: Recipe, header: ImageHeader, sides: list[ImageAxis]) -> PixelScale:
     if not header.is_calibrated:
         if needs_spacing(recipe):
             raise ValueError(
                 "The recipe is in physical units, but this file has no calibration. "
-                + "".join(f"{doubt.capitalize()}. " for doubt in header.doubts)
+                + "".join(f"{doubt.capitalize()}. " for doubt in header.size_warnings)
                 + _GIVE_SPACING
             )
-        return PixelScale(remarks=header.doubts)
+        return PixelScale(remarks=header.size_warnings)
     spacing, unit = tuple(side.step or 1.0 for side in sides), sides[-1].unit
     if any(side.role is AxisRole.SPECTRUM for side in sides):
         if needs_spacing(recipe):
@@ -92,14 +94,16 @@ def _own_scale(recipe: Recipe, header: ImageHeader, sides: list[ImageAxis]) -> P
     wanted = recipe.length_unit or unit
     if converts(unit, wanted):
         return PixelScale(
-            tuple(convert(side, unit, wanted) for side in spacing), wanted or "units", header.doubts
+            tuple(convert(side, unit, wanted) for side in spacing),
+            wanted or "units",
+            header.size_warnings,
         )
     if has_sizes(recipe):
         own = f"is in {unit}" if unit else "has no unit"
         raise ValueError(
             f"The recipe's sizes are in {wanted}, but this file's pixel size {own}. {_GIVE_SPACING}"
         )
-    return PixelScale(spacing, unit or "units", header.doubts)
+    return PixelScale(spacing, unit or "units", header.size_warnings)
 
 
 def scale_for(
@@ -109,10 +113,10 @@ def scale_for(
     scale = given and _given_scale(recipe, given, axes, spanned)
     if recipe.units == "pixel":
         return PixelScale()
-    return scale or _own_scale(recipe, header, [axes[at] for at in spanned])
+    return scale or _file_scale(recipe, header, [axes[at] for at in spanned])
 
 
-def with_given_sides(
+def with_given_spacing(
     header: ImageHeader, spanned: tuple[int, ...], scale: PixelScale
 ) -> ImageHeader:
     """Let --spacing add the sides that a TIFF lacks, if it agrees with those that it has."""
@@ -126,5 +130,7 @@ def with_given_sides(
     if any(
         own[at] and not math.isclose(own[at] or 0, side, rel_tol=1e-3) for at, side in given.items()
     ):
-        return header.saying("--spacing differs from its own pixel size, which its result keeps")
+        return header.with_remarks(
+            "--spacing differs from its own pixel size, which its result keeps"
+        )
     return header.calibrated({at: (side, unit) for at, side in given.items() if not own[at]})

@@ -40,7 +40,7 @@ class ChannelChoice:
         """The one place on the channel axis that a result has."""
         return None if self._axis is None else self._number
 
-    def in_file(self, frame: Frame) -> Frame:
+    def frame_in_file(self, frame: Frame) -> Frame:
         if self._axis is None or self._number is None:
             return frame
         at = self._header.order.index(self._axis)
@@ -51,19 +51,19 @@ class ChannelChoice:
         chosen = self._by_colour and self._number is not None
         return self._header.rgb and self._colour == ALL_COLOURS and not chosen
 
-    def _arranged(self, source: Any, number: int | None) -> ReorderedArray:
+    def _reordered(self, source: Any, number: int | None) -> ReorderedArray:
         only = None if self._axis is None or number is None else (self._axis, number)
         return ReorderedArray(source, self._header.encoding, self._header.order, only)
 
     def _pixels(self, source: Any, number: int | None) -> Any:
-        header, pixels = self._header, self._arranged(source, number)
+        header, pixels = self._header, self._reordered(source, number)
         colour = _COLOURS[number] if self._by_colour and number is not None else self._colour
         return lazy_grey(pixels, colour) if header.rgb else pixels
 
     def inputs(self, source: Any) -> InputArrays:
         """``source`` is in the file's order. Only what is indexed gets read."""
         measured = None if self._measured is None else self._pixels(source, self._measured)
-        colours = self._arranged(source, self._number) if self.takes_colours else None
+        colours = self._reordered(source, self._number) if self.takes_colours else None
         return InputArrays(self._pixels(source, self._number), None, measured, colours=colours)
 
     def others(self, source: Any) -> dict[str, Any]:

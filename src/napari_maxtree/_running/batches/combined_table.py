@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._runtime.writing import replacing
 
-USUAL_NAME = "all_files"
+_DEFAULT_STEM = "all_files"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -23,23 +23,23 @@ def _rows(path: Path) -> Iterator[list[str]]:
         yield from csv.reader(file)
 
 
-def _as_text(name: str, guard: str) -> str:
+def _escape_formula(name: str, guard: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     return guard + name if name.startswith(_FORMULA_STARTS) else name
 
 
-def is_only_about(path: Path, files: Sequence[str]) -> bool:
+def covers_only(path: Path, files: Sequence[str]) -> bool:
     """Whether this is such a table, and none of its rows would be lost in a new one."""
-    rows, names = _rows(path), {_as_text(name, "./") for name in files}
+    rows, names = _rows(path), {_escape_formula(name, "./") for name in files}
     return next(rows, [])[:1] == ["file"] and all(row[0] in names for row in rows if row)
 
 
-def free_names(folder: Path) -> Iterator[Path]:
-    yield folder / f"{USUAL_NAME}.csv"
-    yield from (folder / f"{USUAL_NAME}_{number}.csv" for number in itertools.count(2))
+def default_table_paths(folder: Path) -> Iterator[Path]:
+    yield folder / f"{_DEFAULT_STEM}.csv"
+    yield from (folder / f"{_DEFAULT_STEM}_{number}.csv" for number in itertools.count(2))
 
 
-def write_all_files(path: Path, parts: Sequence[FileTable]) -> bool:
+def write_combined_table(path: Path, parts: Sequence[FileTable]) -> bool:
     """Return whether all had the same columns. Those that a file lacks stay empty."""
     headings = [next(_rows(part.table), []) for part in parts]
     own = ["file", "image"] if any(part.image for part in parts) else ["file"]
@@ -52,7 +52,11 @@ def write_all_files(path: Path, parts: Sequence[FileTable]) -> bool:
         writer.writeheader()
         for part, heading in zip(parts, headings, strict=True):
             names = dict(
-                zip(own, (_as_text(part.file, "./"), _as_text(part.image, "'")), strict=False)
+                zip(
+                    own,
+                    (_escape_formula(part.file, "./"), _escape_formula(part.image, "'")),
+                    strict=False,
+                )
             )
             rows = itertools.islice(_rows(part.table), 1, None)
             writer.writerows(dict(zip(heading, row, strict=False)) | names for row in rows)

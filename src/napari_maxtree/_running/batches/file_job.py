@@ -15,7 +15,7 @@ from ..._files.header import plain_header
 from ..._files.image_file import ImageFile
 from ..._files.size_checks import MOST_FRAMES
 from ..._files.table_coordinates import with_position_columns
-from ..._files.zarr_store import ZARR, create_store, stored_together
+from ..._files.zarr_store import ZARR, create_store, write_unit_shape
 from ..._outputs.measurements import write_measurements
 from ..._recipes.applicability import check_colours
 from ..._recipes.recipe import Recipe
@@ -28,7 +28,7 @@ from ..frames import frames_of
 from ..plan import make_plan
 from ..stages import InputArrays
 from .block_layout import BlockLayout, plan_blocks
-from .calibration import axes_for, scale_for, with_given_sides
+from .calibration import axes_for, scale_for, with_given_spacing
 from .channels import ChannelChoice
 from .scheduling import LocalScheduler
 from .writing import (
@@ -63,7 +63,7 @@ class FileJob:
         axes, remarks = axes_for(recipe, header, self.shape)
         scale = scale_for(recipe, header, axes, spacing)
         if spacing:
-            self.result = with_given_sides(self.result, axes, scale)
+            self.result = with_given_spacing(self.result, axes, scale)
         self.remarks = [*self.result.remarks, *self.channels.remarks, *remarks, *scale.remarks]
         self.length_unit, self._world = scale.unit, None if spacing else header.world
 
@@ -85,21 +85,24 @@ class FileJob:
             )
         self.frame_need = tree_size_for(recipe, frame_shape, header.dtype).bytes
         held = math.prod(file.shape) * (header.dtype.itemsize + dtype.itemsize)
-        self.whole_need = self.frame_need + (held if file.shape != frame_shape else 0)
+        self.whole_bytes = self.frame_need + (held if file.shape != frame_shape else 0)
 
-    def _in_the_world(self, centres: np.ndarray) -> dict[str, np.ndarray]:
+    def _world_columns(self, centres: np.ndarray) -> dict[str, np.ndarray]:
         assert self._world is not None
         return self._world(centres[:, np.argsort(self.file.header.order)])
 
-    def _placed(self, facts: FrameSummary) -> Any:
-        header, world = self.file.header, self._world and self._in_the_world
+    def _frame_table(self, summaries: FrameSummary) -> Any:
+        header, world = self.file.header, self._world and self._world_columns
         labels, frame = (
             [header.labels[at] for at in header.order],
-            self.channels.in_file(facts.frame),
+            self.channels.frame_in_file(summaries.frame),
         )
-        others = [table.add_suffix(f" [{name}]") for name, table in facts.others.items()]
+        others = [table.add_suffix(f" [{name}]") for name, table in summaries.others.items()]
         return pd.concat(
-            [with_position_columns(facts.table, frame, labels, self.plan.spacing, world), *others],
+            [
+                with_position_columns(summaries.table, frame, labels, self.plan.spacing, world),
+                *others,
+            ],
             axis=1,
         )
 
@@ -107,18 +110,18 @@ class FileJob:
         """``source`` is in the file's order."""
         return ImagesToMeasure(self.channels.inputs(source), self.channels.others(source))
 
-    def _sink(self, target: Any) -> ReorderedArray:
+    def _in_working_order(self, target: Any) -> ReorderedArray:
         return ReorderedArray(target, self.result.encoding, self.file.header.order)
 
-    def _write_table(self, facts: list[FrameSummary]) -> None:
+    def _write_table(self, summaries: list[FrameSummary]) -> None:
         """It goes first, so that an image under its final name means that all is done."""
         if output_of(self.plan.recipe).has_objects:
-            table = pd.concat(map(self._placed, facts), ignore_index=True)
+            table = pd.concat(map(self._frame_table, summaries), ignore_index=True)
             write_measurements(table, self.outputs[1], len(self.plan.axes), self.length_unit)
 
-    def _remarks_on(self, facts: list[FrameSummary]) -> list[str]:
-        diameters = sorted({each.diameter for each in facts if each.diameter})
-        remarks = remarks_in(facts)
+    def _remarks_on(self, summaries: list[FrameSummary]) -> list[str]:
+        diameters = sorted({each.diameter for each in summaries if each.diameter})
+        remarks = remarks_in(summaries)
         if not diameters:
             return remarks
 
@@ -129,7 +132,7 @@ class FileJob:
         text += f" ({span(min(self.plan.spacing))} px)" if self.plan.spacing else ""
         text += ", estimated" * (self.plan.recipe.diameter is None)
         if output_of(self.plan.recipe).has_objects:
-            count = sum(len(each.table) for each in facts)
+            count = sum(len(each.table) for each in summaries)
             text = f"{count:,} object{'s' * (count != 1)}; {text}"
         return [text, *remarks]
 
@@ -139,16 +142,18 @@ class FileJob:
         target = np.empty(self.result.shape + self._colours, self.result.encoding.stored)
         frames, plan = frames_of(self.shape, self.plan.axes), self.plan._replace(threads=threads)
         self._write_table(
-            facts := write_frames(plan, self._images(source), self._sink(target), frames)
+            summaries := write_frames(
+                plan, self._images(source), self._in_working_order(target), frames
+            )
         )
         write_image(self.image_path, target, self.result)
-        return self._remarks_on(facts)
+        return self._remarks_on(summaries)
 
     def _can_write_directly(self, blocks: BlockLayout) -> bool:
         """Whether no two tasks would write to one chunk or shard of a Zarr result."""
         if self.file.format is not ZARR:
             return False
-        pieces = [stored_together(self.result)[at] for at in self.file.header.order]
+        pieces = [write_unit_shape(self.result)[at] for at in self.file.header.order]
         sides = zip(blocks.filtered, pieces, self.shape, strict=True)
         return all(block % piece == 0 or block >= side for block, piece, side in sides)
 
@@ -168,7 +173,7 @@ class FileJob:
         if self.file.format.writes_whole:
             size = math.prod(self.shape) * self.result.encoding.stored.itemsize
             check_room(0, size, "Its format is written whole. Convert it to Zarr or TIFF.")
-        given = stored_together(self.result) if self.file.format is ZARR else None
+        given = write_unit_shape(self.result) if self.file.format is ZARR else None
         chunks = given and tuple(given[at] for at in header.order)
         blocks = plan_blocks(
             self.plan, plain_header(self.shape, header.dtype), scheduler.memory, chunks
@@ -178,11 +183,11 @@ class FileJob:
                 store = create_store(partial := stack.enter_context(replacing(path)), self.result)
             else:
                 store = self._scratch_store(stack.enter_context(scratch_beside(path)), blocks)
-            images, sink = self._images(self.file), self._sink(store)
-            facts = write_in_parts(self.plan, images, sink, blocks, scheduler, progress)
+            images, sink = self._images(self.file), self._in_working_order(store)
+            summaries = write_in_parts(self.plan, images, sink, blocks, scheduler, progress)
             if direct:
                 write_levels(partial, self.result, scheduler, progress)
-            self._write_table(facts)
+            self._write_table(summaries)
             if not direct:
                 write_image(path, store, self.result)
-        return self._remarks_on(facts)
+        return self._remarks_on(summaries)

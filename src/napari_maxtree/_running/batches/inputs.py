@@ -7,13 +7,13 @@ from pathlib import Path
 
 from ..._files.formats import format_of, split_name
 from ..._files.image_file import ImageFile
-from ..._files.plugins import advice_for, is_image
+from ..._files.plugins import install_advice, is_image
 
-Tell = Callable[[Path, str], None]
+Notify = Callable[[Path, str], None]
 _LONGEST_NAME = 60
 
 
-def find_files(paths: Sequence[Path], stack: bool, remark: Tell, fail: Tell) -> list[Path]:
+def find_files(paths: Sequence[Path], stack: bool, remark: Notify, fail: Notify) -> list[Path]:
     """A folder stands for the images directly in it, or with ``stack`` for one volume."""
     found = []
     for path in paths:
@@ -23,7 +23,7 @@ def find_files(paths: Sequence[Path], stack: bool, remark: Tell, fail: Tell) -> 
         visible = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
         images = [entry for entry in visible if is_image(entry)]
         others = set(visible) - set(images)
-        advice = "".join(f"; {each}" for each in sorted(set(map(advice_for, others))) if each)
+        advice = "".join(f"; {each}" for each in sorted(set(map(install_advice, others))) if each)
         if not images:
             fail(path, f"This folder holds no image of a known format{advice or '.'}")
             continue
@@ -33,7 +33,7 @@ def find_files(paths: Sequence[Path], stack: bool, remark: Tell, fail: Tell) -> 
     return list({os.path.realpath(path): path for path in found}.values())
 
 
-def stems_of(images: Sequence[ImageFile]) -> list[str]:
+def result_stems(images: Sequence[ImageFile]) -> list[str]:
     """Return a name for each image of one file, which any disk can hold and tell apart."""
     stem = split_name(images[0].path)[0]
     if len(images) == 1:
@@ -44,4 +44,4 @@ def stems_of(images: Sequence[ImageFile]) -> list[str]:
     if not all(names) or len({name.casefold() for name in names}) < len(names):
         names = [f"{number}_{name}".rstrip("_") for number, name in enumerate(names)]
     stems = [f"{stem}_{name}" for name in names]
-    return [stem, *stems[1:]] if images[0].format.first_keeps_name else stems
+    return [stem, *stems[1:]] if images[0].format.first_image_keeps_name else stems

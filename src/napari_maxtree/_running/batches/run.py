@@ -13,12 +13,12 @@ from ..._recipes.recipe import Recipe
 from ..._runtime.checks import describe_error
 from ..._runtime.job import Progress
 from ..._runtime.writing import is_zarr
-from .combined_table import FileTable, free_names, is_only_about, write_all_files
+from .combined_table import FileTable, covers_only, default_table_paths, write_combined_table
 from .file_job import FileJob
-from .inputs import find_files, stems_of
+from .inputs import find_files, result_stems
 from .scheduling import LocalScheduler, in_part
 
-_SMALL_STACK = 1 << 26  # bytes; its frames are not worth a task each
+_SMALL_STACK_BYTES = 1 << 26  # bytes; its frames are not worth a task each
 
 
 @dataclass
@@ -44,7 +44,7 @@ class BatchOptions(NamedTuple):
     table: Path | None = None  # for all files
 
 
-def _identity(path: Path) -> str:
+def _path_key(path: Path) -> str:
     return os.path.realpath(path).casefold()  # the disk may not tell letter cases apart
 
 
@@ -52,22 +52,22 @@ class Batch:
     def __init__(self, recipe: Recipe, options: BatchOptions) -> None:
         self._recipe, self._options, self.report = recipe, options, BatchReport()
         self._inputs: set[str] = set()
-        self._claimed: dict[str, Path] = {}  # each output, and whose it is
-        self._seen: dict[Any, Path] = {}  # each image that lies in several files
+        self._input_of_output: dict[str, Path] = {}  # each output, and whose it is
+        self._first_file_of: dict[Any, Path] = {}  # each image that lies in several files
         self._sources: dict[FileJob, tuple[Path, str]] = {}  # a job's file, and its image there
         self._done: set[FileJob] = set()
 
     def plan(self, paths: Sequence[Path]) -> Iterator[FileJob]:
         report = self.report
         files = find_files(paths, self._options.stack, report.remark, report.fail)
-        self._inputs = {_identity(path) for path in files}
+        self._inputs = {_path_key(path) for path in files}
         for path in files:
             try:
                 images = open_images(path)
             except OSError as error:
                 report.fail(path, describe_error(error))
                 continue
-            stems = stems_of(images)
+            stems = result_stems(images)
             if len(images) > 1:
                 listed = ", ".join(stems if len(stems) <= 4 else [*stems[:2], "…", stems[-1]])
                 report.remark(path, f"it holds {len(images)} images, whose results are {listed}")
@@ -80,9 +80,9 @@ class Batch:
 
     def _job_for(self, path: Path, name: str, image: ImageFile, stem: str) -> Iterator[FileJob]:
         identity, options = image.header.identity, self._options
-        if identity is not None and self._seen.setdefault(identity, path) != path:
+        if identity is not None and self._first_file_of.setdefault(identity, path) != path:
             self.report.remark(
-                path, f"it is a part of the image in {self._seen[identity].name}", name
+                path, f"it is a part of the image in {self._first_file_of[identity].name}", name
             )
             return
         job = FileJob(image, options.folder.absolute() / stem, self._recipe, options.spacing)
@@ -97,13 +97,13 @@ class Batch:
             self._done.add(job)
 
     def _is_wanted(self, job: FileJob, path: Path) -> bool:
-        claimed, existing = self._claimed, self._options.existing
+        claimed, existing = self._input_of_output, self._options.existing
         for output in job.outputs:
-            if _identity(output) in self._inputs:
+            if _path_key(output) in self._inputs:
                 raise ValueError(f"Its output {output} is an input. Choose another folder.")
-            if rival := claimed.get(_identity(output)):
+            if rival := claimed.get(_path_key(output)):
                 raise ValueError(f"Its output {output.name} is also that of {rival}. Rename one.")
-        claimed |= {_identity(output): path for output in job.outputs}
+        claimed |= {_path_key(output): path for output in job.outputs}
         present = [output for output in job.outputs if output.is_file() or is_zarr(output)]
         if present and existing == "refuse":
             raise ValueError(f"{present[0]} exists already. Use --overwrite or --skip-existing.")
@@ -115,39 +115,41 @@ class Batch:
         """``progress`` counts files."""
         whole, in_parts, done = list[FileJob](), list[FileJob](), 0
         for job in jobs:
-            one_task = job.frame_count == 1 or job.whole_need < _SMALL_STACK
-            fits = job.whole_need <= scheduler.memory
+            one_task = job.frame_count == 1 or job.whole_bytes < _SMALL_STACK_BYTES
+            fits = job.whole_bytes <= scheduler.memory
             (whole if fits and (one_task or not job.file.header.seekable) else in_parts).append(job)
-        whole.sort(key=lambda job: scheduler.at_once(job.whole_need))
-        for _, alike in itertools.groupby(whole, lambda job: scheduler.at_once(job.whole_need)):
+        whole.sort(key=lambda job: scheduler.tasks_at_once(job.whole_bytes))
+        for _, alike in itertools.groupby(
+            whole, lambda job: scheduler.tasks_at_once(job.whole_bytes)
+        ):
             group = list(alike)
-            need = max(job.whole_need for job in group)
-            threads = scheduler.threads_each(need, len(group))
+            task_bytes = max(job.whole_bytes for job in group)
+            threads = scheduler.threads_per_task(task_bytes, len(group))
             tasks = [partial(_attempt, job.run_whole, threads) for job in group]
-            endings = scheduler.run(tasks, need, in_part(progress, done, len(group)))
-            for job, ending in zip(group, endings, strict=True):
-                self._record(job, ending)
+            outcomes = scheduler.run(tasks, task_bytes, in_part(progress, done, len(group)))
+            for job, outcome in zip(group, outcomes, strict=True):
+                self._record(job, outcome)
             done += len(group)
         for position, job in enumerate(in_parts, done):
             self._record(job, _attempt(job.run_in_parts, scheduler, in_part(progress, position, 1)))
             progress(position + 1)
 
-    def _record(self, job: FileJob, ending: str | list[str]) -> None:
+    def _record(self, job: FileJob, outcome: str | list[str]) -> None:
         path, name = self._sources[job]
-        if isinstance(ending, str):
-            self.report.fail(path, ending, name)
+        if isinstance(outcome, str):
+            self.report.fail(path, outcome, name)
             return
         self.report.written += 1
         self._done.add(job)
-        for remark in ending:
+        for remark in outcome:
             self.report.remark(path, remark, name)
 
     def _may_write_table(self, path: Path, files: list[str]) -> bool:
-        if _identity(path) in self._claimed or _identity(path) in self._inputs:
+        if _path_key(path) in self._input_of_output or _path_key(path) in self._inputs:
             return False
         if not path.exists() or self._options.existing == "overwrite":
             return True
-        return self._options.existing == "skip" and is_only_about(path, files)
+        return self._options.existing == "skip" and covers_only(path, files)
 
     def write_table(self) -> None:
         """Gather the tables of all images that are done, now or in an earlier run."""
@@ -159,14 +161,14 @@ class Batch:
         asked, files = self._options.table, [part.file for part in parts]
         if not parts or (asked is None and len(self._sources) + len(self.report.failures) < 2):
             return
-        names = [asked] if asked else free_names(self._options.folder)
+        names = [asked] if asked else default_table_paths(self._options.folder)
         if (
             path := next((each for each in names if self._may_write_table(each, files)), None)
         ) is None:
             assert asked is not None
             self.report.fail(asked, "It exists already. Use --overwrite, or another name.")
             return
-        if not write_all_files(path, parts):
+        if not write_combined_table(path, parts):
             self.report.remark(
                 path, "the files differ in their axes or units, so some cells are empty"
             )

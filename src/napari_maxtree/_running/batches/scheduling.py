@@ -13,28 +13,32 @@ from dask.task_spec import Task
 from ..._runtime.job import Progress
 from ..._runtime.limits import available_cores, free_memory
 
-_USABLE_SHARE = 0.8
+_USABLE_MEMORY_SHARE = 0.8
 
 
 class LocalScheduler:
     def __init__(self, workers: int | None = None, memory: int | None = None) -> None:
         self.cores = workers or available_cores()
-        self.memory = memory or int(_USABLE_SHARE * free_memory())
+        self.memory = memory or int(_USABLE_MEMORY_SHARE * free_memory())
 
-    def at_once(self, need: int) -> int:
-        return max(1, min(self.cores, self.memory // max(need, 1)))
+    def tasks_at_once(self, task_bytes: int) -> int:
+        return max(1, min(self.cores, self.memory // max(task_bytes, 1)))
 
-    def threads_each(self, need: int, count: int) -> int:
+    def threads_per_task(self, task_bytes: int, count: int) -> int:
         """Return the threads that each of ``count`` tasks may use for itself."""
-        return self.cores // min(self.at_once(need), count)
+        return self.cores // min(self.tasks_at_once(task_bytes), count)
 
-    def run(self, tasks: Sequence[Callable[[], Any]], need: int, progress: Progress) -> list[Any]:
+    def run(
+        self, tasks: Sequence[Callable[[], Any]], task_bytes: int, progress: Progress
+    ) -> list[Any]:
         """Return the results of tasks. An exception from ``progress`` stops them."""
         name = f"maxtree-{uuid.uuid4().hex}"
         graph = {(name, at): Task((name, at), task) for at, task in enumerate(tasks)}
-        return self.run_graph(graph, list(graph), need, progress)
+        return self.run_graph(graph, list(graph), task_bytes, progress)
 
-    def run_graph(self, graph: Any, keys: list[Any], need: int, progress: Progress) -> list[Any]:
+    def run_graph(
+        self, graph: Any, keys: list[Any], task_bytes: int, progress: Progress
+    ) -> list[Any]:
         """Return the results of some of the tasks."""
 
         def after_task(_key: Any, _result: Any, _graph: Any, state: Any, _worker: Any) -> None:
@@ -42,7 +46,7 @@ class LocalScheduler:
             progress(counts[0] / sum(counts))
 
         # Leaving our own pool waits for its tasks, so none writes after a cancelled run.
-        with ThreadPoolExecutor(self.at_once(need), "maxtree-batch") as pool:
+        with ThreadPoolExecutor(self.tasks_at_once(task_bytes), "maxtree-batch") as pool:
             callbacks = [(None, None, None, after_task, None)]
             return list(threaded.get(graph, keys, pool=pool, callbacks=callbacks))
 
@@ -54,28 +58,35 @@ class ClusterScheduler(LocalScheduler):
         client.wait_for_workers(1)
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         self._client = client
-        self._sizes = [
+        self._threads_and_memory = [
             (
                 each["nthreads"],
-                memory or int(_USABLE_SHARE * (each["memory_limit"] or free_memory())),
+                memory or int(_USABLE_MEMORY_SHARE * (each["memory_limit"] or free_memory())),
             )
             for each in workers
         ]
-        super().__init__(1, min(size for _, size in self._sizes))
+        super().__init__(1, min(size for _, size in self._threads_and_memory))
 
-    def at_once(self, need: int) -> int:
-        return sum(max(1, min(cores, size // max(need, 1))) for cores, size in self._sizes)
+    def tasks_at_once(self, task_bytes: int) -> int:
+        return sum(
+            max(1, min(cores, size // max(task_bytes, 1)))
+            for cores, size in self._threads_and_memory
+        )
 
-    def threads_each(self, need: int, count: int) -> int:
+    def threads_per_task(self, task_bytes: int, count: int) -> int:
         return 1
 
-    def run(self, tasks: Sequence[Callable[[], Any]], need: int, progress: Progress) -> list[Any]:
+    def run(
+        self, tasks: Sequence[Callable[[], Any]], task_bytes: int, progress: Progress
+    ) -> list[Any]:
         """The cluster gets no more of them at a time than it has memory for."""
         waiting = (self._client.submit(task, pure=False) for task in tasks)
-        first = list(itertools.islice(waiting, self.at_once(need)))
+        first = list(itertools.islice(waiting, self.tasks_at_once(task_bytes)))
         return self._gather(first, waiting, len(tasks), progress)
 
-    def run_graph(self, graph: Any, keys: list[Any], need: int, progress: Progress) -> list[Any]:
+    def run_graph(
+        self, graph: Any, keys: list[Any], task_bytes: int, progress: Progress
+    ) -> list[Any]:
         futures = list(self._client.get(graph, keys, sync=False))
         return self._gather(futures, iter(()), len(keys), progress)
 
