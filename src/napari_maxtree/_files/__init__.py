@@ -1,1 +1,1 @@
-"""Image files: one model of what they say, and a table of their formats."""
+"""Reading and writing image files: one header for all formats, and a table of the formats."""

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .header import FileFormat, ImageHeader, import_format_library, plain_header
+from .file_format import FileFormat, import_format_library
+from .header import ImageHeader, plain_header
 from .size_checks import BEST_DEFLATE_RATIO, check_file_size
 from .wcs import with_wcs
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._runtime.writing import is_zarr, replacing
+from .file_format import FileFormat
 from .fits import FITS
-from .header import FileFormat, ImageHeader
+from .header import ImageHeader
 from .nifti import NIFTI
 from .npy import NPY
 from .png_jpeg import JPEG, PNG

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .file_format import FileFormat
 from .formats import format_of
-from .header import FileFormat, ImageHeader
+from .header import ImageHeader
 from .plugins import PLUGINS
 from .size_checks import check_image_size
 from .slices import SLICES

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
-from .header import FileFormat, ImageHeader, import_format_library, plain_header
+from .file_format import FileFormat, import_format_library
+from .header import ImageHeader, plain_header
 from .placement import (
     WorldPlacement,
     affine_coordinates,

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .header import FileFormat, ImageHeader, plain_header
+from .file_format import FileFormat
+from .header import ImageHeader, plain_header
 
 
 def _memory_map(path: Path) -> np.ndarray:

@@ -11,8 +11,9 @@ import numpy as np
 
 from .axes import AxisRole, ImageAxis, letter_of
 from .axis_order import read_stacked
+from .file_format import FileFormat
 from .formats import format_of
-from .header import FileFormat, ImageChannel, ImageHeader, plain_header
+from .header import ImageChannel, ImageHeader, plain_header
 from .placement import is_usable, pixel_sides
 
 _NAPARI, _NAPARI_IMAGE_READER = "napari", "napari.get_reader"  # another of its readers runs scripts

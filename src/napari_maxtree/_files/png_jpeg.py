@@ -8,7 +8,8 @@ import imagecodecs
 import numpy as np
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
-from .header import FileFormat, ImageHeader, plain_header
+from .file_format import FileFormat
+from .header import ImageHeader, plain_header
 from .size_checks import BEST_DEFLATE_RATIO, check_file_size
 
 _GREY_MODES = ("1", "L", "LA", "I", "I;16", "I;16B")

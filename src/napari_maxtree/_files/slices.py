@@ -12,8 +12,9 @@ import numpy as np
 from .._runtime.units import convert, converts, symbol_of, without_rounding_error
 from .axes import AxisRole, ImageAxis, named_axes, without_flat
 from .axis_order import read_stacked
+from .file_format import FileFormat
 from .formats import format_of, split_name
-from .header import FileFormat, ImageHeader
+from .header import ImageHeader
 from .plugins import PLUGINS, is_image
 
 # A minus that follows a letter or a digit is a hyphen. A longer chain of points is no decimal.

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._runtime.units import convert, converts, dimension_of, symbol_of, without_rounding_error
 from .axes import AxisRole, ImageAxis
-from .header import ImageHeader, import_format_library
+from .file_format import import_format_library
+from .header import ImageHeader
 from .placement import WorldPlacement, is_usable, pixel_sides, shear_warnings, world_column_name
 
 _SPECTRAL_NAMES = ("FREQ", "VEL", "FELO", "WAV", "LAMBDA", "ENER", "CHAN", "SPEC")

@@ -12,7 +12,8 @@ import numpy as np
 import zarr
 
 from . import ome_zarr, pyramid
-from .header import FileFormat, ImageHeader, plain_header
+from .file_format import FileFormat
+from .header import ImageHeader, plain_header
 from .pyramid_level import boxes_of
 from .size_checks import MOST_IMAGES
 

@@ -1,6 +1,6 @@
 """TIFF: plain, ImageJ, OME and GeoTIFF; big or compressed."""
 
-from ..header import FileFormat
+from ..file_format import FileFormat
 from .headers import read_headers
 from .pages import read
 from .writing import write
