@@ -2,13 +2,15 @@
 
 import enum
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from .._runtime.array_types import Shape
 
 
 class AxisRole(enum.Enum):
     SPACE = enum.auto()
     SPECTRUM = enum.auto()  # a tree spans it, but its step is no length
-    NEITHER = enum.auto()  # looped over
+    NEITHER = enum.auto()  # looped over, such as time or channels
 
 
 class ImageAxis(NamedTuple):
@@ -29,10 +31,12 @@ _SYNONYMS = {
 _LETTER_OF = {word.upper(): letter for letter, words in _SYNONYMS.items() for word in words.split()}
 _NEVER_SPACE = {"T", "C", "P", "POSITION", "TILE", "ANGLE", "SCENE", "STOKES", "WELL", "FOV"}
 _NEVER_SPACE |= {"PROFILE"}  # the first axis of an attribute profile
+_OTHER_KNOWN_LETTERS = set("RAHMSUV")  # axes of TIFF and NIfTI that need no remark
+_MOST_UNNAMED_CHANNELS = 4
 
 
-def letter_of(label: Any) -> str:
-    """Return an axis's usual name, or none for the placeholders of tifffile, napari and xarray."""
+def letter_of(label: object) -> str:
+    """Return an axis's usual name, or "" for the placeholders of tifffile, napari and xarray."""
     name = str(label).strip().upper()
     unnamed = name in ("Q", "I") or not name[:1].isalpha() or name.startswith(("AXIS", "DIM"))
     return "" if unnamed else _LETTER_OF.get(name, name)
@@ -43,26 +47,31 @@ def names_a_plane(labels: Sequence[str]) -> bool:
 
 
 def roles_of(labels: Sequence[str]) -> list[AxisRole]:
-    """Beside X and Y, only Z is depth, or an unnamed axis if there is no Z."""
-    letters, plane = [letter_of(label) for label in labels], names_a_plane(labels)
+    """If X and Y are named, only Z is depth, or an unnamed axis if there is no Z."""
+    letters = [letter_of(label) for label in labels]
+    has_plane = names_a_plane(labels)
 
     def role_of(letter: str) -> AxisRole:
         if letter == "E":
             return AxisRole.SPECTRUM
-        in_space = letter in ("X", "Y", "Z") or not plane or not (letter or "Z" in letters)
-        return AxisRole.SPACE if in_space and letter not in _NEVER_SPACE else AxisRole.NEITHER
+        if letter in _NEVER_SPACE:
+            return AxisRole.NEITHER
+        stands_for_z = not letter and "Z" not in letters
+        if letter in ("X", "Y", "Z") or stands_for_z or not has_plane:
+            return AxisRole.SPACE
+        return AxisRole.NEITHER
 
     return [role_of(letter) for letter in letters]
 
 
 def unrecognised_axis_names(labels: Sequence[str]) -> list[str]:
-    """Return those that are looped over only because they are not X, Y or Z."""
-    looped = [
+    """Return the axes that are looped over only because they are not X, Y or Z."""
+    known = _NEVER_SPACE | _OTHER_KNOWN_LETTERS
+    return [
         label
         for label, role in zip(labels, roles_of(labels), strict=True)
-        if role is AxisRole.NEITHER
+        if role is AxisRole.NEITHER and letter_of(label) not in known
     ]
-    return [label for label in looped if letter_of(label) not in _NEVER_SPACE | set("RAHMSUV")]
 
 
 def named_axes(labels: Sequence[str]) -> tuple[ImageAxis, ...]:
@@ -70,7 +79,7 @@ def named_axes(labels: Sequence[str]) -> tuple[ImageAxis, ...]:
 
 
 def without_flat(axes: Sequence[int], shape: Sequence[int]) -> tuple[int, ...]:
-    """An axis of length 1 is no side of a pixel, unless it is needed to make a plane."""
+    """Drop the axes of length 1, as long as two axes remain."""
     kept = list(axes)
     for axis in axes:
         if shape[axis] == 1 and len(kept) > 2:
@@ -79,57 +88,66 @@ def without_flat(axes: Sequence[int], shape: Sequence[int]) -> tuple[int, ...]:
 
 
 def spanned_axes(roles: Sequence[AxisRole]) -> tuple[int, ...]:
-    """With no axis of space, as in a spectrum over time, the last two are the picture."""
-    spanned = tuple(at for at, role in enumerate(roles) if role is not AxisRole.NEITHER)
-    return spanned if AxisRole.SPACE in roles else tuple(range(len(roles)))[-2:]
+    """Return the axes that a tree spans by default."""
+    if AxisRole.SPACE not in roles:  # as in a spectrum over time: the last two are the picture
+        return tuple(range(len(roles)))[-2:]
+    return tuple(at for at, role in enumerate(roles) if role is not AxisRole.NEITHER)
 
 
-def guess_axes(shape: tuple[int, ...], labels: Sequence[str]) -> tuple[int, ...]:
+def guess_axes(shape: Shape, labels: Sequence[str]) -> tuple[int, ...]:
     """Return the axes of a layer that a user most likely wants one tree to span."""
     axes = without_flat(spanned_axes(roles_of(labels)), shape)
     # An unnamed axis of a few planes is channels more often than depth.
-    deep = tuple(at for at in axes if shape[at] > 4 or letter_of(labels[at]))
-    return (deep if len(deep) >= 2 else axes)[-3:]
+    likely = tuple(at for at in axes if shape[at] > _MOST_UNNAMED_CHANNELS or letter_of(labels[at]))
+    return (likely if len(likely) >= 2 else axes)[-3:]
 
 
 def working_order(axes: Sequence[ImageAxis], shape: Sequence[int]) -> tuple[int, ...]:
-    """Return the order that ends in a plane in space, with X last. A good order stays."""
+    """Return the order of axes that we work in: it ends in a plane in space, with X last.
+
+    The file's own order stays if it is such an order.
+    """
     letters = [letter_of(axis.name) for axis in axes]
-    everything = range(len(axes))
-    spanned = sorted(
-        spanned_axes([axis.role for axis in axes]),
-        key=lambda at: (axes[at].role is AxisRole.SPACE, "ZYX".find(letters[at] or "?")),
-    )
+    file_order = list(range(len(axes)))
+
+    def rank(at: int) -> tuple[bool, int]:
+        """A spectrum comes first, then other axes of space, then Z, Y and X."""
+        return axes[at].role is AxisRole.SPACE, "ZYX".find(letters[at] or "?")
+
+    spanned = sorted(spanned_axes([axis.role for axis in axes]), key=rank)
     plane = list(without_flat(spanned, shape)[-2:])
     spanned = [at for at in spanned if at not in plane] + plane
-    if spanned == sorted(spanned) and plane == list(everything[-len(plane) :]):
-        return tuple(everything)
-    looped = sorted(set(everything) - set(spanned), key=lambda at: (letters[at] != "T", at))
+    if spanned == sorted(spanned) and plane == file_order[-len(plane) :]:
+        return tuple(file_order)
+    looped = [at for at in file_order if at not in spanned]
+    looped.sort(key=lambda at: letters[at] != "T")  # time comes first
     return (*looped, *spanned)
 
 
 def _position_of(name: str, labels: Sequence[str]) -> int | None:
-    letters, wanted = [letter_of(label) for label in labels], letter_of(name)
+    """Find an axis by its name. Unnamed axes stand in for X, Y and Z, counted from the last."""
+    letters = [letter_of(label) for label in labels]
+    wanted = letter_of(name)
     if wanted in letters:
         return letters.index(wanted)
     unnamed = [at for at, letter in enumerate(letters) if not letter]
     missing = [letter for letter in "XYZ" if letter not in letters]
     # In an array of more axes than those of space, nothing tells depth from time or channel.
-    if wanted not in missing or (wanted == "Z" and len(unnamed) != len(missing)):
+    if wanted == "Z" and len(unnamed) != len(missing):
         return None
     return dict(zip(missing, reversed(unnamed), strict=False)).get(wanted)
 
 
 def positions_in(
-    labels: Sequence[str], axes: Sequence[Any] | None, names: Sequence[str] | None
+    labels: Sequence[str], axes: Sequence[int | str] | None, names: Sequence[str] | None
 ) -> tuple[int, ...] | None:
     """Return where a recipe's ``axes`` and ``axis_names`` lie in an image with these labels."""
     if axes is None:
         return None
     if isinstance(axes[0], str):
-        names = axes
+        names = [str(axis) for axis in axes]
     elif not names or not any(map(letter_of, labels)):
-        return tuple(axes)
+        return tuple(map(int, axes))
     found = [_position_of(name, labels) for name in names]
     if None in found:
         own = ", ".join(label or "unnamed" for label in labels)

@@ -3,10 +3,11 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from .axis_order import Index
 from .file_format import FileFormat
 from .formats import format_of
 from .header import ImageHeader
@@ -26,28 +27,40 @@ def _errors_naming_file(path: Path) -> Iterator[None]:
 
 
 class ImageFile:
-    """It gives true values, in the file's order of axes. It holds nothing open, and pickles."""
+    """A lazy array of an image's true values, in the file's order of axes.
 
-    def __init__(self, path: Path, kind: FileFormat, header: ImageHeader) -> None:
-        self.path, self.format, self.header = path, kind, header
-        self.shape = header.shape + (3,) * header.rgb
-        self.dtype, self.ndim = header.dtype, len(self.shape)
+    It keeps no file open, so it can be pickled.
+    """
+
+    def __init__(self, path: Path, file_format: FileFormat, header: ImageHeader) -> None:
+        self.path = path
+        self.format = file_format
+        self.header = header
+        self.shape = header.shape_with_colours
+        self.dtype = header.dtype
+        self.ndim = len(self.shape)
         self.masked = header.encoding.no_data is not None
 
     @property
     def levels(self) -> list["ImageFile"]:
         return [self, *(ImageFile(self.path, self.format, each) for each in self.header.coarser)]
 
-    def __getitem__(self, index: Any) -> np.ndarray:
-        header, index = self.header, index if isinstance(index, tuple) else (index,)
-        own, colours = index[: len(header.shape)], index[len(header.shape) :]
+    def __getitem__(self, index: Index | int | slice) -> np.ndarray:
+        header = self.header
+        index = index if isinstance(index, tuple) else (index,)
+        pixel_index = index[: len(header.shape)]
+        colour_index = index[len(header.shape) :]
+        if all(part == slice(None) for part in pixel_index):
+            pixel_index = ()  # how a format's reader is asked for the whole image
         with _errors_naming_file(self.path):
-            whole = all(part == slice(None) for part in own)
-            stored = np.asarray(self.format.read(self.path, header, () if whole else own))
+            stored = np.asarray(self.format.read(self.path, header, pixel_index))
             pixels = header.encoding.decode(stored.astype(header.encoding.stored, copy=False))
-        return pixels[..., :3][(..., *colours)] if header.rgb else pixels
+        if not header.rgb:
+            return pixels
+        without_alpha = pixels[..., :3]
+        return without_alpha[(..., *colour_index)]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[()], dtype)
 
 
@@ -56,11 +69,11 @@ def open_images(path: Path) -> list[ImageFile]:
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     path = path.absolute()  # a worker may have another working folder
-    kind = format_of(path) or (SLICES if path.is_dir() else PLUGINS)
+    file_format = format_of(path) or (SLICES if path.is_dir() else PLUGINS)
     with _errors_naming_file(path):
-        headers = kind.read_headers(path)
+        headers = file_format.read_headers(path)
         if not headers:
             raise ValueError("it holds no image.")
         for header in headers:
             check_image_size(header)
-    return [ImageFile(path, kind, header) for header in headers]
+    return [ImageFile(path, file_format, header) for header in headers]

@@ -1,47 +1,53 @@
-"""Placing a frame's table in its image: by the axes' names, and in the world."""
+"""The columns that say where a frame's objects lie: along the named axes, and in the world."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._outputs.measurements import with_frame_columns
 from .axes import letter_of
+from .placement import Coordinates
 
-_LETTERS_FROM_LAST_AXIS = "xyzt"  # as attributes count a tree's axes
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LETTERS_FROM_LAST_AXIS = "xyzt"  # as attributes name a tree's axes
 
 
-def _centroid_indices(table: Any, frame: tuple[int | None, ...], spacing: Any) -> np.ndarray:
+def _centroid_indices(
+    table: pd.DataFrame, frame: tuple[int | None, ...], spacing: Sequence[float] | None
+) -> np.ndarray:
     """Return the objects' centroids, as indices along all of the image's axes."""
-    centres = np.tile(np.array([place or 0 for place in frame], float), (len(table), 1))
-    spanned = [at for at, place in enumerate(frame) if place is None]
-    for name, at, side in zip(
-        _LETTERS_FROM_LAST_AXIS, spanned[::-1], (spacing or [1] * 4)[::-1], strict=False
-    ):
-        centres[:, at] = table[f"centroid_{name}"] / side
-    return centres
+    centroids = np.tile(np.array([position or 0 for position in frame], float), (len(table), 1))
+    spanned = [at for at, position in enumerate(frame) if position is None]
+    sides = spacing or [1] * len(spanned)
+    for letter, at, side in zip(_LETTERS_FROM_LAST_AXIS, spanned[::-1], sides[::-1], strict=False):
+        centroids[:, at] = table[f"centroid_{letter}"] / side
+    return centroids
 
 
-def _with_columns_named_by_axis(table: Any, letters: list[str]) -> Any:
-    """In a plane across the slices, the second last axis is not Y."""
+def _with_columns_named_by_axis(table: pd.DataFrame, letters: list[str]) -> pd.DataFrame:
+    """Attributes call the second last axis y, but in a plane across the slices it is Z."""
     if not set(letters) <= {"X", "Y", "Z"}:
         return table
-    pairs = list(zip(_LETTERS_FROM_LAST_AXIS, reversed(letters), strict=False))
     names = {
-        f"{what}_{old}": f"{what}_{new.lower()}"
-        for old, new in pairs
-        for what in ("box", "centroid")
+        f"{attribute}_{old}": f"{attribute}_{new.lower()}"
+        for old, new in zip(_LETTERS_FROM_LAST_AXIS, reversed(letters), strict=False)
+        for attribute in ("box", "centroid")
     }
     return table.rename(columns=names)
 
 
 def with_position_columns(
-    table: Any,
+    table: pd.DataFrame,
     frame: tuple[int | None, ...],
     labels: Sequence[str],
-    spacing: Any,
-    world: Callable[[np.ndarray], dict[str, np.ndarray]] | None,
-) -> Any:
+    spacing: Sequence[float] | None,
+    world: Coordinates | None,
+) -> pd.DataFrame:
     """``world`` takes indices in the order of ``labels``. Its columns go last."""
     if world is not None:
         table = table.assign(**world(_centroid_indices(table, frame, spacing)))

@@ -1,57 +1,61 @@
-"""What a file's stored values stand for. Trees are built on that."""
+"""How a file's stored values map to true values, which are what trees are built on."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 _EXACT_IN_FLOAT32 = 2**22  # steps, with room for rounding
+_TEXT_ROUNDING = 1e-6  # relative; how far beyond a dtype's range a value read from text may lie
 
 
 def dtype_holds(dtype: np.dtype, value: float) -> bool:
     if dtype.kind == "f":
-        return not np.isfinite(value) or abs(value) <= float(np.finfo(dtype).max) * (1 + 1e-6)
-    whole = dtype.kind in "iu" and float(value).is_integer()
-    return whole and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
+        largest = float(np.finfo(dtype).max) * (1 + _TEXT_ROUNDING)
+        return not np.isfinite(value) or abs(value) <= largest
+    is_whole = dtype.kind in "iu" and float(value).is_integer()
+    return is_whole and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
 
 
-def _no_data_as(dtype: np.dtype, value: float) -> Any:
-    """Text rounds the lowest float32, a usual mark for no data, to just beyond it."""
-    most = float(np.finfo(dtype).max) if dtype.kind == "f" and np.isfinite(value) else np.inf
-    return dtype.type(min(max(value, -most), most))
+def _no_data_as(dtype: np.dtype, mark: float) -> np.generic:
+    """Clip it: text rounds the lowest float32, a usual mark for no data, to just beyond it."""
+    if dtype.kind == "f" and np.isfinite(mark):
+        largest = float(np.finfo(dtype).max)
+        mark = min(max(mark, -largest), largest)
+    return dtype.type(mark)
 
 
 @dataclass(frozen=True, eq=False)
 class ValueEncoding:
-    """At most one of ``black_value``, ``line`` and ``lookup_table`` is given."""
+    """The map between stored and true values: an inversion, a line, a lookup table, or none."""
 
     stored: np.dtype
-    black_value: float | None = None  # the stored value that is black, where 0 is white
+    black_value: float | None = None  # if 0 is white: the stored value that is black
     line: tuple[float, float] | None = None  # offset and factor
-    lookup_table: np.ndarray | None = None  # a value or a colour for each stored one
-    no_data: float | None = None  # as stored
+    lookup_table: np.ndarray | None = None  # a value or a colour for each stored value
+    no_data: float | None = None  # the stored value that marks a pixel without data
 
     @property
     def is_plain(self) -> bool:
-        return all(
-            part is None for part in (self.black_value, self.line, self.lookup_table, self.no_data)
-        )
+        """Whether the stored values are the true ones."""
+        parts = (self.black_value, self.line, self.lookup_table, self.no_data)
+        return all(part is None for part in parts)
 
     @property
     def dtype(self) -> np.dtype:
-        """That of the true values: the smallest that tells them all apart."""
+        """The dtype of the true values: the smallest that tells them all apart."""
         if self.lookup_table is not None:
             return self.lookup_table.dtype
         if self.line is None or self.stored.kind not in "iu":
             return self.stored
         offset, factor = self.line
-        ends = [
-            offset + factor * end for end in (np.iinfo(self.stored).min, np.iinfo(self.stored).max)
-        ]
-        for name in ("u1", "u2", "i2", "i4") if float(factor).is_integer() else ():
-            if all(dtype_holds(np.dtype(name), end) for end in ends):
-                return np.dtype(name)
-        return np.dtype("f4" if max(map(abs, ends)) < abs(factor) * _EXACT_IN_FLOAT32 else "f8")
+        limits = np.iinfo(self.stored)
+        ends = [offset + factor * limits.min, offset + factor * limits.max]
+        if float(factor).is_integer():
+            for name in ("uint8", "uint16", "int16", "int32"):
+                if all(dtype_holds(np.dtype(name), end) for end in ends):
+                    return np.dtype(name)
+        fits_float32 = max(map(abs, ends)) < abs(factor) * _EXACT_IN_FLOAT32
+        return np.dtype("float32" if fits_float32 else "float64")
 
     def _inverted(self, values: np.ndarray) -> np.ndarray:
         return ~values if values.dtype.kind == "b" else values.dtype.type(self.black_value) - values
@@ -62,13 +66,14 @@ class ValueEncoding:
         if self.black_value is not None:
             values = self._inverted(stored)
         elif self.line is not None:
-            values = (self.line[0] + np.float64(self.line[1]) * stored).astype(self.dtype)
+            offset, factor = self.line
+            values = (offset + np.float64(factor) * stored).astype(self.dtype)
         elif self.lookup_table is not None:
             values = self.lookup_table[stored.astype(np.uint8) if stored.dtype == bool else stored]
         if self.no_data is None:
             return values
         absent = stored == _no_data_as(self.stored, self.no_data)
-        if np.ndim(values) > stored.ndim:
+        if np.ndim(values) > stored.ndim:  # the lookup table gave colours
             absent = np.repeat(absent[..., None], values.shape[-1], -1)
         return np.ma.MaskedArray(values, absent)
 
@@ -77,12 +82,12 @@ class ValueEncoding:
         if self.black_value is not None:
             stored = self._inverted(stored)
         elif self.line is not None:
-            stored = (
-                ((stored - np.float64(self.line[0])) / self.line[1]).round().astype(self.stored)
-            )
+            offset, factor = self.line
+            stored = ((stored - np.float64(offset)) / factor).round().astype(self.stored)
         if self.no_data is None:
             return stored
-        mark, absent = _no_data_as(self.stored, self.no_data), np.ma.getmaskarray(values)
+        mark = _no_data_as(self.stored, self.no_data)
+        absent = np.ma.getmaskarray(values)
         if ((stored == mark) & ~absent).any():
             raise ValueError(
                 f"Its result has the value {mark}, which marks no data in it. "
@@ -91,17 +96,19 @@ class ValueEncoding:
         return np.where(absent, mark, stored)
 
     def of_result(self, dtype: np.dtype, keeps_levels: bool, has_objects: bool) -> "ValueEncoding":
-        """Levels are stored as the input's were, where that loses nothing. All else is plain."""
-        if (
-            keeps_levels
-            and self.lookup_table is None
-            and (self.line is None or self.stored.kind != "f")
-        ):
+        """Store grey levels as the input did, where that loses nothing, and all else plainly."""
+        scales_floats = self.line is not None and self.stored.kind == "f"
+        if keeps_levels and self.lookup_table is None and not scales_floats:
             return self
         if self.no_data is None or has_objects:
             return ValueEncoding(dtype)
         # The mark must be a value that this result cannot have.
-        mark = self.no_data if self.no_data < 0 else np.nan if dtype.kind == "f" else -1
+        if self.no_data < 0:
+            mark = self.no_data
+        elif dtype.kind == "f":
+            mark = np.nan
+        else:
+            mark = -1
         if dtype.kind != "f":
             dtype = np.promote_types(dtype, np.min_scalar_type(int(mark)))
         return ValueEncoding(dtype, no_data=mark)
