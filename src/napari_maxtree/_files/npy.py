@@ -1,10 +1,11 @@
 """NumPy's own format."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from .._runtime.array_types import ReadableArray
+from .axis_order import Index
 from .file_format import FileFormat
 from .header import ImageHeader, plain_header
 
@@ -18,11 +19,12 @@ def _read_headers(path: Path) -> list[ImageHeader]:
     return [plain_header(array.shape, array.dtype)]
 
 
-def _read(path: Path, _header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
+def _read(path: Path, _header: ImageHeader, index: Index) -> np.ndarray:
     return np.array(_memory_map(path)[index])
 
 
-def _write(path: Path, image: Any, _header: ImageHeader) -> None:
+def _write(path: Path, image: ReadableArray, _header: ImageHeader) -> None:
+    """Write plane by plane, since the image may be larger than memory."""
     fields = {"descr": image.dtype.str, "fortran_order": False, "shape": tuple(image.shape)}
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, fields)
