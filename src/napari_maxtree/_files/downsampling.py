@@ -16,7 +16,10 @@ def downsample_by_picking(pixels: np.ndarray, factors: tuple[int, ...]) -> np.nd
 def _group_members(
     pixels: np.ndarray, factors: tuple[int, ...]
 ) -> Iterator[tuple[Box, np.ndarray]]:
-    """Give one pixel of each group at a time, with the part of the result that has such a one."""
+    """Yield the first pixel of every group, then the second, and so on.
+
+    Each comes with the box of the groups that have such a pixel: at an odd side, the last has not.
+    """
     for corner in itertools.product(*map(range, factors)):
         part = downsample_by_picking(pixels[tuple(slice(at, None) for at in corner)], factors)
         yield tuple(map(slice, part.shape)), part
@@ -30,7 +33,7 @@ def _group_sums(pixels: np.ndarray, factors: tuple[int, ...], dtype: type) -> np
 
 
 def _group_means(pixels: np.ndarray, factors: tuple[int, ...], counts: np.ndarray) -> np.ndarray:
-    if pixels.dtype.kind == "b":
+    if pixels.dtype.kind == "b":  # the majority
         return 2 * _group_sums(pixels, factors, np.uint8) >= counts
     if pixels.dtype.kind == "f" and pixels.itemsize >= 8:  # the sum of the largest would overflow
         share = 1 / np.prod(factors)
@@ -41,7 +44,7 @@ def _group_means(pixels: np.ndarray, factors: tuple[int, ...], counts: np.ndarra
             return _group_sums(pixels, factors, np.float64) / counts
     if pixels.itemsize < 8:
         return np.rint(_group_sums(pixels, factors, np.int64) / counts)
-    # Neither a float nor an integer holds these sums, so the two halves go apart.
+    # Neither a float nor an integer holds these sums, so the high and low 32 bits are summed apart.
     wide = pixels.dtype.type
     high, rest = np.divmod(_group_sums(pixels >> 32, factors, wide), counts)
     low = (rest << 32) + _group_sums(pixels & 0xFFFFFFFF, factors, wide)
@@ -53,11 +56,13 @@ def downsample_by_mean(
 ) -> np.ndarray:
     """Return the mean of the pixels that have data. Where none has, NaN or the mark stays."""
     encoding = ValueEncoding(pixels.dtype, no_data=no_data)
-    present = ~np.ma.getmaskarray(encoding.decode(pixels)) & (pixels == pixels)
+    present = ~np.ma.getmaskarray(encoding.decode(pixels)) & (pixels == pixels)  # and not NaN
     counts = _group_sums(present, factors, np.uint8)
     data = pixels if present.all() else np.where(present, pixels, pixels.dtype.type(0))
     means = _group_means(data, factors, np.maximum(counts, 1)).astype(pixels.dtype)
-    if (looks_absent := np.ma.getmaskarray(encoding.decode(means))).any():
+    # A mean that happens to equal the mark gives way to one of its group's own values.
+    looks_absent = np.ma.getmaskarray(encoding.decode(means))
+    if looks_absent.any():
         pairs = zip(_group_members(pixels, factors), _group_members(present, factors), strict=True)
         for (box, part), (_, has_data) in pairs:
             np.copyto(means[box], part, where=looks_absent[box] & has_data)

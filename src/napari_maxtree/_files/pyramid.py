@@ -19,6 +19,8 @@ Tasks = list[Callable[[], None]]
 
 _MOST_PIXELS, _LONGEST_SIDE = 2**26, 4096  # of a result that needs no pyramid
 _COARSEST_SIDE = 512
+# Past this ratio to the finest step, a voxel comes nearer to a cube if the axis is not halved.
+_MOST_STEP_RATIO = math.sqrt(2)
 
 
 def _space_axes(header: ImageHeader) -> list[int]:
@@ -31,21 +33,25 @@ def is_large(header: ImageHeader) -> bool:
 
 
 def _level_factors(header: ImageHeader) -> Iterator[Shape]:
-    """Give each level's factors, 1 or 2, against the level before."""
-    shape, steps = header.shape, np.array([axis.step or 1.0 for axis in header.axes])
-    one_more = bool(header.coarser)
-    while axes := [at for at in _space_axes(header) if shape[at] > 1]:
-        if not one_more and max(shape[at] for at in axes) <= _COARSEST_SIDE:
+    """Yield each level's factors, 1 or 2 along each axis, against the level before."""
+    shape = header.shape
+    steps = np.array(header.steps)
+    needs_level = bool(header.coarser)  # a pyramid's result is a pyramid, however small
+    while True:
+        axes = [at for at in _space_axes(header) if shape[at] > 1]
+        is_small = all(shape[at] <= _COARSEST_SIDE for at in axes)
+        if not axes or (is_small and not needs_level):
             return
-        # Past this ratio, a voxel comes nearer to a cube if the coarse axis waits.
-        caught_up = steps < math.sqrt(2) * steps[axes].min()
-        factors = tuple(2 if at in axes and caught_up[at] else 1 for at in range(len(shape)))
+        is_fine = steps < _MOST_STEP_RATIO * steps[axes].min()
+        factors = tuple(2 if at in axes and is_fine[at] else 1 for at in range(len(shape)))
         yield factors
-        shape, steps, one_more = divide_rounding_up(shape, factors), steps * factors, False
+        shape = divide_rounding_up(shape, factors)
+        steps = steps * factors
+        needs_level = False
 
 
 def _next_level_name(name: str) -> str:
-    """Count on as the finest level's name does: 0, s0, scale0/image."""
+    """Add 1 to the last number in a name such as 0, s0 or scale0/image."""
     following, found = re.subn(r"\d+(?=\D*$)", lambda number: str(int(number[0]) + 1), name)
     return following if found else "1"
 
@@ -74,14 +80,17 @@ def add_levels(
     if multiscale is None or not (header.coarser or is_large(header)):
         return
     store = str(path.absolute())  # a worker may have another working folder
-    group, datasets = zarr.open_group(store, mode="r+"), multiscale["datasets"][:1]
-    finer, total = group[datasets[0]["path"]], np.ones(len(header.shape))
+    group = zarr.open_group(store, mode="r+")
+    datasets = multiscale["datasets"][:1]
+    finer = zarr.open_array(store, path=datasets[0]["path"], mode="r")
+    total = np.ones(len(header.shape))  # the factors against the finest level
     for factors in _level_factors(header):
         level = create_level(group, _next_level_name(finer.path), finer, factors)
         run(level_tasks(store, finer, level, factors, _downsampler(header, factors)))
-        finer, total = level, total * factors
+        finer = level
+        total = total * factors
         # A mean lies amid its pixels, but a label where the first of them does.
-        offset = (total - 1) / 2 * (not header.has_objects)
+        offset = np.zeros_like(total) if header.has_objects else (total - 1) / 2
         datasets.append(ome_zarr.coarser_dataset(multiscale, level.path, total, offset))
     if len(datasets) > 1:  # last, so that no reader meets a level that is half written
         method = "nearest" if header.has_objects else "mean"

@@ -17,7 +17,7 @@ Downsample = Callable[[np.ndarray], np.ndarray]
 
 _BLOCK_BYTES = 8 << 20  # that a task writes, and that it reads at once
 _MOST_CHUNKS = 1024  # at once, as each costs memory however small it is
-_PIXELS_AT_ONCE = 1 << 17  # of the result, whose sums are wide
+_PIXELS_AT_ONCE = 1 << 17  # of the result; this bounds the memory for their 64-bit sums
 _COPIED_ATTRIBUTES = ("_ARRAY_DIMENSIONS", "_FillValue", "nodata")
 
 
@@ -30,9 +30,11 @@ def _multiply(shape: Sequence[int], by: Sequence[int]) -> Shape:
 
 
 def _halved_to_fit(shape: Sequence[int], most: int) -> Shape:
+    """Halve the longest side until the shape has at most ``most`` elements."""
     sides = list(shape)
     while math.prod(sides) > max(1, most):
-        sides[sides.index(max(sides))] = -(-max(sides) // 2)
+        longest = sides.index(max(sides))
+        sides[longest] = (sides[longest] + 1) // 2
     return tuple(sides)
 
 
@@ -43,6 +45,7 @@ def _block_of_pieces(piece: Shape, within: Shape, most: int) -> Shape:
 
 
 def boxes_of(shape: Shape, piece: Shape) -> Iterator[Box]:
+    """Tile an array with boxes of the shape ``piece``."""
     spans = (
         [slice(at, min(at + step, side)) for at in range(0, side, step)]
         for side, step in zip(shape, piece, strict=True)
@@ -51,6 +54,7 @@ def boxes_of(shape: Shape, piece: Shape) -> Iterator[Box]:
 
 
 def _box_in_finer(box: Box, factors: Shape, within: Box | None = None) -> Box:
+    """Return the pixels that ``box`` is made from. It counts from the corner of ``within``."""
     starts = [span.start for span in within] if within else [0] * len(box)
     return tuple(
         slice((start + span.start) * factor, (start + span.stop) * factor)
@@ -58,9 +62,10 @@ def _box_in_finer(box: Box, factors: Shape, within: Box | None = None) -> Box:
     )
 
 
-def create_level(group: Any, name: str, finer: Any, factors: Shape) -> Any:
+def create_level(group: zarr.Group, name: str, finer: zarr.Array, factors: Shape) -> zarr.Array:
     """Return an empty array stored as ``finer`` is, but in pieces that one task can hold."""
-    shape, most = divide_rounding_up(finer.shape, factors), _BLOCK_BYTES // finer.dtype.itemsize
+    shape = divide_rounding_up(finer.shape, factors)
+    most = _BLOCK_BYTES // finer.dtype.itemsize
     chunks = _halved_to_fit(list(map(min, finer.chunks, shape)), most)
     options: dict[str, Any] = {"chunks": chunks}
     if finer.shards:
@@ -90,18 +95,18 @@ def _fill_block(
     block = np.empty(sides_of(box), level.dtype)
     # Whole chunks are read, since a part of one costs as much to decode.
     most = _BLOCK_BYTES // block.itemsize // math.prod(factors)
-    for part in boxes_of(
-        block.shape, _block_of_pieces(divide_rounding_up(finer.chunks, factors), block.shape, most)
-    ):
-        pixels, halved = np.asarray(finer[_box_in_finer(part, factors, box)]), block[part]
+    read_at_once = _block_of_pieces(divide_rounding_up(finer.chunks, factors), block.shape, most)
+    for part in boxes_of(block.shape, read_at_once):
+        pixels = np.asarray(finer[_box_in_finer(part, factors, box)])
+        halved = block[part]
         for each in boxes_of(halved.shape, _halved_to_fit(halved.shape, _PIXELS_AT_ONCE)):
             halved[each] = downsample(pixels[_box_in_finer(each, factors)])
-        del pixels
+        del pixels  # before the next part is read
     level[box] = block
 
 
 def level_tasks(
-    store: str, finer: Any, level: Any, factors: Shape, downsample: Downsample
+    store: str, finer: zarr.Array, level: zarr.Array, factors: Shape, downsample: Downsample
 ) -> list[Callable[[], None]]:
     """Return tasks that pickle, and of which no two write to one chunk or shard."""
     block = _block_of_pieces(
