@@ -1,142 +1,130 @@
 """From tifffile's series to headers."""
 
-import math
 import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import tifffile
+from tifffile import COMPRESSION, PHOTOMETRIC, PLANARCONFIG, TiffPage, TiffPageSeries
 
-from ..._runtime.units import convert, dimension_of, symbol_of
-from ..axes import AxisRole, letter_of
 from ..header import ImageHeader, plain_header
 from . import geo, imagej, ome
-from .pages import SeriesKey, check_is_complete, colour_axis, open_tiff, page_offsets
+from .pages import (
+    SeriesKey,
+    check_is_complete,
+    colour_axis,
+    contiguous_offset,
+    open_tiff,
+    page_location,
+    page_offsets,
+)
+from .pixel_size import with_pixel_size
 
-Sizes = dict[str, tuple[Any, Any]]
-
-_TAG_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
-_USUAL_DPI = (72, 96, 150, 300, 600)
-_OTHER_DPI = (1, 100, 120, 144, 180, 200, 240, 350, 400, 1200)
-_MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _YCBCR = 0, 1, 2, 3, 6
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)  # their decoder turns YCbCr into RGB
+_GREY_OR_COLOUR = (
+    PHOTOMETRIC.MINISWHITE,
+    PHOTOMETRIC.MINISBLACK,
+    PHOTOMETRIC.RGB,
+    PHOTOMETRIC.YCBCR,
+)
 
 
-def _screen_or_print_dpi(sizes: Sizes, from_tags: bool) -> int:
-    """Converters copy such resolutions into their own notes. Those must match more closely."""
-    sides = [
-        (float(size), symbol_of(unit)) for size, unit in (sizes.get(at, (0, "")) for at in "XY")
-    ]
-    if not all(size > 0 and dimension_of(unit) == "length" for size, unit in sides):
-        return 0
-    usual, slack = (_USUAL_DPI + _OTHER_DPI, 5e-3) if from_tags else (_USUAL_DPI, 5e-4)
-
-    def matches(size: float, unit: str, dpi: int) -> bool:
-        own = 1 / convert(size, unit, "inch")
-        whole_per_cm = from_tags and unit == "cm" and dpi in _USUAL_DPI
-        return math.isclose(own, dpi, rel_tol=slack, abs_tol=2.54 * whole_per_cm * 0.9)
-
-    return next((dpi for dpi in usual if all(matches(*side, dpi) for side in sides)), 0)
+def _with_palette(header: ImageHeader, page: TiffPage) -> ImageHeader:
+    table = np.array(page.colormap).T
+    # TIFF's palettes have 16 bits. Writers put 8-bit colours there as they are, or scaled up.
+    if table.max() < 256:
+        table = table.astype(np.uint8)
+    elif not (table % 256).any() or not (table % 257).any():
+        table = (table >> 8).astype(np.uint8)
+    rgb = bool((table != table[:, :1]).any())
+    encoding = replace(header.encoding, lookup_table=table if rgb else table[:, 0])
+    return replace(header, encoding=encoding, rgb=rgb)
 
 
-def _tag_sizes(page: Any, metadata: dict[str, Any]) -> Sizes:
-    (across, down), unit = page.resolution, _TAG_UNITS.get(page.resolutionunit, "")
-    if not across or not down:
-        return {}
-    return {"X": (1 / across, unit), "Y": (1 / down, unit), "Z": (metadata.get("spacing"), unit)}
-
-
-def _with_pixel_size(
-    header: ImageHeader, page: Any, metadata: dict[str, Any], own: Sizes
-) -> ImageHeader:
-    sizes = imagej.sizes_in(page, metadata)
-    sizes = own if "X" in own else sizes | own
-    if from_tags := "X" not in sizes:
-        sizes = _tag_sizes(page, metadata) | sizes
-    if "Z" not in own and (dpi := _screen_or_print_dpi(sizes, from_tags)):
-        doubt = f"its {dpi} dpi are taken for a screen's or a print's, and not for a pixel size"
-        header = replace(header, size_warnings=(doubt,) * (dpi > 1))
-        sizes = {"T": sizes.get("T", (None, ""))}
-    letters = [letter_of(axis.name) or "Z" * (axis.role is AxisRole.SPACE) for axis in header.axes]
-    places = {letter: at for at, letter in enumerate(letters)}
-    if "Z" not in places and ("Z" in own or "spacing" in metadata):  # for a folder of slices
-        header = replace(header, extras={**header.extras, "depth": sizes.get("Z", (None, ""))})
-    return header.calibrated({places[at]: size for at, size in sizes.items() if at in places})
-
-
-def _with_photometry(header: ImageHeader, page: Any, palette_is_display: bool) -> ImageHeader:
-    encoding, kind = header.encoding, page.photometric
-    if kind == _MIN_IS_WHITE and "PhotometricInterpretation" in page.tags:
-        black_value = {"u": 2**page.bitspersample - 1, "b": 1, "i": -1}.get(encoding.stored.kind, 0)
+def _with_photometry(header: ImageHeader, page: TiffPage, palette_is_display: bool) -> ImageHeader:
+    kind = page.photometric
+    if kind == PHOTOMETRIC.MINISWHITE and "PhotometricInterpretation" in page.tags:
+        black_by_dtype = {"u": 2**page.bitspersample - 1, "b": 1, "i": -1}
+        black_value = black_by_dtype.get(header.encoding.stored.kind, 0)
         header = header.with_remarks("0 is white in it, so its low values count as bright")
-        return replace(header, encoding=replace(encoding, black_value=black_value))
-    if kind == _PALETTE and palette_is_display:
-        return replace(header, extras={**header.extras, "colormap": page.colormap})
-    if kind == _PALETTE:
-        lookup_table = np.array(page.colormap).T
-        if (
-            lookup_table.max() < 256
-            or not (lookup_table % 256).any()
-            or not (lookup_table % 257).any()
-        ):  # 8 bits
-            lookup_table = (lookup_table >> 8 * int(lookup_table.max() > 255)).astype(np.uint8)
-        rgb = bool((lookup_table != lookup_table[:, :1]).any())
-        return replace(
-            header,
-            encoding=replace(encoding, lookup_table=lookup_table if rgb else lookup_table[:, 0]),
-            rgb=rgb,
-        )
-    if kind == _YCBCR and page.compression not in _JPEG_COMPRESSIONS:
+        return replace(header, encoding=replace(header.encoding, black_value=black_value))
+    if kind == PHOTOMETRIC.PALETTE and palette_is_display:
+        return header.with_extras(colormap=page.colormap)
+    if kind == PHOTOMETRIC.PALETTE:
+        return _with_palette(header, page)
+    if kind == PHOTOMETRIC.YCBCR and page.compression not in _JPEG_COMPRESSIONS:
         raise ValueError("its colours are YCbCr without JPEG compression. Save it as RGB.")
-    if header.rgb and page.samplesperpixel > 3 and not all(page.extrasamples):
+    extra_bands_are_alpha = all(page.extrasamples)
+    if header.rgb and page.samplesperpixel > 3 and not extra_bands_are_alpha:
         return header.with_remarks("its bands beyond red, green and blue are not used")
-    if kind not in (_MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _YCBCR):
-        return header.with_remarks(
-            f"its values are {getattr(kind, 'name', kind)}, and are used as stored"
-        )
+    if kind not in _GREY_OR_COLOUR:
+        name = getattr(kind, "name", kind)
+        return header.with_remarks(f"its values are {name}, and are used as stored")
     return header
 
 
-def _header_of(
-    series: Any, key: SeriesKey, metadata: dict[str, Any], image: Any = None
-) -> ImageHeader:
-    """``image`` is the series's element of the OME-XML."""
-    check_is_complete(series)
-    page, colour = series.keyframe, colour_axis(series)
+def _storage_header(series: TiffPageSeries, key: SeriesKey) -> ImageHeader:
+    """Return a header that says how a series is stored, with no calibration."""
+    page = series.keyframe
+    colour = colour_axis(series)
+    rgb = colour is not None
     shape = tuple(side for axis, side in enumerate(series.shape) if axis != colour)
-    labels = series.axes.replace(
-        "S", "" if colour is not None else "S" if "C" in series.axes else "C"
-    )
-    flavour = "ome" if image is not None else "imagej" if "ImageJ" in metadata else ""
+    labels = series.axes
+    if rgb:
+        labels = labels.replace("S", "")
+    elif "C" not in labels:  # the samples of a pixel are its channels
+        labels = labels.replace("S", "C")
+    offsets = page_offsets(series)
+    if contiguous_offset(series) is not None:
+        axes_read_whole = 0
+    elif offsets is not None:
+        axes_read_whole = len(page.shape) - 1 if rgb else len(page.shape)
+    else:
+        axes_read_whole = len(shape)
     extras = {
-        "flavour": flavour,
-        "compressed": page.compression != 1,
+        "compressed": page.compression != COMPRESSION.NONE,
         "resolution": (page.resolution, page.resolutionunit),
         "orientation": page.tags.valueof("Orientation"),
     }
-    if colour is None and page.samplesperpixel > 1:
-        extras["bands"] = "contig" if page.planarconfig == 1 else "separate"
-    places = page_offsets(series)
-    mapped = not series.is_multifile and series.dataoffset is not None
-    header = replace(
-        plain_header(shape, series.dtype, labels, rgb=colour is not None, extras=extras),
-        key=key._replace(pages=places),
+    if not rgb and page.samplesperpixel > 1:
+        extras["bands"] = "contig" if page.planarconfig == PLANARCONFIG.CONTIG else "separate"
+    return plain_header(
+        shape,
+        series.dtype,
+        labels,
+        rgb=rgb,
         name=series.name or str(key.number),
-        axes_read_whole=0
-        if mapped
-        else len(page.shape) - (colour is not None)
-        if places
-        else len(shape),
+        key=key._replace(pages=offsets),
+        axes_read_whole=axes_read_whole,
+        extras=extras,
     )
-    header = _with_photometry(header, page, bool(flavour))
+
+
+def _header_of(
+    series: TiffPageSeries,
+    key: SeriesKey,
+    metadata: imagej.Metadata,
+    ome_image: Element | None = None,
+) -> ImageHeader:
+    check_is_complete(series)
+    page = series.keyframe
+    if ome_image is not None:
+        flavour = "ome"
+    elif "ImageJ" in metadata:
+        flavour = "imagej"
+    else:
+        flavour = ""
+    header = _storage_header(series, key).with_extras(flavour=flavour)
+    header = _with_photometry(header, page, palette_is_display=bool(flavour))
     if not geo.is_georeferenced(page):
-        header = _with_pixel_size(
-            header, page, metadata, {} if image is None else ome.sizes_in(image)
-        )
-    header = geo.with_geotiff_metadata(imagej.with_imagej_metadata(header, metadata), page)
-    return header if image is None else ome.with_ome_metadata(header, image)
+        ome_sizes = {} if ome_image is None else ome.sizes_in(ome_image)
+        header = with_pixel_size(header, page, metadata, ome_sizes)
+    header = imagej.with_imagej_metadata(header, metadata)
+    header = geo.with_geotiff_metadata(header, page)
+    return header if ome_image is None else ome.with_ome_metadata(header, ome_image)
 
 
 def _ome_headers(path: Path, xml: str) -> list[ImageHeader]:
@@ -151,57 +139,61 @@ def _ome_headers(path: Path, xml: str) -> list[ImageHeader]:
         headers = []
         for number, (series, image) in enumerate(zip(file.series, images, strict=True)):
             key = SeriesKey({"omexml": ome.xml_of(root, [image]), **options}, 0)
-            first: Any = series.pages[0]
-            identity = os.path.realpath(first.parent.filehandle.path), first.offset
-            header = replace(
-                _header_of(series, key, file.imagej_metadata or {}, image), identity=identity
-            )
-            headers.append(replace(header, name=image.get("Name") or str(number)))
+            first_file, first_offset = page_location(series.pages[0])
+            identity = (os.path.realpath(first_file), first_offset)
+            header = _header_of(series, key, file.imagej_metadata or {}, image)
+            name = image.get("Name") or str(number)
+            headers.append(replace(header, identity=identity, name=name))
         return headers
 
 
-def _is_appended_stack(file: Any) -> bool:
+def _is_appended_stack(file: tifffile.TiffFile) -> bool:
     """Each slice that is appended on its own says that it is the whole image."""
     forms = {(each.shape, each.dtype, len(each)) for each in file.series}
     one_page_each = len(forms) == 1 and file.series[0].shape == file.pages.first.shape
     return file.series[0].kind == "shaped" and len(file.series) > 1 and one_page_each
 
 
-def _plain_headers(path: Path, shared_notes: Any = None, **options: Any) -> list[ImageHeader]:
+def _remarks_on_unused_pages(file: tifffile.TiffFile, first: ImageHeader) -> list[str]:
+    remarks = []
+    coarser = (level for series in file.series for level in series.levels[1:])
+    if any(not level.keyframe.is_reduced for level in coarser):
+        remarks.append("its smaller pages are taken for a pyramid, and left out")
+    has_mask = any(series.keyframe.is_mask for series in file.series)
+    has_alpha = any(file.pages.first.extrasamples)
+    is_colour_picture = first.rgb and "geo" not in first.extras
+    if has_mask or (has_alpha and not is_colour_picture):
+        remarks.append("its mask or alpha band is not applied")
+    return remarks
+
+
+def _plain_headers(
+    path: Path, shared_metadata: imagej.Metadata | None = None, **options: Any
+) -> list[ImageHeader]:
     with open_tiff(path, **options) as file:
-        own_notes = dict(enumerate(file.shaped_metadata or ()))
+        by_series = dict(enumerate(file.shaped_metadata or ()))
         if _is_appended_stack(file):
-            return _plain_headers(path, own_notes[0], **options, is_shaped=False)
-        metadata = file.imagej_metadata or shared_notes
-        pages = [(at, each, each.keyframe) for at, each in enumerate(file.series)]
+            return _plain_headers(path, by_series[0], **options, is_shaped=False)
+        shared_metadata = file.imagej_metadata or shared_metadata
         headers = [
-            _header_of(series, SeriesKey(options, at), metadata or own_notes.get(at, {}))
-            for at, series, page in pages
-            if not at or not (page.is_reduced or page.is_mask)
+            _header_of(series, SeriesKey(options, at), shared_metadata or by_series.get(at, {}))
+            for at, series in enumerate(file.series)
+            if at == 0 or not (series.keyframe.is_reduced or series.keyframe.is_mask)
         ]
-        if any(not level.keyframe.is_reduced for each in file.series for level in each.levels[1:]):
-            headers[0] = headers[0].with_remarks(
-                "its smaller pages are taken for a pyramid, and left out"
-            )
-        if any(page.is_mask for _, _, page in pages) or (
-            ("geo" in headers[0].extras or not headers[0].rgb)
-            and any(file.pages.first.extrasamples)
-        ):
-            headers[0] = headers[0].with_remarks("its mask or alpha band is not applied")
+        headers[0] = headers[0].with_remarks(*_remarks_on_unused_pages(file, headers[0]))
         return headers
 
 
 def read_headers(path: Path) -> list[ImageHeader]:
     with tifffile.TiffFile(path) as file:
         xml = file.ome_metadata if file.pages else None
+    if not xml:
+        return _plain_headers(path)
     try:
-        headers = _ome_headers(path, xml) if xml else []
-    except SyntaxError:  # as which ElementTree reports bad XML
+        headers = _ome_headers(path, xml)
+    except SyntaxError:  # how ElementTree reports bad XML
         headers = []
     if headers:
         return headers
-    unusable = ["its OME-XML does not describe it, and is ignored"] * bool(xml)
-    return [
-        each.with_remarks(*unusable)
-        for each in _plain_headers(path, **{"is_ome": False} if xml else {})
-    ]
+    remark = "its OME-XML does not describe it, and is ignored"
+    return [each.with_remarks(remark) for each in _plain_headers(path, is_ome=False)]

@@ -5,14 +5,17 @@ import itertools
 import logging
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import tifffile
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffPageSeries
 
+from ..._runtime.array_types import Shape
+from ..axis_order import Index
 from ..header import ImageHeader
 from ..size_checks import BEST_DEFLATE_RATIO, check_file_size
 
@@ -20,37 +23,39 @@ _SIGNS_OF_DAMAGE = (
     *("invalid page offset", "invalid offset", "corrupted", "missing", "failed to reshape"),
     *("incorrect strip", "incorrect tile"),
 )
-# By compression: none, LZW, two codes for Deflate, and PackBits.
-_BEST_COMPRESSION_RATIOS = {
-    1: 1,
-    5: 4096,
-    8: BEST_DEFLATE_RATIO,
-    32946: BEST_DEFLATE_RATIO,
-    32773: 128,
+_BEST_COMPRESSION_RATIOS: dict[int, int] = {
+    COMPRESSION.NONE: 1,
+    COMPRESSION.LZW: 4096,
+    COMPRESSION.ADOBE_DEFLATE: BEST_DEFLATE_RATIO,
+    COMPRESSION.DEFLATE: BEST_DEFLATE_RATIO,
+    COMPRESSION.PACKBITS: 128,
 }
-
-_ORDINARY_KINDS = ("ome", "imagej", "shaped", "uniform", "generic")  # tifffile mends no page's tags
+# In series of these kinds tifffile mends no page's tags, so a page can be read on its own.
+_ORDINARY_KINDS = ("ome", "imagej", "shaped", "uniform", "generic")
 
 
 class PageOffsets(NamedTuple):
-    """With these, a frame is read without going through all of a file's pages again."""
+    """Where a series's pages lie, so that a frame is read without going through all pages again."""
 
-    shape: tuple[int, ...]  # the series's, with colours where they are stored
-    leading: int  # how many of its axes count pages
-    colour: int | None
-    places: list[tuple[str, int]]  # each page's file, and its offset
+    shape: Shape  # the series's, with colours where they are stored
+    page_axes: int  # how many of its first axes count pages
+    colour_axis: int | None
+    locations: list[tuple[str, int]]  # each page's file, and its offset in that
 
 
 class SeriesKey(NamedTuple):
+    """How to find a series in its file again."""
+
     options: dict[str, Any]  # for `TiffFile`
     number: int
-    pages: "PageOffsets | None" = None
+    pages: PageOffsets | None = None
 
 
 @contextlib.contextmanager
 def open_tiff(path: Path, **options: Any) -> Iterator[tifffile.TiffFile]:
-    """tifffile only logs that a file is cut short, and goes on with what is left."""
-    damage, thread = [], threading.get_ident()
+    """Raise if the file is damaged. tifffile only logs that, and goes on with what is left."""
+    damage: list[str] = []
+    thread = threading.get_ident()  # the logger also hears of files that other threads open
 
     def note_damage(record: logging.LogRecord) -> bool:
         message = record.getMessage()
@@ -69,81 +74,96 @@ def open_tiff(path: Path, **options: Any) -> Iterator[tifffile.TiffFile]:
         tifffile.logger().removeFilter(note_damage)
 
 
-def colour_axis(series: Any) -> int | None:
-    colours = series.keyframe.photometric in (2, 6) and "S" in series.axes  # RGB or YCbCr
-    return series.axes.index("S") if colours else None
+def colour_axis(series: TiffPageSeries) -> int | None:
+    has_colours = series.keyframe.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+    return series.axes.index("S") if has_colours and "S" in series.axes else None
 
 
-def check_is_complete(series: Any) -> None:
+def contiguous_offset(series: TiffPageSeries) -> int | None:
+    """Return where its pixels start, if they lie in one piece that can be memory-mapped."""
+    return None if series.is_multifile else series.dataoffset
+
+
+def check_is_complete(series: TiffPageSeries) -> None:
     """tifffile would fill in zeros for what a header claims and the file lacks."""
     page = series.keyframe
-    path = Path(page.parent.filehandle.path)
-    if len(page.dataoffsets) < math.prod(page.chunked):
-        check_file_size(path, series.shape, math.inf)
+    check_length = partial(check_file_size, Path(page.parent.filehandle.path), series.shape)
+    lacks_strips_or_tiles = len(page.dataoffsets) < math.prod(page.chunked)
+    if lacks_strips_or_tiles:
+        check_length(math.inf)
     if all(page.databytecounts):  # GDAL leaves empty tiles out
-        ratio = _BEST_COMPRESSION_RATIOS.get(page.compression, math.inf)
-        check_file_size(path, series.shape, page.size * np.min(page.bitspersample) / 8 / ratio)
-    check_file_size(
-        path, series.shape, max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)))
-    )
-    if not series.is_multifile and series.dataoffset is not None:
-        check_file_size(path, series.shape, series.dataoffset + series.nbytes)
+        page_bytes = page.size * np.min(page.bitspersample) / 8
+        check_length(page_bytes / _BEST_COMPRESSION_RATIOS.get(page.compression, math.inf))
+    segments = zip(page.dataoffsets, page.databytecounts, strict=False)
+    check_length(max(start + length for start, length in segments))
+    offset = contiguous_offset(series)
+    if offset is not None:
+        check_length(offset + series.nbytes)
 
 
-def page_offsets(series: Any) -> PageOffsets | None:
-    counts = [math.prod(series.shape[:at]) for at in range(series.ndim + 1)]
-    contiguous = not series.is_multifile and series.dataoffset is not None
-    if (
-        contiguous
-        or len(series) == 1
-        or len(series) not in counts
-        or series.kind not in _ORDINARY_KINDS
-    ):
+def page_location(page: tifffile.TiffPage | tifffile.TiffFrame | None) -> tuple[str, int]:
+    """Return a page's file, and its offset in that."""
+    if page is None:
+        raise ValueError("it is truncated or damaged (a page is missing).")
+    return page.parent.filehandle.path, page.offset
+
+
+def page_offsets(series: TiffPageSeries) -> PageOffsets | None:
+    """Return None if reading single pages gains nothing, or is not safe."""
+    if contiguous_offset(series) is not None or len(series) == 1:
         return None
-    places = [(page.parent.filehandle.path, page.offset) for page in series.pages]
-    return PageOffsets(tuple(series.shape), counts.index(len(series)), colour_axis(series), places)
+    page_counts = [math.prod(series.shape[:at]) for at in range(series.ndim + 1)]
+    if len(series) not in page_counts or series.kind not in _ORDINARY_KINDS:
+        return None
+    page_axes = page_counts.index(len(series))
+    locations = [page_location(page) for page in series.pages]
+    return PageOffsets(tuple(series.shape), page_axes, colour_axis(series), locations)
 
 
-def _read_pages(pages: PageOffsets, index: tuple[Any, ...]) -> np.ndarray:
-    numbers = np.arange(len(pages.places)).reshape(pages.shape[: pages.leading])[
-        index[: pages.leading]
-    ]
-    chosen, planes = (pages.places[number] for number in np.ravel(numbers)), []
-    for path, places in itertools.groupby(chosen, lambda place: place[0]):
+def _read_pages(pages: PageOffsets, index: Index) -> np.ndarray:
+    stack_shape, page_shape = pages.shape[: pages.page_axes], pages.shape[pages.page_axes :]
+    stack_index, page_index = index[: pages.page_axes], index[pages.page_axes :]
+    numbers = np.arange(len(pages.locations)).reshape(stack_shape)[stack_index]
+    chosen = (pages.locations[number] for number in np.ravel(numbers))
+    planes = []
+    for path, locations in itertools.groupby(chosen, lambda location: location[0]):
         with tifffile.TiffFile(path, is_ome=False) as file:
-            for _, offset in places:
+            for _, offset in locations:
                 file.filehandle.seek(offset)
-                page = tifffile.TiffPage(file, 0).asarray().reshape(pages.shape[pages.leading :])
-                planes.append(np.array(page[index[pages.leading :]]))
+                page = tifffile.TiffPage(file, 0).asarray().reshape(page_shape)
+                planes.append(np.array(page[page_index]))
     return np.stack(planes).reshape(*np.shape(numbers), *planes[0].shape)
 
 
-def _read_series(series: Any, index: tuple[Any, ...]) -> np.ndarray:
-    if not index or series.is_multifile or series.dataoffset is None:
+def _read_series(series: TiffPageSeries, index: Index) -> np.ndarray:
+    offset = contiguous_offset(series) if index else None
+    if offset is None:
         return series.asarray()[index]
-    holder = series.keyframe.parent
-    dtype = series.dtype.newbyteorder(holder.byteorder)
-    mapped = np.memmap(holder.filehandle.path, dtype, "r", series.dataoffset, series.shape)
+    file = series.keyframe.parent
+    dtype = series.dtype.newbyteorder(file.byteorder)
+    mapped = np.memmap(file.filehandle.path, dtype, "r", offset, series.shape)
     return np.array(mapped[index], series.dtype)
 
 
 def _read_with_colours_last(
-    read: Any, colour: int | None, ndim: int, index: tuple[Any, ...]
+    read: Callable[[Index], np.ndarray], colour: int | None, ndim: int, index: Index
 ) -> np.ndarray:
+    """``colour`` is the stored axis of the colours, which ``index`` leaves out."""
     if colour is None or colour == ndim - 1:
         return read(index)
     index += (slice(None),) * (ndim - 1 - len(index))
     pixels = read((*index[:colour], slice(None), *index[colour:]))
-    return np.moveaxis(pixels, sum(isinstance(part, slice) for part in index[:colour]), -1)
+    axes_before_colour = sum(isinstance(part, slice) for part in index[:colour])
+    return np.moveaxis(pixels, axes_before_colour, -1)
 
 
-def read(path: Path, header: ImageHeader, index: tuple[Any, ...]) -> np.ndarray:
-    if index and (pages := header.key.pages) is not None:
-        return _read_with_colours_last(
-            partial(_read_pages, pages), pages.colour, len(pages.shape), index
-        )
-    with open_tiff(path, **header.key.options) as file:
-        series = file.series[header.key.number]
-        return _read_with_colours_last(
-            partial(_read_series, series), colour_axis(series), series.ndim, index
-        )
+def read(path: Path, header: ImageHeader, index: Index) -> np.ndarray:
+    key: SeriesKey = header.key
+    if index and key.pages is not None:
+        read_pages = partial(_read_pages, key.pages)
+        ndim = len(key.pages.shape)
+        return _read_with_colours_last(read_pages, key.pages.colour_axis, ndim, index)
+    with open_tiff(path, **key.options) as file:
+        series = file.series[key.number]
+        read_series = partial(_read_series, series)
+        return _read_with_colours_last(read_series, colour_axis(series), series.ndim, index)
