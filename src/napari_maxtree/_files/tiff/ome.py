@@ -1,44 +1,29 @@
 """OME-XML: which images a file has a part in, what it says of each, and what to write."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import tifffile
 
 from ..._runtime.units import convert, dimension_of
-from ..header import ImageChannel, ImageHeader
+from ..header import ImageChannel, ImageHeader, ValueAndUnit
 from ..size_checks import MOST_FRAMES
 
 DTYPES = ("uint8", "uint16", "int16", "float32", "int8", "int32", "uint32", "float64")
-_SAME_UNITS = (
-    "pm",
-    "Å",
-    "nm",
-    "µm",
-    "mm",
-    "cm",
-    "m",
-    "km",
-    "ft",
-    "ns",
-    "µs",
-    "ms",
-    "s",
-    "min",
-    "h",
-)
-_OME_UNITS = {unit: unit for unit in _SAME_UNITS} | {"inch": "in", "": "reference frame"}
+_NO_UNIT = "reference frame"
+_LENGTH_UNITS = ("pm", "Å", "nm", "µm", "mm", "cm", "m", "km", "ft")
+_TIME_UNITS = ("ns", "µs", "ms", "s", "min", "h")
+_OME_UNITS = {unit: unit for unit in _LENGTH_UNITS + _TIME_UNITS} | {"inch": "in", "": _NO_UNIT}
 _STEP_ATTRIBUTES = {"T": "TimeIncrement", **{letter: f"PhysicalSize{letter}" for letter in "ZYX"}}
 
 
 def _root_of(path: Path, xml: str) -> Element:
     """In some sets one file has all the XML, and the others only point to it."""
     root = ElementTree.fromstring(xml)
-    if (pointer := root.find("{*}BinaryOnly")) is None:
+    pointer = root.find("{*}BinaryOnly")
+    if pointer is None:
         return root
     master = path.with_name(Path(pointer.get("MetadataFile", "")).name)
     if not master.is_file():
@@ -55,7 +40,11 @@ def _drop_references_to_self(root: Element, path: Path) -> None:
     by_id = any(uuid.text == root.get("UUID") for _, uuid in mentions)
     alone = len({uuid.get("FileName") for _, uuid in mentions}) == 1
     for data, uuid in mentions:
-        if uuid.text == root.get("UUID") if by_id else alone or uuid.get("FileName") == path.name:
+        if by_id:
+            is_this_file = uuid.text == root.get("UUID")
+        else:
+            is_this_file = alone or uuid.get("FileName") == path.name
+        if is_this_file:
             data.remove(uuid)
 
 
@@ -64,7 +53,8 @@ def _check_plane_count(image: Element) -> None:
         int(pixels.get(f"Size{at}", 1)) for pixels in image.iterfind("{*}Pixels") for at in "ZCT"
     ]
     counts = [int(data.get("PlaneCount", 1)) for data in image.iterfind(".//{*}TiffData")]
-    if (count := max(math.prod(sizes), *counts)) > MOST_FRAMES:
+    count = max(math.prod(sizes), *counts)
+    if count > MOST_FRAMES:
         raise ValueError(f"its header claims {count:,} planes, and the limit is {MOST_FRAMES:,}.")
 
 
@@ -74,10 +64,15 @@ def own_images(path: Path, xml: str) -> tuple[Element, list[Element]]:
     _drop_references_to_self(root, path)
     images = root.findall("{*}Image")
     root[:] = root.findall("{*}StructuredAnnotations")
-    for metadata in root:  # tifffile reads only those that add axes
-        metadata[:] = [note for note in metadata if note.get("Namespace", "").endswith("modulo")]
+    for annotations in root:  # tifffile reads only those that add axes
+        annotations[:] = [
+            each for each in annotations if each.get("Namespace", "").endswith("modulo")
+        ]
+    # A TiffData that now names no file lies in this one.
     own = [
-        image for image in images if any(not len(data) for data in image.iterfind(".//{*}TiffData"))
+        image
+        for image in images
+        if any(len(data) == 0 for data in image.iterfind(".//{*}TiffData"))
     ]
     for image in own:
         _check_plane_count(image)
@@ -95,14 +90,15 @@ def xml_of(root: Element, images: list[Element]) -> str:
 
 
 def _channel(element: Element) -> ImageChannel:
-    name, packed = element.get("Name") or element.get("Fluor") or "", element.get("Color")
+    name = element.get("Name") or element.get("Fluor") or ""
+    packed = element.get("Color")  # RGBA, as a signed 32-bit integer
     if packed is None:
         return ImageChannel(name)
     red, green, blue, _ = (int(packed) % 2**32).to_bytes(4, "big")
     return ImageChannel(name, (red, green, blue))
 
 
-def sizes_in(image: Element) -> dict[str, tuple[Any, Any]]:
+def sizes_in(image: Element) -> dict[str, ValueAndUnit]:
     fields = image.findall("{*}Pixels")[0].attrib
     return {
         letter: (fields[name], fields.get(f"{name}Unit", "s" if letter == "T" else "µm"))
@@ -118,21 +114,17 @@ def with_ome_metadata(header: ImageHeader, image: Element) -> ImageHeader:
     if not planes or not header.is_calibrated:
         return header
     first = min(planes, key=lambda plane: [int(plane.get(f"The{at}", 0)) for at in "TCZ"]).attrib
-    stage = {
-        letter: (first[f"Position{letter}"], first.get(f"Position{letter}Unit", "reference frame"))
-        for letter in "ZYX"
-        if f"Position{letter}" in first
-    }
-    # Most writers leave the unit out, and mean that of the pixel size.
-    places = {
-        header.labels.index(letter): (
-            place,
-            first.get(f"Position{letter}Unit", header.axis(letter).unit),
-        )
-        for letter, (place, _) in stage.items()
-        if letter in header.labels
-    }
-    return replace(header, extras={**header.extras, "stage": stage}).starting_at(places)
+    stage, positions = {}, {}
+    for letter in "ZYX":
+        name = f"Position{letter}"
+        if name not in first:
+            continue
+        stage[letter] = (first[name], first.get(f"{name}Unit", _NO_UNIT))
+        if letter in header.labels:
+            # Most writers leave the unit out, and mean that of the pixel size.
+            unit = first.get(f"{name}Unit", header.axis(letter).unit)
+            positions[header.labels.index(letter)] = (first[name], unit)
+    return header.with_extras(stage=stage).starting_at(positions)
 
 
 def _in_ome_unit(size: float, unit: str) -> tuple[float, str]:
@@ -143,45 +135,53 @@ def _in_ome_unit(size: float, unit: str) -> tuple[float, str]:
 
 
 def can_store_units(header: ImageHeader) -> bool:
-    return all(not (unit := header.axis(at).unit) or dimension_of(unit) == "length" for at in "ZYX")
+    units = [header.axis(letter).unit for letter in "ZYX"]
+    return all(not unit or dimension_of(unit) == "length" for unit in units)
 
 
-def _stage_positions(header: ImageHeader) -> dict[str, tuple[Any, str]]:
+def _stage_positions(header: ImageHeader) -> dict[str, ValueAndUnit]:
     if header.extras.get("stage") or header.place is None:
         return header.extras.get("stage", {})
-    pairs = zip(header.axes, header.place.origin, strict=True)
-    return {a.name: _in_ome_unit(float(at), a.unit) for a, at in pairs if a.name in ("Z", "Y", "X")}
+    return {
+        axis.name: _in_ome_unit(float(start), axis.unit)
+        for axis, start in zip(header.axes, header.place.origin, strict=True)
+        if axis.name in ("Z", "Y", "X")
+    }
 
 
-def metadata_for(header: ImageHeader, planes: int) -> dict[str, Any]:
-    metadata: dict[str, Any] = {"Name": header.name} if header.name else {}
-    for letter, name in _STEP_ATTRIBUTES.items():
-        _, _, step, unit = header.axis(letter)
-        if step and (letter != "T" or dimension_of(unit) == "time"):
-            metadata[name], metadata[f"{name}Unit"] = _in_ome_unit(step, unit)
-    if header.channels and "bands" not in header.extras:
-        metadata["Channel"] = [
-            ({"Name": name} if name else {})
-            | (
-                {"Color": int.from_bytes(bytes([*colour, 255]), "big", signed=True)}
-                if colour
-                else {}
-            )
-            for name, colour in header.channels
-        ]
-    if positions := _stage_positions(header):
-        metadata["Plane"] = _plane_metadata(header, positions, planes)
-    return metadata
+def _channel_metadata(channel: ImageChannel) -> dict[str, object]:
+    fields: dict[str, object] = {"Name": channel.name} if channel.name else {}
+    if channel.colour:
+        opaque = bytes([*channel.colour, 255])
+        fields["Color"] = int.from_bytes(opaque, "big", signed=True)
+    return fields
 
 
 def _plane_metadata(
-    header: ImageHeader, positions: dict[str, tuple[Any, str]], count: int
-) -> list[Any]:
-    """Z is given only where it is that of the first plane."""
-    first, rest = dict[str, Any](), dict[str, Any]()
-    for letter, (place, unit) in positions.items():
-        fields = {f"Position{letter}": place}
-        fields |= {f"Position{letter}Unit": unit} if unit != "reference frame" else {}
+    header: ImageHeader, positions: dict[str, ValueAndUnit], count: int
+) -> list[dict[str, object]]:
+    """In a stack along Z, only the first plane is given a position along Z."""
+    first: dict[str, object] = {}
+    others: dict[str, object] = {}
+    for letter, (position, unit) in positions.items():
+        fields: dict[str, object] = {f"Position{letter}": position}
+        if unit != _NO_UNIT:
+            fields[f"Position{letter}Unit"] = unit
         first |= fields
-        rest |= {} if letter == "Z" and "Z" in header.labels else fields
-    return [first, *[rest] * (count - 1)]
+        if letter != "Z" or "Z" not in header.labels:
+            others |= fields
+    return [first] + [others] * (count - 1)
+
+
+def metadata_for(header: ImageHeader, plane_count: int) -> dict[str, object]:
+    """Return what tifffile needs to write a result's OME-XML."""
+    metadata: dict[str, object] = {"Name": header.name} if header.name else {}
+    for letter, name in _STEP_ATTRIBUTES.items():
+        axis = header.axis(letter)
+        if axis.step and (letter != "T" or dimension_of(axis.unit) == "time"):
+            metadata[name], metadata[f"{name}Unit"] = _in_ome_unit(axis.step, axis.unit)
+    if header.channels and "bands" not in header.extras:
+        metadata["Channel"] = [_channel_metadata(channel) for channel in header.channels]
+    if positions := _stage_positions(header):
+        metadata["Plane"] = _plane_metadata(header, positions, plane_count)
+    return metadata
