@@ -1,4 +1,4 @@
-"""One table of a whole batch, made from the text of its files' own."""
+"""One table of a whole batch, joined as text from the tables of its files."""
 
 import csv
 import itertools
@@ -29,8 +29,9 @@ def _escape_formula(name: str, guard: str) -> str:
 
 
 def covers_only(path: Path, files: Sequence[str]) -> bool:
-    """Whether this is such a table, and none of its rows would be lost in a new one."""
-    rows, names = _rows(path), {_escape_formula(name, "./") for name in files}
+    """Whether this is a combined table of only these files, so that replacing it loses no row."""
+    rows = _rows(path)
+    names = {_escape_formula(name, "./") for name in files}
     return next(rows, [])[:1] == ["file"] and all(row[0] in names for row in rows if row)
 
 
@@ -42,8 +43,9 @@ def default_table_paths(folder: Path) -> Iterator[Path]:
 def write_combined_table(path: Path, parts: Sequence[FileTable]) -> bool:
     """Return whether all had the same columns. Those that a file lacks stay empty."""
     headings = [next(_rows(part.table), []) for part in parts]
-    own = ["file", "image"] if any(part.image for part in parts) else ["file"]
-    columns = list(dict.fromkeys(itertools.chain(own, *headings)))
+    names_images = any(part.image for part in parts)
+    first_columns = ["file", "image"] if names_images else ["file"]
+    columns = list(dict.fromkeys(itertools.chain(first_columns, *headings)))
     with (
         replacing(path) as partial,
         partial.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
@@ -51,13 +53,9 @@ def write_combined_table(path: Path, parts: Sequence[FileTable]) -> bool:
         writer = csv.DictWriter(file, columns, lineterminator="\n")
         writer.writeheader()
         for part, heading in zip(parts, headings, strict=True):
-            names = dict(
-                zip(
-                    own,
-                    (_escape_formula(part.file, "./"), _escape_formula(part.image, "'")),
-                    strict=False,
-                )
-            )
+            names = {"file": _escape_formula(part.file, "./")}
+            if names_images:
+                names["image"] = _escape_formula(part.image, "'")
             rows = itertools.islice(_rows(part.table), 1, None)
             writer.writerows(dict(zip(heading, row, strict=False)) | names for row in rows)
     return len({frozenset(heading) for heading in headings}) <= 1

@@ -30,7 +30,8 @@ def find_files(paths: Sequence[Path], stack: bool, remark: Notify, fail: Notify)
         found += [path] if stack else images
         if others:
             remark(path, f"passed over {len(others)} entries that are no images{advice}")
-    return list({os.path.realpath(path): path for path in found}.values())
+    without_repeats = {os.path.realpath(path): path for path in found}
+    return list(without_repeats.values())
 
 
 def result_stems(images: Sequence[ImageFile]) -> list[str]:
@@ -41,7 +42,8 @@ def result_stems(images: Sequence[ImageFile]) -> list[str]:
     names = [
         re.sub(r"[^\w-]+", "_", image.header.name).strip("_")[:_LONGEST_NAME] for image in images
     ]
-    if not all(names) or len({name.casefold() for name in names}) < len(names):
+    are_distinct = len({name.casefold() for name in names}) == len(names)
+    if not all(names) or not are_distinct:
         names = [f"{number}_{name}".rstrip("_") for number, name in enumerate(names)]
     stems = [f"{stem}_{name}" for name in names]
     return [stem, *stems[1:]] if images[0].format.first_image_keeps_name else stems

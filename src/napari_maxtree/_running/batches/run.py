@@ -1,4 +1,4 @@
-"""A batch: which files, where to, and what came of each."""
+"""A batch: planning a job for each image, running the jobs, and reporting on them."""
 
 import itertools
 import os
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..._files.image_file import ImageFile, open_images
 from ..._recipes.recipe import Recipe
@@ -16,9 +16,10 @@ from ..._runtime.writing import is_zarr
 from .combined_table import FileTable, covers_only, default_table_paths, write_combined_table
 from .file_job import FileJob
 from .inputs import find_files, result_stems
-from .scheduling import LocalScheduler, in_part
+from .scheduling import LocalScheduler
 
-_SMALL_STACK_BYTES = 1 << 26  # bytes; its frames are not worth a task each
+_SMALL_STACK_BYTES = 1 << 26  # its frames are not worth a task each
+_MOST_NAMES_LISTED = 4
 
 
 @dataclass
@@ -27,7 +28,7 @@ class BatchReport:
     skipped: int = 0
     failures: list[tuple[Path, str]] = field(default_factory=list)
     remarks: list[tuple[Path, str]] = field(default_factory=list)
-    table: Path | None = None  # of all files
+    table: Path | None = None  # the combined table of all files
 
     def remark(self, path: Path, text: str, image: str = "") -> None:
         self.remarks.append((path, f"{image}: {text}" if image else text))
@@ -41,23 +42,34 @@ class BatchOptions(NamedTuple):
     existing: str = "refuse"  # or "overwrite" or "skip": what to do about an output that exists
     spacing: list[float] | None = None
     stack: bool = False  # a folder is one volume
-    table: Path | None = None  # for all files
+    table: Path | None = None  # where the combined table goes
 
 
 def _path_key(path: Path) -> str:
     return os.path.realpath(path).casefold()  # the disk may not tell letter cases apart
 
 
+def _abridged(names: list[str]) -> str:
+    if len(names) > _MOST_NAMES_LISTED:
+        names = [*names[:2], "…", names[-1]]
+    return ", ".join(names)
+
+
 class Batch:
+    """One recipe on many files. Call `plan`, `run` and `write_table`, then read ``report``."""
+
     def __init__(self, recipe: Recipe, options: BatchOptions) -> None:
-        self._recipe, self._options, self.report = recipe, options, BatchReport()
+        self.report = BatchReport()
+        self._recipe = recipe
+        self._options = options
         self._inputs: set[str] = set()
-        self._input_of_output: dict[str, Path] = {}  # each output, and whose it is
-        self._first_file_of: dict[Any, Path] = {}  # each image that lies in several files
+        self._input_of_output: dict[str, Path] = {}
+        self._first_file_of: dict[tuple[str, int], Path] = {}  # of each image over several files
         self._sources: dict[FileJob, tuple[Path, str]] = {}  # a job's file, and its image there
         self._done: set[FileJob] = set()
 
     def plan(self, paths: Sequence[Path]) -> Iterator[FileJob]:
+        """Yield a job for each image that is to be done, and report on the others."""
         report = self.report
         files = find_files(paths, self._options.stack, report.remark, report.fail)
         self._inputs = {_path_key(path) for path in files}
@@ -69,7 +81,7 @@ class Batch:
                 continue
             stems = result_stems(images)
             if len(images) > 1:
-                listed = ", ".join(stems if len(stems) <= 4 else [*stems[:2], "…", stems[-1]])
+                listed = _abridged(stems)
                 report.remark(path, f"it holds {len(images)} images, whose results are {listed}")
             for image, stem in zip(images, stems, strict=True):
                 name = image.header.name if len(images) > 1 else ""
@@ -79,14 +91,15 @@ class Batch:
                     report.fail(path, describe_error(error), name)
 
     def _job_for(self, path: Path, name: str, image: ImageFile, stem: str) -> Iterator[FileJob]:
-        identity, options = image.header.identity, self._options
-        if identity is not None and self._first_file_of.setdefault(identity, path) != path:
-            self.report.remark(
-                path, f"it is a part of the image in {self._first_file_of[identity].name}", name
-            )
-            return
+        options = self._options
+        if image.header.identity is not None:
+            first = self._first_file_of.setdefault(image.header.identity, path)
+            if first != path:
+                self.report.remark(path, f"it is a part of the image in {first.name}", name)
+                return
         job = FileJob(image, options.folder.absolute() / stem, self._recipe, options.spacing)
-        wanted = self._is_wanted(job, path)
+        self._claim_outputs(job, path)
+        wanted = self._should_run(job)
         self._sources[job] = path, name
         if wanted:
             for remark in job.remarks:
@@ -96,42 +109,52 @@ class Batch:
             self.report.skipped += 1
             self._done.add(job)
 
-    def _is_wanted(self, job: FileJob, path: Path) -> bool:
-        claimed, existing = self._input_of_output, self._options.existing
+    def _claim_outputs(self, job: FileJob, path: Path) -> None:
+        """Raise if the job would overwrite an input, or the output of another job."""
         for output in job.outputs:
             if _path_key(output) in self._inputs:
                 raise ValueError(f"Its output {output} is an input. Choose another folder.")
-            if rival := claimed.get(_path_key(output)):
+            if rival := self._input_of_output.get(_path_key(output)):
                 raise ValueError(f"Its output {output.name} is also that of {rival}. Rename one.")
-        claimed |= {_path_key(output): path for output in job.outputs}
+        self._input_of_output |= {_path_key(output): path for output in job.outputs}
+
+    def _should_run(self, job: FileJob) -> bool:
+        """Decide by the outputs that exist already."""
+        existing = self._options.existing
         present = [output for output in job.outputs if output.is_file() or is_zarr(output)]
         if present and existing == "refuse":
             raise ValueError(f"{present[0]} exists already. Use --overwrite or --skip-existing.")
-        if existing == "skip" and present == [job.image_path] != job.outputs:
+        lacks_table = job.table_path is not None and present == [job.image_path]
+        if existing == "skip" and lacks_table:
             raise ValueError(f"{present[0]} exists, but not its table. Use --overwrite.")
         return existing != "skip" or job.image_path not in present
 
     def run(self, jobs: Sequence[FileJob], scheduler: LocalScheduler, progress: Progress) -> None:
         """``progress`` counts files."""
-        whole, in_parts, done = list[FileJob](), list[FileJob](), 0
+        whole: list[FileJob] = []
+        in_parts: list[FileJob] = []
         for job in jobs:
-            one_task = job.frame_count == 1 or job.whole_bytes < _SMALL_STACK_BYTES
-            fits = job.whole_bytes <= scheduler.memory
-            (whole if fits and (one_task or not job.file.header.seekable) else in_parts).append(job)
-        whole.sort(key=lambda job: scheduler.tasks_at_once(job.whole_bytes))
-        for _, alike in itertools.groupby(
-            whole, lambda job: scheduler.tasks_at_once(job.whole_bytes)
-        ):
+            if _runs_whole(job, scheduler.memory):
+                whole.append(job)
+            else:
+                in_parts.append(job)
+
+        def at_once(job: FileJob) -> int:
+            return scheduler.tasks_at_once(job.whole_bytes)
+
+        done = 0
+        for _, alike in itertools.groupby(sorted(whole, key=at_once), at_once):
             group = list(alike)
             task_bytes = max(job.whole_bytes for job in group)
             threads = scheduler.threads_per_task(task_bytes, len(group))
             tasks = [partial(_attempt, job.run_whole, threads) for job in group]
-            outcomes = scheduler.run(tasks, task_bytes, in_part(progress, done, len(group)))
+            outcomes = scheduler.run(tasks, task_bytes, _part_of(progress, done, len(group)))
             for job, outcome in zip(group, outcomes, strict=True):
                 self._record(job, outcome)
             done += len(group)
         for position, job in enumerate(in_parts, done):
-            self._record(job, _attempt(job.run_in_parts, scheduler, in_part(progress, position, 1)))
+            outcome = _attempt(job.run_in_parts, scheduler, _part_of(progress, position, 1))
+            self._record(job, outcome)
             progress(position + 1)
 
     def _record(self, job: FileJob, outcome: str | list[str]) -> None:
@@ -154,25 +177,38 @@ class Batch:
     def write_table(self) -> None:
         """Gather the tables of all images that are done, now or in an earlier run."""
         parts = [
-            FileTable(Path(os.path.abspath(path)).name, name, job.outputs[1])
+            FileTable(Path(os.path.abspath(path)).name, name, job.table_path)
             for job, (path, name) in self._sources.items()
-            if job in self._done and job.outputs[1:]
+            if job in self._done and job.table_path is not None
         ]
-        asked, files = self._options.table, [part.file for part in parts]
-        if not parts or (asked is None and len(self._sources) + len(self.report.failures) < 2):
+        asked = self._options.table
+        has_several_images = len(self._sources) + len(self.report.failures) > 1
+        if not parts or not (asked or has_several_images):
             return
-        names = [asked] if asked else default_table_paths(self._options.folder)
-        if (
-            path := next((each for each in names if self._may_write_table(each, files)), None)
-        ) is None:
+        files = [part.file for part in parts]
+        candidates = [asked] if asked else default_table_paths(self._options.folder)
+        path = next((each for each in candidates if self._may_write_table(each, files)), None)
+        if path is None:
             assert asked is not None
             self.report.fail(asked, "It exists already. Use --overwrite, or another name.")
             return
-        if not write_combined_table(path, parts):
+        same_columns = write_combined_table(path, parts)
+        if not same_columns:
             self.report.remark(
                 path, "the files differ in their axes or units, so some cells are empty"
             )
         self.report.table = path
+
+
+def _runs_whole(job: FileJob, memory: int) -> bool:
+    """Whether a job is one task in memory, rather than a task for each frame or chunk."""
+    is_worth_splitting = job.frame_count != 1 and job.whole_bytes >= _SMALL_STACK_BYTES
+    can_be_split = job.file.header.seekable
+    return job.whole_bytes <= memory and not (is_worth_splitting and can_be_split)
+
+
+def _part_of(progress: Progress, start: float, share: float) -> Progress:
+    return lambda fraction: progress(start + share * fraction)
 
 
 def _attempt(work: Callable[..., list[str]], *arguments: object) -> str | list[str]:
