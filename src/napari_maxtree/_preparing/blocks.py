@@ -36,7 +36,7 @@ def block_medians(image: np.ndarray, sides: Any) -> np.ndarray:
     return np.where(4 * known >= values.shape[-1], medians, np.nan)[..., 0]
 
 
-def from_blocks(values: np.ndarray, sides: Any, box: Box, beyond: float = 0) -> np.ndarray:
+def interpolate_blocks(values: np.ndarray, sides: Any, box: Box, beyond: float = 0) -> np.ndarray:
     """Interpolate between the blocks' centres, and that many blocks ``beyond`` the outer ones."""
     lines = []
     for span, side, count in zip(box, sides, values.shape, strict=True):

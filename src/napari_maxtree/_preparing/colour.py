@@ -8,7 +8,7 @@ from .._runtime.checks import is_dask
 
 CHANNELS = ("luminance", "red", "green", "blue")
 ALL_COLOURS = "all"  # in place of a channel: one tree of them together
-_WEIGHTS = (0.2125, 0.7154, 0.0721)  # ITU-R BT.709, as in scikit-image
+_LUMINANCE_WEIGHTS = (0.2125, 0.7154, 0.0721)  # ITU-R BT.709, as in scikit-image
 
 
 def grey_of(colour: Any, channel: str) -> Any:
@@ -27,7 +27,7 @@ def grey_of(colour: Any, channel: str) -> Any:
     if channel in CHANNELS[1:]:
         return colour[..., CHANNELS.index(channel) - 1]
     grey = np.zeros(colour.shape[:-1])
-    for plane, weight in enumerate(_WEIGHTS):
+    for plane, weight in enumerate(_LUMINANCE_WEIGHTS):
         grey += colour[..., plane] * np.float64(weight)
     return (grey if colour.dtype.kind == "f" else grey.round()).astype(colour.dtype)
 

@@ -85,10 +85,10 @@ def prepare(
         job = context.job
         for done, step in enumerate(bound):
             context.job, context.grid = job.part(done / len(bound), (done + 1) / len(bound)), 0
-            context.stage = done
+            context.step_number = done
             image = step(image, context)
             context.job.report(1)
-        context.job, context.stage = job, len(bound)
+        context.job, context.step_number = job, len(bound)
         return image
 
     with np.errstate(all="ignore"):

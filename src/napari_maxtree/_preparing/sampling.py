@@ -18,7 +18,7 @@ from .noise import places_looked_at, sample_of
 from .step_definition import StepContext
 
 BUSIEST_PART_PIXELS = 1 << 24
-_COPIES_OF_CELLS = 4
+_COARSE_COPIES = 4
 
 
 class _SparseImage(np.lib.mixins.NDArrayOperatorsMixin):
@@ -64,7 +64,7 @@ def ends_of(values: np.ndarray) -> np.ndarray:
     return np.concatenate([ends, ends_of(values[np.isfinite(values)])])
 
 
-def _pixels_in(
+def _sample_of_part(
     part: ImagePart, places: np.ndarray, image: np.ndarray, valid: Any
 ) -> tuple[Any, ...]:
     plane, rows = math.prod(part.shape[1:]), part.core[0]
@@ -77,16 +77,16 @@ def _pixels_in(
     return places[inside], image[index], known, ends_of(core), np.array([core.size])
 
 
-def _sample(values: Any, valid: Any, ends: np.ndarray) -> PixelSample:
+def _make_sample(values: Any, valid: Any, ends: np.ndarray) -> PixelSample:
     return PixelSample(values, valid, ends_of(ends) if ends.size else np.zeros(1, ends.dtype))
 
 
-def _joined(shape: tuple[int, ...], partial_facts: list[Any]) -> PixelSample:
+def _join_samples(shape: tuple[int, ...], partial_facts: list[Any]) -> PixelSample:
     places, values, valid, ends, counts = map(np.concatenate, zip(*partial_facts, strict=True))
     order, count = np.argsort(places), int(counts.sum())
     some = partial(_SparseImage, shape, places[order])
     known = None if count == math.prod(shape) else some(valid[order])
-    return _sample(some(values[order]), known, ends)
+    return _make_sample(some(values[order]), known, ends)
 
 
 def sample_in(context: StepContext, image: np.ndarray) -> PixelSample:
@@ -95,11 +95,11 @@ def sample_in(context: StepContext, image: np.ndarray) -> PixelSample:
         return known
     if (part := context.part) is None:
         values = image if context.valid is None else image[context.valid]
-        return _sample(image, context.valid, ends_of(values))
+        return _make_sample(image, context.valid, ends_of(values))
     return part.fact(
-        ("sample", context.stage),
-        lambda: _pixels_in(part, places_looked_at(context), image, context.valid),
-        partial(_joined, part.shape),
+        ("sample", context.step_number),
+        lambda: _sample_of_part(part, places_looked_at(context), image, context.valid),
+        partial(_join_samples, part.shape),
     )
 
 
@@ -128,7 +128,7 @@ def whole_image_context(context: StepContext) -> StepContext:
     return replace(context, original=sample.values, valid=sample.valid, part=None)
 
 
-def _from_cells(counts: Any, finish: Callable[..., Any], partial_facts: list[Any]) -> Any:
+def _finish_coarse_copy(counts: Any, finish: Callable[..., Any], partial_facts: list[Any]) -> Any:
     return finish(assemble_pieces(counts, partial_facts))
 
 
@@ -142,7 +142,7 @@ def measure_on_coarse_copy(
 ) -> Any:
     """Return what ``finish`` makes of a coarse copy. A part measures the cells that start in it."""
     if part.facts is not None:
-        needed = math.prod(counts.tolist()) * 4 * _COPIES_OF_CELLS
+        needed = math.prod(counts.tolist()) * 4 * _COARSE_COPIES
         check_room(0, needed, f"That is for a step's {name[0]}: make the step wider.")
 
     def partial_fact() -> tuple[Box, np.ndarray] | None:
@@ -153,7 +153,7 @@ def measure_on_coarse_copy(
         pixels = tuple(map(slice, first * sides, np.minimum(last * sides, part.shape)))
         return tuple(map(slice, first, last)), measure(relative_box(part.box, pixels))
 
-    return part.fact(name, partial_fact, partial(_from_cells, counts, finish))
+    return part.fact(name, partial_fact, partial(_finish_coarse_copy, counts, finish))
 
 
 def _busiest_box(whole: StepContext) -> Box:
@@ -173,7 +173,7 @@ def _busiest_box(whole: StepContext) -> Box:
     return tuple(map(slice, start.tolist(), (start + sides).tolist()))
 
 
-def _from_busiest_part(
+def _measure_assembled(
     shape: Any,
     spacing: Any,
     direction: int,
@@ -199,18 +199,18 @@ def measure_on_busiest_part(
     """Measure the original, or of a large one the part that varies most."""
     if context.part is None and context.original.size <= BUSIEST_PART_PIXELS:
         return measure(replace(context))
-    part, pilot = context.place_of(context.original), _busiest_box(whole_image_context(context))
+    part, busiest = context.part_of(context.original), _busiest_box(whole_image_context(context))
 
     def partial_fact() -> tuple[Box, np.ndarray, np.ndarray] | None:
-        if (box := overlap(part.core, pilot)) is None:
+        if (box := overlap(part.core, busiest)) is None:
             return None
         pixels = context.original[index := relative_box(part.box, box)].copy()
         valid = (
             np.ones(pixels.shape, bool) if context.valid is None else context.valid[index].copy()
         )
-        return relative_box(pilot, box), pixels, valid
+        return relative_box(busiest, box), pixels, valid
 
     combine = partial(
-        _from_busiest_part, sides_of(pilot), context.spacing, context.direction, measure
+        _measure_assembled, sides_of(busiest), context.spacing, context.direction, measure
     )
     return part.fact(name, partial_fact, combine)

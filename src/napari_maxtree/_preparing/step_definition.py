@@ -43,7 +43,7 @@ class StepContext:
         default_factory=ComputeOnceCache
     )  # for facts of the original
     part: ImagePart | None = None  # if the arrays are a chunk's
-    stage: int = -1  # the number of the step at work, which tells its facts from others'
+    step_number: int = -1  # the number of the step at work, which tells its facts from others'
     samples: list[Any] = dataclasses.field(default_factory=list)  # see `remember`
 
     @property
@@ -51,7 +51,7 @@ class StepContext:
         """That of the whole image."""
         return (self.part or self.original).shape
 
-    def place_of(self, image: np.ndarray) -> ImagePart:
+    def part_of(self, image: np.ndarray) -> ImagePart:
         return self.part or ImagePart.whole(image.shape)
 
     @property

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._runtime.array_types import Box
 from .._runtime.job import ThreadedJob
-from .blocks import block_means, block_medians, block_sides, fill_from_nearest, from_blocks
-from .blur import REACH, blur
+from .blocks import block_means, block_medians, block_sides, fill_from_nearest, interpolate_blocks
+from .blur import REACH_IN_SIGMAS, blur
 from .noise import finest_axes, pixel_noise, sample_of, step_deviations
 from .sampling import (
     PixelSample,
@@ -20,8 +20,10 @@ from .sampling import (
 )
 from .step_definition import FractionParameter, LengthParameter, StepContext, StepSpec
 
-_LEAST_CELL = 8  # pixels, over which noise is measured
-_CLEAR = 12  # objects this many times the noise need no more than a pixel of smoothing
+_LEAST_NOISE_BLOCK = 8  # pixels, over which noise is measured
+_CLEAR_SIGNAL_TO_NOISE = (
+    12  # objects this many times the noise need no more than a pixel of smoothing
+)
 
 
 def gaussian(
@@ -49,7 +51,7 @@ def denoise(
     """The original decides, so that the noise's own test patch gets the same sigma."""
     name, measure = ("clarity", most), partial(_signal_to_noise, scale=most)
     clarity = context.memo.get(name, lambda: measure_on_busiest_part(context, name, measure))
-    needed = _CLEAR * context.pixel / clarity if clarity else most
+    needed = _CLEAR_SIGNAL_TO_NOISE * context.pixel / clarity if clarity else most
     return gaussian(image, context, max(least, min(needed, most)))
 
 
@@ -111,7 +113,7 @@ def _without_rounding_errors(rest: np.ndarray, sample: PixelSample) -> np.ndarra
     return rest
 
 
-def _smoothed_cells(sigmas: np.ndarray, spacing: np.ndarray, means: np.ndarray) -> np.ndarray:
+def _smoothed_means(sigmas: np.ndarray, spacing: np.ndarray, means: np.ndarray) -> np.ndarray:
     if np.isnan(means).any():
         means = fill_from_nearest(means, ~np.isnan(means), spacing)
     return blur(means, sigmas, ThreadedJob(), "slope")
@@ -123,7 +125,7 @@ def background(
     sigma: Annotated[float, LengthParameter("The blur that stands for the background.", 8)] = 50.0,
 ) -> np.ndarray:
     """So wide a blur is worked out on a coarse copy. It follows slopes up to the edges."""
-    sample, part, valid = sample_in(context, image), context.place_of(image), context.valid
+    sample, part, valid = sample_in(context, image), context.part_of(image), context.valid
     sigmas, image = context.in_pixels(sigma), image - sample.low
     sides = block_sides(part.shape, np.minimum(sigmas / 4, np.divide(part.shape, 8)))
 
@@ -132,11 +134,13 @@ def background(
             return block_means(image[box], sides)
         return block_means(image[box] * valid[box], sides) / block_means(valid[box], sides)
 
-    smoothed = partial(_smoothed_cells, sigmas / sides, sides * context.spacing)
+    smoothed = partial(_smoothed_means, sigmas / sides, sides * context.spacing)
     coarse = measure_on_coarse_copy(
-        part, ("background", context.stage), sides, part.shape // sides, means, smoothed
+        part, ("background", context.step_number), sides, part.shape // sides, means, smoothed
     )
-    return _without_rounding_errors(image - from_blocks(coarse, sides, part.box, 1.5), sample)
+    return _without_rounding_errors(
+        image - interpolate_blocks(coarse, sides, part.box, 1.5), sample
+    )
 
 
 def flatten(
@@ -148,7 +152,7 @@ def flatten(
     return image - share * gaussian(image, context, sigma)
 
 
-def _band(
+def _bandpass(
     image: np.ndarray, sample: PixelSample, context: StepContext, small: float, large: float
 ) -> Any:
     """Reflecting would make a ramp of light a ridge at the edge, and double the noise there."""
@@ -170,7 +174,7 @@ def bandpass(
         float, LengthParameter("The sigma of the blur that is the background.", 4)
     ] = 4.0,
 ) -> np.ndarray:
-    return _band(image, sample_in(context, image), context, small, large)
+    return _bandpass(image, sample_in(context, image), context, small, large)
 
 
 def peaks(
@@ -185,9 +189,9 @@ def peaks(
 ) -> np.ndarray:
     """A band-pass makes a ridge of every edge. So take off what it makes of the opened image."""
     sample, smooth = sample_in(context, image), gaussian(image, context, small)
-    ridges = _band(smooth - tophat(smooth, context, 3 * large), sample, context, small, large)
+    ridges = _bandpass(smooth - tophat(smooth, context, 3 * large), sample, context, small, large)
     ridges *= context.direction * ridges > 0
-    return _band(image, sample, context, small, large) - ridges
+    return _bandpass(image, sample, context, small, large) - ridges
 
 
 def _relative_noise(local: np.ndarray) -> np.ndarray | None:
@@ -208,8 +212,8 @@ def even_noise(
 ) -> np.ndarray:
     from scipy import ndimage
 
-    part = context.place_of(image)
-    sides = block_sides(part.shape, np.maximum(context.in_pixels(size), _LEAST_CELL))
+    part = context.part_of(image)
+    sides = block_sides(part.shape, np.maximum(context.in_pixels(size), _LEAST_NOISE_BLOCK))
 
     def medians(box: Box) -> np.ndarray:
         detail = image
@@ -221,9 +225,9 @@ def even_noise(
 
     counts = -(-np.array(part.shape) // sides)
     local = measure_on_coarse_copy(
-        part, ("map of noise", context.stage), sides, counts, medians, _relative_noise
+        part, ("map of noise", context.step_number), sides, counts, medians, _relative_noise
     )
-    return image if local is None else image / from_blocks(local, sides, part.box)
+    return image if local is None else image / interpolate_blocks(local, sides, part.box)
 
 
 def round_off(
@@ -252,13 +256,16 @@ def round_off(
 
 STEP_TABLE = {
     "gaussian": StepSpec(
-        "Smooth", "A Gaussian blur, against noise.", gaussian, reach=lambda sigma: REACH * sigma
+        "Smooth",
+        "A Gaussian blur, against noise.",
+        gaussian,
+        reach=lambda sigma: REACH_IN_SIGMAS * sigma,
     ),
     "denoise": StepSpec(
         "Smooth as needed",
         "A Gaussian blur that is wider the noisier the image is.",
         denoise,
-        reach=lambda least, most: REACH * np.maximum(least, most),
+        reach=lambda least, most: REACH_IN_SIGMAS * np.maximum(least, most),
         passes=1,
     ),
     "median": StepSpec(
@@ -281,7 +288,7 @@ STEP_TABLE = {
         "Band-pass",
         "Takes out both the noise and the background.",
         bandpass,
-        reach=lambda small, large: REACH * (small + large) + 1,
+        reach=lambda small, large: REACH_IN_SIGMAS * (small + large) + 1,
         passes=1,
     ),
     "peaks": StepSpec(
@@ -289,7 +296,7 @@ STEP_TABLE = {
         "A band-pass that does not answer to the edges of large objects.",
         peaks,
         True,
-        reach=lambda small, large: REACH * (2 * small + large) + 3 * large + 2,
+        reach=lambda small, large: REACH_IN_SIGMAS * (2 * small + large) + 3 * large + 2,
         passes=1,
     ),
     "background": StepSpec(
@@ -303,13 +310,13 @@ STEP_TABLE = {
         "Take out haze",
         "Subtracts part of a blur, which deepens the seams between objects.",
         flatten,
-        reach=lambda sigma, share: REACH * sigma,
+        reach=lambda sigma, share: REACH_IN_SIGMAS * sigma,
     ),
     "even_noise": StepSpec(
         "Even out noise",
         "After a band-pass, scales the image so that its noise is even.",
         even_noise,
-        reach=lambda size: np.maximum(size, _LEAST_CELL) + 1,
+        reach=lambda size: np.maximum(size, _LEAST_NOISE_BLOCK) + 1,
         passes=1,
     ),
     "round": StepSpec(

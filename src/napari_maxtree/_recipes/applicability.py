@@ -12,7 +12,7 @@ from .._preparing.colour import ALL_COLOURS
 from .._selecting.rules import RULE_TABLE
 
 InapplicableField = tuple[str, Any, str]  # a field, a value that would do, and why its own does not
-_ON_GREY_PIXELS = {
+_FIELDS_FOR_GREY_PIXELS = {
     "finds": (None, "A finder"),
     "prepare": ((), "A preparation step"),
     "guide": (None, "A guide"),
@@ -21,7 +21,7 @@ _ON_GREY_PIXELS = {
 }
 
 
-def _of_attributes(recipe: Any, domain: TreeDomain) -> Iterator[InapplicableField]:
+def _inapplicable_attributes(recipe: Any, domain: TreeDomain) -> Iterator[InapplicableField]:
     def refusal(name: str) -> str:
         reason = ATTRIBUTE_TABLE[name].refusal_on(domain)
         return reason and f"{name} {reason}"
@@ -37,7 +37,7 @@ def _of_attributes(recipe: Any, domain: TreeDomain) -> Iterator[InapplicableFiel
         yield "best", None, reason
 
 
-def _of_colours(recipe: Any) -> Iterator[InapplicableField]:
+def _inapplicable_to_colours(recipe: Any) -> Iterator[InapplicableField]:
     if KIND_TABLE[recipe.kind].direction:
         yield "kind", "shapes", "Colours have no order, so all of them need the kind 'shapes'."
     if recipe.saddles != (neutral := TreeOptions().saddles):
@@ -46,7 +46,7 @@ def _of_colours(recipe: Any) -> Iterator[InapplicableField]:
         yield "rule", "direct", f"The rule {recipe.rule} shifts grey levels, and colours have none."
 
 
-def _of_surface(recipe: Any) -> Iterator[InapplicableField]:
+def _inapplicable_to_surfaces(recipe: Any) -> Iterator[InapplicableField]:
     if not KIND_TABLE[recipe.kind].direction:
         yield "kind", "max", "A surface has no inside and outside, and so no tree of shapes."
     if recipe.mask_padding:
@@ -59,16 +59,16 @@ def inapplicable_fields(recipe: Any, domain: TreeDomain) -> Iterator[Inapplicabl
         yield "output", "filtered", f"The output {recipe.output} needs all colours of an RGB image."
     if domain.on_surface or not domain.has_levels:
         where = "on a surface" if domain.on_surface else "with all colours"
-        for name, (plain, what) in _ON_GREY_PIXELS.items():
+        for name, (plain, what) in _FIELDS_FOR_GREY_PIXELS.items():
             if getattr(recipe, name):
                 yield name, plain, f"{what} works on an image of one channel, not {where}."
     elif recipe.guide and not KIND_TABLE[domain.kind].direction:
         yield "guide", None, guide_refusal(domain.kind)
     if domain.on_surface:
-        yield from _of_surface(recipe)
+        yield from _inapplicable_to_surfaces(recipe)
     elif not domain.has_levels:
-        yield from _of_colours(recipe)
-    yield from _of_attributes(recipe, domain)
+        yield from _inapplicable_to_colours(recipe)
+    yield from _inapplicable_attributes(recipe, domain)
 
 
 def check_colours(recipe: Any, rgb: bool, advice: str) -> None:

@@ -15,15 +15,19 @@ FORMAT = 2  # it only adds to format 1, so one reader serves both
 _MOST_BYTES = 1 << 20
 _MOST_NESTING = 8  # a recipe needs 3
 
-_FIELDS_1 = (
+_FORMAT_1_FIELDS = (
     *("kind", "connectivity", "algorithm", "saddles", "criteria", "rule", "output"),
     *("which", "units", "axes", "channel"),
 )
-_CRITERION_FIELDS_1 = ("attribute", "min", "max", "invert", "local_minima", "delta")
+_FORMAT_1_CRITERION_FIELDS = ("attribute", "min", "max", "invert", "local_minima", "delta")
 
 
 def _in_format_1(fields: dict[str, Any], changed: dict[str, Any]) -> dict[str, Any] | None:
-    if set(changed) - set(_FIELDS_1) or fields["which"] == "leaves" or fields["units"] == "auto":
+    if (
+        set(changed) - set(_FORMAT_1_FIELDS)
+        or fields["which"] == "leaves"
+        or fields["units"] == "auto"
+    ):
         return None
     if OUTPUT_TABLE[fields["output"]].since_format > 1 or fields["channel"] == ALL_COLOURS:
         return None
@@ -31,12 +35,12 @@ def _in_format_1(fields: dict[str, Any], changed: dict[str, Any]) -> dict[str, A
         return None
     for row in changed.get("criteria", ()):
         if (
-            set(row) - set(_CRITERION_FIELDS_1)
+            set(row) - set(_FORMAT_1_CRITERION_FIELDS)
             or ATTRIBUTE_TABLE[row["attribute"]].since_format > 1
         ):
             return None
-    criteria = [{key: row[key] for key in _CRITERION_FIELDS_1} for row in fields["criteria"]]
-    return {"format": 1, **{key: fields[key] for key in _FIELDS_1}, "criteria": criteria}
+    criteria = [{key: row[key] for key in _FORMAT_1_CRITERION_FIELDS} for row in fields["criteria"]]
+    return {"format": 1, **{key: fields[key] for key in _FORMAT_1_FIELDS}, "criteria": criteria}
 
 
 def write_fields(path: Path, fields: dict[str, Any], changed: dict[str, Any]) -> None:

@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 _DEFAULT_FINDER = "blobs"  # it gives the diameter of a recipe that names no finder
 
 
-def _sized(step: str, **parameters: Any) -> dict[str, Any]:
+def _relative_step(step: str, **parameters: Any) -> dict[str, Any]:
     return {"step": step, "relative_to": "size", **parameters}
 
 
-def _bound(attribute: str, relative_to: str | None = None, **bounds: float) -> dict[str, Any]:
+def _criterion(attribute: str, relative_to: str | None = None, **bounds: float) -> dict[str, Any]:
     return {"attribute": attribute, "relative_to": relative_to, **bounds}
 
 
@@ -49,24 +49,24 @@ FINDER_TABLE = {
         "The width of a typical object.",
         {
             "prepare": [
-                _sized("background", sigma=5),
+                _relative_step("background", sigma=5),
                 {"step": "despeckle"},
-                _sized("denoise", least=0.04, most=0.125),
-                _sized("flatten", sigma=0.25, share=0.7),
+                _relative_step("denoise", least=0.04, most=0.125),
+                _relative_step("flatten", sigma=0.25, share=0.7),
                 {"step": "round", "share": 0.5},
             ],
             "criteria": [
-                _bound("area", "size", min=0.15),
-                _bound("area", "image", max=0.6),
-                _bound("contour_gradient", "chance", min=3.6),
-                _bound("contour_gradient", "typical", min=0.3),
-                _bound("contour_gradient", "typical", min=0.6, clumps_only=True),
+                _criterion("area", "size", min=0.15),
+                _criterion("area", "image", max=0.6),
+                _criterion("contour_gradient", "chance", min=3.6),
+                _criterion("contour_gradient", "typical", min=0.3),
+                _criterion("contour_gradient", "typical", min=0.6, clumps_only=True),
             ],
             "best": "edge_strength",
             "refine": [
-                _sized("fill_holes", largest=0.5),
-                _sized("split", depth=0.015, smoothing=0.04, shading=0.01),
-                _sized("drop_small", diameter=0.4),
+                _relative_step("fill_holes", largest=0.5),
+                _relative_step("split", depth=0.015, smoothing=0.04, shading=0.01),
+                _relative_step("drop_small", diameter=0.4),
             ],
         },
     ),
@@ -76,15 +76,15 @@ FINDER_TABLE = {
         "The width of a typical spot, at half its height.",
         {
             "prepare": [
-                _sized("peaks", small=0.25, large=1),
-                _sized("even_noise", size=4),
+                _relative_step("peaks", small=0.25, large=1),
+                _relative_step("even_noise", size=4),
                 {"step": "round"},
             ],
             "connectivity": 2,
             "criteria": [
-                _bound("level", "noise", min=3.95),
-                _bound("contrast", "noise", min=1.5),
-                _bound("area", "size", max=6),
+                _criterion("level", "noise", min=3.95),
+                _criterion("contrast", "noise", min=1.5),
+                _criterion("area", "size", max=6),
             ],
             "which": "leaves",
         },
@@ -97,15 +97,18 @@ FINDER_TABLE = {
         "The width of the widest vessel.",
         {
             "prepare": [
-                _sized("gaussian", sigma=0.05),
-                _sized("tophat", size=1),
+                _relative_step("gaussian", sigma=0.05),
+                _relative_step("tophat", size=1),
                 {"step": "round"},
             ],
             "connectivity": 2,
-            "criteria": [_bound("slenderness", min=8.4), _bound("contrast", "noise", min=6)],
+            "criteria": [
+                _criterion("slenderness", min=8.4),
+                _criterion("contrast", "noise", min=6),
+            ],
             "rule": "subtractive",
             "thresholds": [{"min": 0.17, "relative_to": "signal"}],
-            "refine": [_sized("drop_small", diameter=0.6)],
+            "refine": [_relative_step("drop_small", diameter=0.6)],
         },
         diameter_from_image=vessel_diameter,
         diameter_from_example=widest_width,

@@ -16,25 +16,25 @@ class FilterPreset(NamedTuple):
     criteria: Callable[[TreeComponents], Criteria]
 
 
-def _long_axes(components: TreeComponents) -> int:
+def _count_long_axes(components: TreeComponents) -> int:
     return sum(side > 1 for side in components.tree.shape) or 1
 
 
-def _size(components: TreeComponents, share: float) -> float:
+def _cube_size(components: TreeComponents, share: float) -> float:
     """Return the area of a cube whose side is that share of the image's."""
     if components.mesh is not None:
         return float(f"{max(share, 0.03) ** 2 * components.mesh.area.sum():.2g}")
-    ndim = _long_axes(components)
+    ndim = _count_long_axes(components)
     side = max(share * components.tree.size ** (1 / ndim), 3)
     return float(f"{math.ceil(side**ndim) * components.pixel_size:.2g}")
 
 
 def _at_least_size(share: float) -> Callable[[TreeComponents], Criteria]:
-    return lambda components: [{"attribute": "area", "min": _size(components, share)}]
+    return lambda components: [{"attribute": "area", "min": _cube_size(components, share)}]
 
 
-def _vessels(components: TreeComponents) -> Criteria:
-    return [{"attribute": "elongation", "min": 2 if _long_axes(components) > 2 else 0.7}]
+def _elongated(components: TreeComponents) -> Criteria:
+    return [{"attribute": "elongation", "min": 2 if _count_long_axes(components) > 2 else 0.7}]
 
 
 PRESETS = [
@@ -50,6 +50,6 @@ PRESETS = [
         "Enhance vessels",
         "Leaves long, thin structures, and fades the rest.",
         {"rule": "subtractive"},
-        _vessels,
+        _elongated,
     ),
 ]

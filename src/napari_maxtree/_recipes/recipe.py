@@ -188,7 +188,7 @@ class Recipe(RecipeModel):
         return name
 
     @model_validator(mode="after")
-    def _check_meanings(self) -> Self:
+    def _check_fields_agree(self) -> Self:
         names, axes = self.axis_names, self.axes or ()
         if names and (len(names) != len(axes) or (type(axes[0]), type(names[0])) != (int, str)):
             raise ValueError(

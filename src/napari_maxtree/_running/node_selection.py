@@ -42,7 +42,7 @@ def relative_bounds_of(recipe: Recipe, components: TreeComponents) -> RelativeBo
     return relative_bounds
 
 
-def _kept(recipe: Recipe, relative_bounds: RelativeBounds, passed: np.ndarray) -> np.ndarray:
+def _kept_nodes(recipe: Recipe, relative_bounds: RelativeBounds, passed: np.ndarray) -> np.ndarray:
     components, tree, rule = (
         relative_bounds.components,
         relative_bounds.components.tree,
@@ -72,11 +72,11 @@ def select_nodes(recipe: Recipe, relative_bounds: RelativeBounds) -> np.ndarray:
     if late:
         objects = objects_of(
             components,
-            _kept(
+            _kept_nodes(
                 recipe, relative_bounds, relative_bounds.allowed(passed & relative_bounds.single())
             ),
             recipe.which,
         )
         relative_bounds.objects = objects
         passed &= relative_bounds.passing(late)
-    return _kept(recipe, relative_bounds, relative_bounds.allowed(passed))
+    return _kept_nodes(recipe, relative_bounds, relative_bounds.allowed(passed))

@@ -83,7 +83,9 @@ def make_plan(recipe: Recipe, inputs: InputArrays, spacing: Any, forced: Any = N
     elif spacing is None and needs_spacing(recipe):
         message = "The recipe is in physical units but got no spacing; pixels count as 1 unit."
         warnings.warn(message, stacklevel=4)
-    return _with_inputs(RecipePlan(recipe, axes, spacing, check_forced(forced, shape), {}), inputs)
+    return _checked_against_inputs(
+        RecipePlan(recipe, axes, spacing, check_forced(forced, shape), {}), inputs
+    )
 
 
 def plan_for_surface(
@@ -97,10 +99,10 @@ def plan_for_surface(
     )
     check_vertex_values(inputs.image, mesh)
     plan = RecipePlan(recipe, (len(shape) - 1,), None, check_forced(forced, shape), {}, mesh=mesh)
-    return _with_inputs(plan, inputs)
+    return _checked_against_inputs(plan, inputs)
 
 
-def _with_inputs(plan: RecipePlan, inputs: InputArrays) -> RecipePlan:
+def _checked_against_inputs(plan: RecipePlan, inputs: InputArrays) -> RecipePlan:
     recipe = plan.recipe
     if needs_guide(recipe) and inputs.guide is None:
         raise ValueError(

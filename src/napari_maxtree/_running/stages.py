@@ -39,7 +39,7 @@ from .diameters import estimate_diameter
 from .node_selection import relative_bounds_of, select_nodes
 from .refining import refine_objects
 
-_SHARPEST = Criterion(attribute="contour_gradient", extinction="maxima")
+_DEFAULT_OUTLINE_CRITERION = Criterion(attribute="contour_gradient", extinction="maxima")
 
 
 class InputArrays(NamedTuple):
@@ -66,7 +66,7 @@ def without_padding(
     return inputs._replace(image=image, mask=mask)
 
 
-def steps_diameter(recipe: Recipe, context: StepContext) -> float | None:
+def diameter_for_steps(recipe: Recipe, context: StepContext) -> float | None:
     if any(step.relative_to for step in recipe.prepare):
         return recipe.diameter or estimate_diameter(recipe.finds, context)
     return None
@@ -99,7 +99,7 @@ def _guide_of(guide: ConnectivityGuide, inputs: InputArrays, spacing: Any) -> An
     )
 
 
-def _prepared_alike(
+def _prepared_guide(
     recipe: Recipe, inputs: InputArrays, spacing: Any, diameter: Any, job: ThreadedJob
 ) -> Any:
     """Return the guide on the prepared image's grey scale."""
@@ -117,7 +117,7 @@ def _build_prepared(
     values, excluded = read_pixels(inputs.image, inputs.mask)
     direction = KIND_TABLE[recipe.kind].direction
     context = step_context_of(values, excluded.outside, spacing, direction, job.part(0, 0.2))
-    diameter = steps_diameter(recipe, context)
+    diameter = diameter_for_steps(recipe, context)
     context.job = job.part(0.2, 0.5)
     prepared = prepare(context, recipe.prepare, diameter, values.dtype.kind != "f")
     image, grid, noise = prepared.image, prepared.grid, prepared.noise()
@@ -126,7 +126,7 @@ def _build_prepared(
         tree = tree_of_prepared(recipe, image, grid, excluded, job.part(0.5, 1))
     else:
         if inputs.guide is not None and inputs.guide.dtype != bool:
-            inputs = inputs._replace(guide=_prepared_alike(recipe, inputs, spacing, diameter, job))
+            inputs = inputs._replace(guide=_prepared_guide(recipe, inputs, spacing, diameter, job))
         guide, excluded = _guide_of(recipe.guide, inputs, spacing), _excluded_for(image, excluded)
         tree = guided_hierarchy(image, excluded, guide, tree_options_of(recipe), job.part(0.5, 1))
     tree.origin = OriginalImage(values.copy(), diameter, noise)
@@ -183,7 +183,7 @@ def select_and_output(
     if forced and not refines:
         kept = apply_forced(tree, kept, forced, output.has_objects)
     objects = objects_of(components, kept, recipe.which) if output.has_objects else None
-    outlines = next((row for row in recipe.criteria if row.extinction), _SHARPEST)
+    outlines = next((row for row in recipe.criteria if row.extinction), _DEFAULT_OUTLINE_CRITERION)
     selection = NodeSelection(
         components, kept, rule, objects, partial(criterion_values, components, outlines)
     )

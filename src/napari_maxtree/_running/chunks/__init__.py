@@ -24,7 +24,7 @@ from ..plan import RecipePlan
 from ..stages import InputArrays
 from .graph import FrameTaskBuilder, TaskGraph
 from .grid import CHUNK_PIXELS, ChunkGrid, check_extent
-from .shared_tasks import OUR_ARRAYS
+from .shared_tasks import RESULT_PREFIX
 
 _SMALL_FRAME = 1 << 22  # in a stack of these, the frames are work enough to share out
 _THINNEST_CHUNK = 16
@@ -46,7 +46,7 @@ def _check_fits(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype, reason:
         raise refusal(reason, str(error)) from None
 
 
-def _with_chunks(inputs: InputArrays, chunks: Any) -> InputArrays:
+def _rechunked(inputs: InputArrays, chunks: Any) -> InputArrays:
     image = inputs.image.rechunk(chunks)
     others = (
         None
@@ -70,7 +70,7 @@ def _apply_to_block(*chunks: Any, plan: RecipePlan, block_id: tuple[int, ...]) -
 
 
 def _by_frames(plan: RecipePlan, inputs: InputArrays, meta: np.ndarray) -> da.Array:
-    inputs = _with_chunks(inputs, {at: -1 if at in plan.axes else 1 for at in range(meta.ndim)})
+    inputs = _rechunked(inputs, {at: -1 if at in plan.axes else 1 for at in range(meta.ndim)})
     plan = plan._replace(threads=1) if inputs.image.npartitions > 1 else plan
     if inputs.colours is None:
         return da.map_blocks(_apply_to_block, *inputs, plan=plan, meta=meta)
@@ -107,7 +107,7 @@ def _by_chunks(plan: RecipePlan, inputs: InputArrays, meta: np.ndarray) -> da.Ar
     graph, grid, name = (
         TaskGraph(plan, inputs, {}, token),
         _grid_for(plan, image),
-        OUR_ARRAYS + token,
+        RESULT_PREFIX + token,
     )
     widen = tuple(slice(None) if axis in plan.axes else None for axis in range(image.ndim))
     for frame in frames_of(image.shape, plan.axes):
@@ -121,7 +121,7 @@ def _by_chunks(plan: RecipePlan, inputs: InputArrays, meta: np.ndarray) -> da.Ar
     return da.Array(graph.tasks, name, chunks, meta=meta)
 
 
-def _fits(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype) -> bool:
+def _fits_easily(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype) -> bool:
     return tree_size_for(recipe, shape, dtype).bytes < free_memory() // 2
 
 
@@ -137,7 +137,7 @@ def apply_lazily(plan: RecipePlan, inputs: InputArrays) -> da.Array:
     uncut = all(image.chunksize[axis] == image.shape[axis] for axis in plan.axes)
     small_frames = len(shape) < image.ndim and math.prod(shape) <= _SMALL_FRAME
     all_overlap = (
-        needs_overlap(recipe) and not _is_large(shape) and _fits(recipe, shape, image.dtype)
+        needs_overlap(recipe) and not _is_large(shape) and _fits_easily(recipe, shape, image.dtype)
     )
     if reason or uncut or small_frames or all_overlap:
         return _by_frames(plan, inputs, meta)

@@ -33,7 +33,7 @@ class BoundaryTree(NamedTuple):
     parent: np.ndarray
     key: np.ndarray
     sides: BlockSides
-    tallies: dict[Any, np.ndarray]
+    totals: dict[Any, np.ndarray]
     gain: np.ndarray | None
     tips: np.ndarray | None  # for labels: the kept tips among its closed descendants, up to 2
 
@@ -77,7 +77,7 @@ def _spread_names(parent: np.ndarray, kept: np.ndarray, _marks: Any, names: np.n
             names[node] = names[parent[node]] or names[node] * kept[node]
 
 
-def _naming(serial: int) -> LevelFilter:
+def _object_name_filter(serial: int) -> LevelFilter:
     """Each node gets the name of the object that holds it, or 0."""
 
     def start(marks: np.ndarray) -> np.ndarray:
@@ -94,23 +94,25 @@ class BlockVerdicts(NamedTuple):
     passed: np.ndarray  # false for open nodes
     serial: int  # it tells this block's objects from all others
 
-    def decide(self, survey: ImageSurvey, opened: NodeDecisions | None) -> NodeDecisions:
-        """With no ``opened``, the block is the whole image, and only its root is open."""
+    def decide(self, survey: ImageSurvey, open_decisions: NodeDecisions | None) -> NodeDecisions:
+        """With no ``open_decisions``, the block is the whole image, and only its root is open."""
         has_objects, kept = output_of(survey.plan.recipe).has_objects, self.passed.copy()
-        lowering = _naming(self.serial) if has_objects else level_filter_of(survey.rule)
-        output = lowering.start(self.level)
+        level_filter = (
+            _object_name_filter(self.serial) if has_objects else level_filter_of(survey.rule)
+        )
+        output = level_filter.start(self.level)
         open_nodes = np.flatnonzero(self.parent == np.arange(kept.size, dtype=np.uint32))
-        opened = opened or NodeDecisions(np.ones(1, bool), output[:1])
-        kept[open_nodes] = opened.kept
+        open_decisions = open_decisions or NodeDecisions(np.ones(1, bool), output[:1])
+        kept[open_nodes] = open_decisions.kept
         survey.sweeps.from_root(self.parent, kept)
         kept[open_nodes] = False  # so that they hold on to the output that they are given
-        output[open_nodes] = opened.output
-        lowering.spread(self.parent, kept, self.level, output)
-        kept[open_nodes] = opened.kept
+        output[open_nodes] = open_decisions.output
+        level_filter.spread(self.parent, kept, self.level, output)
+        kept[open_nodes] = open_decisions.kept
         return NodeDecisions(kept, output)
 
-    def levels(self, survey: ImageSurvey, opened: NodeDecisions | None) -> BlockLevels:
-        kept, output, _ = self.decide(survey, opened)
+    def levels(self, survey: ImageSurvey, open_decisions: NodeDecisions | None) -> BlockLevels:
+        kept, output, _ = self.decide(survey, open_decisions)
         return BlockLevels(
             kept, self.level, level_filter_of(survey.rule).finish(output, self.level)
         )
@@ -159,18 +161,20 @@ class BlockTree(NodeTotals):
     def total(self, accumulator: Accumulator) -> np.ndarray:
         if accumulator.name not in self._totals:
             self._totals[accumulator.name] = totals = self._own(accumulator)
-            accumulator.fold(self._parents_or(SKIP), totals, totals)
+            accumulator.fold(self._parents_with_open_as(SKIP), totals, totals)
         return self._totals[accumulator.name]
 
     def from_whole_tree(self, compute: Callable[[TreeComponents], np.ndarray]) -> np.ndarray:
         raise ValueError("Chunks cannot give an attribute that needs the whole tree.")
 
-    def _parents_or(self, for_open_nodes: Any) -> np.ndarray:
+    def _parents_with_open_as(self, for_open_nodes: Any) -> np.ndarray:
         parent = self._nodes.parent.copy()
         parent[self.open_nodes] = for_open_nodes
         return parent
 
-    def judge(self, serial: int, inner_gain: Any = None, inner_tips: Any = None) -> BlockVerdicts:
+    def evaluate_criteria(
+        self, serial: int, inner_gain: Any = None, inner_tips: Any = None
+    ) -> BlockVerdicts:
         """The inner values are each node's from descendants that closed in smaller blocks."""
         recipe, sweeps = self._survey.plan.recipe, self._survey.sweeps
         with np.errstate(all="ignore"):
@@ -180,16 +184,22 @@ class BlockTree(NodeTotals):
             gain[self.open_nodes] = 0
             gain += 0 if inner_gain is None else inner_gain
             self._gain = np.append(gain, 0)  # open nodes pass theirs on to this waste bin
-            passed = sweeps.towards_root(self._parents_or(passed.size), passed, self._gain)
+            passed = sweeps.towards_root(
+                self._parents_with_open_as(passed.size), passed, self._gain
+            )
         passed[self.open_nodes] = False
-        parent = self._parents_or(self.open_nodes)
+        parent = self._parents_with_open_as(self.open_nodes)
         if output_of(recipe).has_objects:
-            return BlockVerdicts(parent, self._mark(parent, passed, inner_tips), passed, serial)
+            return BlockVerdicts(
+                parent, self._object_candidates(parent, passed, inner_tips), passed, serial
+            )
         return BlockVerdicts(
             parent, self._level.copy(), passed, serial
         )  # frees the rest of its buffer
 
-    def _mark(self, parent: np.ndarray, passed: np.ndarray, inner_tips: Any) -> np.ndarray:
+    def _object_candidates(
+        self, parent: np.ndarray, passed: np.ndarray, inner_tips: Any
+    ) -> np.ndarray:
         """Return the closed nodes that would be objects, were the open ones kept and none."""
         sweeps, kept = self._survey.sweeps, passed | self.is_open
         sweeps.from_root(parent, kept)
@@ -197,7 +207,7 @@ class BlockTree(NodeTotals):
         if inner_tips is not None:
             tips[:-1] = np.minimum(inner_tips, 2) * (kept if sweeps.needs_ancestors else 1)
         kept[self.open_nodes] = False
-        count_tips(self._parents_or(kept.size), kept.astype(np.uint8), tips)
+        count_tips(self._parents_with_open_as(kept.size), kept.astype(np.uint8), tips)
         return kept & (tips[:-1] <= WHICH_TABLE[self._survey.plan.recipe.which].most_tips)
 
     def boundary(self) -> BoundaryTree:

@@ -35,7 +35,7 @@ class MergedBlocks(NamedTuple):
     digests: tuple[int, ...]  # of the two halves, and of both
 
 
-def tree_in(source: ChunkSource, survey: ImageSurvey, box: Box) -> TreeComponents:
+def build_chunk_components(source: ChunkSource, survey: ImageSurvey, box: Box) -> TreeComponents:
     """One thread numbers the nodes the same way each time, on any worker."""
     plan, root, job = survey.plan, survey.extent.root_level, ThreadedJob(1)
     if plan.recipe.prepare:
@@ -52,18 +52,18 @@ def tree_in(source: ChunkSource, survey: ImageSurvey, box: Box) -> TreeComponent
     return TreeComponents(tree, plan.spacing, intensity, (survey.extent, origin_of(box)))
 
 
-def block_of(
+def _build_block(
     source: ChunkSource, survey: ImageSurvey, box: Box
 ) -> tuple[TreeComponents, BlockTree]:
-    components = tree_in(source, survey, box)
+    components = build_chunk_components(source, survey, box)
     tree, cuts = components.tree, cuts_of(box, source.shape)
     sides = {(axis, end): tree.node_map.take([end], axis) for axis, end in cuts}
     return components, BlockTree(survey, tree.nodes, sides, components.own)
 
 
 def summarise_chunk(source: ChunkSource, survey: ImageSurvey, box: Box) -> BoundaryTree:
-    _, block = block_of(source, survey, box)
-    block.judge(0)
+    _, block = _build_block(source, survey, box)
+    block.evaluate_criteria(0)
     return block.boundary()
 
 
@@ -71,8 +71,8 @@ def rebuild_chunk_tree(
     source: ChunkSource, survey: ImageSurvey, box: Box, serial: int, decisions: NodeDecisions | None
 ) -> tuple[TreeComponents, BlockTree, BlockVerdicts]:
     """Build the chunk's tree again, which costs less than keeping all of them."""
-    components, block = block_of(source, survey, box)
-    verdicts = block.judge(serial)
+    components, block = _build_block(source, survey, box)
+    verdicts = block.evaluate_criteria(serial)
     if decisions is not None:
         decisions.check(block.boundary().digest)
     return components, block, verdicts
@@ -87,7 +87,7 @@ def finish_chunk(
     ).image()
 
 
-def _join(axis: int, connectivity: int, low: BoundaryTree, high: BoundaryTree) -> NodeTree:
+def _join_trees(axis: int, connectivity: int, low: BoundaryTree, high: BoundaryTree) -> NodeTree:
     """Return the tree of both, whose pixels are the nodes of ``low`` and then of ``high``."""
     shift, key = np.uint32(low.parent.size), np.concatenate([low.key, high.key])
     cut = np.concatenate([low.sides[axis, -1], high.sides[axis, 0] + shift], axis)
@@ -108,7 +108,7 @@ def join_blocks(
     axis: int, survey: ImageSurvey, low: BoundaryTree, high: BoundaryTree
 ) -> tuple[BlockTree, MergedNodeMaps]:
     """Join two blocks that meet across ``axis``, and combine their tallies as `connect` does."""
-    nodes = _join(axis, survey.plan.recipe.connectivity, low, high)
+    nodes = _join_trees(axis, survey.plan.recipe.connectivity, low, high)
     halves = nodes.map[: low.parent.size], nodes.map[low.parent.size :]
     low_sides, high_sides = (
         {side: half[on_cut] for side, on_cut in block.sides.items()}
@@ -116,7 +116,7 @@ def join_blocks(
     )
 
     def gather(accumulator: Accumulator) -> np.ndarray:
-        values = np.concatenate([low.tallies[accumulator.name], high.tallies[accumulator.name]])
+        values = np.concatenate([low.totals[accumulator.name], high.totals[accumulator.name]])
         totals = fold_into_totals(accumulator.fold, nodes.map, values, nodes.parent.size)
         if accumulator.across is not None:
             cut = ChunkInterface(axis, low_sides[axis, -1], high_sides[axis, 0])
@@ -142,14 +142,14 @@ def merge_blocks(
         sum_over_blocks(block, halves, low.gain, high.gain),
         sum_over_blocks(block, halves, low.tips, high.tips),
     )
-    verdicts, both = block.judge(serial, *inner), block.boundary()
+    verdicts, both = block.evaluate_criteria(serial, *inner), block.boundary()
     return both, MergedBlocks(verdicts, halves, (low.digest, high.digest, both.digest))
 
 
 def pass_decisions_down(
-    survey: ImageSurvey, merged: MergedBlocks, opened: NodeDecisions | None
+    survey: ImageSurvey, merged: MergedBlocks, open_decisions: NodeDecisions | None
 ) -> tuple[NodeDecisions, ...]:
-    if opened is not None:  # a merge that was lost with its worker has been done again
-        opened.check(merged.digests[2])
-    decide = merged.verdicts.decide(survey, opened)
+    if open_decisions is not None:  # a merge that was lost with its worker has been done again
+        open_decisions.check(merged.digests[2])
+    decide = merged.verdicts.decide(survey, open_decisions)
     return tuple(map(decide.of, merged.halves, merged.digests))

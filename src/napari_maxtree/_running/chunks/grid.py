@@ -68,7 +68,7 @@ class ChunkGrid:
         return axis, (*before, span[:middle], *after), (*before, span[middle:], *after)
 
 
-def beside(index: ChunkIndex, axis: int, end: int) -> ChunkIndex:
+def neighbour_index(index: ChunkIndex, axis: int, end: int) -> ChunkIndex:
     return (*index[:axis], index[axis] + (1 if end else -1), *index[axis + 1 :])
 
 

@@ -18,15 +18,15 @@ from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import check_room
 from ..diameters import DIAMETER
 from ..plan import RecipePlan
-from ..stages import InputArrays, steps_diameter, without_padding
+from ..stages import InputArrays, diameter_for_steps, without_padding
 from .padding import padding_in, padding_reach
 from .reading import ChunkSource
 
 Facts = Mapping[Hashable, Any]
 
-OVERLAP_DIAMETERS, _LEAST_OVERLAP = 3, 8
+_OVERLAP_DIAMETERS, _LEAST_OVERLAP = 3, 8
 PREPARING_BYTES = 28  # a pixel
-TOO_WIDE = "That is for one chunk and its halo: take smaller chunks, steps or objects."
+_HALO_ADVICE = "That is for one chunk and its halo: take smaller chunks, steps or objects."
 
 
 def _spacing(plan: RecipePlan) -> np.ndarray:
@@ -39,7 +39,7 @@ def halo_of(plan: RecipePlan, shape: tuple[int, ...], diameter: float | None) ->
     return reach_of(plan.recipe.prepare, context, diameter)
 
 
-def with_filling(plan: RecipePlan, halo: np.ndarray) -> np.ndarray:
+def halo_with_filling(plan: RecipePlan, halo: np.ndarray) -> np.ndarray:
     """A pixel of the halo that has no data takes the nearest value, which may lie beyond it."""
     spacing = _spacing(plan)
     return halo + np.ceil(np.linalg.norm(halo * spacing) / spacing).astype(int)
@@ -49,7 +49,7 @@ def overlap_of(plan: RecipePlan, shape: tuple[int, ...], diameter: float | None)
     """Return how far a finder's tree reaches beyond its chunk."""
     if not needs_overlap(plan.recipe):
         return np.zeros(len(shape), int)
-    pixels = np.ceil(OVERLAP_DIAMETERS * (diameter or 0) / _spacing(plan))
+    pixels = np.ceil(_OVERLAP_DIAMETERS * (diameter or 0) / _spacing(plan))
     return np.minimum(np.maximum(pixels, _LEAST_OVERLAP), shape).astype(int)
 
 
@@ -70,9 +70,9 @@ def prepared_around(
     """Return the core's inputs. The field's part says where the core is in the prepared image."""
     plan, recipe = source.plan, source.plan.recipe
     halo = halo_of(plan, source.shape, recipe.diameter or facts.get(DIAMETER))
-    for reach in (halo, with_filling(plan, halo)):
+    for reach in (halo, halo_with_filling(plan, halo)):
         box = grow_box(core, reach, source.shape)
-        check_room(0, math.prod(sides_of(box)) * PREPARING_BYTES, TOO_WIDE)
+        check_room(0, math.prod(sides_of(box)) * PREPARING_BYTES, _HALO_ADVICE)
         values, excluded = read_pixels(*(inputs := read_box(source, facts, box))[:2])
         if excluded.outside is None or excluded.outside.all():
             break
@@ -81,6 +81,6 @@ def prepared_around(
         values, excluded.outside, plan.spacing, direction, ThreadedJob(1), part
     )
     prepared = prepare(
-        context, recipe.prepare, steps_diameter(recipe, context), values.dtype.kind != "f"
+        context, recipe.prepare, diameter_for_steps(recipe, context), values.dtype.kind != "f"
     )
     return inputs.part(part.own), context, prepared

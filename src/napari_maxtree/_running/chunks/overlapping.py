@@ -15,7 +15,7 @@ from ..._recipes.recipe import Recipe
 from ..._runtime.array_types import Box
 from ..._selecting.relative_bounds import RelativeBounds
 from ..stages import select_and_output
-from .boundary_merging import tree_in
+from .boundary_merging import build_chunk_components
 from .grid import cuts_of
 from .halos import overlap_of
 from .labels import ChunkLabels, first_pixels
@@ -42,7 +42,7 @@ def find_in_chunk(source: ChunkSource, survey: ImageSurvey, core: Box) -> ChunkL
         core, overlap_of(survey.plan, source.shape, survey.extent.diameter), source.shape
     )
     part = ImagePart(source.shape, box, core, survey.facts)
-    recipe, components = survey.plan.recipe, tree_in(source, survey, box)
+    recipe, components = survey.plan.recipe, build_chunk_components(source, survey, box)
     relative_bounds, tree = RelativeBounds.of_chunk(components, recipe.sensitivity), components.tree
     is_cut = with_ancestors(
         tree.parent, (tree.node_map.take(end, at) for at, end in cuts_of(box, part.shape))

@@ -16,15 +16,15 @@ from ..._preparing.image_part import (
     sides_of,
 )
 from ..._preparing.padding import (
-    LONG,
-    WIDENING,
+    EDGE_RUN,
+    PADDING_GROWTH,
+    coarse_strides,
     count_turns,
-    even_corners,
-    even_patches,
+    flat_corner_values,
+    flat_patches,
+    grow_padding,
     is_noisy,
     is_one_solid_piece,
-    strides_of,
-    widened,
 )
 from ..._runtime.array_types import Box
 from .labels import CompressedLabels, connected_groups
@@ -50,17 +50,17 @@ class _PaddingMargin(NamedTuple):
     chunks: list[tuple[Box, CompressedLabels, np.ndarray]]
 
     def within(self, core: Box, shape: tuple[int, ...]) -> np.ndarray:
-        box = grow_box(core, WIDENING, shape)
+        box = grow_box(core, PADDING_GROWTH, shape)
         starts, stops = np.array([(span.start, span.stop) for span in box]).T
         near = ((self.ends[..., 0] < stops) & (self.ends[..., 1] > starts)).all(axis=1)
         even = np.zeros(sides_of(box), bool)
         for own, labels, counts in itertools.compress(self.chunks, near):
             both: Any = overlap(own, box)
             even[relative_box(box, both)] = labels.looked_up(counts)[relative_box(own, both)]
-        return (widened(even, shape) if near.any() else even)[relative_box(box, core)]
+        return (grow_padding(even, shape) if near.any() else even)[relative_box(box, core)]
 
 
-def _patches_in(part: ImagePart, even: np.ndarray) -> _BorderPatches:
+def _border_patches(part: ImagePart, even: np.ndarray) -> _BorderPatches:
     from scipy import ndimage  # slow to import
 
     labels, count = ndimage.label(even[part.own])
@@ -77,7 +77,7 @@ def _patches_in(part: ImagePart, even: np.ndarray) -> _BorderPatches:
     )
 
 
-def _margin(chunks: tuple[_BorderPatches, ...]) -> _PaddingMargin:
+def _join_patches(chunks: tuple[_BorderPatches, ...]) -> _PaddingMargin:
     firsts = np.cumsum([0, *(each.size for each in chunks)])
     names = [first + np.arange(each.size) for first, each in zip(firsts, chunks, strict=False)]
     places, pairs = (
@@ -106,18 +106,18 @@ def _margin(chunks: tuple[_BorderPatches, ...]) -> _PaddingMargin:
     return _PaddingMargin(ends.reshape(len(found), len(chunks[0].core), 2), found)
 
 
-def _all_corners(partial_facts: list[set[Any]]) -> list[Any]:
+def _all_corner_values(partial_facts: list[set[Any]]) -> list[Any]:
     return sorted(set().union(*partial_facts))
 
 
-def _margins(partial_facts: list[list[_BorderPatches]]) -> list[_PaddingMargin]:
-    return [each for each in map(_margin, zip(*partial_facts, strict=True)) if each.chunks]
+def _join_all_patches(partial_facts: list[list[_BorderPatches]]) -> list[_PaddingMargin]:
+    return [each for each in map(_join_patches, zip(*partial_facts, strict=True)) if each.chunks]
 
 
-def _picture(
+def _picture_within(
     part: ImagePart, image: np.ndarray, outside: Any, margin: _PaddingMargin
 ) -> tuple[Any, Any]:
-    inside, strides = ~margin.within(part.core, part.shape), strides_of(part.shape)
+    inside, strides = ~margin.within(part.core, part.shape), coarse_strides(part.shape)
     inside = inside if outside is None else inside & ~outside[part.own]
     first, last = -(-np.array([(span.start, span.stop) for span in part.core]).T // strides)
     spans = zip(part.core, strides, strict=True)
@@ -125,10 +125,10 @@ def _picture(
     return (tuple(map(slice, first, last)), some.copy()), count_turns(image[part.own][inside])
 
 
-def _choice(shape: tuple[int, ...], partial_facts: list[Any]) -> int | None:
+def _choose_margin(shape: tuple[int, ...], partial_facts: list[Any]) -> int | None:
     for at, pictures in enumerate(zip(*partial_facts, strict=True)):
         pieces, turns = zip(*pictures, strict=True)
-        inside = assemble_pieces(-(-np.array(shape) // strides_of(shape)), pieces)
+        inside = assemble_pieces(-(-np.array(shape) // coarse_strides(shape)), pieces)
         if is_one_solid_piece(inside) and is_noisy(*np.sum(turns, axis=0)):
             return at
     return None
@@ -136,17 +136,21 @@ def _choice(shape: tuple[int, ...], partial_facts: list[Any]) -> int | None:
 
 def padding_reach(facts: Any) -> int:
     """Return the halo that the next fact needs."""
-    return LONG if _CORNERS not in facts else int(bool(facts[_CORNERS]) and _MARGINS not in facts)
+    return (
+        EDGE_RUN if _CORNERS not in facts else int(bool(facts[_CORNERS]) and _MARGINS not in facts)
+    )
 
 
 def padding_in(part: ImagePart, image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | None:
     if not (
-        values := part.fact(_CORNERS, partial(even_corners, image, outside, part), _all_corners)
+        values := part.fact(
+            _CORNERS, partial(flat_corner_values, image, outside, part), _all_corner_values
+        )
     ):
         return None
-    patches = (_patches_in(part, even_patches(image, outside, x, part.shape)) for x in values)
-    if not (margins := part.fact(_MARGINS, partial(list, patches), _margins)):
+    patches = (_border_patches(part, flat_patches(image, outside, x, part.shape)) for x in values)
+    if not (margins := part.fact(_MARGINS, partial(list, patches), _join_all_patches)):
         return None
-    pictures = map(partial(_picture, part, image, outside), margins)
-    at = part.fact(_CHOICE, partial(list, pictures), partial(_choice, part.shape))
+    pictures = map(partial(_picture_within, part, image, outside), margins)
+    at = part.fact(_CHOICE, partial(list, pictures), partial(_choose_margin, part.shape))
     return None if at is None else margins[at].within(part.box, part.shape)

@@ -32,7 +32,7 @@ class DaskReader:
     starts: list[list[int]]
     meta: np.ndarray
     shared: frozenset[Any]  # the scheduler runs these
-    held: frozenset[Any]  # and these are on a cluster already
+    persisted: frozenset[Any]  # and these are on a cluster already
     given: Mapping[Any, Any] = field(default_factory=dict)  # the values of both
 
     @classmethod
@@ -40,11 +40,13 @@ class DaskReader:
         """Also return the tasks that stay with the scheduler."""
         graph, shared = tasks_of(array)
         used = {key for task in graph.values() for key in task.dependencies}
-        held = frozenset(used.union(flatten(array.__dask_keys__())) - graph.keys())  # futures
+        persisted = frozenset(used.union(flatten(array.__dask_keys__())) - graph.keys())  # futures
         outer = {key: graph[key] for key in ancestors(graph, shared) if key in graph}
-        outer |= {key: array.dask[key] for key in held if key in array.dask}  # keeps them alive
+        outer |= {
+            key: array.dask[key] for key in persisted if key in array.dask
+        }  # keeps them alive
         starts = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
-        reader = cls(graph, array.name, starts, array._meta, shared, held)
+        reader = cls(graph, array.name, starts, array._meta, shared, persisted)
         return reader, outer
 
     @property
@@ -59,14 +61,14 @@ class DaskReader:
             )
         )
 
-    def held_in(self, index: tuple[Any, ...]) -> set[Any]:
+    def persisted_keys_in(self, index: tuple[Any, ...]) -> set[Any]:
         keys = [(self.name, *chunk) for chunk in self._chunks_in(_as_box(index))]
-        return set(ancestors(self.graph, keys, self.shared)) & self.held
+        return set(ancestors(self.graph, keys, self.shared)) & self.persisted
 
     def _compute(self, chunk: tuple[int, ...]) -> np.ndarray:
         key: Any = (self.name, *chunk)
         keys = list(ancestors(self.graph, [key], self.shared))
-        if any(each in self.held and each not in self.given for each in keys):
+        if any(each in self.persisted and each not in self.given for each in keys):
             raise ValueError("The objects are too wide for a persisted array. Give their diameter.")
         given = {each: self.given[each] for each in keys if each in self.given}
         tasks = {each: self.graph[each] for each in keys if each not in given}
@@ -102,7 +104,7 @@ class ChunkSource:
     shape: tuple[int, ...]  # of a frame
     inputs: InputArrays
     others: Mapping[str, Any]  # more images to measure the objects in
-    is_plain: bool  # the dtypes say all: no pixel is outside, and all sums are small
+    dtypes_say_all: bool  # the dtypes say all: no pixel is outside, and all sums are small
     frame: Frame = ()
 
     @classmethod
@@ -120,11 +122,13 @@ class ChunkSource:
             return reader
 
         arrays = [each for each in (*inputs, *others.values()) if each is not None]
-        is_plain = (
-            inputs.mask is None and not plan.recipe.mask_padding and all(map(_is_plain, arrays))
+        dtypes_say_all = (
+            inputs.mask is None
+            and not plan.recipe.mask_padding
+            and all(map(_dtype_says_all, arrays))
         )
         shape = tuple(inputs.image.shape[axis] for axis in plan.axes)
-        return cls(plan, shape, inputs, others, is_plain)._with_each(readable), outer
+        return cls(plan, shape, inputs, others, dtypes_say_all)._with_each(readable), outer
 
     def _with_each(self, change: Any) -> "ChunkSource":
         others = {name: change(array) for name, array in self.others.items()}
@@ -134,7 +138,7 @@ class ChunkSource:
     def readers(self) -> list[DaskReader]:
         return [x for x in (*self.inputs, *self.others.values()) if isinstance(x, DaskReader)]
 
-    def knowing(self, keys: list[Any], values: list[Any]) -> "ChunkSource":
+    def with_task_results(self, keys: list[Any], values: list[Any]) -> "ChunkSource":
         given = dict(zip(keys, values, strict=True))
         return self._with_each(
             lambda x: replace(x, given={**x.given, **given}) if isinstance(x, DaskReader) else x
@@ -151,7 +155,7 @@ class ChunkSource:
         return None if array is None else np.asanyarray(array[self.index_of(box)])
 
 
-def _is_plain(array: Any) -> bool:
+def _dtype_says_all(array: Any) -> bool:
     masked = (
         np.ma.isMaskedArray(getattr(array, "_meta", array)) or getattr(array, "masked", 0) is True
     )

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from dask.core import convert_legacy_graph, flatten
 
-OUR_ARRAYS = "maxtree-result-"
-_HELD_SHARE, _MOST_HELD = 1 / 16, 1 << 30  # of the input's bytes
+RESULT_PREFIX = "maxtree-result-"
+_HELD_SHARE, _MOST_HELD_BYTES = 1 / 16, 1 << 30  # of the input's bytes
 
 
 def ancestors(graph: Mapping[Any, Any], keys: Any, stops: Any = ()) -> Iterator[Any]:
@@ -34,7 +34,7 @@ def _cheap_layers(array: Any) -> list[str]:
         if "shape" in (notes := layer.collection_annotations or {}) and name != array.name:
             size = math.prod(notes["shape"]) * np.dtype(notes["dtype"]).itemsize
             by_size[math.inf if math.isnan(size) else size].append(name)
-    names, room = [], min(_HELD_SHARE * array.nbytes, _MOST_HELD)
+    names, room = [], min(_HELD_SHARE * array.nbytes, _MOST_HELD_BYTES)
     for size, alike in sorted(by_size.items()):
         if size * len(alike) <= room:  # all or none, as a stack's planes are each small
             names += alike
@@ -44,7 +44,7 @@ def _cheap_layers(array: Any) -> list[str]:
     return names
 
 
-def _gather_and_serve(graph: Mapping[Any, Any], most: int) -> Iterator[Any]:
+def _hub_tasks(graph: Mapping[Any, Any], most: int) -> Iterator[Any]:
     """Yield the tasks that are made of many and used by many, as delayed ones may be."""
     users = collections.Counter(key for task in graph.values() for key in task.dependencies)
     for key, count in users.items():
@@ -57,9 +57,9 @@ def tasks_of(array: Any) -> tuple[dict[Any, Any], frozenset[Any]]:
     layers, chunks = array.dask.layers, list(flatten(array.__dask_keys__()))
     shared = {key for name in _cheap_layers(array) for key in layers[name].get_output_keys()}
     for name in layers:
-        if str(name).startswith(OUR_ARRAYS):
+        if str(name).startswith(RESULT_PREFIX):
             shared |= {key for key in layers[name] if key[0] != name}
     graph = convert_legacy_graph(dict(array.__dask_optimize__(array.dask, [*chunks, *shared])))
-    shared.update(_gather_and_serve(graph, 3**array.ndim))
+    shared.update(_hub_tasks(graph, 3**array.ndim))
     shared &= graph.keys()
     return graph, frozenset(shared.intersection(ancestors(graph, chunks, shared)))

@@ -72,7 +72,7 @@ def read_measured(source: ChunkSource, array: Any, box: Box, known: ValueRange |
     return read_intensity(source.read(array, box)).astype(known.dtype, copy=False)
 
 
-def _needs_field(recipe: Recipe) -> bool:
+def _needs_step_context(recipe: Recipe) -> bool:
     return bool(recipe.prepare) or any(
         row.relative_to or row.clumps_only for row in recipe.criteria
     )
@@ -82,45 +82,45 @@ def count_passes(source: ChunkSource) -> int:
     """Return the most that a survey may take. Those left over read nothing."""
     recipe = source.plan.recipe
     steps = sum(STEP_TABLE[each.step].passes for each in recipe.prepare) + bool(recipe.prepare)
-    context = _needs_field(recipe) + (uses_diameter(recipe) and recipe.diameter is None)
-    return padding.PASSES * recipe.mask_padding + (not source.is_plain) + context + steps
+    context = _needs_step_context(recipe) + (uses_diameter(recipe) and recipe.diameter is None)
+    return padding.PASSES * recipe.mask_padding + (not source.dtypes_say_all) + context + steps
 
 
-def _measured(source: ChunkSource) -> list[Any]:
+def _measured_images(source: ChunkSource) -> list[Any]:
     return [each for each in (source.inputs.intensity, *source.others.values()) if each is not None]
 
 
-def _ranges_in(source: ChunkSource, facts: Facts, box: Box) -> list[np.ndarray]:
+def _ranges_of_chunk(source: ChunkSource, facts: Facts, box: Box) -> list[np.ndarray]:
     values, excluded = read_pixels(*read_box(source, facts, box)[:2])
     values = values if excluded.outside is None else values[~excluded.outside]
-    others = (read_intensity(source.read(array, box)) for array in _measured(source))
+    others = (read_intensity(source.read(array, box)) for array in _measured_images(source))
     return [np.array([values.size]), ends_of(values), *(ends_of(x[x == x]) for x in others)]
 
 
-def _all_ranges(partial_facts: list[list[np.ndarray]]) -> list[Any]:
+def _join_ranges(partial_facts: list[list[np.ndarray]]) -> list[Any]:
     counts, *ends = map(np.concatenate, zip(*partial_facts, strict=True))
     return [int(counts.sum()), *map(ends_of, ends)]
 
 
-def _ranges(source: ChunkSource, facts: Facts, core: Box) -> list[Any]:
+def _ranges_of_image(source: ChunkSource, facts: Facts, core: Box) -> list[Any]:
     """Return the count of pixels with data, then the ends of the image and of each measured one."""
-    if source.is_plain:
-        arrays = [source.inputs.image, *_measured(source)]
+    if source.dtypes_say_all:
+        arrays = [source.inputs.image, *_measured_images(source)]
         return [math.prod(source.shape), *(np.zeros(0, x.dtype.newbyteorder("=")) for x in arrays)]
     part = ImagePart(source.shape, core, core, facts)
-    return part.fact("ranges", partial(_ranges_in, source, facts, core), _all_ranges)
+    return part.fact("ranges", partial(_ranges_of_chunk, source, facts, core), _join_ranges)
 
 
-def _survey(source: ChunkSource, facts: Facts, core: Box) -> ImageSurvey:
+def _make_survey(source: ChunkSource, facts: Facts, core: Box) -> ImageSurvey:
     recipe = source.plan.recipe
-    count, levels, *ends = _ranges(source, facts, core)
+    count, levels, *ends = _ranges_of_image(source, facts, core)
     original, measured, diameter, noise = (
         ValueRange.of(levels),
         list(map(ValueRange.of, ends)),
         None,
         None,
     )
-    if _needs_field(recipe):
+    if _needs_step_context(recipe):
         _, context, prepared = prepared_around(source, facts, core)
         if uses_diameter(recipe):
             diameter = recipe.diameter or estimate_diameter(recipe.finds, context)
@@ -160,7 +160,7 @@ def survey_chunks(source: ChunkSource, known: Any, cores: list[Box]) -> list[Par
     return (
         []
         if isinstance(known, ImageSurvey)
-        else partial_facts_of(partial(_survey, source, known), cores)
+        else partial_facts_of(partial(_make_survey, source, known), cores)
     )
 
 
@@ -172,7 +172,7 @@ def combine_survey(
         return known
     facts = with_fact(known, groups)
     try:
-        return _survey(source, facts, whole_box([1] * len(source.shape)))
+        return _make_survey(source, facts, whole_box([1] * len(source.shape)))
     except MissingFactError:
         if is_last:
             raise

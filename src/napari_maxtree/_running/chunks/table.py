@@ -45,20 +45,25 @@ def label_chunk(
     box: Box,
     serial: int,
     decisions: NodeDecisions | None,
-    traced: bool,
+    with_tree_columns: bool,
 ) -> tuple[ChunkLabels, PartialTreeColumns | None]:
     components, block, verdicts = rebuild_chunk_tree(source, survey, box, serial, decisions)
-    holders = verdicts.decide(survey, decisions).output
-    names = np.unique(np.append(holders[holders != 0], 0))
-    numbers = np.searchsorted(names, holders).astype(np.int32)
+    object_names = verdicts.decide(survey, decisions).output
+    names = np.unique(np.append(object_names[object_names != 0], 0))
+    numbers = np.searchsorted(names, object_names).astype(np.int32)
     labels = look_up(components.tree.node_map, numbers, ThreadedJob(1))
     chunk = ChunkLabels.of(ImagePart(source.shape, box, box), labels, names)
     del labels, numbers, verdicts
-    return chunk, trace_tree_columns(traced_columns(survey), block, holders) if traced else None
+    return chunk, trace_tree_columns(
+        _tree_column_names(survey), block, object_names
+    ) if with_tree_columns else None
 
 
-Tallies = dict[Any, np.ndarray]  # by name, as a kernel is no longer itself once it is pickled
-_OWN, _ORIGINAL = 0, 1  # beside the names of other images: what tallies were taken in
+TotalsByName = dict[Any, np.ndarray]  # by name, as a kernel is no longer itself once it is pickled
+_MAIN_IMAGE, _UNPREPARED_IMAGE = (
+    0,
+    1,
+)  # beside the names of other images: what tallies were taken in
 
 
 class MeasurementTables(NamedTuple):
@@ -71,7 +76,7 @@ class PartialObjectSums(NamedTuple):
     """Each row is for the part of an object that lies in one chunk."""
 
     numbers: np.ndarray
-    tallies: dict[Any, Tallies]
+    tallies: dict[Any, TotalsByName]
     around: np.ndarray | None  # see `surroundings`
 
 
@@ -80,9 +85,9 @@ class _RecordingComponents(TreeComponents):
         super().__init__(*arguments)
         self.tallies: dict[Accumulator, np.ndarray] = {}
 
-    def total(self, tally: Accumulator, remember: bool = True) -> np.ndarray:
-        self.tallies[tally] = super().total(tally)
-        return self.tallies[tally]
+    def total(self, accumulator: Accumulator, remember: bool = True) -> np.ndarray:
+        self.tallies[accumulator] = super().total(accumulator)
+        return self.tallies[accumulator]
 
 
 class _ObjectTotals(NodeTotals):
@@ -93,7 +98,7 @@ class _ObjectTotals(NodeTotals):
         survey: ImageSurvey,
         known: ValueRange | None,
         sums: PartialObjectSums,
-        image: Any = _OWN,
+        image: Any = _MAIN_IMAGE,
     ) -> None:
         plan, self._range = survey.plan, known or survey.original
         dtypes = survey.level_dtype, self._range.dtype
@@ -113,30 +118,32 @@ class _ObjectTotals(NodeTotals):
 
     intensity_scale = grey_scale
 
-    def total(self, tally: Accumulator) -> np.ndarray:
-        return fold_into_totals(tally.fold, self._numbers, self._rows[tally.name], self._count + 1)[
-            1:
-        ]
+    def total(self, accumulator: Accumulator) -> np.ndarray:
+        return fold_into_totals(
+            accumulator.fold, self._numbers, self._rows[accumulator.name], self._count + 1
+        )[1:]
 
     def from_whole_tree(self, compute: Callable[[TreeComponents], np.ndarray]) -> np.ndarray:
         raise ValueError("Chunks cannot give an attribute that needs the whole tree.")
 
 
-def _usual(survey: ImageSurvey) -> dict[str, Any]:
-    objects = _ObjectTotals(survey, None, PartialObjectSums(np.zeros(1, int), {_OWN: {}}, None))
+def _usual_column_specs(survey: ImageSurvey) -> dict[str, Any]:
+    objects = _ObjectTotals(
+        survey, None, PartialObjectSums(np.zeros(1, int), {_MAIN_IMAGE: {}}, None)
+    )
     rows = available_attributes(objects)
     return {name: rows[name] for name in usual_columns(objects, survey.intensity is not None)}
 
 
-def traced_columns(survey: ImageSurvey) -> list[str]:
-    return [name for name, row in _usual(survey).items() if is_tree_column(row)]
+def _tree_column_names(survey: ImageSurvey) -> list[str]:
+    return [name for name, row in _usual_column_specs(survey).items() if is_tree_column(row)]
 
 
-def _label_columns(survey: ImageSurvey) -> list[str]:
-    return [name for name, row in _usual(survey).items() if needs_only_labels(row)]
+def _label_column_names(survey: ImageSurvey) -> list[str]:
+    return [name for name, row in _usual_column_specs(survey).items() if needs_only_labels(row)]
 
 
-def tally_chunk(
+def measure_chunk(
     source: ChunkSource,
     survey: ImageSurvey,
     box: Box,
@@ -157,27 +164,27 @@ def tally_chunk(
     facing = {side: np.searchsorted(numbers, face) for side, face in facing.items()}
     tree = flat_tree(labels, numbers.size - 1)
 
-    def tallies_for(names: list[str], pixels: Any, known: ValueRange | None) -> Tallies:
+    def totals_for(names: list[str], pixels: Any, known: ValueRange | None) -> TotalsByName:
         extent = survey.extent._replace(intensity_scale=known.scale if known else GreyScale())
-        tallied = _RecordingComponents(tree, survey.plan.spacing, pixels, (extent, origin_of(box)))
-        nothing = ComponentSubset(tallied, numbers[:0])  # so that formulas only ask for tallies
+        recorder = _RecordingComponents(tree, survey.plan.spacing, pixels, (extent, origin_of(box)))
+        nothing = ComponentSubset(recorder, numbers[:0])  # so that formulas only ask for tallies
         with np.errstate(all="ignore"):
             for name in names:
                 attribute_values(nothing, name)
-        _add_pairs_across(tallied.tallies, labels, facing)
-        return {tally.name: totals for tally, totals in tallied.tallies.items()}
+        _add_pairs_across(recorder.tallies, labels, facing)
+        return {accumulator.name: totals for accumulator, totals in recorder.tallies.items()}
 
     intensity = read_measured(source, source.inputs.intensity, box, survey.intensity)
-    tallies: dict[Any, Tallies] = {
-        _OWN: tallies_for(_label_columns(survey), intensity, survey.intensity)
+    tallies: dict[Any, TotalsByName] = {
+        _MAIN_IMAGE: totals_for(_label_column_names(survey), intensity, survey.intensity)
     }
     for name, known in survey.others.items():
         pixels = read_measured(source, source.others[name], box, known)
-        tallies[name] = tallies_for(intensity_columns(), pixels, known)
+        tallies[name] = totals_for(intensity_columns(), pixels, known)
     if not survey.plan.recipe.prepare:
         return PartialObjectSums(numbers, tallies, None)
     image, excluded = read_pixels(*read_box(source, survey.facts, box)[:2])
-    tallies[_ORIGINAL] = tallies_for(intensity_columns(), image, survey.original)
+    tallies[_UNPREPARED_IMAGE] = totals_for(intensity_columns(), image, survey.original)
     around = surroundings(labels, image, excluded.outside, numbers.size)
     for (axis, end), face in facing.items():
         ours = (x if x is None else x.take([end], axis) for x in (labels, image, excluded.outside))
@@ -191,9 +198,11 @@ def _add_pairs_across(
     for (axis, end), face in facing.items():
         if end:  # each cut counts once
             shared = np.where(face == labels.take([end], axis), face, 0)
-            for tally, totals in tallies.items():
-                if tally.across is not None:
-                    tally.across(totals, ChunkInterface(axis, shared, shared), *tally.arguments)
+            for accumulator, totals in tallies.items():
+                if accumulator.across is not None:
+                    accumulator.across(
+                        totals, ChunkInterface(axis, shared, shared), *accumulator.arguments
+                    )
 
 
 def gather_sums(chunks: list[PartialObjectSums | None]) -> PartialObjectSums:
@@ -207,7 +216,7 @@ def gather_sums(chunks: list[PartialObjectSums | None]) -> PartialObjectSums:
     )
 
 
-def bases(sums: PartialObjectSums) -> np.ndarray:
+def surrounding_levels_of(sums: PartialObjectSums) -> np.ndarray:
     assert sums.around is not None
     np.add.at(totals := np.zeros((sums.numbers.max() + 1, 2, 2)), sums.numbers, sums.around)
     return surrounding_levels(totals)
@@ -232,29 +241,29 @@ def grey_from_pixels(
     direction = KIND_TABLE[survey.plan.recipe.kind].direction
     numbers, terms = map(np.concatenate, zip(*excesses, strict=True))
     excess = np.bincount(numbers, terms, base.size)
-    measured = _ObjectTotals(survey, survey.original, sums, _ORIGINAL)
+    measured = _ObjectTotals(survey, survey.original, sums, _UNPREPARED_IMAGE)
     return grey_columns(measured, base[1:], excess[1:], direction)
 
 
 def columns_from_tree(
-    numbering: GlobalNumbering, lineage: PartialTreeColumns
+    numbering: GlobalNumbering, partial_columns: PartialTreeColumns
 ) -> dict[str, np.ndarray]:
-    order = np.argsort(numbering.of(lineage.names))
+    order = np.argsort(numbering.of(partial_columns.names))
     assert order.size == numbering.objects
-    return {name: values[order] for name, values in lineage.columns.items()}
+    return {name: values[order] for name, values in partial_columns.columns.items()}
 
 
 def make_tables(
     survey: ImageSurvey, sums: PartialObjectSums, given: dict[str, np.ndarray]
 ) -> MeasurementTables:
     """``given`` are the columns that labels alone do not tell."""
-    count, usual = int(sums.numbers.max()), _usual(survey)
+    count, usual = int(sums.numbers.max()), _usual_column_specs(survey)
 
     def columns(image: Any, known: ValueRange | None, names: list[str]) -> dict[str, np.ndarray]:
         objects = _ObjectTotals(survey, known, sums, image)
         return {name: attribute_values(objects, name) for name in names}
 
-    given = given | columns(_OWN, survey.intensity, _label_columns(survey))
+    given = given | columns(_MAIN_IMAGE, survey.intensity, _label_column_names(survey))
     others = {
         name: table_of(count, columns(name, known, intensity_columns())).drop(columns="label")
         for name, known in survey.others.items()

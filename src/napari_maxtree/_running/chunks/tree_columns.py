@@ -32,12 +32,12 @@ class PartialExtinction(NamedTuple):
 
 class PartialTreeColumns(NamedTuple):
     boundary: BoundaryTree
-    holders: np.ndarray  # for each open node: the name of its object, or 0
+    object_names: np.ndarray  # for each open node: the name of its object, or 0
     children: np.ndarray  # and the count of its closed children
     names: np.ndarray  # of the objects that have closed
     anchors: np.ndarray  # the open node that each hangs from
     columns: dict[str, np.ndarray]
-    branches: dict[str, PartialExtinction]
+    extinctions: dict[str, PartialExtinction]
 
 
 def is_tree_column(row: AttributeSpec) -> bool:
@@ -49,15 +49,15 @@ def is_tree_column(row: AttributeSpec) -> bool:
 def _extinction(
     name: str, block: BlockTree, new: np.ndarray, earlier: Sequence[PartialTreeColumns], halves: Any
 ) -> tuple[np.ndarray, PartialExtinction]:
-    before, opened = [each.branches[name] for each in earlier], block.open_nodes
+    before, open_nodes = [each.extinctions[name] for each in earlier], block.open_nodes
     weigh: Any = ATTRIBUTE_TABLE[name].extinction_of
-    cut_off = opened[block.is_whole :]  # the root of all is complete, and branches end in it
+    cut_off = open_nodes[block.is_whole :]  # the root of all is complete, and branches end in it
     parent = np.concatenate([block.parent, *halves])
     weight = np.concatenate([weigh(block), *(b.weight for b in before)])
     weight[cut_off] = -1
     first = np.concatenate([block.total(FIRST_IN_IMAGE), *(each.first for each in before)])
     main_child = main_children(parent, weight, first)
-    best, main_child[cut_off] = main_child[opened], 0
+    best, main_child[cut_off] = main_child[open_nodes], 0
 
     shifts = np.cumsum([block.parent.size, *map(len, halves)])
     leaves = [shift + each.anchors for shift, each in zip(shifts, earlier, strict=False)]
@@ -73,13 +73,13 @@ def _extinction(
 def trace_tree_columns(
     wanted: Sequence[str],
     block: BlockTree,
-    holders: np.ndarray,
+    object_names: np.ndarray,
     earlier: Sequence[PartialTreeColumns] = (),
     halves: MergedNodeMaps | tuple[()] = (),
 ) -> PartialTreeColumns:
-    """``holders`` names each node's object. The block was merged from the ``earlier`` ones."""
+    """``object_names`` names each node's object. The block was merged from the ``earlier`` ones."""
     parent, closed = block.parent, ~block.is_open
-    new = np.flatnonzero(closed & (holders != holders[parent]))
+    new = np.flatnonzero(closed & (object_names != object_names[parent]))
     nodes = np.concatenate(
         [*(h[each.anchors] for h, each in zip(halves, earlier, strict=True)), new]
     )
@@ -89,12 +89,12 @@ def trace_tree_columns(
     depths = closed.astype(np.int32)
     add_ancestors(parent, depths)
 
-    columns, branches = {}, {}
+    columns, extinctions = {}, {}
     with np.errstate(all="ignore"):
         for name in wanted:
             row, before = ATTRIBUTE_TABLE[name], [each.columns[name] for each in earlier]
             if row.extinction_of is not None:
-                columns[name], branches[name] = _extinction(name, block, new, earlier, halves)
+                columns[name], extinctions[name] = _extinction(name, block, new, earlier, halves)
             elif row.compute is topology.depth:
                 columns[name] = np.concatenate([*before, depths[new] * 0]) + depths[nodes]
             else:
@@ -103,10 +103,16 @@ def trace_tree_columns(
                 columns[name] = np.concatenate([*before, values[new]])
 
     places = np.cumsum(block.is_open, dtype=np.int32) - 1
-    anchors, opened = inherited(parent, block.is_open, places)[nodes], block.open_nodes
-    names = np.concatenate([*(each.names for each in earlier), holders[new]])
+    anchors, open_nodes = inherited(parent, block.is_open, places)[nodes], block.open_nodes
+    names = np.concatenate([*(each.names for each in earlier), object_names[new]])
     return PartialTreeColumns(
-        block.boundary(), holders[opened], children[opened], names, anchors, columns, branches
+        block.boundary(),
+        object_names[open_nodes],
+        children[open_nodes],
+        names,
+        anchors,
+        columns,
+        extinctions,
     )
 
 
@@ -114,6 +120,6 @@ def merge_tree_columns(
     axis: int, survey: ImageSurvey, low: PartialTreeColumns, high: PartialTreeColumns
 ) -> PartialTreeColumns:
     block, halves = join_blocks(axis, survey, low.boundary, high.boundary)
-    holders = np.empty(block.parent.size, np.int64)
-    holders[halves[0]], holders[halves[1]] = low.holders, high.holders
-    return trace_tree_columns(list(low.columns), block, holders, (low, high), halves)
+    object_names = np.empty(block.parent.size, np.int64)
+    object_names[halves[0]], object_names[halves[1]] = low.object_names, high.object_names
+    return trace_tree_columns(list(low.columns), block, object_names, (low, high), halves)
