@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.array_types import ReadableArray
 from .._runtime.checks import is_dask
 
 CHANNELS = ("luminance", "red", "green", "blue")
@@ -33,20 +34,24 @@ def grey_of(colour: Any, channel: str) -> Any:
 
 
 class _LazyGreyArray:
-    def __init__(self, colour: Any, channel: str) -> None:
-        self._colour, self._channel = colour, channel
-        self.shape, self.dtype = tuple(colour.shape[:-1]), colour.dtype
+    """Reads the colours of the pixels that are asked for, and gives their grey values."""
+
+    def __init__(self, colour: ReadableArray, channel: str) -> None:
+        self._colour = colour
+        self._channel = channel
+        self.shape = tuple(colour.shape[:-1])
+        self.dtype = colour.dtype
         self.masked = np.ma.isMaskedArray(colour) or getattr(colour, "masked", False)
 
-    def __getitem__(self, index: Any) -> np.ndarray:
+    def __getitem__(self, index: object) -> np.ndarray:
         return grey_of(self._colour[index], self._channel)
 
 
-def colours_of(colour: Any, channel: str) -> Any:
+def colours_of(colour: ReadableArray, channel: str) -> ReadableArray | None:
     """Return the pixels without alpha, if the tree is to take all of their colours."""
     return colour[..., :3] if channel == ALL_COLOURS else None
 
 
-def lazy_grey(colour: Any, channel: str) -> Any:
+def lazy_grey(colour: ReadableArray, channel: str) -> ReadableArray:
     """Return `grey_of` as an array that reads only what is asked for."""
     return grey_of(colour, channel) if is_dask(colour) else _LazyGreyArray(colour, channel)

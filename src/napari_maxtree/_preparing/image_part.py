@@ -1,33 +1,47 @@
 """Working on a part of an image as if on all of it.
 
-Whatever depends on the whole image is a fact with a name. A part that lacks one gives its portion
-and stops. The portions of all parts make the fact, and each part then starts again.
+Whatever depends on the whole image is a fact with a name. A part that lacks a fact raises an error
+that holds its own share of it. The shares of all parts make the fact, and each part starts again.
 """
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._runtime.array_types import Box
+from .._runtime.array_types import Box, Pixel, Shape
+
+Facts = Mapping[Hashable, Any]  # by name; each name has a type of its own
+Piece = tuple[Box, np.ndarray]  # some values of an array, and where they go in it
+Fact = TypeVar("Fact")
+_Share = TypeVar("_Share")
 
 
 def whole_box(shape: Iterable[int]) -> Box:
     return tuple(slice(0, side) for side in shape)
 
 
-def sides_of(box: Box) -> tuple[int, ...]:
+def sides_of(box: Box) -> Shape:
     return tuple(span.stop - span.start for span in box)
 
 
-def origin_of(box: Box) -> tuple[int, ...]:
+def origin_of(box: Box) -> Pixel:
     return tuple(span.start for span in box)
 
 
-def grow_box(box: Box, reach: Any, shape: tuple[int, ...]) -> Box:
-    ends = zip(box, np.broadcast_to(reach, len(box)).tolist(), shape, strict=True)
-    return tuple(slice(max(at.start - by, 0), min(at.stop + by, side)) for at, by, side in ends)
+def limits_of(box: Box) -> np.ndarray:
+    """Return two rows: the starts and the stops."""
+    return np.array([(span.start, span.stop) for span in box]).T
+
+
+def grow_box(box: Box, reach: int | np.ndarray, shape: Shape) -> Box:
+    """Widen a box at both ends of each axis, as far as the image goes."""
+    margins = np.broadcast_to(reach, len(box)).tolist()
+    return tuple(
+        slice(max(span.start - margin, 0), min(span.stop + margin, length))
+        for span, margin, length in zip(box, margins, shape, strict=True)
+    )
 
 
 def overlap(first: Box, second: Box) -> Box | None:
@@ -42,8 +56,11 @@ def relative_box(outer: Box, box: Box) -> Box:
     return tuple(slice(own.start - at.start, own.stop - at.start) for at, own in spans)
 
 
-def cube_of(shape: tuple[int, ...], pixels: int) -> tuple[int, ...]:
-    """Return a box of up to that many pixels. What a short axis cannot take goes to the others."""
+def cube_of(shape: Shape, pixels: int) -> Shape:
+    """Return the sides of a near cube of up to that many pixels, which are powers of two.
+
+    What a short axis cannot take goes to the others.
+    """
     sides = [1] * len(shape)
     for done, axis in enumerate(sorted(range(len(shape)), key=shape.__getitem__)):
         power = int(math.log2(max(pixels, 1)) / (len(shape) - done) + 1e-9)
@@ -52,9 +69,7 @@ def cube_of(shape: tuple[int, ...], pixels: int) -> tuple[int, ...]:
     return tuple(sides)
 
 
-def assemble_pieces(
-    shape: Iterable[int], pieces: Iterable[tuple[Box, np.ndarray] | None]
-) -> np.ndarray:
+def assemble_pieces(shape: Iterable[int], pieces: Iterable[Piece | None]) -> np.ndarray:
     boxes, arrays = zip(*(piece for piece in pieces if piece is not None), strict=True)
     if len(arrays) == 1:
         return arrays[0]
@@ -65,12 +80,16 @@ def assemble_pieces(
 
 
 class PartialFact(NamedTuple):
+    """One part's share of a fact, and the function that makes the fact of all shares."""
+
     name: Hashable
     combine: Callable[[list[Any]], Any]
     value: Any
 
 
 class MissingFactError(Exception):
+    """A part cannot go on without a fact. A survey catches this, and takes the share."""
+
     def __init__(self, partial_fact: PartialFact) -> None:
         super().__init__(
             f"Chunks cannot give {partial_fact.name}: its row allows for too few passes."
@@ -79,13 +98,15 @@ class MissingFactError(Exception):
 
 
 class ImagePart(NamedTuple):
-    shape: tuple[int, ...]  # of the image
+    """Where a chunk and its halo lie in the image, and what is known of the whole."""
+
+    shape: Shape  # of the image
     box: Box  # that the arrays cover
     core: Box  # that this part answers for; the rest is its halo
-    facts: Mapping[Hashable, Any] | None = None  # None if there is no other part
+    facts: Facts | None = None  # None if there is no other part
 
     @classmethod
-    def whole(cls, shape: tuple[int, ...]) -> "ImagePart":
+    def whole(cls, shape: Shape) -> "ImagePart":
         return cls(shape, whole_box(shape), whole_box(shape))
 
     @property
@@ -94,13 +115,13 @@ class ImagePart(NamedTuple):
         return relative_box(self.box, self.core)
 
     def fact(
-        self, name: Hashable, partial_fact: Callable[[], Any], combine: Callable[..., Any]
-    ) -> Any:
-        """``combine`` takes the portions of all parts, and must pickle."""
+        self, name: Hashable, share: Callable[[], _Share], combine: Callable[[list[_Share]], Fact]
+    ) -> Fact:
+        """``combine`` takes the shares of all parts, and must pickle."""
         if self.facts is None:
-            return combine([partial_fact()])
+            return combine([share()])
         if name not in self.facts:
-            raise MissingFactError(PartialFact(name, combine, partial_fact()))
+            raise MissingFactError(PartialFact(name, combine, share()))
         return self.facts[name]
 
     def flat(self, local: np.ndarray) -> np.ndarray:
@@ -109,7 +130,7 @@ class ImagePart(NamedTuple):
         starts = origin_of(self.box)
         return np.ravel_multi_index(tuple(map(np.add, places, starts)), self.shape)
 
-    def holds(self, places: Iterable[Any]) -> np.ndarray:
+    def holds(self, places: Iterable[int | np.ndarray]) -> np.ndarray:
         """Return which of the image's pixels, given as coordinates, lie in the core."""
         spans = zip(places, self.core, strict=True)
         return np.logical_and.reduce([(at >= span.start) & (at < span.stop) for at, span in spans])

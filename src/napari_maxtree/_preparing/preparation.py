@@ -3,23 +3,26 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.array_types import Spacing
 from .._runtime.job import ThreadedJob
 from .blocks import fill_from_nearest
 from .image_part import ImagePart
 from .noise import NoiseEstimate, noise_of
 from .sampling import map_values, remember_sample, sample_in, whole_image_context
-from .step_definition import LengthParameter, StepContext, StepSettings, bind_step
+from .step_definition import StepContext, StepSettings, bind_step
 from .steps import STEP_TABLE
 
-_MOST_FAST_LEVELS = 1 << 17
+_MOST_FAST_LEVELS = 1 << 17  # as many as the flooding builder has buckets
 _FINEST_GRID = 1 / 16  # for integers: smoothing makes finer steps than one grey level useful
 
 
 class PreparedImage(NamedTuple):
+    """An image after a recipe's steps. Its noise is measured only if it is asked for."""
+
     image: np.ndarray
     grid: float  # what all its values are multiples of, or 0
     ends: np.ndarray  # the lowest and the highest value of the whole image
@@ -32,20 +35,20 @@ def prepared_dtype(dtype: np.dtype) -> np.dtype:
 
 def step_context_of(
     values: np.ndarray,
-    outside: Any,
-    spacing: Any,
+    outside: np.ndarray | None,
+    spacing: Spacing | None,
     direction: int,
     job: ThreadedJob,
     part: ImagePart | None = None,
 ) -> StepContext:
     """Pixels with no data take the nearest value, and infinities the most extreme finite one."""
-    image, spacing = values.astype(prepared_dtype(values.dtype)), spacing or (1.0,) * values.ndim
-    context = StepContext(
-        spacing, job, image, None if outside is None else ~outside, direction, part=part
-    )
+    image = values.astype(prepared_dtype(values.dtype))
+    spacing = spacing or (1.0,) * values.ndim
+    valid = None if outside is None else ~outside
+    context = StepContext(spacing, job, image, valid, direction, part=part)
     sample = sample_in(context, image)
-    if outside is not None:
-        context.original = fill_from_nearest(image, ~outside, spacing)
+    if valid is not None:
+        context.original = fill_from_nearest(image, valid, spacing)
     remember_sample(context, context.original, sample)
     if not np.isfinite(sample.ends).all():
         finite = sample.ends[np.isfinite(sample.ends)]
@@ -61,46 +64,53 @@ def reach_of(
 ) -> np.ndarray:
     """Return how many pixels away along each axis a value can change the prepared one."""
     total = np.zeros(len(context.shape))
-    for each in steps:
-        row = STEP_TABLE[each.step]
-        assert row.reach is not None, "other steps are refused"
-        arguments = bind_step(row, each, lambda: diameter or 0, context.pixel).keywords
-        for name, parameter in row.parameters.items():
-            if isinstance(parameter.mark, LengthParameter):
+    for settings in steps:
+        spec = STEP_TABLE[settings.step]
+        assert spec.reach is not None, "other steps are refused"
+        arguments = bind_step(spec, settings, lambda: diameter or 0, context.pixel).keywords
+        for name, parameter in spec.parameters.items():
+            if parameter.is_length:
                 arguments[name] = context.in_pixels(arguments[name])
-        total += np.ceil(row.reach(**arguments))
+        total += np.ceil(spec.reach(**arguments))
     return np.minimum(total, context.shape).astype(int)
+
+
+def _grid_for_integers(span: float) -> float:
+    """Return the power of two that the levels of a smoothed integer image are rounded to."""
+    finest_fast = 2.0 ** math.ceil(math.log2((span + 1) / _MOST_FAST_LEVELS))
+    return min(1, max(_FINEST_GRID, finest_fast))
 
 
 def prepare(
     context: StepContext, steps: Sequence[StepSettings], diameter: float | None, whole_numbers: bool
 ) -> PreparedImage:
     """``diameter`` is needed if a step is relative to it."""
-    bound = [
-        bind_step(STEP_TABLE[each.step], each, lambda: diameter or 0, context.pixel)
-        for each in steps
+    functions = [
+        bind_step(STEP_TABLE[settings.step], settings, lambda: diameter or 0, context.pixel)
+        for settings in steps
     ]
 
     def run(image: np.ndarray, context: StepContext) -> np.ndarray:
         job = context.job
-        for done, step in enumerate(bound):
-            context.job, context.grid = job.part(done / len(bound), (done + 1) / len(bound)), 0
-            context.step_number = done
-            image = step(image, context)
+        for number, function in enumerate(functions):
+            context.job = job.part(number / len(steps), (number + 1) / len(steps))
+            context.grid = 0
+            context.step_number = number
+            image = function(image, context)
             context.job.report(1)
-        context.job, context.step_number = job, len(bound)
+        context.job = job
+        context.step_number = len(steps)
         return image
 
     with np.errstate(all="ignore"):
         image = run(context.original, context)
         sample = sample_in(context, image)
-        if not math.isfinite(span := float(sample.span)):
+        span = float(sample.span)
+        if not math.isfinite(span):
             raise ValueError("image has values too large to filter. Scale it down, or mask them.")
     noise = partial(noise_of, sample.values, whole_image_context(context), run, diameter or 0)
     grid, ends = context.grid, sample.ends
     if whole_numbers and not grid:
-        grid = min(
-            1, max(_FINEST_GRID, 2.0 ** math.ceil(math.log2((span + 1) / _MOST_FAST_LEVELS)))
-        )
+        grid = _grid_for_integers(span)
         image, ends = (np.rint(each / grid) * grid for each in (image, ends))
     return PreparedImage(image, grid, ends, noise)

@@ -3,21 +3,26 @@
 import dataclasses
 import functools
 import inspect
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple, Protocol, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, get_args, get_origin
 
 import numpy as np
 
+from .._runtime.array_types import Shape, Spacing
 from .._runtime.checks import check_name, check_positive, normalise_name
 from .._runtime.job import ThreadedJob
 from .._runtime.memo import ComputeOnceCache
 from .image_part import ImagePart
 
+if TYPE_CHECKING:
+    from .sampling import PixelSample
+
 
 class LengthParameter(NamedTuple):
-    """Marks a parameter as a length: ``Annotated[float, Size(...)]``."""
+    """Marks a parameter as a length: ``Annotated[float, LengthParameter(...)]``."""
 
     help: str
     least_pixels: float = 0  # the floor, if it is given as a multiple of the diameter
@@ -33,21 +38,23 @@ class FractionParameter(NamedTuple):
 class StepContext:
     """What a step knows of its image, besides the pixels."""
 
-    spacing: tuple[float, ...]
+    spacing: Spacing
     job: ThreadedJob
     original: np.ndarray  # before any step
     valid: np.ndarray | None = None  # the pixels that have data, unless all do
     direction: int = 1  # of the tree
     grid: float = 0  # what all values are multiples of, once a step has rounded them
-    memo: ComputeOnceCache = dataclasses.field(
-        default_factory=ComputeOnceCache
-    )  # for facts of the original
+    # Keeps what has been measured of the original.
+    memo: ComputeOnceCache = dataclasses.field(default_factory=ComputeOnceCache)
     part: ImagePart | None = None  # if the arrays are a chunk's
-    step_number: int = -1  # the number of the step at work, which tells its facts from others'
-    samples: list[Any] = dataclasses.field(default_factory=list)  # see `remember`
+    step_number: int = -1  # of the step at work, which tells its facts from other steps'
+    # For chunks: the samples that are known already, each with its image.
+    samples: list[tuple[weakref.ref[np.ndarray], "PixelSample"]] = dataclasses.field(
+        default_factory=list
+    )
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> Shape:
         """That of the whole image."""
         return (self.part or self.original).shape
 
@@ -65,25 +72,34 @@ class StepContext:
 
 
 class StepParameter(NamedTuple):
-    default: Any
+    """One parameter of a step: a number with a mark, or one of several names."""
+
+    default: float | str
     mark: LengthParameter | FractionParameter | None
     choices: tuple[str, ...]
 
-    def check(self, name: str, value: Any) -> Any:
+    @property
+    def is_length(self) -> bool:
+        return isinstance(self.mark, LengthParameter)
+
+    def check(self, name: str, value: object) -> float | str:
         if self.choices:
             return check_name(name, normalise_name(value), self.choices)
-        if check_positive(name, value) > 1 and isinstance(self.mark, FractionParameter):
+        number = check_positive(name, value)
+        if number > 1 and isinstance(self.mark, FractionParameter):
             raise ValueError(f"{name} must be at most 1, not {value!r}.")
-        return float(value)
+        return number
 
 
 class StepSpec(NamedTuple):
+    """One row of a table of steps."""
+
     label: str
     help: str
     run: Callable[..., np.ndarray]  # takes the image and its `StepContext`, then the parameters
     one_sided: bool = False  # it needs to know whether structures are bright or dark
     # For chunks: how far it looks, in pixels, from its parameters with lengths in pixels too.
-    reach: Callable[..., Any] | None = None
+    reach: Callable[..., float | np.ndarray] | None = None
     passes: int = 0  # over all chunks, for the facts that it needs
 
     @property
@@ -92,15 +108,16 @@ class StepSpec(NamedTuple):
 
 
 @functools.cache
-def _parameters_of(function: Callable[..., Any]) -> dict[str, StepParameter]:
-    found = {}
-    for name, each in list(inspect.signature(function).parameters.items())[2:]:
-        details = get_args(each.annotation)
+def _parameters_of(function: Callable[..., np.ndarray]) -> dict[str, StepParameter]:
+    parameters = {}
+    _image, _context, *declared = inspect.signature(function).parameters.values()
+    for each in declared:
         if get_origin(each.annotation) is Literal:
-            found[name] = StepParameter(each.default, None, details)
+            parameters[each.name] = StepParameter(each.default, None, get_args(each.annotation))
         else:
-            found[name] = StepParameter(each.default, details[1], ())
-    return found
+            mark = get_args(each.annotation)[1]
+            parameters[each.name] = StepParameter(each.default, mark, ())
+    return parameters
 
 
 class StepSettings(Protocol):
@@ -114,11 +131,11 @@ class StepSettings(Protocol):
 
 
 def bind_step(
-    row: StepSpec, choice: StepSettings, diameter: Callable[[], float], pixel: float
-) -> Any:
-    """Return the step as a function of an image and its field, with lengths in real units."""
-    arguments = dict(choice.parameters)
-    for name, parameter in row.parameters.items():
-        if choice.relative_to and isinstance(parameter.mark, LengthParameter):
+    spec: StepSpec, settings: StepSettings, diameter: Callable[[], float], pixel: float
+) -> partial[np.ndarray]:
+    """Return the step as a function of an image and its context, with lengths in real units."""
+    arguments = dict(settings.parameters)
+    for name, parameter in spec.parameters.items():
+        if settings.relative_to and isinstance(parameter.mark, LengthParameter):
             arguments[name] = max(arguments[name] * diameter(), parameter.mark.least_pixels * pixel)
-    return partial(row.run, **arguments)
+    return partial(spec.run, **arguments)
