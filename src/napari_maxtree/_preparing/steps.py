@@ -2,15 +2,22 @@
 
 import math
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
 from .._runtime.array_types import Box
 from .._runtime.job import ThreadedJob
-from .blocks import block_means, block_medians, block_sides, fill_from_nearest, interpolate_blocks
+from .blocks import (
+    block_means,
+    block_medians,
+    block_sides,
+    count_blocks,
+    fill_from_nearest,
+    interpolate_blocks,
+)
 from .blur import REACH_IN_SIGMAS, blur
-from .noise import finest_axes, pixel_noise, sample_of, step_deviations
+from .noise import finest_axes, pixel_noise, sample_of, step_deviations, without_nans
 from .sampling import (
     PixelSample,
     map_values,
@@ -20,10 +27,26 @@ from .sampling import (
 )
 from .step_definition import FractionParameter, LengthParameter, StepContext, StepSpec
 
+_RANGE_PERCENTILES = (0.1, 99.9)  # an image's range, but for stray pixels
+_ROUNDING_SLACK = 1e-9  # keeps a pixel that lies exactly on a window's edge
+_ROUNDING_ERROR_SHARE = 1e-5  # of the image's range
+
+_CLEAR_SIGNAL_TO_NOISE = 12  # objects this clear need no more than a pixel of smoothing
+_SIGNAL_BLOCK_SIGMAS = 2  # the signal is measured on means this wide, of the widest smoothing
+_SIGNAL_BACKGROUND_SIGMAS = 16  # and from a background this smooth
+_BLOCKS_PER_SIGMA = 4  # in the coarse copy of a background
+_LEAST_BLOCKS_PER_AXIS = 8
+_EXTRAPOLATED_BLOCKS = 1.5  # from the last centre to the block's end, and over what is left
+_OPENING_SIGMAS = 3  # the width of what counts as a peak, in those of the background
 _LEAST_NOISE_BLOCK = 8  # pixels, over which noise is measured
-_CLEAR_SIGNAL_TO_NOISE = (
-    12  # objects this many times the noise need no more than a pixel of smoothing
-)
+_LEAST_RELATIVE_NOISE = 0.25  # so that no quiet part is amplified beyond measure
+_FEWEST_LEVELS, _MOST_LEVELS = 128, 4096  # in the range, before the step becomes a power of two
+_MOST_EXACT_LEVELS = 2**22  # stray pixels included; float32 holds that many exactly
+
+_NoiseSigma = Annotated[float, LengthParameter("The sigma of the blur that takes the noise.", 1)]
+_BackgroundSigma = Annotated[
+    float, LengthParameter("The sigma of the blur that is the background.", 4)
+]
 
 
 def gaussian(
@@ -34,12 +57,16 @@ def gaussian(
     return blur(image, context.in_pixels(sigma), context.job)
 
 
-def _signal_to_noise(context: StepContext, scale: float) -> float:
-    sides = block_sides(context.original.shape, np.maximum(context.in_pixels(2 * scale), 1))
+def _signal_to_noise(context: StepContext, sigma: float) -> float:
+    block = np.maximum(context.in_pixels(_SIGNAL_BLOCK_SIGMAS * sigma), 1)
+    sides = block_sides(context.original.shape, block)
     coarse = block_means(context.original, sides)
-    coarse = coarse - blur(coarse, context.in_pixels(16 * scale) / sides, ThreadedJob(), "slope")
-    low, high = np.percentile(coarse, [0.1, 99.9])
-    return (high - low) / noise if (noise := pixel_noise(context).deviation) else math.inf
+    sigmas = context.in_pixels(_SIGNAL_BACKGROUND_SIGMAS * sigma) / sides
+    low, high = np.percentile(
+        coarse - blur(coarse, sigmas, ThreadedJob(), "slope"), _RANGE_PERCENTILES
+    )
+    noise = pixel_noise(context).deviation
+    return (high - low) / noise if noise else math.inf
 
 
 def denoise(
@@ -49,21 +76,25 @@ def denoise(
     most: Annotated[float, LengthParameter("The sigma for the noisiest image.", 0.7)] = 3.0,
 ) -> np.ndarray:
     """The original decides, so that the noise's own test patch gets the same sigma."""
-    name, measure = ("clarity", most), partial(_signal_to_noise, scale=most)
+    name = ("clarity", most)
+    measure = partial(_signal_to_noise, sigma=most)
     clarity = context.memo.get(name, lambda: measure_on_busiest_part(context, name, measure))
     needed = _CLEAR_SIGNAL_TO_NOISE * context.pixel / clarity if clarity else most
     return gaussian(image, context, max(least, min(needed, most)))
 
 
-def _window(context: StepContext, image: np.ndarray, size: float, shape: str) -> dict[str, Any]:
+def _window(
+    context: StepContext, image: np.ndarray, size: float, shape: str
+) -> dict[str, np.ndarray]:
     """Return SciPy's arguments for the pixels whose centres lie within ``size / 2``."""
-    reach = np.minimum(context.in_pixels(size / 2) + 1e-9, np.subtract(image.shape, 1)).astype(int)
+    radius = size / 2
+    reach = context.in_pixels(radius) + _ROUNDING_SLACK
+    reach = np.minimum(reach, np.subtract(image.shape, 1)).astype(int)
     if shape == "box":
         return {"size": 2 * reach + 1}
-    offsets = np.ix_(
-        *(side * np.arange(-n, n + 1) for side, n in zip(context.spacing, reach, strict=True))
-    )
-    return {"footprint": sum(offset**2 for offset in offsets) <= (size / 2) ** 2 * (1 + 1e-9)}
+    lines = (side * np.arange(-n, n + 1) for side, n in zip(context.spacing, reach, strict=True))
+    squared_distances = np.asarray(sum(offsets**2 for offsets in np.ix_(*lines)))
+    return {"footprint": squared_distances <= radius**2 * (1 + _ROUNDING_SLACK)}
 
 
 def median(
@@ -77,16 +108,24 @@ def median(
     return ndimage.median_filter(image, **_window(context, image, size, shape))
 
 
+def _neighbour_extreme(
+    image: np.ndarray, axes: list[int], pick: np.ufunc, start: float
+) -> np.ndarray:
+    """Return the highest or lowest of each pixel's neighbours, itself left out."""
+    extreme = np.full_like(image, start)
+    for axis in axes:
+        own, near = extreme.swapaxes(0, axis), image.swapaxes(0, axis)
+        pick(own[1:], near[:-1], out=own[1:])
+        pick(own[:-1], near[1:], out=own[:-1])
+    return extreme
+
+
 def despeckle(image: np.ndarray, context: StepContext) -> np.ndarray:
     """Bring each pixel within the range of its neighbours along the two finest axes."""
-    result, axes = image.copy(), finest_axes(context, 2)
-    for outer, inner in ((np.maximum, np.minimum), (np.minimum, np.maximum)) if axes else ():
-        extreme = np.full_like(image, inner(-np.inf, np.inf))
-        for axis in axes:
-            own, near = extreme.swapaxes(0, axis), image.swapaxes(0, axis)
-            outer(own[1:], near[:-1], out=own[1:])
-            outer(own[:-1], near[1:], out=own[:-1])
-        inner(result, extreme, out=result)
+    result = image.copy()
+    if axes := finest_axes(context, 2):
+        np.minimum(result, _neighbour_extreme(image, axes, np.maximum, -np.inf), out=result)
+        np.maximum(result, _neighbour_extreme(image, axes, np.minimum, np.inf), out=result)
     return result
 
 
@@ -109,7 +148,7 @@ def tophat(
 
 def _without_rounding_errors(rest: np.ndarray, sample: PixelSample) -> np.ndarray:
     """Otherwise a perfectly even or sloping image would seem to hold structures."""
-    rest *= np.abs(rest) >= 1e-5 * sample.span
+    rest *= np.abs(rest) >= _ROUNDING_ERROR_SHARE * sample.span
     return rest
 
 
@@ -125,9 +164,12 @@ def background(
     sigma: Annotated[float, LengthParameter("The blur that stands for the background.", 8)] = 50.0,
 ) -> np.ndarray:
     """So wide a blur is worked out on a coarse copy. It follows slopes up to the edges."""
-    sample, part, valid = sample_in(context, image), context.part_of(image), context.valid
-    sigmas, image = context.in_pixels(sigma), image - sample.low
-    sides = block_sides(part.shape, np.minimum(sigmas / 4, np.divide(part.shape, 8)))
+    sample = sample_in(context, image)
+    image = image - sample.low  # so that a constant leaves no rounding errors
+    part, valid = context.part_of(image), context.valid
+    sigmas = context.in_pixels(sigma)
+    widest = np.divide(part.shape, _LEAST_BLOCKS_PER_AXIS)
+    sides = block_sides(part.shape, np.minimum(sigmas / _BLOCKS_PER_SIGMA, widest))
 
     def means(box: Box) -> np.ndarray:
         if valid is None:
@@ -138,9 +180,8 @@ def background(
     coarse = measure_on_coarse_copy(
         part, ("background", context.step_number), sides, part.shape // sides, means, smoothed
     )
-    return _without_rounding_errors(
-        image - interpolate_blocks(coarse, sides, part.box, 1.5), sample
-    )
+    rest = image - interpolate_blocks(coarse, sides, part.box, _EXTRAPOLATED_BLOCKS)
+    return _without_rounding_errors(rest, sample)
 
 
 def flatten(
@@ -154,7 +195,7 @@ def flatten(
 
 def _bandpass(
     image: np.ndarray, sample: PixelSample, context: StepContext, small: float, large: float
-) -> Any:
+) -> np.ndarray:
     """Reflecting would make a ramp of light a ridge at the edge, and double the noise there."""
     image = image - sample.low  # so that a constant leaves no rounding errors
     rest = image - blur(image, context.in_pixels(large), context.job, "slope")
@@ -167,12 +208,8 @@ def _bandpass(
 def bandpass(
     image: np.ndarray,
     context: StepContext,
-    small: Annotated[
-        float, LengthParameter("The sigma of the blur that takes the noise.", 1)
-    ] = 1.0,
-    large: Annotated[
-        float, LengthParameter("The sigma of the blur that is the background.", 4)
-    ] = 4.0,
+    small: _NoiseSigma = 1.0,
+    large: _BackgroundSigma = 4.0,
 ) -> np.ndarray:
     return _bandpass(image, sample_in(context, image), context, small, large)
 
@@ -180,16 +217,15 @@ def bandpass(
 def peaks(
     image: np.ndarray,
     context: StepContext,
-    small: Annotated[
-        float, LengthParameter("The sigma of the blur that takes the noise.", 1)
-    ] = 1.0,
-    large: Annotated[
-        float, LengthParameter("The sigma of the blur that is the background.", 4)
-    ] = 4.0,
+    small: _NoiseSigma = 1.0,
+    large: _BackgroundSigma = 4.0,
 ) -> np.ndarray:
     """A band-pass makes a ridge of every edge. So take off what it makes of the opened image."""
-    sample, smooth = sample_in(context, image), gaussian(image, context, small)
-    ridges = _bandpass(smooth - tophat(smooth, context, 3 * large), sample, context, small, large)
+    sample = sample_in(context, image)
+    smooth = gaussian(image, context, small)
+    opened = smooth - tophat(smooth, context, _OPENING_SIGMAS * large)
+    ridges = _bandpass(opened, sample, context, small, large)
+    del opened
     ridges *= context.direction * ridges > 0
     return _bandpass(image, sample, context, small, large) - ridges
 
@@ -200,7 +236,8 @@ def _relative_noise(local: np.ndarray) -> np.ndarray | None:
     if not (local > 0).any():
         return None
     local = fill_from_nearest(local, local > 0)
-    return ndimage.uniform_filter(np.maximum(local / np.median(local), 0.25), 3, mode="nearest")
+    relative = np.maximum(local / np.median(local), _LEAST_RELATIVE_NOISE)
+    return ndimage.uniform_filter(relative, 3, mode="nearest")
 
 
 def even_noise(
@@ -223,7 +260,7 @@ def even_noise(
         known = detail if context.valid is None else np.where(context.valid[box], detail, np.nan)
         return block_medians(known, sides)
 
-    counts = -(-np.array(part.shape) // sides)
+    counts = count_blocks(part.shape, sides)
     local = measure_on_coarse_copy(
         part, ("map of noise", context.step_number), sides, counts, medians, _relative_noise
     )
@@ -239,19 +276,18 @@ def round_off(
 ) -> np.ndarray:
     """The step is a power of two, so levels stay exact. There are 128 to 8,192 or so."""
     sample = sample_in(context, image)
-    some = sample_of(sample.values, sample.valid)[0]
-    some = some[some == some]
-    low, high = np.percentile(some, [0.1, 99.9]) if some.size else (0, 0)
-    whole, axes = float(sample.span), finest_axes(context, 2)
-    span = float(high - low) or whole
-    if span and axes:
-        step = share * step_deviations(sample.values, sample.valid, axes[0])[0]
-        step = np.clip(step, span / 4096, span / 128)
-        context.grid = 2.0 ** math.floor(math.log2(max(step, whole / 2**22)))
-        return map_values(
-            context, image, sample, lambda values: np.rint(values / context.grid) * context.grid
-        )
-    return image
+    values = without_nans(sample_of(sample.values, sample.valid)[0])
+    low, high = np.percentile(values, _RANGE_PERCENTILES) if values.size else (0, 0)
+    whole_span = float(sample.span)
+    span = float(high - low) or whole_span
+    axes = finest_axes(context, 2)
+    if not span or not axes:
+        return image
+    step = share * step_deviations(sample.values, sample.valid, axes[0])[0]
+    step = np.clip(step, span / _MOST_LEVELS, span / _FEWEST_LEVELS)
+    step = max(step, whole_span / _MOST_EXACT_LEVELS)
+    context.grid = grid = 2.0 ** math.floor(math.log2(step))
+    return map_values(context, image, sample, lambda levels: np.rint(levels / grid) * grid)
 
 
 STEP_TABLE = {
@@ -281,7 +317,7 @@ STEP_TABLE = {
         "Top-hat",
         "Leaves what is narrower than a box or ball, on a floor of 0.",
         tophat,
-        True,
+        one_sided=True,
         reach=lambda size, shape: size,
     ),
     "bandpass": StepSpec(
@@ -295,15 +331,17 @@ STEP_TABLE = {
         "Keep peaks",
         "A band-pass that does not answer to the edges of large objects.",
         peaks,
-        True,
-        reach=lambda small, large: REACH_IN_SIGMAS * (2 * small + large) + 3 * large + 2,
+        one_sided=True,
+        reach=lambda small, large: (
+            REACH_IN_SIGMAS * (2 * small + large) + _OPENING_SIGMAS * large + 2
+        ),
         passes=1,
     ),
     "background": StepSpec(
         "Subtract background",
         "Takes out uneven light.",
         background,
-        reach=lambda sigma: sigma / 4,
+        reach=lambda sigma: sigma / _BLOCKS_PER_SIGMA,
         passes=2,
     ),
     "flatten": StepSpec(
