@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, mo
 from .._runtime.checks import check_name, normalise_name
 
 
-def unique_keys(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+def unique_keys(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a dict with its keys in lower case, and refuse any key that comes twice."""
     fields = {}
     for key, value in pairs:
         if normalise_name(key) in fields:
@@ -17,13 +18,23 @@ def unique_keys(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
     return fields
 
 
-def choice_validator(field: str, allowed: Iterable[str], optional: bool = False) -> Any:
-    """Make a validator for a field that holds one name out of several."""
-    return field_validator(field, mode="before")(
-        lambda name: (
-            None if optional and name is None else check_name(field, normalise_name(name), allowed)
-        )
-    )
+def scaled_length(length: float, factor: float) -> float:
+    """Keep six digits, so that a change of units leaves no rounding errors on show."""
+    return float(f"{length * factor:.6g}")
+
+
+def choice_validator(field: str, allowed: Iterable[str], optional: bool = False) -> object:
+    """Make a validator for a field that holds one name out of several.
+
+    ``allowed`` is read at each check, so a row that is added to a table counts at once.
+    """
+
+    def check(name: object) -> str | None:
+        if optional and name is None:
+            return None
+        return check_name(field, normalise_name(name), allowed)
+
+    return field_validator(field, mode="before")(check)
 
 
 def _explain(error: ValidationError) -> str:
@@ -38,6 +49,8 @@ def _explain(error: ValidationError) -> str:
 
 
 class RecipeModel(BaseModel):
+    """An immutable recipe, or a part of one, whose errors are plain `ValueError`s."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     def __init__(self, /, **fields: Any) -> None:
@@ -50,7 +63,7 @@ class RecipeModel(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_keys(cls, fields: Any) -> Any:
+    def _check_keys(cls, fields: object) -> object:
         if not isinstance(fields, Mapping):
             return fields
         fields = unique_keys(fields.items())

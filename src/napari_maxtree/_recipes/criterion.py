@@ -14,7 +14,9 @@ from .base_model import RecipeModel, choice_validator
 
 
 def references_for(attribute: str) -> list[str]:
-    return [name for name, row in REFERENCE_TABLE.items() if row.suits(ATTRIBUTE_TABLE[attribute])]
+    """Return what the bounds on an attribute may be relative to."""
+    spec = ATTRIBUTE_TABLE[attribute]
+    return [name for name, reference in REFERENCE_TABLE.items() if reference.suits(spec)]
 
 
 class Criterion(RecipeModel):
@@ -44,25 +46,29 @@ class Criterion(RecipeModel):
 
     @field_validator("min", "max", "delta", mode="before")
     @classmethod
-    def _check_bound(cls, bound: Any) -> Any:
+    def _check_bound(cls, bound: object) -> int | float | None:
         bound = bound.item() if isinstance(bound, np.generic) else bound
-        if bound is not None and (not isinstance(bound, int | float) or math.isnan(bound)):
+        if bound is None:
+            return None
+        if not isinstance(bound, int | float) or math.isnan(bound):
             raise ValueError(f"must be a number such as 2.5, without quotes, not {bound!r}.")
         return bound
 
     @model_validator(mode="after")
-    def _check_order(self) -> Self:
+    def _check_fields_agree(self) -> Self:
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f"min ({self.min}) is above max ({self.max}).")
         check_parameters(self.attribute, ATTRIBUTE_TABLE[self.attribute], self.parameters)
         if self.extinction and (self.relative_to or self.local_minima):
             other = "relative_to" if self.relative_to else "local_minima"
             raise ValueError(f"extinction and {other} do not go together. Remove one.")
-        if self.relative_to and self.relative_to not in (fit := references_for(self.attribute)):
-            raise ValueError(
-                f"{self.attribute} cannot be relative to {self.relative_to}"
-                + (f", only to {' or '.join(fit)}." if fit else ".")
-            )
+        if self.relative_to:
+            allowed = references_for(self.attribute)
+            if self.relative_to not in allowed:
+                hint = f", only to {' or '.join(allowed)}" if allowed else ""
+                raise ValueError(
+                    f"{self.attribute} cannot be relative to {self.relative_to}{hint}."
+                )
         return self
 
     @classmethod
@@ -84,7 +90,7 @@ class ContrastThreshold(RecipeModel):
 
     @model_validator(mode="after")
     def _check_bound(self) -> Self:
-        _ = self.criterion
+        _ = self.criterion  # making one checks it
         return self
 
     @property

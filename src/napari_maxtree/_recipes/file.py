@@ -22,35 +22,41 @@ _FORMAT_1_FIELDS = (
 _FORMAT_1_CRITERION_FIELDS = ("attribute", "min", "max", "invert", "local_minima", "delta")
 
 
-def _in_format_1(fields: dict[str, Any], changed: dict[str, Any]) -> dict[str, Any] | None:
-    if (
-        set(changed) - set(_FORMAT_1_FIELDS)
-        or fields["which"] == "leaves"
+def _criterion_fits_format_1(changed: dict[str, Any]) -> bool:
+    has_new_field = not set(changed) <= set(_FORMAT_1_CRITERION_FIELDS)
+    return not has_new_field and ATTRIBUTE_TABLE[changed["attribute"]].since_format <= 1
+
+
+def _fits_format_1(fields: dict[str, Any], changed: dict[str, Any]) -> bool:
+    has_new_field = not set(changed) <= set(_FORMAT_1_FIELDS)
+    has_new_value = (
+        fields["which"] == "leaves"
         or fields["units"] == "auto"
-    ):
-        return None
-    if OUTPUT_TABLE[fields["output"]].since_format > 1 or fields["channel"] == ALL_COLOURS:
-        return None
-    if any(isinstance(axis, str) for axis in fields["axes"] or ()):
-        return None
-    for row in changed.get("criteria", ()):
-        if (
-            set(row) - set(_FORMAT_1_CRITERION_FIELDS)
-            or ATTRIBUTE_TABLE[row["attribute"]].since_format > 1
-        ):
-            return None
-    criteria = [{key: row[key] for key in _FORMAT_1_CRITERION_FIELDS} for row in fields["criteria"]]
+        or fields["channel"] == ALL_COLOURS
+        or OUTPUT_TABLE[fields["output"]].since_format > 1
+        or any(isinstance(axis, str) for axis in fields["axes"] or ())
+    )
+    if has_new_field or has_new_value:
+        return False
+    return all(map(_criterion_fits_format_1, changed.get("criteria", ())))
+
+
+def _in_format_1(fields: dict[str, Any]) -> dict[str, object]:
+    criteria = [
+        {key: each[key] for key in _FORMAT_1_CRITERION_FIELDS} for each in fields["criteria"]
+    ]
     return {"format": 1, **{key: fields[key] for key in _FORMAT_1_FIELDS}, "criteria": criteria}
 
 
 def write_fields(path: Path, fields: dict[str, Any], changed: dict[str, Any]) -> None:
     """``changed`` are the fields that are not at their defaults."""
+    is_old = _fits_format_1(fields, changed)
+    content = _in_format_1(fields) if is_old else {"format": FORMAT, **fields}
     with replacing(path) as partial:
-        text = json.dumps(_in_format_1(fields, changed) or {"format": FORMAT, **fields}, indent=2)
-        partial.write_text(text + "\n", encoding="utf-8")
+        partial.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 
-def _is_too_deep(value: Any, allowed: int = _MOST_NESTING) -> bool:
+def _is_too_deep(value: object, allowed: int = _MOST_NESTING) -> bool:
     if not isinstance(value, dict | list):
         return False
     parts = value.values() if isinstance(value, dict) else value

@@ -21,11 +21,14 @@ if TYPE_CHECKING:
 _DEFAULT_FINDER = "blobs"  # it gives the diameter of a recipe that names no finder
 
 
-def _relative_step(step: str, **parameters: Any) -> dict[str, Any]:
+def _relative_step(step: str, **parameters: float) -> dict[str, object]:
+    """Return a step whose lengths are multiples of the diameter."""
     return {"step": step, "relative_to": "size", **parameters}
 
 
-def _criterion(attribute: str, relative_to: str | None = None, **bounds: float) -> dict[str, Any]:
+def _criterion(
+    attribute: str, relative_to: str | None = None, **bounds: float
+) -> dict[str, object]:
     return {"attribute": attribute, "relative_to": relative_to, **bounds}
 
 

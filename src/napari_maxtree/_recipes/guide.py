@@ -1,15 +1,17 @@
 """What decides which pixels are connected."""
 
-from typing import Any, Self
+from typing import Self
 
 from pydantic import field_validator, model_validator
 
 from .._building.guides import GUIDE_TABLE, GuideSpec
 from .._runtime.checks import check_positive
-from .base_model import RecipeModel, choice_validator
+from .base_model import RecipeModel, choice_validator, scaled_length
 
 
 class ConnectivityGuide(RecipeModel):
+    """Names the image whose tree says what is connected: a second one, or one made with a ball."""
+
     by: str
     radius: float | None = None
 
@@ -17,14 +19,16 @@ class ConnectivityGuide(RecipeModel):
 
     @field_validator("radius", mode="before")
     @classmethod
-    def _check_radius(cls, radius: Any) -> float | None:
+    def _check_radius(cls, radius: object) -> float | None:
         return None if radius is None else check_positive("radius", radius)
 
     @model_validator(mode="after")
     def _check_ball(self) -> Self:
-        if (self.radius is None) != (self.row.make is None):
-            needs = "needs a" if self.radius is None else "has no"
-            raise ValueError(f"A guide by {self.by} {needs} radius.")
+        needs_radius = self.row.make is not None
+        if needs_radius and self.radius is None:
+            raise ValueError(f"A guide by {self.by} needs a radius.")
+        if not needs_radius and self.radius is not None:
+            raise ValueError(f"A guide by {self.by} has no radius.")
         return self
 
     @property
@@ -32,4 +36,6 @@ class ConnectivityGuide(RecipeModel):
         return GUIDE_TABLE[self.by]
 
     def scaled(self, factor: float) -> Self:
-        return self.replace(radius=self.radius and float(f"{self.radius * factor:.6g}"))
+        return self.replace(
+            radius=None if self.radius is None else scaled_length(self.radius, factor)
+        )

@@ -8,8 +8,15 @@ from .._attributes.components import TreeComponents
 
 Criteria = list[dict[str, Any]]
 
+_LEAST_SIDE_PIXELS = 3
+_LEAST_SHARE_OF_SURFACE = 0.03  # of its side
+_LEAST_ELONGATION_2D = 0.7
+_LEAST_ELONGATION_3D = 2
+
 
 class FilterPreset(NamedTuple):
+    """A filter that the panel offers as a start."""
+
     label: str
     help: str
     fields: dict[str, str]
@@ -21,12 +28,14 @@ def _count_long_axes(components: TreeComponents) -> int:
 
 
 def _cube_size(components: TreeComponents, share: float) -> float:
-    """Return the area of a cube whose side is that share of the image's."""
+    """Return the size of a cube whose side is that share of the image's, to two digits."""
     if components.mesh is not None:
-        return float(f"{max(share, 0.03) ** 2 * components.mesh.area.sum():.2g}")
-    ndim = _count_long_axes(components)
-    side = max(share * components.tree.size ** (1 / ndim), 3)
-    return float(f"{math.ceil(side**ndim) * components.pixel_size:.2g}")
+        size = max(share, _LEAST_SHARE_OF_SURFACE) ** 2 * components.mesh.area.sum()
+    else:
+        ndim = _count_long_axes(components)
+        side = max(share * components.tree.size ** (1 / ndim), _LEAST_SIDE_PIXELS)
+        size = math.ceil(side**ndim) * components.pixel_size
+    return float(f"{size:.2g}")
 
 
 def _at_least_size(share: float) -> Callable[[TreeComponents], Criteria]:
@@ -34,7 +43,8 @@ def _at_least_size(share: float) -> Callable[[TreeComponents], Criteria]:
 
 
 def _elongated(components: TreeComponents) -> Criteria:
-    return [{"attribute": "elongation", "min": 2 if _count_long_axes(components) > 2 else 0.7}]
+    least = _LEAST_ELONGATION_3D if _count_long_axes(components) > 2 else _LEAST_ELONGATION_2D
+    return [{"attribute": "elongation", "min": least}]
 
 
 PRESETS = [

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, field_validator, model_validator
 
 from .._attributes.definition import TreeDomain
@@ -36,6 +37,13 @@ from .guide import ConnectivityGuide
 from .steps import PrepareStep, RefineStep
 
 _POSITIONS = TypeAdapter(tuple[int, ...])
+
+
+def _are_names_for(names: tuple[int | str, ...], positions: tuple[int | str, ...]) -> bool:
+    """Each holds only one type by now, so the first item tells which."""
+    if len(names) != len(positions):
+        return False
+    return isinstance(names[0], str) and isinstance(positions[0], int)
 
 
 class Recipe(RecipeModel):
@@ -140,7 +148,7 @@ class Recipe(RecipeModel):
 
     @field_validator("diameter", mode="before")
     @classmethod
-    def _check_diameter(cls, diameter: Any) -> float | None:
+    def _check_diameter(cls, diameter: object) -> float | None:
         return None if diameter is None else check_positive("diameter", diameter)
 
     @field_validator("sensitivity", mode="before")
@@ -152,12 +160,12 @@ class Recipe(RecipeModel):
 
     @field_validator("connectivity", mode="before")
     @classmethod
-    def _check_connectivity(cls, connectivity: Any) -> int:
+    def _check_connectivity(cls, connectivity: object) -> int:
         return check_integer("connectivity", connectivity, 1, MOST_AXES)
 
     @field_validator("axes", "axis_names")
     @classmethod
-    def _check_axes(cls, axes: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
+    def _check_axes(cls, axes: tuple[Any, ...] | None) -> tuple[int | str, ...] | None:
         if axes is None:
             return None
         if all(isinstance(axis, str) and axis.strip()[:1].isalpha() for axis in axes):
@@ -169,7 +177,8 @@ class Recipe(RecipeModel):
                 raise ValueError(
                     f"must be all whole numbers or all names, not {list(axes)}."
                 ) from None
-        if not 1 <= len(set(axes)) == len(axes) <= MOST_AXES:
+        has_repeats = len(set(axes)) < len(axes)
+        if has_repeats or not 1 <= len(axes) <= MOST_AXES:
             raise ValueError(f"must be 1 to {MOST_AXES} different axes, not {list(axes)}.")
         return axes
 
@@ -182,15 +191,14 @@ class Recipe(RecipeModel):
 
     @field_validator("channel_name", "intensity_name", mode="before")
     @classmethod
-    def _check_channel_name(cls, name: Any) -> str | None:
-        if name is not None and not (isinstance(name, str) and name.strip()):
-            return str(check_integer("a channel that has no name", name, 0))
-        return name
+    def _check_channel_name(cls, name: object) -> str | None:
+        if name is None or (isinstance(name, str) and name.strip()):
+            return name
+        return str(check_integer("a channel that has no name", name, 0))
 
     @model_validator(mode="after")
     def _check_fields_agree(self) -> Self:
-        names, axes = self.axis_names, self.axes or ()
-        if names and (len(names) != len(axes) or (type(axes[0]), type(names[0])) != (int, str)):
+        if self.axis_names and not _are_names_for(self.axis_names, self.axes or ()):
             raise ValueError(
                 "axis_names must give a name for each position in axes. "
                 "Remove it, if you have changed axes."
@@ -231,14 +239,11 @@ class Recipe(RecipeModel):
         name = check_name("preset", normalise_name(name), FINDER_TABLE)
         if not isinstance(dark, bool | np.bool_):
             raise ValueError(f"dark must be True or False, not {dark!r}.")
-        chosen = {
-            "diameter": diameter,
-            "sensitivity": sensitivity,
-            "kind": "min" if dark else "max",
-        }
         return cls(
             **FINDER_TABLE[name].fields,
-            **chosen,
+            diameter=diameter,
+            sensitivity=sensitivity,
+            kind="min" if dark else "max",
             finds=name,
             mask_padding=True,
             output="labels",
@@ -247,15 +252,15 @@ class Recipe(RecipeModel):
 
     def apply(
         self,
-        image: Any,
+        image: ArrayLike,
         spacing: Sequence[float] | float | None = None,
         *,
-        mask: Any = None,
-        intensity: Any = None,
+        mask: ArrayLike | None = None,
+        intensity: ArrayLike | None = None,
         forced: ForcedNodes | None = None,
         rgb: bool = False,
-        guide: Any = None,
-        mesh: Any = None,
+        guide: ArrayLike | None = None,
+        mesh: Sequence[ArrayLike] | None = None,
     ) -> Any:
         """Return the recipe's output for an image.
 
@@ -297,7 +302,8 @@ class Recipe(RecipeModel):
         """
         from .._running.arrays import apply_recipe  # the one import against the flow
 
-        return apply_recipe(self, (image, mask, intensity, guide), spacing, forced, rgb, mesh)
+        others = {"mask": mask, "intensity": intensity, "guide": guide}
+        return apply_recipe(self, image, others, spacing, forced, rgb, mesh)
 
     def replace(self, **fields: Any) -> Self:
         """Change some fields, which are checked as those of a new recipe are.
@@ -315,9 +321,8 @@ class Recipe(RecipeModel):
         >>> dark.kind, dark.rule
         ('min', 'max')
         """
-        if "axes" in map(normalise_name, fields) and "axis_names" not in map(
-            normalise_name, fields
-        ):
+        names = {normalise_name(name) for name in fields}
+        if "axes" in names and "axis_names" not in names:
             fields["axis_names"] = None  # they named other axes
         return super().replace(**fields)
 
@@ -363,4 +368,5 @@ class Recipe(RecipeModel):
 
 
 def attributes_in(recipe: Recipe) -> list[str]:
-    return [row.attribute for row in recipe.criteria] + ([recipe.best] if recipe.best else [])
+    names = [criterion.attribute for criterion in recipe.criteria]
+    return [*names, recipe.best] if recipe.best else names

@@ -1,7 +1,7 @@
 """What a recipe needs and gives, as the tables of its entries say."""
 
 import math
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -12,15 +12,17 @@ from .._building.kinds import KIND_TABLE, TreeOptions, TreeSize, estimate_tree_s
 from .._outputs.table import OUTPUT_TABLE, OutputSpec
 from .._preparing.colour import ALL_COLOURS
 from .._preparing.preparation import prepared_dtype
-from .._preparing.steps import STEP_TABLE
+from .._runtime.array_types import ReadableArray, Shape
+from .._selecting.forced import ForcedNodes
 from .._selecting.objects import WHICH_TABLE
-from .._selecting.relative_bounds import REFERENCE_TABLE
+from .._selecting.relative_bounds import REFERENCE_TABLE, BoundReferenceSpec
 from .._selecting.rules import RULE_TABLE
-from .criterion import Criterion
+from .criterion import ContrastThreshold, Criterion
 from .finders import FINDER_TABLE
 from .recipe import Recipe, attributes_in
 
 _REFINING_BYTES = 16  # a pixel, beyond those that the build has freed
+_COLOURS = 3  # alpha is left out
 
 
 def tree_options_of(recipe: Recipe) -> TreeOptions:
@@ -40,68 +42,76 @@ def result_dtype(recipe: Recipe, dtype: np.dtype) -> np.dtype:
     return output_of(recipe).dtype_for(level_dtype(recipe, dtype))
 
 
-def colour_axis_of(recipe: Recipe, rgb: bool) -> tuple[int, ...]:
+def colour_axis_of(recipe: Recipe, rgb: bool) -> Shape:
     """Return what a result's shape has beyond the image's, which leaves the colours out."""
     in_colour = rgb and recipe.channel == ALL_COLOURS and output_of(recipe).in_colour is not None
-    return (3,) * in_colour
+    return (_COLOURS,) if in_colour else ()
 
 
-def empty_result(recipe: Recipe, image: Any, shape: tuple[int, ...]) -> np.ndarray:
+def empty_result(recipe: Recipe, image: ReadableArray, shape: Shape) -> np.ndarray:
     masked = np.ma.isMaskedArray(image) and not output_of(recipe).has_objects
     return (np.ma.empty if masked else np.empty)(shape, result_dtype(recipe, image.dtype))
 
 
-def tree_size_for(recipe: Recipe, shape: tuple[int, ...], dtype: np.dtype) -> TreeSize:
-    needs = estimate_tree_size(shape, level_dtype(recipe, dtype), tree_options_of(recipe))
+def tree_size_for(recipe: Recipe, shape: Shape, dtype: np.dtype) -> TreeSize:
+    options = tree_options_of(recipe)
     if recipe.channel == ALL_COLOURS:
-        needs = colour_tree_size(shape, 3, tree_options_of(recipe))
-    cells, size = guided_tree_size(needs) if recipe.guide else needs
-    return TreeSize(cells, size + math.prod(shape) * _REFINING_BYTES * bool(recipe.refine))
+        size = colour_tree_size(shape, _COLOURS, options)
+    else:
+        size = estimate_tree_size(shape, level_dtype(recipe, dtype), options)
+    if recipe.guide:
+        size = guided_tree_size(size)
+    refining = math.prod(shape) * _REFINING_BYTES if recipe.refine else 0
+    return TreeSize(size.cells, size.bytes + refining)
+
+
+def prepares_by_diameter(recipe: Recipe) -> bool:
+    return any(step.relative_to for step in recipe.prepare)
 
 
 def tree_recipe(recipe: Recipe) -> Recipe:
     """Return the part of a recipe that decides its tree."""
-    sized = any(step.relative_to for step in recipe.prepare)
-    size = {"finds": recipe.finds, "diameter": recipe.diameter} if sized else {}
-    pixels: dict[str, Any] = {
-        "axes": recipe.axes,
-        "channel": recipe.channel,
-        "prepare": recipe.prepare,
-    }
-    pixels |= {"mask_padding": recipe.mask_padding, "guide": recipe.guide}
-    return Recipe(**pixels, **size, **tree_options_of(recipe)._asdict())
+    names = ["axes", "channel", "prepare", "mask_padding", "guide"]
+    if prepares_by_diameter(recipe):
+        names += ["finds", "diameter"]
+    fields = {name: getattr(recipe, name) for name in names}
+    return Recipe(**fields, **tree_options_of(recipe)._asdict())
+
+
+def _references_of(bounds: Iterable[Criterion | ContrastThreshold]) -> list[BoundReferenceSpec]:
+    return [REFERENCE_TABLE[bound.relative_to] for bound in bounds if bound.relative_to]
 
 
 def uses_diameter(recipe: Recipe) -> bool:
-    rows = (row for row in recipe.criteria if row.relative_to)
-    steps = (*recipe.prepare, *recipe.refine)
     return (
-        any(step.relative_to for step in steps)
-        or any(row.clumps_only for row in recipe.criteria)
-        or any(REFERENCE_TABLE[row.relative_to or ""].needs_diameter for row in rows)
+        any(step.relative_to for step in (*recipe.prepare, *recipe.refine))
+        or any(criterion.clumps_only for criterion in recipe.criteria)
+        or any(reference.needs_diameter for reference in _references_of(recipe.criteria))
     )
 
 
 def uses_sensitivity(recipe: Recipe) -> bool:
-    names = [row.relative_to for row in recipe.criteria] + [
-        row.relative_to for row in recipe.thresholds
-    ]
-    return any(REFERENCE_TABLE[name].sensitive for name in names if name)
+    references = _references_of(recipe.criteria) + _references_of(recipe.thresholds)
+    return any(reference.sensitive for reference in references)
 
 
 def has_sizes(recipe: Recipe) -> bool:
     """Whether any number is in units of length. A user's attribute may be, so it counts."""
-    rows = [ATTRIBUTE_TABLE[row.attribute] for row in recipe.criteria if not row.relative_to]
-    sized = any(row.length_power(2) or row.revision for row in rows) or recipe.diameter is not None
+    attributes = [
+        ATTRIBUTE_TABLE[each.attribute] for each in recipe.criteria if not each.relative_to
+    ]
     steps = [step for step in (*recipe.prepare, *recipe.refine) if not step.relative_to]
     return (
-        sized or any(step.lengths for step in steps) or bool(recipe.guide and recipe.guide.radius)
+        recipe.diameter is not None
+        or any(spec.length_power(2) or spec.revision for spec in attributes)
+        or any(step.lengths for step in steps)
+        or (recipe.guide is not None and recipe.guide.radius is not None)
     )
 
 
 def needs_spacing(recipe: Recipe) -> bool:
-    physical = recipe.units == "physical" or (recipe.units == "auto" and recipe.length_unit)
-    return bool(physical) and has_sizes(recipe)
+    names_a_unit = recipe.units == "auto" and bool(recipe.length_unit)
+    return (recipe.units == "physical" or names_a_unit) and has_sizes(recipe)
 
 
 def needs_intensity(recipe: Recipe) -> bool:
@@ -109,53 +119,67 @@ def needs_intensity(recipe: Recipe) -> bool:
 
 
 def needs_guide(recipe: Recipe) -> bool:
-    """Whether it must be given one."""
+    """Whether its guide is a second image, which it must be given."""
     return recipe.guide is not None and recipe.guide.row.make is None
 
 
+def waits_for_others(criterion: Criterion) -> bool:
+    """Whether its bounds depend on the objects that the other criteria give."""
+    return any(reference.after_others for reference in _references_of([criterion]))
+
+
 def criteria_after_others(recipe: Recipe) -> list[Criterion]:
-    """Return those whose bounds depend on the objects that the others give."""
-    rows = (row for row in recipe.criteria if row.relative_to)
-    return [row for row in rows if REFERENCE_TABLE[row.relative_to or ""].after_others]
+    return [criterion for criterion in recipe.criteria if waits_for_others(criterion)]
 
 
-def _obstacles(recipe: Recipe, forced: Any, overlapping: bool) -> str:
+def _obstacles_to_chunks(
+    recipe: Recipe, forced: ForcedNodes | None, overlapping: bool
+) -> Iterator[str]:
+    """Yield what chunks cannot give, if they overlap or else if they merge boundary trees."""
     kind, output, rule = KIND_TABLE[recipe.kind], output_of(recipe), RULE_TABLE[recipe.rule]
-    rows = {name: ATTRIBUTE_TABLE[name] for name in attributes_in(recipe)}
-    obstacles = {
-        name: row.whole_tree and not (overlapping and row.is_local) for name, row in rows.items()
-    }
-    obstacles |= {
-        f"the step {each.step}": STEP_TABLE[each.step].reach is None for each in recipe.prepare
-    }
-    obstacles |= {
-        "local_minima": any(row.local_minima for row in recipe.criteria),
-        "extinction": any(row.extinction for row in recipe.criteria),
-        "a guide": recipe.guide is not None,
-        f"the {kind.noun}": not kind.by_chunks,
-        f"the rule {recipe.rule}": not (rule.is_local if overlapping else rule.by_chunks),
-        f"the output {recipe.output}": not output.by_chunks,
-        f"{recipe.which} labels": output.has_objects
-        and WHICH_TABLE[recipe.which].most_tips is None,
-        "thresholds": bool(recipe.thresholds),
-        "forced nodes": bool(forced),
-    }
-    if not overlapping:
-        obstacles |= {
-            "bounds relative to the typical object": bool(criteria_after_others(recipe)),
-            "the best nodes": recipe.best is not None,
-            "steps on the labels": output.has_objects and bool(recipe.refine),
-        }
-    return " and ".join(what for what, stands in obstacles.items() if stands)
+    for name in attributes_in(recipe):
+        attribute = ATTRIBUTE_TABLE[name]
+        if attribute.whole_tree and not (overlapping and attribute.is_local):
+            yield name
+    for step in recipe.prepare:
+        if step.row.reach is None:
+            yield f"the step {step.step}"
+    if any(criterion.local_minima for criterion in recipe.criteria):
+        yield "local_minima"
+    if any(criterion.extinction for criterion in recipe.criteria):
+        yield "extinction"
+    if recipe.guide is not None:
+        yield "a guide"
+    if not kind.by_chunks:
+        yield f"the {kind.noun}"
+    if not (rule.is_local if overlapping else rule.by_chunks):
+        yield f"the rule {recipe.rule}"
+    if not output.by_chunks:
+        yield f"the output {recipe.output}"
+    if output.has_objects and WHICH_TABLE[recipe.which].most_tips is None:
+        yield f"{recipe.which} labels"
+    if recipe.thresholds:
+        yield "thresholds"
+    if forced:
+        yield "forced nodes"
+    if overlapping:
+        return
+    if criteria_after_others(recipe):
+        yield "bounds relative to the typical object"
+    if recipe.best is not None:
+        yield "the best nodes"
+    if output.has_objects and recipe.refine:
+        yield "steps on the labels"
 
 
 def needs_overlap(recipe: Recipe) -> bool:
     """Whether it is a finder of bounded objects, for which boundary trees would not do."""
     is_bounded = recipe.finds is not None and FINDER_TABLE[recipe.finds].is_bounded
-    finds = is_bounded and output_of(recipe).has_objects and bool(recipe.prepare)
-    return finds and bool(_obstacles(recipe, None, overlapping=False))
+    may_overlap = is_bounded and output_of(recipe).has_objects and bool(recipe.prepare)
+    return may_overlap and any(_obstacles_to_chunks(recipe, None, overlapping=False))
 
 
-def why_not_by_chunks(recipe: Recipe, forced: Any = None) -> str:
+def why_not_by_chunks(recipe: Recipe, forced: ForcedNodes | None = None) -> str:
     """Return what in a recipe needs the whole tree at once, if anything does."""
-    return _obstacles(recipe, forced, needs_overlap(recipe))
+    obstacles = _obstacles_to_chunks(recipe, forced, needs_overlap(recipe))
+    return " and ".join(dict.fromkeys(obstacles))  # each once

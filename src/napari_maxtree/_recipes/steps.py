@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 from pydantic import ConfigDict, model_validator
 
 from .._outputs.refining import REFINE_TABLE
-from .._preparing.step_definition import LengthParameter, StepSpec
+from .._preparing.step_definition import StepSpec
 from .._preparing.steps import STEP_TABLE
 from .._runtime.checks import check_name, normalise_name
-from .base_model import RecipeModel, choice_validator, unique_keys
+from .base_model import RecipeModel, choice_validator, scaled_length, unique_keys
 
 
 class RecipeStep(RecipeModel):
@@ -25,7 +25,7 @@ class RecipeStep(RecipeModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_keys(cls, fields: Any) -> Any:
+    def _check_keys(cls, fields: object) -> object:
         """Defaults are filled in, so that a saved step never changes with them."""
         if not isinstance(fields, Mapping):
             return fields
@@ -34,8 +34,11 @@ class RecipeStep(RecipeModel):
         parameters = cls.table[fields["step"]].parameters
         for key in fields:
             check_name("key", key, [*cls.model_fields, *parameters])
-        own = {name: p.check(name, fields.pop(name, p.default)) for name, p in parameters.items()}
-        return fields | own
+        values = {
+            name: parameter.check(name, fields.pop(name, parameter.default))
+            for name, parameter in parameters.items()
+        }
+        return fields | values  # last, and in the table's order
 
     @property
     def row(self) -> StepSpec:
@@ -47,22 +50,21 @@ class RecipeStep(RecipeModel):
 
     @property
     def lengths(self) -> dict[str, float]:
-        marks = self.row.parameters
-        return {
-            name: v
-            for name, v in self.parameters.items()
-            if isinstance(marks[name].mark, LengthParameter)
-        }
+        declared = self.row.parameters
+        return {name: value for name, value in self.parameters.items() if declared[name].is_length}
 
     def scaled(self, factor: float) -> Self:
-        return self.replace(
-            **{name: float(f"{v * factor:.6g}") for name, v in self.lengths.items()}
-        )
+        lengths = {name: scaled_length(length, factor) for name, length in self.lengths.items()}
+        return self.replace(**lengths)
 
 
 class PrepareStep(RecipeStep):
+    """A step on the image, before its tree is built."""
+
     table = STEP_TABLE
 
 
 class RefineStep(RecipeStep):
+    """A step on the labels, after the nodes are chosen."""
+
     table = REFINE_TABLE

@@ -1,16 +1,19 @@
 """Running a recipe on an array, in memory or lazily."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._preparing.colour import colours_of, grey_of
 from .._recipes.applicability import check_colours
 from .._recipes.recipe import Recipe
 from .._recipes.requirements import colour_axis_of, empty_result, needs_guide
 from .._runtime.checks import check_image, check_shape, is_dask
+from .._selecting.forced import ForcedNodes
 from .frames import fill_frames, frames_of, index_of
-from .plan import RecipePlan, make_plan, plan_for_surface
+from .plan import GivenSpacing, RecipePlan, make_plan, plan_for_surface
 from .stages import InputArrays
 
 
@@ -32,23 +35,29 @@ def _with_guide(recipe: Recipe) -> Recipe:
 
 
 def apply_recipe(
-    recipe: Recipe, arrays: tuple[Any, ...], spacing: Any, forced: Any, rgb: bool, mesh: Any
+    recipe: Recipe,
+    array: ArrayLike,
+    others: Mapping[str, ArrayLike | None],
+    spacing: GivenSpacing,
+    forced: ForcedNodes | None,
+    rgb: bool,
+    mesh: Sequence[ArrayLike] | None,
 ) -> Any:
-    """``arrays`` are the first fields of `InputArrays`."""
-    given = check_image(arrays[0])
+    """Do the work of `Recipe.apply`. ``others`` are named as the fields of `InputArrays`."""
+    given = check_image(array)
     if rgb and mesh is not None:
         raise ValueError("A mesh has one value for each vertex, so rgb must be False.")
     check_colours(recipe, rgb, "Give one with rgb=True, or choose another channel.")
     image = grey_of(given, recipe.channel) if rgb else given
-    others = {
-        name: check_shape(name, array, image.shape)
-        for name, array in zip(InputArrays._fields[1:], arrays[1:], strict=False)
-        if array is not None
+    checked = {
+        name: check_shape(name, other, image.shape)
+        for name, other in others.items()
+        if other is not None
     }
-    inputs = InputArrays(
-        image, **others, colours=colours_of(given, recipe.channel) if rgb else None
-    )
-    recipe = recipe if inputs.guide is None else _with_guide(recipe)
+    colours = colours_of(given, recipe.channel) if rgb else None
+    inputs = InputArrays(image, **checked, colours=colours)
+    if inputs.guide is not None:
+        recipe = _with_guide(recipe)
     if mesh is not None:
         return _apply_in_memory(plan_for_surface(recipe, inputs, spacing, forced, mesh), inputs)
     plan = make_plan(recipe, inputs, spacing, forced)
