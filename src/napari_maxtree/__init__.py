@@ -1,5 +1,7 @@
 """Exact, fast component trees for images and volumes. Only the names here are public."""
 
+from collections.abc import Iterable as _Iterable
+
 from ._attributes.table import ATTRIBUTE_TABLE as _ATTRIBUTE_TABLE
 from ._building.algorithms import ALGORITHM_TABLE as _ALGORITHM_TABLE
 from ._operators.profiles import attribute_profile
@@ -17,7 +19,11 @@ __version__ = "0.3.0"
 ALGORITHMS: tuple[str, ...]
 ATTRIBUTES: tuple[str, ...]
 RULES: tuple[str, ...]
-_TABLES = {"ALGORITHMS": _ALGORITHM_TABLE, "ATTRIBUTES": _ATTRIBUTE_TABLE, "RULES": _RULE_TABLE}
+_TABLES: dict[str, _Iterable[str]] = {
+    "ALGORITHMS": _ALGORITHM_TABLE,
+    "ATTRIBUTES": _ATTRIBUTE_TABLE,
+    "RULES": _RULE_TABLE,
+}
 
 __all__ = [
     "ALGORITHMS",
@@ -47,7 +53,7 @@ def __getattr__(name: str) -> tuple[str, ...]:
     """Read the names from their tables each time, as users add attributes."""
     if name not in _TABLES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return tuple(_TABLES[name])  # type: ignore[arg-type]
+    return tuple(_TABLES[name])
 
 
 def __dir__() -> list[str]:

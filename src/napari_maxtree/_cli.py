@@ -5,13 +5,21 @@ import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from . import __version__
 from ._recipes.finders import FINDER_TABLE
 from ._recipes.recipe import Recipe
 from ._recipes.requirements import needs_guide, needs_intensity, output_of
 from ._runtime.checks import check_integer
+
+if TYPE_CHECKING:  # batches are slow to import, and only two commands need them
+    from ._running.batches.run import BatchReport
+
+_SOME_FILES_FAILED = 1
+_CANNOT_RUN = 2  # as argparse exits
+_INTERRUPTED = 130  # as a shell reports Ctrl-C
+_PROGRESS_BAR = "{percentage:3.0f}% |{bar}| {n:.0f} of {total} files, {elapsed} + {remaining}"
 
 
 def _view(arguments: argparse.Namespace) -> int:
@@ -21,7 +29,7 @@ def _view(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _print_summary(report: Any, folder: Path) -> None:
+def _print_summary(report: "BatchReport", folder: Path) -> None:
     for path, remark in report.remarks:
         print(f"Note: {path}: {remark}")
     for path, problem in report.failures:
@@ -45,15 +53,8 @@ def _find(arguments: argparse.Namespace) -> int:
     return _run_batch(recipe, arguments)
 
 
-def _run_batch(recipe: Recipe, arguments: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
-    from ._running.batches.run import Batch, BatchOptions
-    from ._running.batches.scheduling import scheduler_at
-
-    folder = arguments.output
-    names = {"channel_name": arguments.channel, "intensity_name": arguments.intensity}
-    recipe = recipe.replace(**{field: name for field, name in names.items() if name is not None})
+def _check_batch(recipe: Recipe, arguments: argparse.Namespace) -> None:
+    folder, table = arguments.output, arguments.table
     if needs_intensity(recipe) and recipe.intensity_name is None:
         raise ValueError("This recipe measures a second image. Name its channel with --intensity.")
     if needs_guide(recipe):
@@ -61,7 +62,7 @@ def _run_batch(recipe: Recipe, arguments: argparse.Namespace) -> int:
             "This recipe's guide is a second image, which a batch does not have. "
             "Use a dilation, closing or opening."
         )
-    if (table := arguments.table) and not output_of(recipe).has_objects:
+    if table and not output_of(recipe).has_objects:
         raise ValueError('--table needs objects: a recipe whose output is "labels".')
     if table and table.suffix.lower() != ".csv":
         raise ValueError(f"--table must name a file that ends in .csv, not {table}.")
@@ -71,52 +72,62 @@ def _run_batch(recipe: Recipe, arguments: argparse.Namespace) -> int:
         check_integer("--workers", arguments.workers, 1)
     if folder.is_file():
         raise ValueError(f"-o must name a folder, but {folder} is a file.")
-    batch = Batch(
-        recipe, BatchOptions(folder, arguments.existing, arguments.spacing, arguments.stack, table)
+
+
+def _run_batch(recipe: Recipe, arguments: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from ._running.batches.run import Batch, BatchOptions
+    from ._running.batches.scheduling import scheduler_at
+
+    names = {"channel_name": arguments.channel, "intensity_name": arguments.intensity}
+    recipe = recipe.replace(**{field: name for field, name in names.items() if name is not None})
+    _check_batch(recipe, arguments)
+    folder = arguments.output
+    options = BatchOptions(
+        folder, arguments.existing, arguments.spacing, arguments.stack, arguments.table
     )
-    if jobs := list(batch.plan(arguments.inputs)):
+    batch = Batch(recipe, options)
+    jobs = list(batch.plan(arguments.inputs))
+    if jobs:
         folder.mkdir(parents=True, exist_ok=True)
-        layout = "{percentage:3.0f}% |{bar}| {n:.0f} of {total} files, {elapsed} + {remaining}"
         with (
             scheduler_at(arguments.scheduler, arguments.workers, arguments.memory) as scheduler,
-            tqdm(total=len(jobs), bar_format=layout) as bar,
+            tqdm(total=len(jobs), bar_format=_PROGRESS_BAR) as bar,
         ):
             batch.run(jobs, scheduler, lambda done: bar.update(min(done, len(jobs)) - bar.n))
     batch.write_table()
     _print_summary(batch.report, folder)
-    return int(bool(batch.report.failures))
+    return _SOME_FILES_FAILED if batch.report.failures else 0
 
 
-def _size(text: str) -> int:
+def _parse_size(text: str) -> int:
     from dask.utils import parse_bytes
 
     try:
-        if text[-1:].isalpha() and (size := parse_bytes(text)) > 0:
-            return size
+        size = parse_bytes(text) if text[-1:].isalpha() else 0  # a bare number has no unit
     except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 8GB or 500MiB")
+        size = 0
+    if size <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 8GB or 500MiB")
+    return size
 
 
-def _spacing(text: str) -> list[float]:
+def _parse_spacing(text: str) -> list[float]:
     try:
         return [float(size) for size in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 2,0.5,0.5") from None
 
 
-def _add_apply(commands: Any) -> None:
-    apply = commands.add_parser("apply", help="run a recipe on files, with no display")
+def _add_apply_arguments(apply: argparse.ArgumentParser) -> None:
     apply.set_defaults(run=_apply)
     add = apply.add_argument
     add("recipe", type=Path, metavar="RECIPE", help="a recipe saved from the panel or from Python")
     _add_batch_options(apply)
 
 
-def _add_find(commands: Any) -> None:
-    *others, last = FINDER_TABLE
-    text = f"label and measure {', '.join(others)} or {last} in files"
-    find = commands.add_parser("find", help=text)
+def _add_find_arguments(find: argparse.ArgumentParser) -> None:
     find.set_defaults(run=_find)
     add = find.add_argument
     add("what", choices=FINDER_TABLE, help="what to find")
@@ -138,7 +149,12 @@ def _add_batch_options(command: argparse.ArgumentParser) -> None:
         ("--skip-existing", "skip", "leave results that exist, to resume a run"),
     ):
         existing.add_argument(flag, dest="existing", action="store_const", const=action, help=text)
-    add("--spacing", type=_spacing, metavar="Z,Y,X", help="pixel size, in place of the files' own")
+    add(
+        "--spacing",
+        type=_parse_spacing,
+        metavar="Z,Y,X",
+        help="pixel size, in place of the files' own",
+    )
     text = "work on this channel, and measure objects in the others; a name, or a number from 0"
     add("--channel", metavar="NAME", help=text)
     add(
@@ -148,7 +164,10 @@ def _add_batch_options(command: argparse.ArgumentParser) -> None:
     text = "the table of all files; by default, all_files.csv in DIR if there are several"
     add("--table", type=Path, metavar="FILE", help=text)
     add(
-        "--memory", type=_size, metavar="SIZE", help="such as 8GB; by default, most of what is free"
+        "--memory",
+        type=_parse_size,
+        metavar="SIZE",
+        help="such as 8GB; by default, most of what is free",
     )
     add("--workers", type=int, metavar="N", help="cores to use here; by default, all")
     add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
@@ -169,8 +188,12 @@ def _parser() -> argparse.ArgumentParser:
         help="an image, or a folder of slices; by default, a 3D sample",
     )
     view.set_defaults(run=_view)
-    _add_find(commands)
-    _add_apply(commands)
+    *others, last = FINDER_TABLE
+    text = f"label and measure {', '.join(others)} or {last} in files"
+    _add_find_arguments(commands.add_parser("find", help=text))
+    _add_apply_arguments(
+        commands.add_parser("apply", help="run a recipe on files, with no display")
+    )
     return parser
 
 
@@ -185,7 +208,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return arguments.run(arguments)
     except (OSError, ValueError, ImportError) as error:
         print(f"napari-maxtree: {error}", file=sys.stderr)
-        return 2
+        return _CANNOT_RUN
     except KeyboardInterrupt:
         print("napari-maxtree: interrupted. Resume with --skip-existing.", file=sys.stderr)
-        return 130
+        return _INTERRUPTED

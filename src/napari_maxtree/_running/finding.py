@@ -4,15 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._recipes.recipe import Recipe
 from .._runtime.checks import check_image
+from .plan import GivenSpacing
+
+_LEAST_PICTURE_SIDE = 16  # pixels; a smaller array is not taken for a colour picture
 
 
-def _find(recipe: Recipe, image: Any, spacing: Any, mask: Any) -> Any:
-    image = check_image(image)
+def _find(recipe: Recipe, array: ArrayLike, spacing: GivenSpacing, mask: ArrayLike | None) -> Any:
+    image = check_image(array)
     *sides, last = image.shape
-    if len(sides) == 2 and last in (3, 4) and min(sides) >= 16 and np.ndim(spacing) == 0:
+    has_rgb_shape = len(sides) == 2 and last in (3, 4) and min(sides) >= _LEAST_PICTURE_SIDE
+    spacing_names_axes = spacing is not None and np.ndim(spacing) > 0
+    if has_rgb_shape and not spacing_names_axes:
         raise ValueError(
             f"image looks like a colour picture (shape {image.shape}). Pass one channel, such as "
             "image[..., 1]. If it is a volume, give its three spacings."
@@ -22,13 +28,13 @@ def _find(recipe: Recipe, image: Any, spacing: Any, mask: Any) -> Any:
 
 
 def find_blobs(
-    image: Any,
+    image: ArrayLike,
     diameter: float | None = None,
     *,
     sensitivity: float = 0.5,
     dark: bool = False,
     spacing: Sequence[float] | float | None = None,
-    mask: Any = None,
+    mask: ArrayLike | None = None,
 ) -> Any:
     """Outline nuclei, cells or other roundish objects, and split those that touch.
 
@@ -63,13 +69,13 @@ def find_blobs(
 
 
 def find_spots(
-    image: Any,
+    image: ArrayLike,
     diameter: float | None = None,
     *,
     sensitivity: float = 0.5,
     dark: bool = False,
     spacing: Sequence[float] | float | None = None,
-    mask: Any = None,
+    mask: ArrayLike | None = None,
 ) -> Any:
     """Find small peaks, such as molecules, foci or stars, that stand clear of the noise.
 
@@ -102,13 +108,13 @@ def find_spots(
 
 
 def find_vessels(
-    image: Any,
+    image: ArrayLike,
     diameter: float | None = None,
     *,
     sensitivity: float = 0.5,
     dark: bool = False,
     spacing: Sequence[float] | float | None = None,
-    mask: Any = None,
+    mask: ArrayLike | None = None,
 ) -> Any:
     """Outline vessels, fibres or other long and thin structures.
 

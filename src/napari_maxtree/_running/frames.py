@@ -2,16 +2,18 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._outputs.result import TreeResult
+from .._runtime.array_types import Shape, Spacing
 from .._runtime.checks import check_spacing
 from .._runtime.job import Progress, ThreadedJob
 from .._selecting.forced import ForcedNodes
 
 Frame = tuple[int | None, ...]  # a place on each looped axis, and None on the tree's axes
+_Description = TypeVar("_Description")
 
 
 def tree_axes(axes: Sequence[int] | None, ndim: int) -> tuple[int, ...]:
@@ -29,15 +31,17 @@ def tree_axes(axes: Sequence[int] | None, ndim: int) -> tuple[int, ...]:
     return tuple(resolved)
 
 
-def tree_spacing(spacing: Any, axes: tuple[int, ...], ndim: int) -> tuple[float, ...] | None:
+def tree_spacing(spacing: Any, axes: tuple[int, ...], ndim: int) -> Spacing | None:
     """Accept one size per axis of the image, or one per axis of the tree."""
     if np.ndim(spacing) == 1 and len(spacing) == ndim:
         spacing = [spacing[axis] for axis in axes]
     return check_spacing(spacing, len(axes))
 
 
-def frames_of(shape: tuple[int, ...], axes: tuple[int, ...]) -> list[Frame]:
-    places: list[Any] = [[None] if at in axes else range(n) for at, n in enumerate(shape)]
+def frames_of(shape: Shape, axes: tuple[int, ...]) -> list[Frame]:
+    places: list[Sequence[int | None]] = [
+        [None] if at in axes else range(n) for at, n in enumerate(shape)
+    ]
     return list(itertools.product(*places))
 
 
@@ -54,22 +58,26 @@ def forced_in(forced: ForcedNodes, frame: Frame) -> ForcedNodes:
     }
 
 
+def _no_description(_frame: Frame, _result: TreeResult) -> Any:
+    return None
+
+
 def fill_frames(
     target: Any,
     frames: Sequence[Frame],
     result_at: Callable[[Frame, Progress], TreeResult],
     progress: Progress | None = None,
-    describe: Callable[[Frame, TreeResult], Any] = lambda *_: None,
-) -> list[Any]:
+    describe: Callable[[Frame, TreeResult], _Description] = _no_description,
+) -> list[_Description]:
     """Write each frame's result into ``target``, and return what ``describe`` says of each."""
 
-    def fill(
-        frame: Frame, part: ThreadedJob
-    ) -> Any:  # a function, so that one tree lives at a time
+    def fill(frame: Frame, part: ThreadedJob) -> _Description:
+        """Being a function, it frees each tree before the next is built."""
         part.report(0)
         result = result_at(frame, part.report)
         target[index_of(frame)] = result.image()
         return describe(frame, result)
 
-    job, count = ThreadedJob(1, progress), len(frames)
+    job = ThreadedJob(1, progress)
+    count = len(frames)
     return [fill(frame, job.part(at / count, (at + 1) / count)) for at, frame in enumerate(frames)]

@@ -11,14 +11,16 @@ from .._preparing.noise import NoiseEstimate
 from .._preparing.preparation import prepare, step_context_of
 from .._preparing.step_definition import StepContext
 from .._recipes.recipe import Recipe
+from .._recipes.requirements import waits_for_others
 from .._selecting.best import best_nodes
 from .._selecting.objects import objects_of
-from .._selecting.relative_bounds import REFERENCE_TABLE, RelativeBounds
+from .._selecting.relative_bounds import RelativeBounds
 from .._selecting.rules import RULE_TABLE
 from .diameters import estimate_diameter
 
 
 def relative_bounds_of(recipe: Recipe, components: TreeComponents) -> RelativeBounds:
+    """The diameter and the noise are measured when a bound first needs them, and only once."""
     tree, origin, memo = components.tree, components.tree.origin, components.memo
 
     def context() -> StepContext:
@@ -43,11 +45,8 @@ def relative_bounds_of(recipe: Recipe, components: TreeComponents) -> RelativeBo
 
 
 def _kept_nodes(recipe: Recipe, relative_bounds: RelativeBounds, passed: np.ndarray) -> np.ndarray:
-    components, tree, rule = (
-        relative_bounds.components,
-        relative_bounds.components.tree,
-        RULE_TABLE[recipe.rule],
-    )
+    components = relative_bounds.components
+    tree, rule = components.tree, RULE_TABLE[recipe.rule]
     kept = rule.kept(tree.parent, passed, tree.roots)
     if recipe.thresholds:
         filtered = NodeSelection(components, kept, rule).filtered_level
@@ -62,21 +61,14 @@ def _kept_nodes(recipe: Recipe, relative_bounds: RelativeBounds, passed: np.ndar
 
 
 def select_nodes(recipe: Recipe, relative_bounds: RelativeBounds) -> np.ndarray:
-    components, rows = relative_bounds.components, dict(enumerate(recipe.criteria))
-    late = {
-        at: row
-        for at, row in rows.items()
-        if row.relative_to and REFERENCE_TABLE[row.relative_to].after_others
-    }
-    passed = relative_bounds.passing({at: row for at, row in rows.items() if at not in late})
+    """Criteria that are relative to the typical object take a second round."""
+    criteria = dict(enumerate(recipe.criteria))
+    late = {at: criterion for at, criterion in criteria.items() if waits_for_others(criterion)}
+    early = {at: criterion for at, criterion in criteria.items() if at not in late}
+    passed = relative_bounds.passing(early)
     if late:
-        objects = objects_of(
-            components,
-            _kept_nodes(
-                recipe, relative_bounds, relative_bounds.allowed(passed & relative_bounds.single())
-            ),
-            recipe.which,
-        )
-        relative_bounds.objects = objects
+        single = relative_bounds.allowed(passed & relative_bounds.single())
+        kept = _kept_nodes(recipe, relative_bounds, single)
+        relative_bounds.objects = objects_of(relative_bounds.components, kept, recipe.which)
         passed &= relative_bounds.passing(late)
     return _kept_nodes(recipe, relative_bounds, relative_bounds.allowed(passed))

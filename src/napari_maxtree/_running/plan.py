@@ -2,10 +2,11 @@
 
 import logging
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._attributes.definition import AttributeSpec, TreeDomain
 from .._attributes.user_attributes import registered_attributes
@@ -15,8 +16,8 @@ from .._outputs.result import TreeResult
 from .._recipes.applicability import check_recipe_applies
 from .._recipes.recipe import Recipe, attributes_in
 from .._recipes.requirements import needs_guide, needs_intensity, needs_spacing, output_of
-from .._runtime import checks
-from .._runtime.checks import check_threads
+from .._runtime.array_types import Spacing
+from .._runtime.checks import check_axis_count, check_integer, check_threads
 from .._runtime.job import Progress, ThreadedJob
 from .._runtime.units import convert, converts, symbol_of
 from .._selecting.forced import ForcedNodes, check_forced
@@ -25,37 +26,37 @@ from .stages import InputArrays, build_components, build_surface_components, sel
 
 _log = logging.getLogger("napari_maxtree")
 
-
-def estimated_diameter(recipe: Recipe, result: TreeResult) -> float | None:
-    relative_bounds = result.relative_bounds
-    return (
-        relative_bounds.diameter_taken
-        if relative_bounds is not None and recipe.diameter is None
-        else None
-    )
+GivenSpacing = Sequence[float] | float | None  # as a user gives it, pint quantities included
 
 
 class RecipePlan(NamedTuple):
+    """A recipe with all that it needs to run on each frame of one image."""
+
     recipe: Recipe
     axes: tuple[int, ...]
-    spacing: tuple[float, ...] | None
+    spacing: Spacing | None
     forced: ForcedNodes
-    registered: Mapping[str, AttributeSpec]
+    registered: Mapping[str, AttributeSpec]  # users' attributes, which other processes lack
     threads: int | None = None
     mesh: TriangleMesh | None = None
 
-    def run(self, own: InputArrays, frame: Frame, progress: Progress | None = None) -> TreeResult:
-        """``own`` are the frame's pixels."""
+    def run(
+        self, inputs: InputArrays, frame: Frame, progress: Progress | None = None
+    ) -> TreeResult:
+        """``inputs`` hold that frame alone."""
         job = ThreadedJob(check_threads(self.threads), progress)
         if self.mesh is None:
             components = build_components(
-                self.recipe, own, self.spacing, job, registered=self.registered
+                self.recipe, inputs, self.spacing, job, registered=self.registered
             )
         else:
-            components = build_surface_components(self.recipe, own, self.mesh, job, self.registered)
+            components = build_surface_components(
+                self.recipe, inputs, self.mesh, job, self.registered
+            )
         result = select_and_output(self.recipe, components, forced_in(self.forced, frame))
-        if diameter := estimated_diameter(self.recipe, result):
-            _log.info("Estimated a diameter of %g.", diameter)
+        bounds = result.relative_bounds
+        if self.recipe.diameter is None and bounds is not None and bounds.diameter_taken:
+            _log.info("Estimated a diameter of %g.", bounds.diameter_taken)
         return result
 
 
@@ -67,16 +68,20 @@ def _in_unit(spacing: Any, unit: str | None) -> Any:
         return [_in_unit(side, unit) for side in spacing]
     if not hasattr(spacing, "magnitude"):
         return spacing
-    if not converts(own := symbol_of(spacing.units), unit):
+    own_unit = symbol_of(spacing.units)
+    if not converts(own_unit, unit):
         raise ValueError(f"spacing is in {spacing.units}, but the recipe's sizes are in {unit}.")
-    return convert(float(spacing.magnitude), own, unit)
+    return convert(float(spacing.magnitude), own_unit, unit)
 
 
-def make_plan(recipe: Recipe, inputs: InputArrays, spacing: Any, forced: Any = None) -> RecipePlan:
+def make_plan(
+    recipe: Recipe, inputs: InputArrays, spacing: GivenSpacing, forced: ForcedNodes | None = None
+) -> RecipePlan:
     shape = tuple(inputs.image.shape)
-    axes = tree_axes(positions_in(("",) * len(shape), recipe.axes, recipe.axis_names), len(shape))
-    checks.check_axis_count(axes)
-    checks.check_integer("connectivity", recipe.connectivity, 1, len(axes))
+    unnamed_axes = ("",) * len(shape)
+    axes = tree_axes(positions_in(unnamed_axes, recipe.axes, recipe.axis_names), len(shape))
+    check_axis_count(axes)
+    check_integer("connectivity", recipe.connectivity, 1, len(axes))
     spacing = tree_spacing(_in_unit(spacing, recipe.length_unit), axes, len(shape))
     if recipe.units == "pixel":
         spacing = None
@@ -89,11 +94,16 @@ def make_plan(recipe: Recipe, inputs: InputArrays, spacing: Any, forced: Any = N
 
 
 def plan_for_surface(
-    recipe: Recipe, inputs: InputArrays, spacing: Any, forced: Any, given: Any
+    recipe: Recipe,
+    inputs: InputArrays,
+    spacing: GivenSpacing,
+    forced: ForcedNodes | None,
+    given: Sequence[ArrayLike],
 ) -> RecipePlan:
     """The recipe's axes and connectivity are an image's, so they do not count."""
     spacing = None if recipe.units == "pixel" else _in_unit(spacing, recipe.length_unit)
-    shape, mesh = tuple(inputs.image.shape), read_mesh(given, spacing)
+    shape = tuple(inputs.image.shape)
+    mesh = read_mesh(given, spacing)
     check_recipe_applies(
         recipe, TreeDomain(recipe.kind, mesh.points.shape[1], on_grid=False, on_surface=True)
     )
@@ -113,6 +123,7 @@ def _checked_against_inputs(plan: RecipePlan, inputs: InputArrays) -> RecipePlan
         raise ValueError(
             "The recipe measures a second image. Give it as `intensity` to Recipe.apply."
         )
-    rows = registered_attributes()
-    used = output_of(recipe).has_objects or not rows.keys().isdisjoint(attributes_in(recipe))
-    return plan._replace(registered=rows if used else {})
+    registered = registered_attributes()
+    in_criteria = any(name in registered for name in attributes_in(recipe))
+    in_table = output_of(recipe).has_objects
+    return plan._replace(registered=registered if in_criteria or in_table else {})

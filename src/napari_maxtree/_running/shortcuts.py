@@ -2,15 +2,19 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .._recipes.recipe import Recipe
 
 
-def _filtered(image: Any, kind: str, attribute: str, threshold: float, connectivity: int) -> Any:
+def _filtered(
+    image: ArrayLike, kind: str, attribute: str, threshold: float, connectivity: int
+) -> Any:
     criteria = [{"attribute": attribute, "min": threshold}]
     return Recipe(kind=kind, criteria=criteria, connectivity=connectivity).apply(image)
 
 
-def area_opening(image: Any, area_threshold: float = 64, connectivity: int = 1) -> Any:
+def area_opening(image: ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> Any:
     """Remove the bright structures of fewer than ``area_threshold`` pixels.
 
     Returns
@@ -31,7 +35,7 @@ def area_opening(image: Any, area_threshold: float = 64, connectivity: int = 1) 
     return _filtered(image, "max", "area", area_threshold, connectivity)
 
 
-def area_closing(image: Any, area_threshold: float = 64, connectivity: int = 1) -> Any:
+def area_closing(image: ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> Any:
     """Fill the dark structures of fewer than ``area_threshold`` pixels.
 
     Returns
@@ -52,7 +56,7 @@ def area_closing(image: Any, area_threshold: float = 64, connectivity: int = 1) 
     return _filtered(image, "min", "area", area_threshold, connectivity)
 
 
-def diameter_opening(image: Any, diameter_threshold: float = 8, connectivity: int = 1) -> Any:
+def diameter_opening(image: ArrayLike, diameter_threshold: float = 8, connectivity: int = 1) -> Any:
     """Remove the bright structures that reach fewer than that many pixels along every axis.
 
     Returns
@@ -74,7 +78,7 @@ def diameter_opening(image: Any, diameter_threshold: float = 8, connectivity: in
     return _filtered(image, "max", "diameter", diameter_threshold, connectivity)
 
 
-def diameter_closing(image: Any, diameter_threshold: float = 8, connectivity: int = 1) -> Any:
+def diameter_closing(image: ArrayLike, diameter_threshold: float = 8, connectivity: int = 1) -> Any:
     """Fill the dark structures that reach fewer than that many pixels along every axis.
 
     Returns

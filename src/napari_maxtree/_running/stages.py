@@ -26,7 +26,8 @@ from .._preparing.step_definition import StepContext
 from .._recipes.criterion import Criterion
 from .._recipes.guide import ConnectivityGuide
 from .._recipes.recipe import Recipe
-from .._recipes.requirements import tree_options_of, tree_size_for
+from .._recipes.requirements import prepares_by_diameter, tree_options_of, tree_size_for
+from .._runtime.array_types import Spacing
 from .._runtime.checks import check_image
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
@@ -40,10 +41,15 @@ from .node_selection import relative_bounds_of, select_nodes
 from .refining import refine_objects
 
 _DEFAULT_OUTLINE_CRITERION = Criterion(attribute="contour_gradient", extinction="maxima")
+_PROGRESS_AFTER_DIAMETER = 0.2
+_PROGRESS_AFTER_STEPS = 0.5
 
 
 class InputArrays(NamedTuple):
-    """Arrays of one shape, but for the last axis of ``colours``."""
+    """Arrays of one shape, but for the last axis of ``colours``.
+
+    They are NumPy's, Dask's or any that are read by indexing. For a plan, a header will do.
+    """
 
     image: Any
     mask: Any = None
@@ -51,23 +57,25 @@ class InputArrays(NamedTuple):
     guide: Any = None
     colours: Any = None  # if the tree takes them all; ``image`` is then their luminance
 
-    def part(self, index: Any) -> "InputArrays":
+    def part(self, index: object) -> "InputArrays":
         return InputArrays(*(None if array is None else array[index] for array in self))
 
 
 def without_padding(
     inputs: InputArrays, find: Callable[..., np.ndarray | None] = padding_of
 ) -> InputArrays:
+    """Return the inputs with a mask that leaves out the padding too."""
     image = np.asanyarray(inputs.image)
     values, excluded = read_pixels(image, inputs.mask)
-    if (padding := find(values, excluded.outside)) is None:
+    padding = find(values, excluded.outside)
+    if padding is None:
         return inputs._replace(image=image)
     mask = ~padding if inputs.mask is None else ~padding & (np.asarray(inputs.mask) != 0)
     return inputs._replace(image=image, mask=mask)
 
 
 def diameter_for_steps(recipe: Recipe, context: StepContext) -> float | None:
-    if any(step.relative_to for step in recipe.prepare):
+    if prepares_by_diameter(recipe):
         return recipe.diameter or estimate_diameter(recipe.finds, context)
     return None
 
@@ -78,7 +86,7 @@ def tree_of_prepared(
     grid: float,
     excluded: ExcludedPixels,
     job: ThreadedJob,
-    root: Any = None,
+    root: np.ndarray | None = None,
 ) -> Hierarchy:
     """``excluded`` is the original's, and ``root`` the whole image's level if this is a chunk."""
     return build_on_grid(
@@ -91,44 +99,52 @@ def _excluded_for(prepared: np.ndarray, excluded: ExcludedPixels) -> ExcludedPix
     return ExcludedPixels(prepared.dtype, excluded.outside, untouched, None, excluded.hidden)
 
 
-def _guide_of(guide: ConnectivityGuide, inputs: InputArrays, spacing: Any) -> Any:
+def _guide_of(guide: ConnectivityGuide, inputs: InputArrays, spacing: Spacing | None) -> Any:
+    """Return a second image, or the function that makes one and its ball."""
     if guide.radius is None:
         return inputs.guide
-    return guide.row.make, StructuringBall(
-        guide.radius, spacing or (1.0,) * len(inputs.image.shape)
-    )
+    ball = StructuringBall(guide.radius, spacing or (1.0,) * len(inputs.image.shape))
+    return guide.row.make, ball
 
 
 def _prepared_guide(
-    recipe: Recipe, inputs: InputArrays, spacing: Any, diameter: Any, job: ThreadedJob
-) -> Any:
+    recipe: Recipe,
+    inputs: InputArrays,
+    spacing: Spacing | None,
+    diameter: float | None,
+    job: ThreadedJob,
+) -> np.ndarray:
     """Return the guide on the prepared image's grey scale."""
     values, excluded = read_pixels(inputs.guide, inputs.mask)
     direction = KIND_TABLE[recipe.kind].direction
-    context = step_context_of(values, excluded.outside, spacing, direction, job.part(0.5, 0.5))
+    job = job.part(_PROGRESS_AFTER_STEPS, _PROGRESS_AFTER_STEPS)
+    context = step_context_of(values, excluded.outside, spacing, direction, job)
     guide = prepare(context, recipe.prepare, diameter, values.dtype.kind != "f").image
     return guide if excluded.outside is None else np.where(excluded.outside, np.nan, guide)
 
 
 def _build_prepared(
-    recipe: Recipe, inputs: InputArrays, spacing: Any, job: ThreadedJob
+    recipe: Recipe, inputs: InputArrays, spacing: Spacing | None, job: ThreadedJob
 ) -> Hierarchy:
     job.report(0)
     values, excluded = read_pixels(inputs.image, inputs.mask)
     direction = KIND_TABLE[recipe.kind].direction
-    context = step_context_of(values, excluded.outside, spacing, direction, job.part(0, 0.2))
+    diameter_job = job.part(0, _PROGRESS_AFTER_DIAMETER)
+    context = step_context_of(values, excluded.outside, spacing, direction, diameter_job)
     diameter = diameter_for_steps(recipe, context)
-    context.job = job.part(0.2, 0.5)
+    context.job = job.part(_PROGRESS_AFTER_DIAMETER, _PROGRESS_AFTER_STEPS)
     prepared = prepare(context, recipe.prepare, diameter, values.dtype.kind != "f")
     image, grid, noise = prepared.image, prepared.grid, prepared.noise()
     del prepared  # it holds the image from before the last rounding
+    tree_job = job.part(_PROGRESS_AFTER_STEPS, 1)
     if recipe.guide is None:
-        tree = tree_of_prepared(recipe, image, grid, excluded, job.part(0.5, 1))
+        tree = tree_of_prepared(recipe, image, grid, excluded, tree_job)
     else:
         if inputs.guide is not None and inputs.guide.dtype != bool:
             inputs = inputs._replace(guide=_prepared_guide(recipe, inputs, spacing, diameter, job))
-        guide, excluded = _guide_of(recipe.guide, inputs, spacing), _excluded_for(image, excluded)
-        tree = guided_hierarchy(image, excluded, guide, tree_options_of(recipe), job.part(0.5, 1))
+        guide = _guide_of(recipe.guide, inputs, spacing)
+        excluded = _excluded_for(image, excluded)
+        tree = guided_hierarchy(image, excluded, guide, tree_options_of(recipe), tree_job)
     tree.origin = OriginalImage(values.copy(), diameter, noise)
     return tree
 
@@ -136,7 +152,7 @@ def _build_prepared(
 def build_components(
     recipe: Recipe,
     inputs: InputArrays,
-    spacing: tuple[float, ...] | None,
+    spacing: Spacing | None,
     job: ThreadedJob,
     registered: Mapping[str, AttributeSpec] | None = None,
 ) -> TreeComponents:
@@ -163,7 +179,7 @@ def build_surface_components(
     inputs: InputArrays,
     mesh: TriangleMesh,
     job: ThreadedJob,
-    registered: Any = None,
+    registered: Mapping[str, AttributeSpec] | None = None,
 ) -> TreeComponents:
     tree = build_mesh_hierarchy(inputs.image, inputs.mask, mesh, recipe.kind, job)
     return TreeComponents(tree, None, inputs.intensity, registered=registered)
@@ -183,10 +199,10 @@ def select_and_output(
     if forced and not refines:
         kept = apply_forced(tree, kept, forced, output.has_objects)
     objects = objects_of(components, kept, recipe.which) if output.has_objects else None
-    outlines = next((row for row in recipe.criteria if row.extinction), _DEFAULT_OUTLINE_CRITERION)
-    selection = NodeSelection(
-        components, kept, rule, objects, partial(criterion_values, components, outlines)
-    )
+    by_extinction = (criterion for criterion in recipe.criteria if criterion.extinction)
+    outline_criterion = next(by_extinction, _DEFAULT_OUTLINE_CRITERION)
+    outline_strengths = partial(criterion_values, components, outline_criterion)
+    selection = NodeSelection(components, kept, rule, objects, outline_strengths)
     result = result_of(output, selection)._replace(relative_bounds=relative_bounds)
     if objects is not None and refines:
         labelled = refine_objects(recipe, relative_bounds, objects, forced or {})
