@@ -5,16 +5,17 @@ chunk's last task depends on all first tasks and on one of its own.
 """
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from operator import attrgetter, getitem
 from typing import Any, NamedTuple
 
 from dask.task_spec import List, Task, TaskRef
+from dask.typing import Key
 
-from ..._preparing.image_part import grow_box, whole_box
+from ..._preparing.image_part import Facts, grow_box, whole_box
 from ..._preparing.padding import EDGE_RUN
 from ..._recipes.requirements import criteria_after_others, needs_overlap, output_of
-from ..._runtime.array_types import Box
+from ..._runtime.array_types import Box, ReadableArray
 from ..._selecting.relative_bounds import typical_fact
 from ..frames import Frame
 from ..plan import RecipePlan
@@ -23,31 +24,39 @@ from . import boundary_merging, labels, overlapping, survey, table, tree_columns
 from .grid import ChunkGrid, ChunkIndex, ChunkSpan, cuts_of, neighbour_index
 from .halos import halo_of, halo_with_filling, overlap_of
 from .reading import ChunkSource
-from .table import label_chunk
+from .shared_tasks import Tasks
+from .survey import ImageSurvey
 
 _MOST_TASKS_A_PASS = 1024  # of a survey, whose passes are many and short
 _WIDEST_GUESSED_DIAMETER = 32  # pixels, for a diameter that is not known yet
 
+_ChunkTasks = dict[ChunkIndex, TaskRef]
+
 
 class OutputKeys(NamedTuple):
+    """The last tasks of one frame."""
+
     chunks: dict[ChunkIndex, Task]  # these have no keys, so that the caller can build them in
-    numbering: Any = None
-    tables: Any = None
+    numbering: Any = None  # a `TaskRef`, if the output has objects
+    tables: Any = None  # and one more, if a table was asked for
 
 
 class TaskGraph:
+    """Collects the tasks of a run, and gives each a key."""
+
     def __init__(
-        self, plan: RecipePlan, inputs: InputArrays, others: Mapping[str, Any], token: str
+        self, plan: RecipePlan, inputs: InputArrays, others: Mapping[str, ReadableArray], token: str
     ) -> None:
         self.source, self.tasks = ChunkSource.of(plan, inputs, others)
-        self._token, self._serials = token, itertools.count()
+        self._token = token
+        self._serials = itertools.count()
         keys = list({key for reader in self.source.readers for key in reader.shared})
         self.root = self.add(
             "source", self.source.with_task_results, keys, _task_list(map(TaskRef, keys))
         )
         self._first_tasks = dict(self.tasks)
 
-    def taken(self) -> dict[Any, Any]:
+    def taken(self) -> Tasks:
         """Return the tasks so far, and start again from the root."""
         tasks, self.tasks = self.tasks, dict(self._first_tasks)
         return tasks
@@ -55,225 +64,248 @@ class TaskGraph:
     def serial(self) -> int:
         return next(self._serials)
 
-    def add(self, step: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+    def add(self, step: str, function: Callable[..., object], *arguments: object) -> TaskRef:
         key = (f"maxtree-{step}-{self._token}", self.serial())
         self.tasks[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
 
-def _task_list(items: Any) -> Any:
-    return List(*items) if (items := list(items)) else []
+def _task_list(tasks: Iterable[TaskRef]) -> List | list[TaskRef]:
+    """Return an argument that a task receives as the list of these tasks' results."""
+    tasks = list(tasks)
+    return List(*tasks) if tasks else []
+
+
+def _second(_first: object, second: object) -> object:
+    return second
 
 
 class FrameTaskBuilder:
-    """Adds the tasks of one frame."""
+    """Adds the tasks of one frame.
+
+    In its methods, ``known`` is the task of the survey. ``light_survey`` is that of the survey
+    without its facts, for tasks that read no pixels.
+    """
 
     def __init__(self, graph: TaskGraph, frame: Frame, grid: ChunkGrid) -> None:
-        self._graph, self._grid, self._add = graph, grid, graph.add
-        self._source, self._recipe = graph.source.at(frame), graph.source.plan.recipe
+        self._graph = graph
+        self._add = graph.add
+        self._grid = grid
+        self._source = graph.source.at(frame)
+        self._recipe = graph.source.plan.recipe
         self._root = graph.add("frame", ChunkSource.at, graph.root, frame)
         self._persisted_readers = [reader for reader in graph.source.readers if reader.persisted]
 
-    def _source_for(self, *boxes: Box) -> Any:
+    def survey(self) -> TaskRef:
+        """Add the passes that learn what every chunk must know of the whole frame."""
+        passes = survey.count_passes(self._source)
+        corner = self._source_for(whole_box([1] * len(self._source.shape)))
+        if not passes:
+            return self._add("survey", survey.combine_survey, corner, {}, [], True)
+
+        def add_pass(known: TaskRef | Facts, is_last: bool) -> TaskRef:
+            shares = self._add_survey_pass(survey.survey_chunks, known)
+            return self._add("survey", survey.combine_survey, corner, known, shares, is_last)
+
+        known = add_pass({}, passes == 1)
+        for number in range(2, passes + 1):
+            known = add_pass(known, number == passes)
+        return known
+
+    def outputs(self, surveyed: TaskRef | ImageSurvey, with_table: bool = False) -> OutputKeys:
+        """Add all that follows the survey, which may have been run already."""
+        known = self._add("known", _second, self._root, surveyed)  # so that it is below the root
+        light_survey = self._add("light_survey", ImageSurvey.without_facts, known)
+        if output_of(self._recipe).has_objects:
+            return self._add_objects(known, light_survey, with_table)
+        finish = boundary_merging.finish_chunk
+        chunks = {
+            index: Task(None, finish, *self._chunk_arguments(known, index), decisions)
+            for index, decisions in self._add_decisions(known, light_survey).items()
+        }
+        return OutputKeys(chunks)
+
+    def _source_for(self, *boxes: Box) -> TaskRef | Task:
         """A task depends on those chunks of a persisted array that its halo may reach."""
         if not self._persisted_readers:
             return self._root
         plan, shape = self._source.plan, self._source.shape
         diameter = self._recipe.diameter or _WIDEST_GUESSED_DIAMETER * min(plan.spacing or [1])
-        reach = halo_with_filling(plan, halo_of(plan, shape, diameter)) + overlap_of(
-            plan, shape, diameter
-        )
-        reach += EDGE_RUN * self._recipe.mask_padding
-        indices = [self._source.index_of(grow_box(box, reach, shape)) for box in boxes]
-        keys = list(
-            {
-                key
-                for x in self._persisted_readers
-                for index in indices
-                for key in x.persisted_keys_in(index)
-            }
-        )
+        reach = halo_with_filling(plan, halo_of(plan, shape, diameter))
+        reach += overlap_of(plan, shape, diameter)
+        if self._recipe.mask_padding:
+            reach += EDGE_RUN
+        needed: set[Key] = set()
+        for box in boxes:
+            index = self._source.index_of(grow_box(box, reach, shape))
+            for reader in self._persisted_readers:
+                needed |= reader.persisted_keys_in(index)
+        keys = list(needed)
         return Task(
             None, ChunkSource.with_task_results, self._root, keys, _task_list(map(TaskRef, keys))
         )
 
-    def _add_survey_pass(self, ask: Callable[..., Any], known: Any) -> Any:
-        groups = (list(map(self._grid.box, run)) for run in self._grid.groups(_MOST_TASKS_A_PASS))
-        return _task_list(self._add("ask", ask, self._source_for(*b), known, b) for b in groups)
-
-    def survey(self) -> TaskRef:
-        passes = survey.count_passes(self._source)
-        corner = self._source_for(whole_box([1] * len(self._source.shape)))
-        known: Any = {}
-        for done in range(1, passes + 1) if passes else [0]:
-            answers = self._add_survey_pass(survey.survey_chunks, known) if passes else []
-            known = self._add(
-                "survey", survey.combine_survey, corner, known, answers, done == passes
-            )
-        return known
-
-    def _merge_pairwise(
-        self, block: ChunkSpan, chunk: Callable[[ChunkIndex], Any], merge: Callable[..., Any]
-    ) -> Any:
-        if (halves := self._grid.halves(block)) is None:
-            return chunk(tuple(span.start for span in block))
-        return merge(
-            block, halves[0], *(self._merge_pairwise(half, chunk, merge) for half in halves[1:])
-        )
-
-    def _add_decisions(self, known: Any, light_survey: Any) -> dict[ChunkIndex, Any]:
-        """Merge all boundary trees, and hand the verdicts down again."""
-        grid, add, merged, decision_keys = self._grid, self._add, {}, {}
-
-        def summarise(index: ChunkIndex) -> TaskRef:
-            return self._add_on_chunk("summarise", boundary_merging.summarise_chunk, known, index)
-
-        def merge(block: ChunkSpan, axis: int, low: Any, high: Any) -> TaskRef:
-            both = add(
-                "merge",
-                boundary_merging.merge_blocks,
-                axis,
-                self._graph.serial(),
-                light_survey,
-                low,
-                high,
-            )
-            merged[block] = add("verdicts", getitem, both, 1)
-            return add("boundary", getitem, both, 0)
-
-        def hand_down(block: ChunkSpan, decisions: Any) -> None:
-            if (halves := grid.halves(block)) is None:
-                decision_keys[tuple(span.start for span in block)] = decisions
-                return
-            both = add(
-                "decisions",
-                boundary_merging.pass_decisions_down,
-                light_survey,
-                merged[block],
-                decisions,
-            )
-            for at, half in enumerate(halves[1:]):
-                hand_down(half, Task(None, getitem, both, at))
-
-        self._merge_pairwise(grid.whole, summarise, merge)
-        hand_down(grid.whole, None)
-        return decision_keys
-
-    def outputs(self, known: Any, with_table: bool = False) -> OutputKeys:
-        """``known`` is the survey, or its task."""
-        grid, add = self._grid, self._add
-        known = add("known", _second, self._root, known)
-        light_survey = add("bare", survey.ImageSurvey.without_facts, known)
-        if not output_of(self._recipe).has_objects:
-            decision_keys = self._add_decisions(known, light_survey).items()
-            return OutputKeys(
-                {
-                    at: Task(
-                        None, boundary_merging.finish_chunk, *self._chunk_arguments(known, at), x
-                    )
-                    for at, x in decision_keys
-                }
-            )
-        with_tree_columns = with_table and not self._recipe.prepare
-        links, partial_columns = list[Any](), None
-        if needs_overlap(self._recipe):
-            chunks, links = self._add_overlapping_labels(known)
-        else:
-            chunks, partial_columns = self._add_exact_labels(known, light_survey, with_tree_columns)
-        object_lists = _task_list(
-            add("object_list", attrgetter("object_list"), chunks[index]) for index in grid
-        )
-        numbering = add(
-            "number", labels.number_objects, object_lists, _task_list(links), not with_table
-        )
-        painted = {
-            index: Task(None, labels.paint_chunk, chunks[index], numbering) for index in grid
-        }
-        tables = (
-            self._add_tables(known, light_survey, chunks, numbering, partial_columns)
-            if with_table
-            else None
-        )
-        return OutputKeys(painted, numbering, tables)
-
-    def _chunk_arguments(self, known: Any, index: ChunkIndex) -> tuple[Any, Any, Box]:
+    def _chunk_arguments(
+        self, known: TaskRef, index: ChunkIndex
+    ) -> tuple[TaskRef | Task, TaskRef, Box]:
         """Return the first arguments of a task that reads a chunk."""
         box = self._grid.box(index)
         return self._source_for(box), known, box
 
     def _add_on_chunk(
-        self, step: str, work: Any, known: Any, index: ChunkIndex, *more: Any
+        self,
+        step: str,
+        work: Callable[..., object],
+        known: TaskRef,
+        index: ChunkIndex,
+        *more: object,
     ) -> TaskRef:
         return self._add(step, work, *self._chunk_arguments(known, index), *more)
 
-    def _add_exact_labels(
-        self, known: Any, light_survey: Any, with_tree_columns: bool
-    ) -> tuple[dict[ChunkIndex, Any], Any]:
-        add, serial = self._add, self._graph.serial
-        both = {
-            index: self._add_on_chunk(
-                "label", label_chunk, known, index, serial(), decisions, with_tree_columns
-            )
-            for index, decisions in self._add_decisions(known, light_survey).items()
+    def _add_survey_pass(
+        self, ask: Callable[..., object], known: TaskRef | Facts
+    ) -> List | list[TaskRef]:
+        tasks = []
+        for run in self._grid.groups(_MOST_TASKS_A_PASS):
+            boxes = [self._grid.box(index) for index in run]
+            tasks.append(self._add("ask", ask, self._source_for(*boxes), known, boxes))
+        return _task_list(tasks)
+
+    def _merge_pairwise(
+        self,
+        block: ChunkSpan,
+        of_chunk: Callable[[ChunkIndex], TaskRef],
+        merge: Callable[[ChunkSpan, int, TaskRef, TaskRef], TaskRef],
+    ) -> TaskRef:
+        halves = self._grid.halves(block)
+        if halves is None:
+            return of_chunk(tuple(span.start for span in block))
+        axis, low, high = halves
+        low_task = self._merge_pairwise(low, of_chunk, merge)
+        high_task = self._merge_pairwise(high, of_chunk, merge)
+        return merge(block, axis, low_task, high_task)
+
+    def _add_decisions(
+        self, known: TaskRef, light_survey: TaskRef
+    ) -> dict[ChunkIndex, Task | None]:
+        """Merge all boundary trees, and hand the decisions down again. A lone chunk needs none."""
+        merges: dict[ChunkSpan, TaskRef] = {}
+        chunk_decisions: dict[ChunkIndex, Task | None] = {}
+
+        def summarise(index: ChunkIndex) -> TaskRef:
+            return self._add_on_chunk("summarise", boundary_merging.summarise_chunk, known, index)
+
+        def merge(block: ChunkSpan, axis: int, low: TaskRef, high: TaskRef) -> TaskRef:
+            arguments = axis, self._graph.serial(), light_survey, low, high
+            both = self._add("merge", boundary_merging.merge_blocks, *arguments)
+            merges[block] = self._add("verdicts", getitem, both, 1)
+            return self._add("boundary", getitem, both, 0)
+
+        def hand_down(block: ChunkSpan, decisions: Task | None) -> None:
+            halves = self._grid.halves(block)
+            if halves is None:
+                chunk_decisions[tuple(span.start for span in block)] = decisions
+                return
+            _, low, high = halves
+            arguments = light_survey, merges[block], decisions
+            both = self._add("decisions", boundary_merging.pass_decisions_down, *arguments)
+            hand_down(low, Task(None, getitem, both, 0))
+            hand_down(high, Task(None, getitem, both, 1))
+
+        self._merge_pairwise(self._grid.whole, summarise, merge)
+        hand_down(self._grid.whole, None)
+        return chunk_decisions
+
+    def _add_objects(self, known: TaskRef, light_survey: TaskRef, with_table: bool) -> OutputKeys:
+        links: list[TaskRef] = []
+        partial_columns = None
+        if needs_overlap(self._recipe):
+            chunks, links = self._add_overlapping_labels(known)
+        else:
+            with_tree_columns = with_table and not self._recipe.prepare
+            chunks, partial_columns = self._add_exact_labels(known, light_survey, with_tree_columns)
+        object_lists = _task_list(
+            self._add("object_list", attrgetter("object_list"), chunks[index])
+            for index in self._grid
+        )
+        logs_doubt = not with_table  # a batch puts it in its summary instead
+        numbering = self._add(
+            "number", labels.number_objects, object_lists, _task_list(links), logs_doubt
+        )
+        painted = {
+            index: Task(None, labels.paint_chunk, chunks[index], numbering) for index in self._grid
         }
-        chunks = {index: add("labels", getitem, each, 0) for index, each in both.items()}
+        if not with_table:
+            return OutputKeys(painted, numbering)
+        tables = self._add_tables(known, light_survey, chunks, numbering, partial_columns)
+        return OutputKeys(painted, numbering, tables)
+
+    def _add_exact_labels(
+        self, known: TaskRef, light_survey: TaskRef, with_tree_columns: bool
+    ) -> tuple[_ChunkTasks, TaskRef | None]:
+        """Return each chunk's labels, and the columns that only the tree can give."""
+        results = {}
+        for index, decisions in self._add_decisions(known, light_survey).items():
+            arguments = self._graph.serial(), decisions, with_tree_columns
+            results[index] = self._add_on_chunk(
+                "label", table.label_chunk, known, index, *arguments
+            )
+        chunks = {index: self._add("labels", getitem, both, 0) for index, both in results.items()}
         if not with_tree_columns:
             return chunks, None
-        return chunks, self._merge_pairwise(
-            self._grid.whole,
-            lambda index: add("lineage", getitem, both[index], 1),
-            lambda _, axis, low, high: add(
-                "trace", tree_columns.merge_tree_columns, axis, light_survey, low, high
-            ),
-        )
 
-    def _add_overlapping_labels(self, known: Any) -> tuple[dict[ChunkIndex, Any], list[Any]]:
-        grid, add, find = self._grid, self._add, overlapping.find_in_chunk
-        for _ in set(map(typical_fact, criteria_after_others(self._recipe))):
-            known = add(
-                "typical",
-                overlapping.combine_survey,
-                known,
-                self._add_survey_pass(overlapping.survey_chunks, known),
+        def columns_of(index: ChunkIndex) -> TaskRef:
+            return self._add("tree_columns", getitem, results[index], 1)
+
+        def merge(_block: ChunkSpan, axis: int, low: TaskRef, high: TaskRef) -> TaskRef:
+            return self._add(
+                "trace", tree_columns.merge_tree_columns, axis, light_survey, low, high
             )
-        chunks = {index: self._add_on_chunk("find", find, known, index) for index in grid}
+
+        return chunks, self._merge_pairwise(self._grid.whole, columns_of, merge)
+
+    def _add_overlapping_labels(self, known: TaskRef) -> tuple[_ChunkTasks, list[TaskRef]]:
+        """Return each chunk's labels, and for each cut the objects that are the same across it."""
+        typical_facts = set(map(typical_fact, criteria_after_others(self._recipe)))
+        for _ in typical_facts:
+            shares = self._add_survey_pass(overlapping.survey_chunks, known)
+            known = self._add("typical", overlapping.combine_survey, known, shares)
+        find, link = overlapping.find_in_chunk, overlapping.link_objects_across_cut
+        chunks = {index: self._add_on_chunk("find", find, known, index) for index in self._grid}
         links = [
-            add(
-                "link",
-                overlapping.link_objects_across_cut,
-                axis,
-                chunks[index],
-                chunks[neighbour_index(index, axis, end)],
-            )
-            for index in grid
-            for axis, end in cuts_of(grid.box(index), self._source.shape)
-            if end
+            self._add("link", link, axis, chunks[index], chunks[neighbour_index(index, axis, end)])
+            for index in self._grid
+            for axis, end in cuts_of(self._grid.box(index), self._source.shape)
+            if end  # each cut counts once
         ]
         return chunks, links
 
     def _add_tables(
-        self, known: Any, light_survey: Any, chunks: Any, numbering: Any, partial_columns: Any
-    ) -> Any:
-        grid, add, on_chunk = self._grid, self._add, self._add_on_chunk
+        self,
+        known: TaskRef,
+        light_survey: TaskRef,
+        chunks: _ChunkTasks,
+        numbering: TaskRef,
+        partial_columns: TaskRef | None,
+    ) -> TaskRef:
+        def measure(index: ChunkIndex) -> TaskRef:
+            cuts = cuts_of(self._grid.box(index), self._source.shape)
+            neighbours = _task_list(chunks[neighbour_index(index, *cut)] for cut in cuts)
+            arguments = numbering, chunks[index], cuts, neighbours
+            return self._add_on_chunk("tally", table.measure_chunk, known, index, *arguments)
 
-        def tally(index: ChunkIndex) -> TaskRef:
-            cuts = cuts_of(grid.box(index), self._source.shape)
-            around = _task_list(chunks[neighbour_index(index, *cut)] for cut in cuts)
-            own = numbering, chunks[index], cuts, around
-            return on_chunk("tally", table.measure_chunk, known, index, *own)
-
-        sums = add("sums", table.gather_sums, _task_list(map(tally, grid)))
+        sums = self._add("sums", table.gather_sums, _task_list(map(measure, self._grid)))
         if partial_columns is not None:
-            given = add("columns", table.columns_from_tree, numbering, partial_columns)
+            columns = self._add("columns", table.columns_from_tree, numbering, partial_columns)
         else:
-            bases = add("bases", table.surrounding_levels_of, sums)
+            bases = self._add("bases", table.surrounding_levels_of, sums)
             excesses = _task_list(
-                on_chunk("excess", table.excess_in_chunk, bases, at, numbering, chunks[at])
-                for at in grid
+                self._add_on_chunk(
+                    "excess", table.excess_in_chunk, bases, index, numbering, chunks[index]
+                )
+                for index in self._grid
             )
-            given = add("columns", table.grey_from_pixels, light_survey, sums, bases, excesses)
-        return add("tables", table.make_tables, light_survey, sums, given)
-
-
-def _second(_first: Any, second: Any) -> Any:
-    return second
+            columns = self._add(
+                "columns", table.grey_from_pixels, light_survey, sums, bases, excesses
+            )
+        return self._add("tables", table.make_tables, light_survey, sums, columns)

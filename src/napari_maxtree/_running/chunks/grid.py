@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..._files.size_checks import MOST_PIXELS
-from ..._runtime.array_types import Box
+from ..._runtime.array_types import Box, Shape
 from ..._runtime.limits import TooLargeError
 
 ChunkIndex = tuple[int, ...]
 ChunkSpan = tuple[range, ...]  # the chunks of a block, along each axis
+Side = tuple[int, int]  # of a chunk or block: an axis, and the end of it, which is 0 or -1
 
 CHUNK_PIXELS = 1 << 24
 MOST_CHUNKS = 1 << 21
@@ -27,7 +28,15 @@ def check_extent(shape: Sequence[int], chunks: int = 1) -> None:
         )
 
 
+def _regular_sizes(length: int, side: int) -> list[int]:
+    count, rest = divmod(length, side)
+    sizes = [side] * count
+    return [*sizes, rest] if rest else sizes
+
+
 class ChunkGrid:
+    """The chunks of one frame, given by their sizes along each axis."""
+
     def __init__(self, sizes: Iterable[Sequence[int]]) -> None:
         self.sizes = tuple(map(tuple, sizes))
         self._starts = [[0, *itertools.accumulate(line)] for line in self.sizes]
@@ -36,8 +45,7 @@ class ChunkGrid:
 
     @classmethod
     def regular(cls, shape: Sequence[int], sides: Sequence[int]) -> "ChunkGrid":
-        pairs = zip(shape, sides, strict=True)
-        return cls([side] * (n // side) + [n % side] * bool(n % side) for n, side in pairs)
+        return cls(_regular_sizes(length, side) for length, side in zip(shape, sides, strict=True))
 
     def __iter__(self) -> Iterator[ChunkIndex]:
         return itertools.product(*self.whole)
@@ -48,13 +56,14 @@ class ChunkGrid:
         )
 
     def groups(self, most: int) -> list[list[ChunkIndex]]:
-        """Share the chunks out, in runs."""
-        indices, count = list(self), min(most, self.count)
+        """Share the chunks out into at most that many runs."""
+        indices = list(self)
+        count = min(most, self.count)
         ends = np.linspace(0, self.count, count + 1).astype(int)
         return [indices[start:stop] for start, stop in itertools.pairwise(ends)]
 
     def halves(self, block: ChunkSpan) -> tuple[int, ChunkSpan, ChunkSpan] | None:
-        """Cut the longest side, which leaves the smallest faces."""
+        """Cut the longest side, which leaves the smallest faces. Return its axis, and both."""
         sides = {
             axis: self._starts[axis][span.stop] - self._starts[axis][span.start]
             for axis, span in enumerate(block)
@@ -72,10 +81,12 @@ def neighbour_index(index: ChunkIndex, axis: int, end: int) -> ChunkIndex:
     return (*index[:axis], index[axis] + (1 if end else -1), *index[axis + 1 :])
 
 
-def cuts_of(box: Box, shape: tuple[int, ...]) -> list[tuple[int, int]]:
-    """Return the axis and the end of each side at which a chunk meets another."""
-    return [
-        (axis, end)
-        for axis, (span, whole) in enumerate(zip(box, shape, strict=True))
-        for end in [0] * (span.start > 0) + [-1] * (span.stop < whole)
-    ]
+def cuts_of(box: Box, shape: Shape) -> list[Side]:
+    """Return the sides at which a chunk meets another."""
+    cuts = []
+    for axis, (span, length) in enumerate(zip(box, shape, strict=True)):
+        if span.start > 0:
+            cuts.append((axis, 0))
+        if span.stop < length:
+            cuts.append((axis, -1))
+    return cuts

@@ -6,37 +6,43 @@ next, and until all their neighbours had taken a halo.
 
 import bisect
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 import numpy as np
 from dask.core import flatten
+from dask.typing import Key
 
 from ..._preparing.image_part import overlap, relative_box, sides_of
-from ..._runtime.array_types import Box
+from ..._runtime.array_types import Box, ReadableArray
 from ..._runtime.checks import is_dask
 from ..frames import Frame
 from ..plan import RecipePlan
 from ..stages import InputArrays
-from .shared_tasks import ancestors, tasks_of
+from .shared_tasks import Tasks, ancestors, tasks_of
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+_Index = tuple[int | slice, ...]  # a place on each looped axis, and a span on the others
 
 
 @dataclass(frozen=True, eq=False)
 class DaskReader:
     """Runs the tasks of the chunks that a box touches, one chunk at a time."""
 
-    graph: Mapping[Any, Any]
+    graph: Tasks
     name: str
-    starts: list[list[int]]
+    starts: list[list[int]]  # of the chunks along each axis, and then its length
     meta: np.ndarray
-    shared: frozenset[Any]  # the scheduler runs these
-    persisted: frozenset[Any]  # and these are on a cluster already
-    given: Mapping[Any, Any] = field(default_factory=dict)  # the values of both
+    shared: frozenset[Key]  # the scheduler runs these
+    persisted: frozenset[Key]  # and these are on a cluster already
+    given: Mapping[Key, object] = field(default_factory=dict)  # the values of both
 
     @classmethod
-    def of(cls, array: Any) -> tuple["DaskReader", dict[Any, Any]]:
+    def of(cls, array: "da.Array") -> tuple["DaskReader", Tasks]:
         """Also return the tasks that stay with the scheduler."""
         graph, shared = tasks_of(array)
         used = {key for task in graph.values() for key in task.dependencies}
@@ -61,12 +67,12 @@ class DaskReader:
             )
         )
 
-    def persisted_keys_in(self, index: tuple[Any, ...]) -> set[Any]:
-        keys = [(self.name, *chunk) for chunk in self._chunks_in(_as_box(index))]
+    def persisted_keys_in(self, index: _Index) -> set[Key]:
+        keys: list[Key] = [(self.name, *chunk) for chunk in self._chunks_in(_as_box(index))]
         return set(ancestors(self.graph, keys, self.shared)) & self.persisted
 
     def _compute(self, chunk: tuple[int, ...]) -> np.ndarray:
-        key: Any = (self.name, *chunk)
+        key: Key = (self.name, *chunk)
         keys = list(ancestors(self.graph, [key], self.shared))
         if any(each in self.persisted and each not in self.given for each in keys):
             raise ValueError("The objects are too wide for a persisted array. Give their diameter.")
@@ -77,8 +83,9 @@ class DaskReader:
             raise TypeError(f"A Dask array says that it is {self.dtype}, but gives {pixels.dtype}.")
         return pixels
 
-    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        box, pixels = _as_box(index), None
+    def __getitem__(self, index: _Index) -> np.ndarray:
+        box = _as_box(index)
+        pixels = None
         for chunk in self._chunks_in(box):
             own = tuple(slice(*at[n : n + 2]) for at, n in zip(self.starts, chunk, strict=True))
             if own == box:
@@ -92,7 +99,7 @@ class DaskReader:
         return pixels[tuple(slice(None) if isinstance(at, slice) else 0 for at in index)]
 
 
-def _as_box(index: tuple[Any, ...]) -> Box:
+def _as_box(index: _Index) -> Box:
     return tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in index)
 
 
@@ -103,16 +110,16 @@ class ChunkSource:
     plan: RecipePlan
     shape: tuple[int, ...]  # of a frame
     inputs: InputArrays
-    others: Mapping[str, Any]  # more images to measure the objects in
-    dtypes_say_all: bool  # the dtypes say all: no pixel is outside, and all sums are small
+    others: Mapping[str, ReadableArray]  # more images to measure the objects in
+    dtypes_say_all: bool  # no pixel can be outside, and all sums are small
     frame: Frame = ()
 
     @classmethod
     def of(
-        cls, plan: RecipePlan, inputs: InputArrays, others: Mapping[str, Any]
-    ) -> tuple["ChunkSource", dict[Any, Any]]:
+        cls, plan: RecipePlan, inputs: InputArrays, others: Mapping[str, ReadableArray]
+    ) -> tuple["ChunkSource", Tasks]:
         """Also return the tasks of Dask arrays that stay with the scheduler."""
-        outer: dict[Any, Any] = {}
+        outer: Tasks = {}
 
         def readable(array: Any) -> Any:
             if not is_dask(array):
@@ -130,33 +137,40 @@ class ChunkSource:
         shape = tuple(inputs.image.shape[axis] for axis in plan.axes)
         return cls(plan, shape, inputs, others, dtypes_say_all)._with_each(readable), outer
 
-    def _with_each(self, change: Any) -> "ChunkSource":
+    def _with_each(self, change: Callable[[Any], Any]) -> "ChunkSource":
         others = {name: change(array) for name, array in self.others.items()}
         return replace(self, inputs=InputArrays(*map(change, self.inputs)), others=others)
 
     @property
     def readers(self) -> list[DaskReader]:
-        return [x for x in (*self.inputs, *self.others.values()) if isinstance(x, DaskReader)]
+        arrays = (*self.inputs, *self.others.values())
+        return [array for array in arrays if isinstance(array, DaskReader)]
 
-    def with_task_results(self, keys: list[Any], values: list[Any]) -> "ChunkSource":
+    def with_task_results(self, keys: list[Key], values: list[object]) -> "ChunkSource":
+        """Give the readers the values of tasks that they do not run themselves."""
         given = dict(zip(keys, values, strict=True))
-        return self._with_each(
-            lambda x: replace(x, given={**x.given, **given}) if isinstance(x, DaskReader) else x
-        )
+
+        def informed(array: object) -> object:
+            if not isinstance(array, DaskReader):
+                return array
+            return replace(array, given={**array.given, **given})
+
+        return self._with_each(informed)
 
     def at(self, frame: Frame) -> "ChunkSource":
         return replace(self, frame=frame)
 
-    def index_of(self, box: Box) -> tuple[Any, ...]:
+    def index_of(self, box: Box) -> _Index:
         spans = iter(box)
         return tuple(next(spans) if place is None else place for place in self.frame)
 
-    def read(self, array: Any, box: Box) -> Any:
+    def read(self, array: ReadableArray | None, box: Box) -> Any:
         return None if array is None else np.asanyarray(array[self.index_of(box)])
 
 
-def _dtype_says_all(array: Any) -> bool:
-    masked = (
-        np.ma.isMaskedArray(getattr(array, "_meta", array)) or getattr(array, "masked", 0) is True
-    )
-    return array.dtype.kind != "f" and array.dtype.itemsize < 8 and not masked
+def _dtype_says_all(array: ReadableArray) -> bool:
+    """Whether it holds integers of up to 32 bits, none of which is masked."""
+    is_masked_array = np.ma.isMaskedArray(getattr(array, "_meta", array))
+    gives_masked_arrays = getattr(array, "masked", False) is True
+    is_small_integer = array.dtype.kind != "f" and array.dtype.itemsize < 8
+    return is_small_integer and not (is_masked_array or gives_masked_arrays)
