@@ -1,19 +1,17 @@
 """Reading and preparing a box with enough around it to get the whole image's values."""
 
 import math
-from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._building.kinds import KIND_TABLE
 from ..._building.pixels import read_pixels
-from ..._preparing.image_part import ImagePart, grow_box, sides_of
+from ..._preparing.image_part import Facts, ImagePart, grow_box, sides_of
 from ..._preparing.preparation import PreparedImage, prepare, reach_of, step_context_of
 from ..._preparing.step_definition import StepContext
 from ..._recipes.requirements import needs_overlap
-from ..._runtime.array_types import Box
+from ..._runtime.array_types import Box, Shape
 from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import check_room
 from ..diameters import DIAMETER
@@ -22,9 +20,8 @@ from ..stages import InputArrays, diameter_for_steps, without_padding
 from .padding import padding_in, padding_reach
 from .reading import ChunkSource
 
-Facts = Mapping[Hashable, Any]
-
-_OVERLAP_DIAMETERS, _LEAST_OVERLAP = 3, 8
+_OVERLAP_DIAMETERS = 3
+_LEAST_OVERLAP = 8  # pixels
 PREPARING_BYTES = 28  # a pixel
 _HALO_ADVICE = "That is for one chunk and its halo: take smaller chunks, steps or objects."
 
@@ -33,7 +30,8 @@ def _spacing(plan: RecipePlan) -> np.ndarray:
     return np.array(plan.spacing or [1.0] * len(plan.axes))
 
 
-def halo_of(plan: RecipePlan, shape: tuple[int, ...], diameter: float | None) -> np.ndarray:
+def halo_of(plan: RecipePlan, shape: Shape, diameter: float | None) -> np.ndarray:
+    """Return how far the recipe's steps reach beyond a chunk, in pixels along each axis."""
     part = ImagePart.whole(shape)
     context = StepContext(tuple(_spacing(plan).tolist()), ThreadedJob(), np.empty(0), part=part)
     return reach_of(plan.recipe.prepare, context, diameter)
@@ -45,7 +43,7 @@ def halo_with_filling(plan: RecipePlan, halo: np.ndarray) -> np.ndarray:
     return halo + np.ceil(np.linalg.norm(halo * spacing) / spacing).astype(int)
 
 
-def overlap_of(plan: RecipePlan, shape: tuple[int, ...], diameter: float | None) -> np.ndarray:
+def overlap_of(plan: RecipePlan, shape: Shape, diameter: float | None) -> np.ndarray:
     """Return how far a finder's tree reaches beyond its chunk."""
     if not needs_overlap(plan.recipe):
         return np.zeros(len(shape), int)
@@ -55,10 +53,12 @@ def overlap_of(plan: RecipePlan, shape: tuple[int, ...], diameter: float | None)
 
 def read_box(source: ChunkSource, facts: Facts, core: Box) -> InputArrays:
     """Return the image, and a mask that leaves out any padding too."""
-    padded = source.plan.recipe.mask_padding
-    box = grow_box(core, padding_reach(facts) * padded, source.shape)
-    inputs = InputArrays(*(source.read(array, box) for array in source.inputs[:2]))
-    if not padded:
+    masks_padding = source.plan.recipe.mask_padding
+    box = grow_box(core, padding_reach(facts) if masks_padding else 0, source.shape)
+    inputs = InputArrays(
+        source.read(source.inputs.image, box), source.read(source.inputs.mask, box)
+    )
+    if not masks_padding:
         return inputs
     part = ImagePart(source.shape, box, core, facts)
     return without_padding(inputs, partial(padding_in, part)).part(part.own)
@@ -67,16 +67,18 @@ def read_box(source: ChunkSource, facts: Facts, core: Box) -> InputArrays:
 def prepared_around(
     source: ChunkSource, facts: Facts, core: Box
 ) -> tuple[InputArrays, StepContext, PreparedImage]:
-    """Return the core's inputs. The field's part says where the core is in the prepared image."""
+    """Return the core's inputs. The context's part says where the core is in the prepared image."""
     plan, recipe = source.plan, source.plan.recipe
     halo = halo_of(plan, source.shape, recipe.diameter or facts.get(DIAMETER))
     for reach in (halo, halo_with_filling(plan, halo)):
         box = grow_box(core, reach, source.shape)
         check_room(0, math.prod(sides_of(box)) * PREPARING_BYTES, _HALO_ADVICE)
-        values, excluded = read_pixels(*(inputs := read_box(source, facts, box))[:2])
+        inputs = read_box(source, facts, box)
+        values, excluded = read_pixels(inputs.image, inputs.mask)
         if excluded.outside is None or excluded.outside.all():
-            break
-    part, direction = ImagePart(source.shape, box, core, facts), KIND_TABLE[recipe.kind].direction
+            break  # nothing has to be filled in, so the plain halo will do
+    part = ImagePart(source.shape, box, core, facts)
+    direction = KIND_TABLE[recipe.kind].direction
     context = step_context_of(
         values, excluded.outside, plan.spacing, direction, ThreadedJob(1), part
     )

@@ -1,15 +1,23 @@
-"""An image's padding by chunks: its value, the patches that reach a corner, and the verdict."""
+"""Finding an image's padding by chunks, as `padding_of` does in memory.
+
+It takes three facts: the values at the corners, the flat patches of each value that reach a corner,
+and which of those margins surrounds a picture.
+"""
 
 import itertools
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._preparing.blocks import count_blocks
 from ..._preparing.image_part import (
+    Facts,
     ImagePart,
+    Piece,
     assemble_pieces,
     grow_box,
+    limits_of,
     origin_of,
     overlap,
     relative_box,
@@ -26,131 +34,182 @@ from ..._preparing.padding import (
     is_noisy,
     is_one_solid_piece,
 )
-from ..._runtime.array_types import Box
+from ..._runtime.array_types import Box, Shape
+from .grid import Side
 from .labels import CompressedLabels, connected_groups
 
 PASSES = 3
-_CORNERS, _MARGINS, _CHOICE = "even corners", "even margins", "which margin is padding"
+_CORNERS = "corner values"
+_MARGINS = "flat margins"
+_CHOICE = "which margin is padding"
 
 
 class _BorderPatches(NamedTuple):
-    """Those of one chunk that reach its sides."""
+    """The flat patches of one chunk that reach its sides."""
 
     core: Box
     size: int  # of a table for their labels
     labels: CompressedLabels
-    faces: dict[tuple[int, int], CompressedLabels]
-    at_corners: list[int]  # of the image
+    faces: dict[Side, CompressedLabels]
+    at_corners: list[int]  # the labels at the corners of the image
+
+
+class _MarginChunk(NamedTuple):
+    """The part of a margin that lies in one chunk."""
+
+    core: Box
+    labels: CompressedLabels
+    in_margin: np.ndarray  # for each label
 
 
 class _PaddingMargin(NamedTuple):
-    """The patches that reach a corner."""
+    """The flat patches of one value that reach a corner of the image."""
 
-    ends: np.ndarray  # of each chunk that has some
-    chunks: list[tuple[Box, CompressedLabels, np.ndarray]]
+    chunks: list[_MarginChunk]
+    limits: np.ndarray  # for each of those: the starts and the stops of its core
 
-    def within(self, core: Box, shape: tuple[int, ...]) -> np.ndarray:
+    def within(self, core: Box, shape: Shape) -> np.ndarray:
+        """Return which pixels of a box are padding, if this margin is."""
         box = grow_box(core, PADDING_GROWTH, shape)
-        starts, stops = np.array([(span.start, span.stop) for span in box]).T
-        near = ((self.ends[..., 0] < stops) & (self.ends[..., 1] > starts)).all(axis=1)
-        even = np.zeros(sides_of(box), bool)
-        for own, labels, counts in itertools.compress(self.chunks, near):
-            both: Any = overlap(own, box)
-            even[relative_box(box, both)] = labels.looked_up(counts)[relative_box(own, both)]
-        return (grow_padding(even, shape) if near.any() else even)[relative_box(box, core)]
+        starts, stops = limits_of(box)
+        overlaps = ((self.limits[:, 0] < stops) & (self.limits[:, 1] > starts)).all(axis=1)
+        padding = np.zeros(sides_of(box), bool)
+        for chunk in itertools.compress(self.chunks, overlaps):
+            both = overlap(chunk.core, box)
+            assert both is not None
+            in_margin = chunk.labels.looked_up(chunk.in_margin)
+            padding[relative_box(box, both)] = in_margin[relative_box(chunk.core, both)]
+        if overlaps.any():
+            padding = grow_padding(padding, shape)
+        return padding[relative_box(box, core)]
 
 
-def _border_patches(part: ImagePart, even: np.ndarray) -> _BorderPatches:
+class _PicturePiece(NamedTuple):
+    """What one chunk has of the picture that a margin surrounds."""
+
+    coarse_mask: Piece
+    turns: tuple[int, int]  # see `count_turns`
+
+
+def _all_corner_values(shares: list[set[float]]) -> list[float]:
+    return sorted(set().union(*shares))
+
+
+def _border_patches(part: ImagePart, patches: np.ndarray) -> _BorderPatches:
     from scipy import ndimage  # slow to import
 
-    labels, count = ndimage.label(even[part.own])
+    labels, count = ndimage.label(patches[part.own])
     sides = list(itertools.product(range(labels.ndim), (0, -1)))
+    on_sides = [labels.take(end, axis).ravel() for axis, end in sides]
+    outer = np.unique(np.concatenate([[0], *on_sides]))
     numbers = np.zeros(count + 1, np.uint32)
-    outer = np.unique(np.concatenate([[0], *(labels.take(end, at).ravel() for at, end in sides)]))
     numbers[outer] = np.arange(outer.size)
     labels = numbers[labels]
-    corners = itertools.product(*((0, side - 1) for side in part.shape))
-    own = (tuple(np.subtract(at, origin_of(part.core))) for at in corners if part.holds(at))
+    at_corners = [
+        labels[tuple(np.subtract(corner, origin_of(part.core)))]
+        for corner in itertools.product(*((0, length - 1) for length in part.shape))
+        if part.holds(corner)
+    ]
     faces = {(axis, end): CompressedLabels.of(labels.take([end], axis)) for axis, end in sides}
-    return _BorderPatches(
-        part.core, outer.size, CompressedLabels.of(labels), faces, [labels[at] for at in own]
-    )
+    return _BorderPatches(part.core, outer.size, CompressedLabels.of(labels), faces, at_corners)
+
+
+def _touching_patches(chunks: tuple[_BorderPatches, ...], names: list[np.ndarray]) -> np.ndarray:
+    """Return two rows: the names of the patches that meet across a cut."""
+    number_at = {origin_of(chunk.core): number for number, chunk in enumerate(chunks)}
+    all_pairs = [np.zeros((2, 0), int)]
+    for origin, low in number_at.items():
+        for axis, span in enumerate(chunks[low].core):
+            high = number_at.get((*origin[:axis], span.stop, *origin[axis + 1 :]))
+            if high is None or chunks[low].size == 1 or chunks[high].size == 1:
+                continue
+            low_face = chunks[low].faces[axis, -1].looked_up(names[low]).ravel()
+            high_face = chunks[high].faces[axis, 0].looked_up(names[high]).ravel()
+            both_flat = (low_face != names[low][0]) & (high_face != names[high][0])
+            pairs = np.array([low_face, high_face])[:, both_flat]
+            starts_run = np.diff(pairs, prepend=-1).any(axis=0)  # leaves little to be sorted
+            all_pairs.append(np.unique(pairs[:, starts_run], axis=1))
+    return np.concatenate(all_pairs, axis=1)
 
 
 def _join_patches(chunks: tuple[_BorderPatches, ...]) -> _PaddingMargin:
-    firsts = np.cumsum([0, *(each.size for each in chunks)])
-    names = [first + np.arange(each.size) for first, each in zip(firsts, chunks, strict=False)]
-    places, pairs = (
-        {origin_of(each.core): at for at, each in enumerate(chunks)},
-        [np.zeros((2, 0), int)],
-    )
-    for origin, low in places.items():
-        for axis, span in enumerate(chunks[low].core):
-            high = places.get((*origin[:axis], span.stop, *origin[axis + 1 :]))
-            if high is not None and chunks[low].size > 1 and chunks[high].size > 1:
-                sides = ((low, -1), (high, 0))
-                ends = np.array(
-                    [chunks[n].faces[axis, end].looked_up(names[n]).ravel() for n, end in sides]
-                )
-                ends = ends[:, (ends != firsts[[low, high], None]).all(axis=0)]
-                pairs.append(np.unique(ends[:, np.diff(ends, prepend=-1).any(axis=0)], axis=1))
-    pieces = connected_groups(firsts[-1], np.concatenate(pairs, axis=1))
-    seeds = [own[n] for own, each in zip(names, chunks, strict=True) for n in each.at_corners if n]
-    counts = np.isin(pieces, pieces[seeds])
-    found = [
-        (x.core, x.labels, counts[own])
-        for x, own in zip(chunks, names, strict=True)
-        if counts[own].any()
+    """A patch's name is its label, counted on from those of the chunks before."""
+    offsets = np.cumsum([0, *(chunk.size for chunk in chunks)])
+    names = [np.arange(start, stop) for start, stop in itertools.pairwise(offsets)]
+    groups = connected_groups(offsets[-1], _touching_patches(chunks, names))
+    at_corners = [
+        own_names[label]
+        for chunk, own_names in zip(chunks, names, strict=True)
+        for label in chunk.at_corners
+        if label
     ]
-    ends = np.array([[(span.start, span.stop) for span in core] for core, *_ in found])
-    return _PaddingMargin(ends.reshape(len(found), len(chunks[0].core), 2), found)
+    in_margin = np.isin(groups, groups[at_corners])
+    margin = [
+        _MarginChunk(chunk.core, chunk.labels, in_margin[own_names])
+        for chunk, own_names in zip(chunks, names, strict=True)
+        if in_margin[own_names].any()
+    ]
+    return _PaddingMargin(margin, np.array([limits_of(chunk.core) for chunk in margin]))
 
 
-def _all_corner_values(partial_facts: list[set[Any]]) -> list[Any]:
-    return sorted(set().union(*partial_facts))
-
-
-def _join_all_patches(partial_facts: list[list[_BorderPatches]]) -> list[_PaddingMargin]:
-    return [each for each in map(_join_patches, zip(*partial_facts, strict=True)) if each.chunks]
+def _join_all_patches(shares: list[list[_BorderPatches]]) -> list[_PaddingMargin]:
+    """Each share has the patches of each corner value."""
+    margins = map(_join_patches, zip(*shares, strict=True))
+    return [margin for margin in margins if margin.chunks]
 
 
 def _picture_within(
-    part: ImagePart, image: np.ndarray, outside: Any, margin: _PaddingMargin
-) -> tuple[Any, Any]:
-    inside, strides = ~margin.within(part.core, part.shape), coarse_strides(part.shape)
-    inside = inside if outside is None else inside & ~outside[part.own]
-    first, last = -(-np.array([(span.start, span.stop) for span in part.core]).T // strides)
+    part: ImagePart, image: np.ndarray, outside: np.ndarray | None, margin: _PaddingMargin
+) -> _PicturePiece:
+    inside = ~margin.within(part.core, part.shape)
+    if outside is not None:
+        inside &= ~outside[part.own]
+    strides = coarse_strides(part.shape)
+    first, last = count_blocks(limits_of(part.core), strides)
     spans = zip(part.core, strides, strict=True)
-    some = inside[tuple(slice(-span.start % step, None, step) for span, step in spans)]
-    return (tuple(map(slice, first, last)), some.copy()), count_turns(image[part.own][inside])
+    on_coarse_grid = tuple(slice(-span.start % stride, None, stride) for span, stride in spans)
+    coarse_mask = tuple(map(slice, first, last)), inside[on_coarse_grid].copy()
+    return _PicturePiece(coarse_mask, count_turns(image[part.own][inside]))
 
 
-def _choose_margin(shape: tuple[int, ...], partial_facts: list[Any]) -> int | None:
-    for at, pictures in enumerate(zip(*partial_facts, strict=True)):
-        pieces, turns = zip(*pictures, strict=True)
-        inside = assemble_pieces(-(-np.array(shape) // coarse_strides(shape)), pieces)
-        if is_one_solid_piece(inside) and is_noisy(*np.sum(turns, axis=0)):
-            return at
+def _choose_margin(shape: Shape, shares: list[list[_PicturePiece]]) -> int | None:
+    coarse_shape = count_blocks(shape, coarse_strides(shape))
+    for number, pieces in enumerate(zip(*shares, strict=True)):
+        inside = assemble_pieces(coarse_shape, [piece.coarse_mask for piece in pieces])
+        turns = np.sum([piece.turns for piece in pieces], axis=0)
+        if is_one_solid_piece(inside) and is_noisy(*turns):
+            return number
     return None
 
 
-def padding_reach(facts: Any) -> int:
+def padding_reach(facts: Facts) -> int:
     """Return the halo that the next fact needs."""
-    return (
-        EDGE_RUN if _CORNERS not in facts else int(bool(facts[_CORNERS]) and _MARGINS not in facts)
-    )
+    if _CORNERS not in facts:
+        return EDGE_RUN
+    if facts[_CORNERS] and _MARGINS not in facts:
+        return 1  # `flat_patches` looks at each pixel's neighbours
+    return 0
 
 
 def padding_in(part: ImagePart, image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | None:
-    if not (
-        values := part.fact(
-            _CORNERS, partial(flat_corner_values, image, outside, part), _all_corner_values
-        )
-    ):
+    values = part.fact(
+        _CORNERS, partial(flat_corner_values, image, outside, part), _all_corner_values
+    )
+    if not values:
         return None
-    patches = (_border_patches(part, flat_patches(image, outside, x, part.shape)) for x in values)
-    if not (margins := part.fact(_MARGINS, partial(list, patches), _join_all_patches)):
+
+    def own_patches() -> list[_BorderPatches]:
+        return [
+            _border_patches(part, flat_patches(image, outside, value, part.shape))
+            for value in values
+        ]
+
+    margins = part.fact(_MARGINS, own_patches, _join_all_patches)
+    if not margins:
         return None
-    pictures = map(partial(_picture_within, part, image, outside), margins)
-    at = part.fact(_CHOICE, partial(list, pictures), partial(_choose_margin, part.shape))
-    return None if at is None else margins[at].within(part.box, part.shape)
+
+    def own_pictures() -> list[_PicturePiece]:
+        return [_picture_within(part, image, outside, margin) for margin in margins]
+
+    chosen = part.fact(_CHOICE, own_pictures, partial(_choose_margin, part.shape))
+    return None if chosen is None else margins[chosen].within(part.box, part.shape)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +12,23 @@ from ..._attributes.grey_scale import GreyScale
 from ..._building.keys import order_keys
 from ..._building.kinds import KIND_TABLE
 from ..._building.pixels import read_intensity, read_pixels
-from ..._preparing.image_part import ImagePart, MissingFactError, PartialFact, whole_box
+from ..._preparing.image_part import Facts, ImagePart, MissingFactError, PartialFact, whole_box
+from ..._preparing.noise import without_nans
 from ..._preparing.sampling import ends_of
-from ..._preparing.steps import STEP_TABLE
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import uses_diameter
-from ..._runtime.array_types import Box
+from ..._runtime.array_types import Box, ReadableArray
 from ..._selecting.rules import RULE_TABLE, FilterRuleSpec, TwoSweepSelection
 from ..diameters import estimate_diameter
 from ..plan import RecipePlan
 from . import padding
-from .halos import Facts, prepared_around, read_box
+from .halos import prepared_around, read_box
 from .reading import ChunkSource
 
 
 class ValueRange(NamedTuple):
+    """The dtype and the grey scale of a whole image."""
+
     dtype: np.dtype
     scale: GreyScale
 
@@ -65,7 +67,9 @@ class ImageSurvey(NamedTuple):
         return self._replace(facts={})
 
 
-def read_measured(source: ChunkSource, array: Any, box: Box, known: ValueRange | None) -> Any:
+def read_measured(
+    source: ChunkSource, array: ReadableArray | None, box: Box, known: ValueRange | None
+) -> np.ndarray | None:
     """A chunk in which nothing is masked must get the dtype of those in which something is."""
     if known is None:
         return None
@@ -73,69 +77,97 @@ def read_measured(source: ChunkSource, array: Any, box: Box, known: ValueRange |
 
 
 def _needs_step_context(recipe: Recipe) -> bool:
-    return bool(recipe.prepare) or any(
-        row.relative_to or row.clumps_only for row in recipe.criteria
-    )
+    has_relative_bounds = any(each.relative_to or each.clumps_only for each in recipe.criteria)
+    return bool(recipe.prepare) or has_relative_bounds
 
 
 def count_passes(source: ChunkSource) -> int:
     """Return the most that a survey may take. Those left over read nothing."""
     recipe = source.plan.recipe
-    steps = sum(STEP_TABLE[each.step].passes for each in recipe.prepare) + bool(recipe.prepare)
-    context = _needs_step_context(recipe) + (uses_diameter(recipe) and recipe.diameter is None)
-    return padding.PASSES * recipe.mask_padding + (not source.dtypes_say_all) + context + steps
+    passes = sum(step.row.passes for step in recipe.prepare)
+    if recipe.mask_padding:
+        passes += padding.PASSES
+    if not source.dtypes_say_all:
+        passes += 1  # for the ranges
+    if _needs_step_context(recipe):
+        passes += 1  # for a sample of the original
+    if uses_diameter(recipe) and recipe.diameter is None:
+        passes += 1  # for the estimate
+    if recipe.prepare:
+        passes += 1  # for a sample of the prepared image
+    return passes
 
 
-def _measured_images(source: ChunkSource) -> list[Any]:
+class _Ranges(NamedTuple):
+    """The lowest and highest values in a chunk or in the whole image, as `ends_of` gives them."""
+
+    pixels_with_data: int
+    image: np.ndarray
+    measured: list[np.ndarray]  # for each of `_measured_images`
+
+
+def _measured_images(source: ChunkSource) -> list[ReadableArray]:
     return [each for each in (source.inputs.intensity, *source.others.values()) if each is not None]
 
 
-def _ranges_of_chunk(source: ChunkSource, facts: Facts, box: Box) -> list[np.ndarray]:
-    values, excluded = read_pixels(*read_box(source, facts, box)[:2])
-    values = values if excluded.outside is None else values[~excluded.outside]
-    others = (read_intensity(source.read(array, box)) for array in _measured_images(source))
-    return [np.array([values.size]), ends_of(values), *(ends_of(x[x == x]) for x in others)]
+def _ranges_of_chunk(source: ChunkSource, facts: Facts, box: Box) -> _Ranges:
+    inputs = read_box(source, facts, box)
+    values, excluded = read_pixels(inputs.image, inputs.mask)
+    if excluded.outside is not None:
+        values = values[~excluded.outside]
+    measured = (read_intensity(source.read(array, box)) for array in _measured_images(source))
+    return _Ranges(values.size, ends_of(values), [ends_of(without_nans(each)) for each in measured])
 
 
-def _join_ranges(partial_facts: list[list[np.ndarray]]) -> list[Any]:
-    counts, *ends = map(np.concatenate, zip(*partial_facts, strict=True))
-    return [int(counts.sum()), *map(ends_of, ends)]
+def _join_ranges(chunks: list[_Ranges]) -> _Ranges:
+    by_image = zip(*(chunk.measured for chunk in chunks), strict=True)
+    return _Ranges(
+        sum(chunk.pixels_with_data for chunk in chunks),
+        ends_of(np.concatenate([chunk.image for chunk in chunks])),
+        [ends_of(np.concatenate(ends)) for ends in by_image],
+    )
 
 
-def _ranges_of_image(source: ChunkSource, facts: Facts, core: Box) -> list[Any]:
-    """Return the count of pixels with data, then the ends of the image and of each measured one."""
+def _ranges_of_image(source: ChunkSource, facts: Facts, core: Box) -> _Ranges:
     if source.dtypes_say_all:
         arrays = [source.inputs.image, *_measured_images(source)]
-        return [math.prod(source.shape), *(np.zeros(0, x.dtype.newbyteorder("=")) for x in arrays)]
+        image, *measured = (np.zeros(0, array.dtype.newbyteorder("=")) for array in arrays)
+        return _Ranges(math.prod(source.shape), image, measured)
     part = ImagePart(source.shape, core, core, facts)
     return part.fact("ranges", partial(_ranges_of_chunk, source, facts, core), _join_ranges)
 
 
 def _make_survey(source: ChunkSource, facts: Facts, core: Box) -> ImageSurvey:
+    """At the first fact that is missing, this raises with the share that ``core`` has of it."""
     recipe = source.plan.recipe
-    count, levels, *ends = _ranges_of_image(source, facts, core)
-    original, measured, diameter, noise = (
-        ValueRange.of(levels),
-        list(map(ValueRange.of, ends)),
-        None,
-        None,
-    )
+    ranges = _ranges_of_image(source, facts, core)
+    levels = ranges.image
+    diameter = noise = None
     if _needs_step_context(recipe):
         _, context, prepared = prepared_around(source, facts, core)
         if uses_diameter(recipe):
             diameter = recipe.diameter or estimate_diameter(recipe.finds, context)
-        noise, levels = prepared.noise(), prepared.ends if recipe.prepare else levels
-    levels = levels if levels.size else np.zeros(1, levels.dtype)
+        noise = prepared.noise()
+        if recipe.prepare:
+            levels = prepared.ends
+    if not levels.size:
+        levels = np.zeros(1, levels.dtype)
     keys = order_keys(levels, KIND_TABLE[recipe.kind].direction < 0)
-    root, far = (levels[[at]] for at in (keys.argmin(), keys.argmax()))
+    root, farthest = levels[[keys.argmin()]], levels[[keys.argmax()]]
+
+    original = ValueRange.of(ranges.image)
+    measured = [ValueRange.of(ends) for ends in ranges.measured]
     intensity = None if source.inputs.intensity is None else measured.pop(0)
-    scales = GreyScale.of(levels), intensity.scale if intensity else GreyScale()
-    extent = WholeImageFacts(source.shape, root, *scales, far, count, diameter, noise)
     others = dict(zip(source.others, measured, strict=True))
+    scales = GreyScale.of(levels), intensity.scale if intensity else GreyScale()
+    extent = WholeImageFacts(
+        source.shape, root, *scales, farthest, ranges.pixels_with_data, diameter, noise
+    )
     return ImageSurvey(source.plan, extent, facts, levels.dtype, original, intensity, others)
 
 
 def partial_facts_of(work: Callable[[Box], object], cores: list[Box]) -> list[PartialFact]:
+    """Start the work on each chunk, and collect the shares of the first fact that it lacks."""
     partial_facts = []
     for core in cores:
         try:
@@ -155,18 +187,18 @@ def with_fact(facts: Facts, groups: list[list[PartialFact]]) -> Facts:
         return {**facts, name: combine([each.value for each in partial_facts])}
 
 
-def survey_chunks(source: ChunkSource, known: Any, cores: list[Box]) -> list[PartialFact]:
+def survey_chunks(
+    source: ChunkSource, known: Facts | ImageSurvey, cores: list[Box]
+) -> list[PartialFact]:
     """``known`` is the facts so far, or the `ImageSurvey` once they are enough."""
-    return (
-        []
-        if isinstance(known, ImageSurvey)
-        else partial_facts_of(partial(_make_survey, source, known), cores)
-    )
+    if isinstance(known, ImageSurvey):
+        return []
+    return partial_facts_of(partial(_make_survey, source, known), cores)
 
 
 def combine_survey(
-    source: ChunkSource, known: Any, groups: list[list[PartialFact]], is_last: bool
-) -> Any:
+    source: ChunkSource, known: Facts | ImageSurvey, groups: list[list[PartialFact]], is_last: bool
+) -> Facts | ImageSurvey:
     """Add a fact, and try on a single pixel whether any is still missing."""
     if isinstance(known, ImageSurvey):
         return known
