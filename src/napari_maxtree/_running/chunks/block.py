@@ -5,8 +5,8 @@ The open nodes are the block's boundary tree, which is all that its neighbours n
 """
 
 import zlib
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +22,24 @@ from ..._runtime.compiling import kernel
 from ..._runtime.job import ThreadedJob
 from ..._selecting.objects import WHICH_TABLE, count_tips
 from ..._selecting.relative_bounds import RelativeBounds
+from .grid import Side
 from .survey import ImageSurvey
 
-BlockSides = dict[tuple[int, int], np.ndarray]  # by axis and end (0 or -1): the nodes along a cut
+BlockSides = dict[Side, np.ndarray]  # the nodes along each cut
+# By each accumulator's name, as a kernel is no longer itself once it is pickled.
+TotalsByName = dict[Hashable, np.ndarray]
+
+_MANY_TIPS = 2  # more need not be told apart
+_NODE_BITS = 32  # an object's name is its block's serial number, and then its node
 
 
 class BoundaryTree(NamedTuple):
-    """Open nodes. A node's tallies and gain include its closed descendants'."""
+    """The open nodes of a block. A node's totals and gain include its closed descendants'."""
 
     parent: np.ndarray
     key: np.ndarray
     sides: BlockSides
-    totals: dict[Any, np.ndarray]
+    totals: TotalsByName
     gain: np.ndarray | None
     tips: np.ndarray | None  # for labels: the kept tips among its closed descendants, up to 2
 
@@ -65,13 +71,17 @@ class NodeDecisions(NamedTuple):
 
 
 class BlockLevels(NamedTuple):
+    """What an output reads of a block's nodes."""
+
     kept: np.ndarray
     level: np.ndarray
     filtered_level: np.ndarray
 
 
 @kernel
-def _spread_names(parent: np.ndarray, kept: np.ndarray, _marks: Any, names: np.ndarray) -> None:
+def _spread_names(
+    parent: np.ndarray, kept: np.ndarray, _marks: np.ndarray, names: np.ndarray
+) -> None:
     for node in range(parent.size):
         if parent[node] != node:
             names[node] = names[parent[node]] or names[node] * kept[node]
@@ -81,13 +91,14 @@ def _object_name_filter(serial: int) -> LevelFilter:
     """Each node gets the name of the object that holds it, or 0."""
 
     def start(marks: np.ndarray) -> np.ndarray:
-        return np.arange(first := (serial << 32) + 1, first + marks.size) * marks
+        first = (serial << _NODE_BITS) + 1
+        return np.arange(first, first + marks.size) * marks
 
     return LevelFilter(start, _spread_names, lambda names, _: names)
 
 
 class BlockVerdicts(NamedTuple):
-    """All that a block must remember until it hears the fate of its open nodes."""
+    """All that a block must remember until it is told what becomes of its open nodes."""
 
     parent: np.ndarray  # an open node is its own
     level: np.ndarray  # for labels, in its place: which nodes are objects if they are outermost
@@ -96,7 +107,8 @@ class BlockVerdicts(NamedTuple):
 
     def decide(self, survey: ImageSurvey, open_decisions: NodeDecisions | None) -> NodeDecisions:
         """With no ``open_decisions``, the block is the whole image, and only its root is open."""
-        has_objects, kept = output_of(survey.plan.recipe).has_objects, self.passed.copy()
+        has_objects = output_of(survey.plan.recipe).has_objects
+        kept = self.passed.copy()
         level_filter = (
             _object_name_filter(self.serial) if has_objects else level_filter_of(survey.rule)
         )
@@ -119,7 +131,10 @@ class BlockVerdicts(NamedTuple):
 
 
 class BlockTree(NodeTotals):
-    """An open node's totals are still partial, so what formulas say of it is not used."""
+    """The nodes of one chunk, or of two blocks' boundary trees once they are joined.
+
+    An open node's totals are still partial, so what formulas say of it is not used.
+    """
 
     def __init__(
         self,
@@ -128,15 +143,20 @@ class BlockTree(NodeTotals):
         sides: BlockSides,
         own: Callable[[Accumulator], np.ndarray],
     ) -> None:
-        """``own`` gives the part of a tally that is in each node and in none of its children."""
+        """``own`` gives the part of a total that is in each node and in none of its children."""
         plan = survey.plan
         super().__init__(
             plan.recipe.kind, survey.dtypes, survey.extent.shape, plan.spacing, ThreadedJob()
         )
-        self._survey, self._nodes, self._sides, self._own = survey, nodes, sides, own
-        self.extent, self.parent, self.is_whole = survey.extent, nodes.parent, not sides
+        self._survey = survey
+        self._nodes = nodes
+        self._sides = sides
+        self._own = own
+        self.extent = survey.extent
+        self.parent = nodes.parent
+        self.is_whole = not sides
         self._level = values_of(nodes.key, self.dtype, self.direction < 0)
-        self._totals: dict[Any, np.ndarray] = {}
+        self._totals: TotalsByName = {}
         self._gain: np.ndarray | None = None
         self._tips: np.ndarray | None = None
         self.is_open = with_ancestors(nodes.parent, [0, *sides.values()])
@@ -167,23 +187,28 @@ class BlockTree(NodeTotals):
     def from_whole_tree(self, compute: Callable[[TreeComponents], np.ndarray]) -> np.ndarray:
         raise ValueError("Chunks cannot give an attribute that needs the whole tree.")
 
-    def _parents_with_open_as(self, for_open_nodes: Any) -> np.ndarray:
+    def _parents_with_open_as(self, for_open_nodes: int | np.integer | np.ndarray) -> np.ndarray:
         parent = self._nodes.parent.copy()
         parent[self.open_nodes] = for_open_nodes
         return parent
 
     def evaluate_criteria(
-        self, serial: int, inner_gain: Any = None, inner_tips: Any = None
+        self,
+        serial: int,
+        inner_gain: np.ndarray | None = None,
+        inner_tips: np.ndarray | None = None,
     ) -> BlockVerdicts:
-        """The inner values are each node's from descendants that closed in smaller blocks."""
+        """The inner values are what each node has from descendants in smaller blocks."""
         recipe, sweeps = self._survey.plan.recipe, self._survey.sweeps
         with np.errstate(all="ignore"):
             relative_bounds = RelativeBounds.of_chunk(self, recipe.sensitivity)
             passed = relative_bounds.passing(dict(enumerate(recipe.criteria)))
-        if (gain := sweeps.gains(passed, np.int64)) is not None:
+        gain = sweeps.gains(passed, np.int64)
+        if gain is not None:
             gain[self.open_nodes] = 0
-            gain += 0 if inner_gain is None else inner_gain
-            self._gain = np.append(gain, 0)  # open nodes pass theirs on to this waste bin
+            if inner_gain is not None:
+                gain += inner_gain
+            self._gain = np.append(gain, 0)  # open nodes pass theirs on to a spare last item
             passed = sweeps.towards_root(
                 self._parents_with_open_as(passed.size), passed, self._gain
             )
@@ -193,26 +218,29 @@ class BlockTree(NodeTotals):
             return BlockVerdicts(
                 parent, self._object_candidates(parent, passed, inner_tips), passed, serial
             )
-        return BlockVerdicts(
-            parent, self._level.copy(), passed, serial
-        )  # frees the rest of its buffer
+        level = self._level.copy()  # which frees the rest of its buffer
+        return BlockVerdicts(parent, level, passed, serial)
 
     def _object_candidates(
-        self, parent: np.ndarray, passed: np.ndarray, inner_tips: Any
+        self, parent: np.ndarray, passed: np.ndarray, inner_tips: np.ndarray | None
     ) -> np.ndarray:
-        """Return the closed nodes that would be objects, were the open ones kept and none."""
-        sweeps, kept = self._survey.sweeps, passed | self.is_open
+        """Return the closed nodes that are objects, if all open ones are kept but none is one."""
+        sweeps = self._survey.sweeps
+        kept = passed | self.is_open
         sweeps.from_root(parent, kept)
         self._tips = tips = np.zeros(kept.size + 1, np.uint8)
         if inner_tips is not None:
-            tips[:-1] = np.minimum(inner_tips, 2) * (kept if sweeps.needs_ancestors else 1)
+            tips[:-1] = np.minimum(inner_tips, _MANY_TIPS)
+            if sweeps.needs_ancestors:
+                tips[:-1] *= kept
         kept[self.open_nodes] = False
         count_tips(self._parents_with_open_as(kept.size), kept.astype(np.uint8), tips)
         return kept & (tips[:-1] <= WHICH_TABLE[self._survey.plan.recipe.which].most_tips)
 
     def boundary(self) -> BoundaryTree:
-        """Call it after `judge`, which gathers the tallies that the criteria need."""
-        nodes, places = self.open_nodes, np.empty_like(self._nodes.parent)
+        """Call it after `evaluate_criteria`, which gathers the totals that the criteria need."""
+        nodes = self.open_nodes
+        places = np.empty_like(self._nodes.parent)
         places[nodes] = np.arange(nodes.size)
         return BoundaryTree(
             places[self._nodes.parent[nodes]],

@@ -1,9 +1,9 @@
 """The tasks of an exact run: summarise each chunk, merge pairwise, hand down, and finish.
 
-Tallies combine across merges as in section 3.3 of Wilkinson et al. 2008.
+Totals combine across merges as in section 3.3 of Wilkinson et al. 2008.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,20 +30,26 @@ MergedNodeMaps = tuple[np.ndarray, np.ndarray]  # what the open nodes of two blo
 
 
 class MergedBlocks(NamedTuple):
+    """What a merge keeps, to hand the decisions on its open nodes down to its two halves."""
+
     verdicts: BlockVerdicts
     halves: MergedNodeMaps
-    digests: tuple[int, ...]  # of the two halves, and of both
+    digests_of_halves: tuple[int, int]
+    digest: int
 
 
 def build_chunk_components(source: ChunkSource, survey: ImageSurvey, box: Box) -> TreeComponents:
     """One thread numbers the nodes the same way each time, on any worker."""
-    plan, root, job = survey.plan, survey.extent.root_level, ThreadedJob(1)
+    plan, root = survey.plan, survey.extent.root_level
+    job = ThreadedJob(1)
     if plan.recipe.prepare:
         inputs, context, prepared = prepared_around(source, survey.facts, box)
         assert context.part is not None
-        image, grid = np.ascontiguousarray(prepared.image[context.part.own]), prepared.grid
-        del context, prepared
-        tree = tree_of_prepared(plan.recipe, image, grid, read_pixels(*inputs[:2])[1], job, root)
+        image = np.ascontiguousarray(prepared.image[context.part.own])
+        grid = prepared.grid
+        del context, prepared  # and with them the halo
+        _, excluded = read_pixels(inputs.image, inputs.mask)
+        tree = tree_of_prepared(plan.recipe, image, grid, excluded, job, root)
     else:
         image, mask, *_ = read_box(source, survey.facts, box)
         tree = build_hierarchy(image, mask, tree_options_of(plan.recipe), job, root)
@@ -56,7 +62,8 @@ def _build_block(
     source: ChunkSource, survey: ImageSurvey, box: Box
 ) -> tuple[TreeComponents, BlockTree]:
     components = build_chunk_components(source, survey, box)
-    tree, cuts = components.tree, cuts_of(box, source.shape)
+    tree = components.tree
+    cuts = cuts_of(box, source.shape)
     sides = {(axis, end): tree.node_map.take([end], axis) for axis, end in cuts}
     return components, BlockTree(survey, tree.nodes, sides, components.own)
 
@@ -89,7 +96,8 @@ def finish_chunk(
 
 def _join_trees(axis: int, connectivity: int, low: BoundaryTree, high: BoundaryTree) -> NodeTree:
     """Return the tree of both, whose pixels are the nodes of ``low`` and then of ``high``."""
-    shift, key = np.uint32(low.parent.size), np.concatenate([low.key, high.key])
+    shift = np.uint32(low.parent.size)
+    key = np.concatenate([low.key, high.key])
     cut = np.concatenate([low.sides[axis, -1], high.sides[axis, 0] + shift], axis)
     cut = np.ascontiguousarray(np.moveaxis(cut, axis, 0))
     edges = cut.take(pairs_across(key[cut], connectivity, 0, range(1, 2))[:2])
@@ -107,7 +115,7 @@ def _outer_sides(axis: int, low: BlockSides, high: BlockSides) -> BlockSides:
 def join_blocks(
     axis: int, survey: ImageSurvey, low: BoundaryTree, high: BoundaryTree
 ) -> tuple[BlockTree, MergedNodeMaps]:
-    """Join two blocks that meet across ``axis``, and combine their tallies as `connect` does."""
+    """Join two blocks that meet across ``axis``, and combine their totals as `connect` does."""
     nodes = _join_trees(axis, survey.plan.recipe.connectivity, low, high)
     halves = nodes.map[: low.parent.size], nodes.map[low.parent.size :]
     low_sides, high_sides = (
@@ -126,10 +134,10 @@ def join_blocks(
     return BlockTree(survey, nodes, _outer_sides(axis, low_sides, high_sides), gather), halves
 
 
-def sum_over_blocks(block: BlockTree, halves: MergedNodeMaps, low: Any, high: Any) -> Any:
+def sum_over_blocks(
+    block: BlockTree, halves: MergedNodeMaps, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
     """Return the sum, for each node of both blocks, of counts on their open nodes."""
-    if low is None:
-        return None
     counts = np.concatenate([low, high], dtype=np.int64)
     return fold_into_totals(fold_counts, np.concatenate(halves), counts, block.parent.size)
 
@@ -138,18 +146,20 @@ def merge_blocks(
     axis: int, serial: int, survey: ImageSurvey, low: BoundaryTree, high: BoundaryTree
 ) -> tuple[BoundaryTree, MergedBlocks]:
     block, halves = join_blocks(axis, survey, low, high)
-    inner = (
-        sum_over_blocks(block, halves, low.gain, high.gain),
-        sum_over_blocks(block, halves, low.tips, high.tips),
-    )
-    verdicts, both = block.evaluate_criteria(serial, *inner), block.boundary()
-    return both, MergedBlocks(verdicts, halves, (low.digest, high.digest, both.digest))
+    gain = tips = None
+    if low.gain is not None and high.gain is not None:
+        gain = sum_over_blocks(block, halves, low.gain, high.gain)
+    if low.tips is not None and high.tips is not None:
+        tips = sum_over_blocks(block, halves, low.tips, high.tips)
+    verdicts = block.evaluate_criteria(serial, gain, tips)
+    boundary = block.boundary()
+    return boundary, MergedBlocks(verdicts, halves, (low.digest, high.digest), boundary.digest)
 
 
 def pass_decisions_down(
     survey: ImageSurvey, merged: MergedBlocks, open_decisions: NodeDecisions | None
 ) -> tuple[NodeDecisions, ...]:
     if open_decisions is not None:  # a merge that was lost with its worker has been done again
-        open_decisions.check(merged.digests[2])
-    decide = merged.verdicts.decide(survey, open_decisions)
-    return tuple(map(decide.of, merged.halves, merged.digests))
+        open_decisions.check(merged.digest)
+    decisions = merged.verdicts.decide(survey, open_decisions)
+    return tuple(map(decisions.of, merged.halves, merged.digests_of_halves))

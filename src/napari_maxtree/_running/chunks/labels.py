@@ -13,21 +13,23 @@ import numpy as np
 from ..._building.encodings import note_first_pixels
 from ..._building.tree_propagation import look_up
 from ..._preparing.image_part import ImagePart, sides_of
-from ..._runtime.array_types import Box
+from ..._runtime.array_types import Box, Shape
 from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import MOST_CELLS
-from .grid import cuts_of
+from .grid import Side, cuts_of
+
+_NOWHERE = np.iinfo(np.int64).max  # the first pixel of an object that has none
 
 
 class CompressedLabels(NamedTuple):
     data: bytes
-    shape: tuple[int, ...]
+    shape: Shape
     dtype: np.dtype
 
     @classmethod
     def of(cls, labels: np.ndarray) -> "CompressedLabels":
         labels = labels.astype(np.min_scalar_type(labels.max()), "C")
-        return cls(zlib.compress(labels.data, 1), labels.shape, labels.dtype)
+        return cls(zlib.compress(labels.data, level=1), labels.shape, labels.dtype)
 
     def looked_up(self, values: np.ndarray) -> np.ndarray:
         labels = np.frombuffer(zlib.decompress(self.data), self.dtype).reshape(self.shape)
@@ -42,9 +44,6 @@ def connected_groups(count: int, pairs: np.ndarray) -> np.ndarray:
     return csgraph.connected_components(graph, directed=False)[1]
 
 
-_NOWHERE = np.iinfo(np.int64).max
-
-
 class ChunkObjectList(NamedTuple):
     """A chunk's objects, after the background."""
 
@@ -54,21 +53,24 @@ class ChunkObjectList(NamedTuple):
 
 
 class ChunkLabels(NamedTuple):
-    """A chunk's labels, which count through its roll."""
+    """A chunk's labels, which are indices into its list of objects."""
 
     object_list: ChunkObjectList
     labels: CompressedLabels
-    faces: dict[tuple[int, int], CompressedLabels]  # at each cut
-    beyond: dict[tuple[int, int], CompressedLabels]  # the planes past those, if it saw them
+    faces: dict[Side, CompressedLabels]  # at each cut
+    beyond: dict[Side, CompressedLabels]  # the planes past those, if it saw them
 
     @classmethod
     def of(
         cls, part: ImagePart, labels: np.ndarray, names: np.ndarray, is_doubtful: bool = False
     ) -> "ChunkLabels":
-        core, faces, beyond = np.ascontiguousarray(labels[part.own]), {}, {}
+        core = np.ascontiguousarray(labels[part.own])
+        faces, beyond = {}, {}
         for axis, end in cuts_of(part.core, part.shape):
-            faces[axis, end], span = CompressedLabels.of(core.take([end], axis)), part.own[axis]
-            if 0 <= (past := span.stop if end else span.start - 1) < labels.shape[axis]:
+            faces[axis, end] = CompressedLabels.of(core.take([end], axis))
+            span = part.own[axis]
+            past = span.stop if end else span.start - 1
+            if 0 <= past < labels.shape[axis]:
                 plane: Box = (*part.own[:axis], slice(past, past + 1), *part.own[axis + 1 :])
                 beyond[axis, end] = CompressedLabels.of(labels[plane])
         first = first_pixels(part._replace(box=part.core), core, names.size)
@@ -78,14 +80,18 @@ class ChunkLabels(NamedTuple):
 
 
 def first_pixels(part: ImagePart, labels: np.ndarray, count: int) -> np.ndarray:
+    """Return each label's first pixel, as a flat index into the whole image."""
     assert labels.shape == sides_of(part.box)
     first = np.full(count, _NOWHERE)
     note_first_pixels(labels.reshape(-1).view(np.uint32), first)
-    first[first != _NOWHERE] = part.flat(first[first != _NOWHERE])
+    is_present = first != _NOWHERE
+    first[is_present] = part.flat(first[is_present])
     return first
 
 
 class GlobalNumbering(NamedTuple):
+    """The label that each object's name stands for."""
+
     names: np.ndarray  # in order
     numbers: np.ndarray
     objects: int
@@ -99,9 +105,8 @@ def number_objects(
     object_lists: list[ChunkObjectList], links: list[np.ndarray], logs_doubt: bool
 ) -> GlobalNumbering:
     """``links`` are pairs of names for one object."""
-    all_names, all_firsts = (
-        np.concatenate([object_list[at] for object_list in object_lists]) for at in (0, 1)
-    )
+    all_names = np.concatenate([each.names for each in object_lists])
+    all_firsts = np.concatenate([each.first for each in object_lists])
     names, places = np.unique(all_names, return_inverse=True)
     objects = np.arange(names.size)
     if links:
@@ -110,13 +115,15 @@ def number_objects(
         )
     first = np.full(names.size, _NOWHERE)
     np.minimum.at(first, objects[places], all_firsts)
-    first[objects[0]] = _NOWHERE
-    if (count := int(np.count_nonzero(first != _NOWHERE))) > MOST_CELLS:
+    first[objects[0]] = _NOWHERE  # the background
+    count = int(np.count_nonzero(first != _NOWHERE))
+    if count > MOST_CELLS:
         raise ValueError(f"There are {count:,} objects, and labels go up to {MOST_CELLS:,}.")
     numbers = np.zeros(names.size, np.int32)
     numbers[np.argsort(first)[:count]] = np.arange(1, count + 1)
     doubt = ""
-    if doubtful := sum(object_list.is_doubtful for object_list in object_lists):
+    doubtful = sum(each.is_doubtful for each in object_lists)
+    if doubtful:
         doubt = (
             f"in {doubtful:,} of {len(object_lists):,} chunks, clumps are wider than the overlap, "
             "so the objects there and their count may differ from those of a run in memory"

@@ -18,7 +18,7 @@ from ..stages import select_and_output
 from .boundary_merging import build_chunk_components
 from .grid import cuts_of
 from .halos import overlap_of
-from .labels import ChunkLabels, first_pixels
+from .labels import ChunkLabels, CompressedLabels, first_pixels
 from .reading import ChunkSource
 from .survey import ImageSurvey, partial_facts_of, with_fact
 
@@ -27,29 +27,31 @@ def _is_doubtful(recipe: Recipe, part: ImagePart, is_cut: np.ndarray, result: Tr
     """Whether it chose a clump that it saw only in part, or passed over what may be one."""
     components, relative_bounds = result.components, result.relative_bounds
     assert relative_bounds is not None
-    shares = [row.max for row in recipe.criteria if row.relative_to == "image" and row.max]
-    small = components.total(COUNT) <= min(shares, default=1) * components.tree.size
-    suspects = (result.kept & is_cut) | (relative_bounds.overruled & small)
-    suspects[0] = False
     tree = components.tree
-    return bool(
-        suspects.any() and suspects[with_ancestors(tree.parent, [tree.node_map[part.own]])].any()
-    )
+    most_shares = [each.max for each in recipe.criteria if each.relative_to == "image" and each.max]
+    is_small = components.total(COUNT) <= min(most_shares, default=1) * tree.size
+    suspects = (result.kept & is_cut) | (relative_bounds.overruled & is_small)
+    suspects[0] = False
+    if not suspects.any():
+        return False
+    touches_core = with_ancestors(tree.parent, [tree.node_map[part.own]])
+    return bool(suspects[touches_core].any())
 
 
 def find_in_chunk(source: ChunkSource, survey: ImageSurvey, core: Box) -> ChunkLabels:
-    box = grow_box(
-        core, overlap_of(survey.plan, source.shape, survey.extent.diameter), source.shape
-    )
+    recipe = survey.plan.recipe
+    reach = overlap_of(survey.plan, source.shape, survey.extent.diameter)
+    box = grow_box(core, reach, source.shape)
     part = ImagePart(source.shape, box, core, survey.facts)
-    recipe, components = survey.plan.recipe, build_chunk_components(source, survey, box)
-    relative_bounds, tree = RelativeBounds.of_chunk(components, recipe.sensitivity), components.tree
-    is_cut = with_ancestors(
-        tree.parent, (tree.node_map.take(end, at) for at, end in cuts_of(box, part.shape))
-    )
+    components = build_chunk_components(source, survey, box)
+    tree = components.tree
+    relative_bounds = RelativeBounds.of_chunk(components, recipe.sensitivity)
+    nodes_on_cuts = (tree.node_map.take(end, axis) for axis, end in cuts_of(box, part.shape))
+    is_cut = with_ancestors(tree.parent, nodes_on_cuts)
     # In memory a finder knows the background by its size, which a chunk does not see.
     is_low = tree.direction * (tree.level - relative_bounds.noise().background) <= 0
-    relative_bounds.part, relative_bounds.ruled_out = part, is_cut & is_low
+    relative_bounds.part = part
+    relative_bounds.ruled_out = is_cut & is_low
     result = select_and_output(recipe, components, relative_bounds=relative_bounds)
     labels = result.paint()
     names = first_pixels(part, labels, int(labels.max()) + 1) + 1
@@ -66,24 +68,22 @@ def combine_survey(survey: ImageSurvey, groups: list[list[PartialFact]]) -> Imag
 
 
 def _best_matches(names: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
+    """Return, for each name, the index of its largest overlap."""
     order = np.lexsort([-overlaps, names])
     return order[np.unique(names[order], return_index=True)[1]]
 
 
 def link_objects_across_cut(axis: int, low: ChunkLabels, high: ChunkLabels) -> np.ndarray:
     """Both saw the two planes at their cut. Objects that overlap most in those are the same."""
-    planes = (
-        (low.faces[axis, -1], low.beyond[axis, -1]),
-        (high.beyond[axis, 0], high.faces[axis, 0]),
-    )
-    views = np.array(
-        [
-            np.ravel([plane.looked_up(chunk.object_list.names) for plane in own])
-            for chunk, own in zip((low, high), planes, strict=True)
-        ]
-    )
+
+    def names_in(chunk: ChunkLabels, *planes: CompressedLabels) -> np.ndarray:
+        return np.ravel([plane.looked_up(chunk.object_list.names) for plane in planes])
+
+    seen_from_low = names_in(low, low.faces[axis, -1], low.beyond[axis, -1])
+    seen_from_high = names_in(high, high.beyond[axis, 0], high.faces[axis, 0])
+    views = np.array([seen_from_low, seen_from_high])
     if np.array_equal(*views):
-        return views[:, :0].copy()
+        return views[:, :0].copy()  # the names agree already, so there are no links
     pairs, overlaps = np.unique(views[:, views.all(axis=0)], axis=1, return_counts=True)
     mutual = np.intersect1d(_best_matches(pairs[0], overlaps), _best_matches(pairs[1], overlaps))
     return pairs[:, mutual]

@@ -1,7 +1,7 @@
-"""The table of a chunked run: each chunk tallies its labels, and the formulas read the sums."""
+"""The table of a chunked run: each chunk sums over its labels, and the formulas read the sums."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..._attributes.components import (
     NodeTotals,
     TreeComponents,
 )
+from ..._attributes.definition import AttributeSpec
 from ..._attributes.folds import fold_into_totals
 from ..._attributes.grey_scale import GreyScale
 from ..._attributes.object_grey_levels import (
@@ -30,13 +31,22 @@ from ..._outputs.objects import flat_tree, needs_only_labels
 from ..._preparing.image_part import ImagePart, origin_of
 from ..._runtime.array_types import Box
 from ..._runtime.job import ThreadedJob
-from .block import NodeDecisions
+from .block import NodeDecisions, TotalsByName
 from .boundary_merging import rebuild_chunk_tree
+from .grid import Side
 from .halos import read_box
 from .labels import ChunkLabels, GlobalNumbering
 from .reading import ChunkSource
 from .survey import ImageSurvey, ValueRange, read_measured
 from .tree_columns import PartialTreeColumns, is_tree_column, trace_tree_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Totals are taken in these two, and in any other image, which goes by its name.
+_MAIN_IMAGE = 0
+_UNPREPARED_IMAGE = 1
+_ImageKey = int | str
 
 
 def label_chunk(
@@ -47,6 +57,7 @@ def label_chunk(
     decisions: NodeDecisions | None,
     with_tree_columns: bool,
 ) -> tuple[ChunkLabels, PartialTreeColumns | None]:
+    """Label a chunk exactly, and start the tree's columns while its tree is at hand."""
     components, block, verdicts = rebuild_chunk_tree(source, survey, box, serial, decisions)
     object_names = verdicts.decide(survey, decisions).output
     names = np.unique(np.append(object_names[object_names != 0], 0))
@@ -54,21 +65,16 @@ def label_chunk(
     labels = look_up(components.tree.node_map, numbers, ThreadedJob(1))
     chunk = ChunkLabels.of(ImagePart(source.shape, box, box), labels, names)
     del labels, numbers, verdicts
-    return chunk, trace_tree_columns(
-        _tree_column_names(survey), block, object_names
-    ) if with_tree_columns else None
-
-
-TotalsByName = dict[Any, np.ndarray]  # by name, as a kernel is no longer itself once it is pickled
-_MAIN_IMAGE, _UNPREPARED_IMAGE = (
-    0,
-    1,
-)  # beside the names of other images: what tallies were taken in
+    if not with_tree_columns:
+        return chunk, None
+    return chunk, trace_tree_columns(_tree_column_names(survey), block, object_names)
 
 
 class MeasurementTables(NamedTuple):
-    own: Any
-    others: dict[str, Any]  # the columns for each other image
+    """The finished tables of one frame."""
+
+    own: "pd.DataFrame"
+    others: dict[str, "pd.DataFrame"]  # the columns for each other image
     left_out: list[str]  # columns that a table made in memory has
 
 
@@ -76,18 +82,20 @@ class PartialObjectSums(NamedTuple):
     """Each row is for the part of an object that lies in one chunk."""
 
     numbers: np.ndarray
-    tallies: dict[Any, TotalsByName]
+    totals: dict[_ImageKey, TotalsByName]
     around: np.ndarray | None  # see `surroundings`
 
 
 class _RecordingComponents(TreeComponents):
+    """Keeps each total that a formula asks for."""
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.tallies: dict[Accumulator, np.ndarray] = {}
+        self.recorded: dict[Accumulator, np.ndarray] = {}
 
     def total(self, accumulator: Accumulator, remember: bool = True) -> np.ndarray:
-        self.tallies[accumulator] = super().total(accumulator)
-        return self.tallies[accumulator]
+        self.recorded[accumulator] = super().total(accumulator)
+        return self.recorded[accumulator]
 
 
 class _ObjectTotals(NodeTotals):
@@ -98,13 +106,16 @@ class _ObjectTotals(NodeTotals):
         survey: ImageSurvey,
         known: ValueRange | None,
         sums: PartialObjectSums,
-        image: Any = _MAIN_IMAGE,
+        image: _ImageKey = _MAIN_IMAGE,
     ) -> None:
-        plan, self._range = survey.plan, known or survey.original
+        plan = survey.plan
+        self._range = known or survey.original
         dtypes = survey.level_dtype, self._range.dtype
         super().__init__(plan.recipe.kind, dtypes, survey.extent.shape, plan.spacing, ThreadedJob())
-        self._numbers, self._rows = sums.numbers.astype(np.uint32), sums.tallies[image]
-        self._count, self.registered = int(sums.numbers.max()), plan.registered
+        self._numbers = sums.numbers.astype(np.uint32)
+        self._rows = sums.totals[image]
+        self._count = int(sums.numbers.max())
+        self.registered = plan.registered
 
     @property
     def level(self) -> np.ndarray:
@@ -119,28 +130,28 @@ class _ObjectTotals(NodeTotals):
     intensity_scale = grey_scale
 
     def total(self, accumulator: Accumulator) -> np.ndarray:
-        return fold_into_totals(
-            accumulator.fold, self._numbers, self._rows[accumulator.name], self._count + 1
-        )[1:]
+        rows = self._rows[accumulator.name]
+        totals = fold_into_totals(accumulator.fold, self._numbers, rows, self._count + 1)
+        return totals[1:]  # without the background
 
     def from_whole_tree(self, compute: Callable[[TreeComponents], np.ndarray]) -> np.ndarray:
         raise ValueError("Chunks cannot give an attribute that needs the whole tree.")
 
 
-def _usual_column_specs(survey: ImageSurvey) -> dict[str, Any]:
+def _usual_column_specs(survey: ImageSurvey) -> dict[str, AttributeSpec]:
     objects = _ObjectTotals(
         survey, None, PartialObjectSums(np.zeros(1, int), {_MAIN_IMAGE: {}}, None)
     )
-    rows = available_attributes(objects)
-    return {name: rows[name] for name in usual_columns(objects, survey.intensity is not None)}
+    specs = available_attributes(objects)
+    return {name: specs[name] for name in usual_columns(objects, survey.intensity is not None)}
 
 
 def _tree_column_names(survey: ImageSurvey) -> list[str]:
-    return [name for name, row in _usual_column_specs(survey).items() if is_tree_column(row)]
+    return [name for name, spec in _usual_column_specs(survey).items() if is_tree_column(spec)]
 
 
 def _label_column_names(survey: ImageSurvey) -> list[str]:
-    return [name for name, row in _usual_column_specs(survey).items() if needs_only_labels(row)]
+    return [name for name, spec in _usual_column_specs(survey).items() if needs_only_labels(spec)]
 
 
 def measure_chunk(
@@ -149,76 +160,81 @@ def measure_chunk(
     box: Box,
     numbering: GlobalNumbering,
     chunk: ChunkLabels,
-    cuts: list[tuple[int, int]],
+    cuts: list[Side],
     neighbours: list[ChunkLabels],
 ) -> PartialObjectSums | None:
-    facing = {
-        (axis, end): other.faces[axis, ~end].looked_up(numbering.of(other.object_list.names))
-        for (axis, end), other in zip(cuts, neighbours, strict=True)
-    }
-    own = numbering.of(chunk.object_list.names)
-    numbers = np.unique(np.concatenate([own, *map(np.unique, facing.values())]))
-    if numbers.size == 1 and any(origin_of(box)):  # the first chunk says which tallies there are
+    facing = {}  # the labels just across each cut
+    for (axis, end), neighbour in zip(cuts, neighbours, strict=True):
+        opposite_end = 0 if end else -1
+        its_numbers = numbering.of(neighbour.object_list.names)
+        facing[axis, end] = neighbour.faces[axis, opposite_end].looked_up(its_numbers)
+    own_numbers = numbering.of(chunk.object_list.names)
+    numbers = np.unique(np.concatenate([own_numbers, *map(np.unique, facing.values())]))
+    is_first_chunk = not any(origin_of(box))  # which says what totals there are, even if empty
+    if numbers.size == 1 and not is_first_chunk:
         return None
-    labels = chunk.labels.looked_up(np.searchsorted(numbers, own).astype(np.int32))
+    labels = chunk.labels.looked_up(np.searchsorted(numbers, own_numbers).astype(np.int32))
     facing = {side: np.searchsorted(numbers, face) for side, face in facing.items()}
     tree = flat_tree(labels, numbers.size - 1)
 
-    def totals_for(names: list[str], pixels: Any, known: ValueRange | None) -> TotalsByName:
+    def totals_for(
+        names: list[str], pixels: np.ndarray | None, known: ValueRange | None
+    ) -> TotalsByName:
         extent = survey.extent._replace(intensity_scale=known.scale if known else GreyScale())
         recorder = _RecordingComponents(tree, survey.plan.spacing, pixels, (extent, origin_of(box)))
-        nothing = ComponentSubset(recorder, numbers[:0])  # so that formulas only ask for tallies
+        nothing = ComponentSubset(recorder, numbers[:0])  # so that formulas only ask for totals
         with np.errstate(all="ignore"):
             for name in names:
                 attribute_values(nothing, name)
-        _add_pairs_across(recorder.tallies, labels, facing)
-        return {accumulator.name: totals for accumulator, totals in recorder.tallies.items()}
+        _add_pairs_across(recorder.recorded, labels, facing)
+        return {accumulator.name: values for accumulator, values in recorder.recorded.items()}
 
+    totals: dict[_ImageKey, TotalsByName] = {}
     intensity = read_measured(source, source.inputs.intensity, box, survey.intensity)
-    tallies: dict[Any, TotalsByName] = {
-        _MAIN_IMAGE: totals_for(_label_column_names(survey), intensity, survey.intensity)
-    }
+    totals[_MAIN_IMAGE] = totals_for(_label_column_names(survey), intensity, survey.intensity)
     for name, known in survey.others.items():
         pixels = read_measured(source, source.others[name], box, known)
-        tallies[name] = totals_for(intensity_columns(), pixels, known)
+        totals[name] = totals_for(intensity_columns(), pixels, known)
     if not survey.plan.recipe.prepare:
-        return PartialObjectSums(numbers, tallies, None)
-    image, excluded = read_pixels(*read_box(source, survey.facts, box)[:2])
-    tallies[_UNPREPARED_IMAGE] = totals_for(intensity_columns(), image, survey.original)
+        return PartialObjectSums(numbers, totals, None)
+
+    inputs = read_box(source, survey.facts, box)
+    image, excluded = read_pixels(inputs.image, inputs.mask)
+    totals[_UNPREPARED_IMAGE] = totals_for(intensity_columns(), image, survey.original)
     around = surroundings(labels, image, excluded.outside, numbers.size)
     for (axis, end), face in facing.items():
-        ours = (x if x is None else x.take([end], axis) for x in (labels, image, excluded.outside))
-        add_surroundings(around, face, *ours)
-    return PartialObjectSums(numbers, tallies, around)
+        outside = None if excluded.outside is None else excluded.outside.take([end], axis)
+        add_surroundings(around, face, labels.take([end], axis), image.take([end], axis), outside)
+    return PartialObjectSums(numbers, totals, around)
 
 
 def _add_pairs_across(
-    tallies: Mapping[Accumulator, Any], labels: np.ndarray, facing: Mapping[Any, Any]
+    totals: Mapping[Accumulator, np.ndarray], labels: np.ndarray, facing: Mapping[Side, np.ndarray]
 ) -> None:
+    """Add the pairs of neighbouring pixels of one object that a cut parts."""
     for (axis, end), face in facing.items():
         if end:  # each cut counts once
             shared = np.where(face == labels.take([end], axis), face, 0)
-            for accumulator, totals in tallies.items():
+            interface = ChunkInterface(axis, shared, shared)
+            for accumulator, values in totals.items():
                 if accumulator.across is not None:
-                    accumulator.across(
-                        totals, ChunkInterface(axis, shared, shared), *accumulator.arguments
-                    )
+                    accumulator.across(values, interface, *accumulator.arguments)
 
 
 def gather_sums(chunks: list[PartialObjectSums | None]) -> PartialObjectSums:
-    numbers, tallies, around = zip(*(each for each in chunks if each is not None), strict=True)
-    rows = {
-        image: {name: np.concatenate([each[image][name] for each in tallies]) for name in own}
-        for image, own in tallies[0].items()
+    numbers, totals, around = zip(*(each for each in chunks if each is not None), strict=True)
+    all_totals = {
+        image: {name: np.concatenate([each[image][name] for each in totals]) for name in names}
+        for image, names in totals[0].items()
     }
-    return PartialObjectSums(
-        np.concatenate(numbers), rows, None if around[0] is None else np.concatenate(around)
-    )
+    all_around = None if around[0] is None else np.concatenate(around)
+    return PartialObjectSums(np.concatenate(numbers), all_totals, all_around)
 
 
 def surrounding_levels_of(sums: PartialObjectSums) -> np.ndarray:
     assert sums.around is not None
-    np.add.at(totals := np.zeros((sums.numbers.max() + 1, 2, 2)), sums.numbers, sums.around)
+    totals = np.zeros((sums.numbers.max() + 1, *sums.around.shape[1:]))
+    np.add.at(totals, sums.numbers, sums.around)
     return surrounding_levels(totals)
 
 
@@ -236,7 +252,10 @@ def excess_in_chunk(
 
 
 def grey_from_pixels(
-    survey: ImageSurvey, sums: PartialObjectSums, base: np.ndarray, excesses: list[Any]
+    survey: ImageSurvey,
+    sums: PartialObjectSums,
+    base: np.ndarray,
+    excesses: list[tuple[np.ndarray, np.ndarray]],
 ) -> dict[str, np.ndarray]:
     direction = KIND_TABLE[survey.plan.recipe.kind].direction
     numbers, terms = map(np.concatenate, zip(*excesses, strict=True))
@@ -257,9 +276,12 @@ def make_tables(
     survey: ImageSurvey, sums: PartialObjectSums, given: dict[str, np.ndarray]
 ) -> MeasurementTables:
     """``given`` are the columns that labels alone do not tell."""
-    count, usual = int(sums.numbers.max()), _usual_column_specs(survey)
+    count = int(sums.numbers.max())
+    usual = _usual_column_specs(survey)
 
-    def columns(image: Any, known: ValueRange | None, names: list[str]) -> dict[str, np.ndarray]:
+    def columns(
+        image: _ImageKey, known: ValueRange | None, names: list[str]
+    ) -> dict[str, np.ndarray]:
         objects = _ObjectTotals(survey, known, sums, image)
         return {name: attribute_values(objects, name) for name in names}
 
@@ -269,6 +291,5 @@ def make_tables(
         for name, known in survey.others.items()
     }
     left_out = [] if survey.plan.recipe.prepare else [name for name in usual if name not in given]
-    return MeasurementTables(
-        table_of(count, {n: given[n] for n in usual if n in given}), others, left_out
-    )
+    own = table_of(count, {name: given[name] for name in usual if name in given})
+    return MeasurementTables(own, others, left_out)

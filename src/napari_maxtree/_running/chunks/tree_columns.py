@@ -6,7 +6,7 @@ only the best is remembered, which competes as a leaf in the next block.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class PartialExtinction(NamedTuple):
 
 
 class PartialTreeColumns(NamedTuple):
+    """The columns of the objects that have closed in a block, and what later merges need."""
+
     boundary: BoundaryTree
     object_names: np.ndarray  # for each open node: the name of its object, or 0
     children: np.ndarray  # and the count of its closed children
@@ -40,34 +42,46 @@ class PartialTreeColumns(NamedTuple):
     extinctions: dict[str, PartialExtinction]
 
 
-def is_tree_column(row: AttributeSpec) -> bool:
-    if not row.whole_tree:
-        return not needs_only_labels(row)
-    return row.compute in (topology.depth, topology.child_count) or row.extinction_of is not None
+def is_tree_column(spec: AttributeSpec) -> bool:
+    if not spec.whole_tree:
+        return not needs_only_labels(spec)
+    return spec.compute in (topology.depth, topology.child_count) or spec.extinction_of is not None
 
 
 def _extinction(
-    name: str, block: BlockTree, new: np.ndarray, earlier: Sequence[PartialTreeColumns], halves: Any
+    name: str,
+    block: BlockTree,
+    new_objects: np.ndarray,
+    earlier: Sequence[PartialTreeColumns],
+    halves: Sequence[np.ndarray],
 ) -> tuple[np.ndarray, PartialExtinction]:
-    before, open_nodes = [each.extinctions[name] for each in earlier], block.open_nodes
-    weigh: Any = ATTRIBUTE_TABLE[name].extinction_of
-    cut_off = open_nodes[block.is_whole :]  # the root of all is complete, and branches end in it
+    """Return a column so far, for the objects of the ``earlier`` blocks and then the new ones."""
+    weigh = ATTRIBUTE_TABLE[name].extinction_of
+    assert weigh is not None
+    before = [each.extinctions[name] for each in earlier]
+    open_nodes = block.open_nodes
+    # The root of the whole image is complete, and branches end in it.
+    unfinished = open_nodes[1:] if block.is_whole else open_nodes
+
+    # After the block's nodes comes a leaf for each open node of each half: its best closed child.
     parent = np.concatenate([block.parent, *halves])
-    weight = np.concatenate([weigh(block), *(b.weight for b in before)])
-    weight[cut_off] = -1
+    weight = np.concatenate([weigh(block), *(each.weight for each in before)])
+    weight[unfinished] = -1
     first = np.concatenate([block.total(FIRST_IN_IMAGE), *(each.first for each in before)])
     main_child = main_children(parent, weight, first)
-    best, main_child[cut_off] = main_child[open_nodes], 0
+    best_children = main_child[open_nodes]
+    main_child[unfinished] = 0
 
-    shifts = np.cumsum([block.parent.size, *map(len, halves)])
-    leaves = [shift + each.anchors for shift, each in zip(shifts, earlier, strict=False)]
-    ends = branch_bases(parent, main_child)[np.concatenate([*leaves, new])]
-    leads = np.concatenate([*(each.leads for each in before), np.ones(new.size, bool)])
-    settled = np.concatenate([*(each.columns[name] for each in earlier), weight[new]])
-    rivals = np.where(best > 0, weight[best], -1), first[best]
-    return np.where(leads, weight[ends], settled), PartialExtinction(
-        *rivals, leads & np.isin(ends, best)
-    )
+    offsets = np.cumsum([block.parent.size, *map(len, halves)])
+    leaves = [offset + each.anchors for offset, each in zip(offsets, earlier, strict=False)]
+    bases = branch_bases(parent, main_child)[np.concatenate([*leaves, new_objects])]
+    leads = np.concatenate([*(each.leads for each in before), np.ones(new_objects.size, bool)])
+    settled = np.concatenate([*(each.columns[name] for each in earlier), weight[new_objects]])
+    column = np.where(leads, weight[bases], settled)
+
+    best_weight = np.where(best_children > 0, weight[best_children], -1)
+    still_leads = leads & np.isin(bases, best_children)
+    return column, PartialExtinction(best_weight, first[best_children], still_leads)
 
 
 def trace_tree_columns(
@@ -77,42 +91,44 @@ def trace_tree_columns(
     earlier: Sequence[PartialTreeColumns] = (),
     halves: MergedNodeMaps | tuple[()] = (),
 ) -> PartialTreeColumns:
-    """``object_names`` names each node's object. The block was merged from the ``earlier`` ones."""
-    parent, closed = block.parent, ~block.is_open
-    new = np.flatnonzero(closed & (object_names != object_names[parent]))
-    nodes = np.concatenate(
-        [*(h[each.anchors] for h, each in zip(halves, earlier, strict=True)), new]
-    )
-    children = np.bincount(parent[closed], minlength=parent.size).astype(np.int32)
+    """``object_names`` has one for each node. The block was merged from the ``earlier`` ones."""
+    parent = block.parent
+    is_closed = ~block.is_open
+    new_objects = np.flatnonzero(is_closed & (object_names != object_names[parent]))
+    old_anchors = [half[each.anchors] for half, each in zip(halves, earlier, strict=True)]
+    nodes = np.concatenate([*old_anchors, new_objects])  # where each object is in this block
+    children = np.bincount(parent[is_closed], minlength=parent.size).astype(np.int32)
     if halves:
         children += sum_over_blocks(block, halves, *(each.children for each in earlier))
-    depths = closed.astype(np.int32)
+    depths = is_closed.astype(np.int32)
     add_ancestors(parent, depths)
 
     columns, extinctions = {}, {}
     with np.errstate(all="ignore"):
         for name in wanted:
-            row, before = ATTRIBUTE_TABLE[name], [each.columns[name] for each in earlier]
-            if row.extinction_of is not None:
-                columns[name], extinctions[name] = _extinction(name, block, new, earlier, halves)
-            elif row.compute is topology.depth:
-                columns[name] = np.concatenate([*before, depths[new] * 0]) + depths[nodes]
+            spec = ATTRIBUTE_TABLE[name]
+            before = [each.columns[name] for each in earlier]
+            if spec.extinction_of is not None:
+                columns[name], extinctions[name] = _extinction(
+                    name, block, new_objects, earlier, halves
+                )
+            elif spec.compute is topology.depth:
+                so_far = np.concatenate([*before, np.zeros(new_objects.size, depths.dtype)])
+                columns[name] = so_far + depths[nodes]
             else:
-                is_count = row.compute is topology.child_count
+                is_count = spec.compute is topology.child_count
                 values = children if is_count else attribute_values(block, name)
-                columns[name] = np.concatenate([*before, values[new]])
+                columns[name] = np.concatenate([*before, values[new_objects]])
 
-    places = np.cumsum(block.is_open, dtype=np.int32) - 1
-    anchors, open_nodes = inherited(parent, block.is_open, places)[nodes], block.open_nodes
-    names = np.concatenate([*(each.names for each in earlier), object_names[new]])
+    places_among_open = np.cumsum(block.is_open, dtype=np.int32) - 1
     return PartialTreeColumns(
-        block.boundary(),
-        object_names[open_nodes],
-        children[open_nodes],
-        names,
-        anchors,
-        columns,
-        extinctions,
+        boundary=block.boundary(),
+        object_names=object_names[block.open_nodes],
+        children=children[block.open_nodes],
+        names=np.concatenate([*(each.names for each in earlier), object_names[new_objects]]),
+        anchors=inherited(parent, block.is_open, places_among_open)[nodes],
+        columns=columns,
+        extinctions=extinctions,
     )
 
 
