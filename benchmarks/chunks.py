@@ -17,7 +17,7 @@ import zarr
 import napari_maxtree as mt
 from napari_maxtree._cli import main
 from napari_maxtree._files.header import plain_header
-from napari_maxtree._files.ome_zarr import as_ome
+from napari_maxtree._files.ome_zarr import as_ome_zarr
 from napari_maxtree._files.zarr_store import create_store
 from napari_maxtree._running.batches.block_layout import plan_blocks
 from napari_maxtree._running.batches.scheduling import LocalScheduler
@@ -80,7 +80,7 @@ def memory_rows() -> Iterator[list[str]]:
 
 
 def write_volume(path: Path, side: int, block_at: Callable[[tuple[int, ...]], np.ndarray]) -> None:
-    header = as_ome(plain_header((1, 1, side, side, side), "u2", "TCZYX"), (2, 3, 4))
+    header = as_ome_zarr(plain_header((1, 1, side, side, side), "u2", "TCZYX"), (2, 3, 4))
     store = create_store(path, header, chunks=(1, 1, 128, 128, 128))
     for corner in np.ndindex((side // 256,) * 3):
         start = tuple(256 * at for at in corner)

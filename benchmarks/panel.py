@@ -93,7 +93,7 @@ class Window:
 
     def slider_move(self) -> float:
         self.settle()
-        slider, explorer = self.explorer._keep.rows[0].slider, self.explorer
+        slider, explorer = self.explorer._criteria.rows[0].slider, self.explorer
         taken = self.time_to_screen(
             explorer.result, lambda step: slider.setValue((150 + 12 * step, 1000))
         )
@@ -153,8 +153,10 @@ def first_tour() -> list[float]:
     """Return the seconds until all is compiled, and the longest wait for our kernels after 30."""
     window = Window(images.deepened(images.brain()[1], 12))
     explorer, plain, waits = window.explorer, Dispatcher.compile, [0.0]
-    wait_until(lambda: explorer._model.warming.is_done or time.perf_counter() > window.opened + 30)
-    ready = time.perf_counter() - window.opened if explorer._model.warming.is_done else np.inf
+    wait_until(
+        lambda: explorer._model.precompiler.is_done or time.perf_counter() > window.opened + 30
+    )
+    ready = time.perf_counter() - window.opened if explorer._model.precompiler.is_done else np.inf
     window.rest(window.opened + 30 - time.perf_counter())
 
     def timed(kernel: Any, signature: Any) -> Any:

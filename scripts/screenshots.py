@@ -56,7 +56,7 @@ class Tour:
 
 
 def vessels(tour: Tour) -> None:
-    tour.choose(tour.panel._keep.presets, "Enhance vessels")
+    tour.choose(tour.panel._criteria.presets, "Enhance vessels")
     result = tour.panel.result.data
     tour.click_on(np.unravel_index(result.argmax(), result.shape))
     tour.save("explorer")
@@ -68,13 +68,13 @@ def coins(tour: Tour) -> None:
     tour.viewer.layers.clear()
     tour.viewer.dims.ndisplay = 2
     tour.viewer.open_sample("napari-maxtree", "coins")
-    tour.press(tour.panel._task.buttons["blobs"])
+    tour.press(tour.panel._finder_buttons.buttons["blobs"])
     tour.show_tab("table")
     tour.click_on((125, 205))
     assert tour.panel.result.data.max() == 24
     tour.save("coins")
-    tour.press(tour.panel._task.buttons[None])
-    tour.choose(tour.panel._keep.presets, "Remove specks")
+    tour.press(tour.panel._finder_buttons.buttons[None])
+    tour.choose(tour.panel._criteria.presets, "Remove specks")
     for title in ("tree", "spectrum"):
         tour.show_tab(title)
         tour.save(title)

@@ -72,7 +72,7 @@ class Actions:
         self.viewer.layers.remove(self.any_of(self.viewer.layers))
 
     def act_slide(self):
-        if row := self.any_of(self.panel._keep.rows):
+        if row := self.any_of(self.panel._criteria.rows):
             row.slider.setValue((int(self.rng.integers(900)), 1000))
 
     def act_step(self):
@@ -104,13 +104,17 @@ class Actions:
         self.choose(image.layer, image.kind, image.data.axes)
 
     def act_choose_output(self):
-        self.choose(self.panel._result.rule, self.panel._result.output, self.panel._keep.presets)
+        self.choose(
+            self.panel._result.rule, self.panel._result.output, self.panel._criteria.presets
+        )
 
     def act_choose_attribute(self):
-        self.choose(*(row.attribute for row in self.panel._keep.rows), self.panel._keep.units)
+        self.choose(
+            *(row.attribute for row in self.panel._criteria.rows), self.panel._criteria.units
+        )
 
     def act_choose_task(self):
-        self.press(*self.panel._task.buttons.values(), self.panel._find.example_button)
+        self.press(*self.panel._finder_buttons.buttons.values(), self.panel._find.example_button)
 
     def act_sensitivity(self):
         self.panel._find.sensitivity.value = self.rng.integers(101) / 100
@@ -120,10 +124,12 @@ class Actions:
 
     def act_add_step(self):
         steps = self.panel._steps
-        self.choose(steps.prepare.adder, steps.refine.adder, steps.best, steps.guide.by)
+        self.choose(
+            steps.prepare.add_step_choice, steps.refine.add_step_choice, steps.best, steps.guide.by
+        )
 
     def act_choose_outlines(self):
-        if self.panel._keep.rows:
+        if self.panel._criteria.rows:
             self.panel._model.criteria.choose_extinction(0, self.any_of([None, "minima", "maxima"]))
 
     def act_cancel(self):
@@ -135,19 +141,21 @@ class Actions:
         self.press(self.panel._result.all_button, self.panel._result.lines)
 
     def act_force(self):
-        self.press(self.panel._inspect.pins.out_button, self.panel._keep.add_button)
+        self.press(self.panel._inspect.pins.out_button, self.panel._criteria.add_button)
 
     def act_reveal(self):
         if self.panel.tree:
             self.panel._model.selection.reveal(self.rng.integers(self.panel.tree.node_parent.size))
 
     def act_undo(self):
-        self.press(*[self.panel._tools.undo_button] * 2, self.panel._tools.redo_button)
+        self.press(
+            *[self.panel._undo_toolbar.undo_button] * 2, self.panel._undo_toolbar.redo_button
+        )
 
     def act_hold_original(self):
-        QTest.mousePress(self.panel._tools.original_button, LEFT)
+        QTest.mousePress(self.panel._undo_toolbar.original_button, LEFT)
         self.act_step()
-        QTest.mouseRelease(self.panel._tools.original_button, LEFT)
+        QTest.mouseRelease(self.panel._undo_toolbar.original_button, LEFT)
 
     def act_point(self):
         canvas = self.user.canvas

@@ -38,7 +38,7 @@ class User:
 
     @property
     def row(self):
-        return self.panel._keep.rows[0]
+        return self.panel._criteria.rows[0]
 
     @property
     def status(self):
@@ -64,7 +64,7 @@ class User:
         self.settle()
 
     def find(self, what):
-        self.press(self.panel._task.buttons[what])
+        self.press(self.panel._finder_buttons.buttons[what])
 
     def unfold(self, *folds):
         for fold in folds:

@@ -223,5 +223,5 @@ def test_no_attribute_depends_on_how_many_nodes_a_step_takes(name, monkeypatch):
     image = np.random.default_rng(0).random((5, 6, 7), np.float32)
     image[0, 0, 0], image[3, 3, 3] = -np.inf, np.inf
     expected = mt.build_tree(image).attribute(name)
-    monkeypatch.setattr("napari_maxtree._attributes.components._STEP", 7)
+    monkeypatch.setattr("napari_maxtree._attributes.components._NODES_PER_SLICE", 7)
     np.testing.assert_array_equal(mt.build_tree(image).attribute(name), expected)

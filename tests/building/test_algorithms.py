@@ -34,7 +34,9 @@ kinds = st.sampled_from(["max", "min"])
 def test_every_algorithm_finds_the_components(algorithm, threads, data, kind, extreme):
     image = data.draw(images(dtypes=DTYPES, extreme=extreme))
     connectivity = data.draw(st.integers(1, image.ndim))
-    with mock.patch.object(job, "_SMALL", 0):  # or images this small would take one thread
+    with mock.patch.object(
+        job, "_FEWEST_ITEMS_FOR_THREADS", 0
+    ):  # or images this small would take one thread
         tree = mt.build_tree(
             image, kind, connectivity=connectivity, algorithm=algorithm, threads=threads
         )
@@ -61,7 +63,7 @@ def test_each_name_runs_its_own_kernel_on_all_slabs_at_once(algorithm, monkeypat
     monkeypatch.setattr(
         sys.modules[module], name, lambda *a: met.append(slabs.wait()) or kernel(*a)
     )
-    monkeypatch.setattr(job, "_SMALL", 0)
+    monkeypatch.setattr(job, "_FEWEST_ITEMS_FOR_THREADS", 0)
     image = data.coins()[:9, :9]
     assert_same_tree(mt.build_tree(image, algorithm=algorithm, threads=3), mt.build_tree(image))
     assert sorted(met) == [0, 1, 2]

@@ -179,7 +179,7 @@ def test_any_bands_of_levels_give_the_same_components(threads, image, data):
     with pytest.MonkeyPatch.context() as patch:
         for name in ("_FLOODED_TILE", "_SORTED_TILE", "_SMALLEST_TILE"):
             patch.setattr(auto, name, 60)
-        patch.setattr(job, "_SMALL", 0)
+        patch.setattr(job, "_FEWEST_ITEMS_FOR_THREADS", 0)
         patch.setattr(band_join, "_count_bands", lambda _, count: 3 * count - 2)
         patch.setattr(band_join, "_NODES_PER_STEP", 5)
         patch.setattr(band_join, "_NODES_PER_RUN", 1)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_maxtree._files.axes import named_axes, positions_in, working_order
+from napari_maxtree._files.axes import named_axes, recipe_axes_in, working_order
 from napari_maxtree._files.axis_order import ReorderedArray
 from napari_maxtree._files.placement import pixel_sides
 from napari_maxtree._files.value_encoding import ValueEncoding
@@ -51,9 +51,9 @@ def test_the_working_order_ends_in_the_longest_plane_there_is(labels, shape):
 def test_axes_by_name(labels, names, expected):
     if expected is None:
         with pytest.raises(ValueError, match="has no Z"):
-            positions_in(labels, list(names), None)
+            recipe_axes_in(labels, list(names), None)
     else:
-        assert positions_in(labels, list(names), None) == expected
+        assert recipe_axes_in(labels, list(names), None) == expected
 
 
 @given(st.integers(0, 999))
@@ -66,6 +66,8 @@ def test_the_sides_of_any_pixel_multiply_to_its_size(seed):
     st.floats(-1e6, 1e6), st.floats(1e-4, 1e3), st.booleans(), st.sampled_from(["u1", "u2", "i2"])
 )
 def test_calibrated_values_go_back_to_the_stored_ones(offset, factor, negative, dtype):
-    encoding = ValueEncoding(np.dtype(dtype), line=(offset, -factor if negative else factor))
+    encoding = ValueEncoding(
+        np.dtype(dtype), offset_and_factor=(offset, -factor if negative else factor)
+    )
     stored = np.arange(np.iinfo(dtype).min, np.iinfo(dtype).max + 1).astype(dtype)
     equal(encoding.encode(encoding.decode(stored)), stored, strict=True)

@@ -16,7 +16,7 @@ from napari_maxtree._files import pyramid, pyramid_level
 from napari_maxtree._files.downsampling import downsample_by_mean
 from napari_maxtree._files.header import plain_header
 from napari_maxtree._files.image_file import open_images
-from napari_maxtree._files.ome_zarr import as_ome
+from napari_maxtree._files.ome_zarr import as_ome_zarr
 from napari_maxtree._files.zarr_store import ZARR, create_store
 from oracles import at_least
 from scenes import equal, noise, write_ome_zarr
@@ -178,7 +178,7 @@ def test_tasks_pickle_and_share_no_file(tmp_path, small, shards):
 
 
 def test_a_task_holds_little_of_a_large_volume(tmp_path):
-    header = as_ome(plain_header((256, 520, 512), "f4"), (0, 1, 2))
+    header = as_ome_zarr(plain_header((256, 520, 512), "f4"), (0, 1, 2))
     store = create_store(tmp_path / "a.zarr", header, chunks=(64,) * 3, shards=(256, 576, 512))
     store[:64, :64, :64] = 3
     tracemalloc.start()
@@ -206,7 +206,7 @@ def test_a_task_holds_little_of_a_large_volume(tmp_path):
 )
 def test_axes_that_ome_zarr_cannot_describe(labels, space):
     header = plain_header((6,) * len(labels.split()), "u1", labels.split())
-    assert as_ome(header, space) is header
+    assert as_ome_zarr(header, space) is header
 
 
 def test_a_layers_sizes_and_origin_are_read_back(tmp_path, small):
@@ -214,7 +214,7 @@ def test_a_layers_sizes_and_origin_are_read_back(tmp_path, small):
     header = plain_header(pixels.shape, pixels.dtype, ["-3", "-2", "-1"])
     header = header.calibrated(dict(enumerate(zip([40, 500, 0.5], units, strict=True))))
     header = header.starting_at(dict(enumerate(zip([80, 3000, -4], units, strict=True))))
-    found = written(tmp_path, pixels, as_ome(header, (1, 2)))
+    found = written(tmp_path, pixels, as_ome_zarr(header, (1, 2)))
     axes = [(axis.name, axis.step, axis.unit) for axis in found[0].header.axes]
     assert axes == [("T", 40, "ms"), ("Y", 0.5, "µm"), ("X", 0.5, "µm")]
     assert found[0].header.place.origin.tolist() == [80, 3, -4]

@@ -7,7 +7,7 @@ from ome_zarr_models import v04, v05
 
 from napari_maxtree._files.header import plain_header
 from napari_maxtree._files.image_file import open_images
-from napari_maxtree._files.ome_zarr import as_ome
+from napari_maxtree._files.ome_zarr import as_ome_zarr
 from napari_maxtree._files.pyramid import add_levels
 from napari_maxtree._files.zarr_store import create_store
 from oracles import at_least
@@ -63,7 +63,7 @@ def test_a_layer_as_ome_zarr(tmp_path, labels, space, unit, names, types):
     shape, path = (*[2] * labels.count(" "), 4100), tmp_path / "a.zarr"
     sizes = dict.fromkeys(range(len(shape)), (3, unit))
     header = plain_header(shape, "u1", labels.split()).calibrated(sizes).starting_at(sizes)
-    header = as_ome(header, space)
+    header = as_ome_zarr(header, space)
     create_store(path, header, chunks=(*shape[:-1], 1000))[...] = 7
     add_levels(path, header)
     (multiscale,) = v05.Image.from_zarr(zarr.open_group(path, mode="r")).ome_attributes.multiscales

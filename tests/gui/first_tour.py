@@ -80,7 +80,7 @@ if __name__ == "__main__":
     volume = data.camera().reshape(64, 64, 64).astype(sys.argv[2])
     user, layer = open_tour(volume * volume.dtype.type(3))
     if warmed:
-        user.qtbot.waitUntil(lambda: user.panel._model.warming.is_done, 600_000)
+        user.qtbot.waitUntil(lambda: user.panel._model.precompiler.is_done, 600_000)
         seen[:] = [each for each in seen if each[1]]
     list(actions(user, layer))
     user.viewer.close()

@@ -39,7 +39,7 @@ def test_the_vessels_stay_and_one_build_serves_every_control(user, builds):
     filtered = user.result
     user.choose(user.panel._result.output, "What was removed")
     equal(user.result, layer.data - filtered)
-    user.choose(user.panel._keep.units, "in pixels")
+    user.choose(user.panel._criteria.units, "in pixels")
     assert user.panel.result is result
     assert builds.started == 1
     assert threading.main_thread() not in builds.threads

@@ -72,7 +72,7 @@ def test_a_cube_shows_the_sky_and_mixes_no_units(user, tmp_path):
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_channels_are_layers_and_a_saved_recipe_names_them(user, batch, monkeypatch, lazy):
-    monkeypatch.setattr(from_files, "_LARGEST_LOADED", 0 if lazy else 1e9)
+    monkeypatch.setattr(from_files, "_MOST_BYTES_LOADED_AT_ONCE", 0 if lazy else 1e9)
     pixels, place = noise(2, 6, 12, 16), {"scale": [1, 2, 0.5, 0.5], "shift": [0, 0, 10, 20]}
     write_ome_zarr(
         path := batch.inputs.parent / "a.ome.zarr", pixels, "czyx", channels=CHANNELS, **place
@@ -227,10 +227,10 @@ def test_a_spectrum_never_takes_physical_bounds(user, tmp_path):
     write_fits(tmp_path / "a.fits", BLOCK, **sky(CTYPE3="FREQ", CDELT3=1e6))
     drop(user, tmp_path / "a.fits")
     user.type(user.row.low, "36")
-    user.choose(user.panel._keep.units, "in the layer's units")
+    user.choose(user.panel._criteria.units, "in the layer's units")
     assert (user.panel.recipe.criteria[0].min, user.panel.recipe.units) == (36, "pixel")
     user.choose(user.panel._image.data.axes, "Y × X, for each Z")
-    user.choose(user.panel._keep.units, "in the layer's units")
+    user.choose(user.panel._criteria.units, "in the layer's units")
     assert user.row.unit.text() == "deg²"
     user.choose(user.panel._image.data.axes, "Z × Y × X")
     assert (user.panel.recipe.criteria[0].min >= 1, user.panel.recipe.units) == (True, "pixel")

@@ -89,12 +89,12 @@ def test_the_table_the_plots_and_their_layers(user, tmp_path):
     user.press(user.panel._inspect.pins.labels_button)
     equal(user.viewer.layers["cortex pinned"].vertex_values == 1, picked(user))
     for title in ("Tree", "Branch", "Spectrum"):
-        assert user.view(title)._drawn is not None, user.message
+        assert user.view(title)._plot_data is not None, user.message
 
 
 def test_every_offered_attribute_and_output_works(user):
     open_surface(user, np.where(POINTS[:, 1] < -9, np.nan, VALUES))
-    for choice in (user.row.attribute, user.panel._result.output, user.panel._keep.presets):
+    for choice in (user.row.attribute, user.panel._result.output, user.panel._criteria.presets):
         for text in [choice.itemText(row) for row in range(choice.count())]:
             user.choose(choice, text)
             assert "nodes in" in user.status, (text, user.status)
@@ -133,8 +133,8 @@ def test_from_an_image_to_a_surface_and_back(user):
     open_surface(user)
     assert (user.panel.recipe.finds, user.panel.recipe.prepare) == (None, ())
     assert isinstance(user.panel.result, Surface)
-    assert not user.panel._task.buttons["blobs"].isEnabled()
-    assert not user.panel._tools.undo_button.isEnabled()
+    assert not user.panel._finder_buttons.buttons["blobs"].isEnabled()
+    assert not user.panel._undo_toolbar.undo_button.isEnabled()
     with pytest.raises(ValueError, match="perimeter needs a grid"):
         user.panel.recipe = at_least(3, "perimeter")
     user.viewer.dims.ndisplay = 2

@@ -56,7 +56,7 @@ def test_a_channel_and_a_level_are_chosen(user):
     equal(user.result, at_least(20).apply(levels[1][..., 2]))
     equal(user.run_script(), user.result)
     assert "pixels of level 1" in user.panel._result.warning.text()
-    user.choose(user.panel._keep.units, "in the layer's units")
+    user.choose(user.panel._criteria.units, "in the layer's units")
     assert not user.panel._result.warning.isVisible()
 
 

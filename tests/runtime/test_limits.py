@@ -139,6 +139,6 @@ def test_a_system_without_control_groups(tmp_path):
 
 def test_the_machines_figures_obey_the_job(job, monkeypatch):
     found = job("0::/", {"fs": v2(9 * MB) | {"cpu.max": "300 100"}})
-    monkeypatch.setattr(limits, "_job_limits", lambda: found)
+    monkeypatch.setattr(limits, "_control_group_limits", lambda: found)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert (limits.free_memory(), limits.available_cores()) == (9 * MB, 3)

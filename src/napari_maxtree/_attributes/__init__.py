@@ -15,9 +15,9 @@ def _check_parameter(parameter: AttributeParameter, name: str, value: object) ->
     if value is None:
         return parameter.default
     number = check_positive(name, value, f" of {parameter.unit}")
-    if parameter.most_whole:
+    if parameter.largest_whole_number:
         whole_if_possible = int(number) if number.is_integer() else value
-        return check_integer(name, whole_if_possible, 1, parameter.most_whole)
+        return check_integer(name, whole_if_possible, 1, parameter.largest_whole_number)
     return number
 
 

@@ -23,7 +23,7 @@ from .folds import Fold, accumulate
 from .grey_scale import GreyScale
 
 _MOST_NODES_TO_KEEP_TOTALS = 3_000_000  # a larger tree keeps none that only a subset asked for
-_STEP = 1 << 15  # nodes in a slice of `compute_in_slices`
+_NODES_PER_SLICE = 1 << 15  # nodes in a slice of `compute_in_slices`
 
 
 class Accumulator(NamedTuple):
@@ -92,7 +92,7 @@ class NodeTotals(ABC):
         self.memo = ComputeOnceCache()
         # Users' attributes, to be taken before those that the table has now.
         self.registered: Mapping[str, AttributeSpec] | None = None
-        self.extent: WholeImageFacts | None = None  # if the nodes are a chunk's
+        self.whole_image: WholeImageFacts | None = None  # if the nodes are a chunk's
         self.mesh: TriangleMesh | None = None
         self.has_levels = True
 
@@ -140,9 +140,11 @@ class NodeTotals(ABC):
 
         def step(start: int) -> None:
             with np.errstate(over="ignore"):  # each thread has its own
-                values[..., start : start + _STEP] = formula(slice(start, start + _STEP))
+                values[..., start : start + _NODES_PER_SLICE] = formula(
+                    slice(start, start + _NODES_PER_SLICE)
+                )
 
-        self.job.map(step, range(0, count, _STEP))
+        self.job.map(step, range(0, count, _NODES_PER_SLICE))
         return values
 
 
@@ -160,15 +162,15 @@ class TreeComponents(NodeTotals):
         """``within`` is the whole image and our origin in it, if the tree is a chunk's."""
         self.tree = tree
         self.intensity = None if intensity is None else read_intensity(intensity)
-        extent = None if within is None else within[0]
+        whole_image = None if within is None else within[0]
         self.origin = (0,) * len(tree.shape) if within is None else within[1]
         intensity_dtype = tree.dtype if self.intensity is None else self.intensity.dtype
         dtypes = tree.dtype, intensity_dtype
-        shape = (extent or tree).shape
+        shape = (whole_image or tree).shape
         spacing = spacing if tree.mesh is None else None  # it is in the mesh's points
         super().__init__(tree.kind, dtypes, shape, spacing, tree.job, tree.on_grid)
         self.registered = registered
-        self.extent = extent
+        self.whole_image = whole_image
         self.mesh = tree.mesh
         self.has_levels = tree.colours is None
 
@@ -191,8 +193,8 @@ class TreeComponents(NodeTotals):
 
     @property
     def grey_scale(self) -> GreyScale:
-        if self.extent is not None:
-            return self.extent.grey_scale
+        if self.whole_image is not None:
+            return self.whole_image.grey_scale
         return self.tree.memo.get("grey scale", lambda: GreyScale.of(self.tree.level))
 
     @property
@@ -200,8 +202,8 @@ class TreeComponents(NodeTotals):
         intensity = self.intensity
         if intensity is None:
             return self.grey_scale
-        if self.extent is not None:
-            return self.extent.intensity_scale
+        if self.whole_image is not None:
+            return self.whole_image.intensity_scale
         return self.memo.get("intensity scale", lambda: GreyScale.of(intensity))
 
     def own(self, accumulator: Accumulator) -> np.ndarray:

@@ -17,7 +17,7 @@ class AttributeParameter(NamedTuple):
     unit: str
     default: float
     share_of_range: float = 0  # if any, the panel starts from this share of the grey levels
-    most_whole: int = 0  # if any, it is a whole number up to this
+    largest_whole_number: int = 0  # if any, it is a whole number up to this
 
 
 class TreeDomain(NamedTuple):

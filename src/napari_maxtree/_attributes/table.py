@@ -334,7 +334,9 @@ ATTRIBUTE_TABLE = {
         context_energy.context_energy,
         needs_grid=True,
         parameters={
-            "epsilon": AttributeParameter("How wide each band is.", "pixels", 2, most_whole=16)
+            "epsilon": AttributeParameter(
+                "How wide each band is.", "pixels", 2, largest_whole_number=16
+            )
         },
         in_tables=False,
         usual_bounds={"max": 0.5},

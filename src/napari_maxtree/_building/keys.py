@@ -12,7 +12,7 @@ def unsigned_like(dtype: np.dtype) -> np.dtype:
     return np.dtype(f"u{dtype.itemsize}")
 
 
-def wide_keys(dtype: np.dtype) -> np.dtype:
+def wide_key_dtype(dtype: np.dtype) -> np.dtype:
     """Return a type of 32 bits or more for keys. Narrow ones would only make more kernels."""
     return np.promote_types(dtype, np.uint32)
 

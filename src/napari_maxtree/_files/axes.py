@@ -10,7 +10,7 @@ from .._runtime.array_types import Shape
 class AxisRole(enum.Enum):
     SPACE = enum.auto()
     SPECTRUM = enum.auto()  # a tree spans it, but its step is no length
-    NEITHER = enum.auto()  # looped over, such as time or channels
+    LOOPED = enum.auto()  # looped over, such as time or channels
 
 
 class ImageAxis(NamedTuple):
@@ -35,7 +35,7 @@ _OTHER_KNOWN_LETTERS = set("RAHMSUV")  # axes of TIFF and NIfTI that need no rem
 _MOST_UNNAMED_CHANNELS = 4
 
 
-def letter_of(label: object) -> str:
+def axis_letter(label: object) -> str:
     """Return an axis's usual name, or "" for the placeholders of tifffile, napari and xarray."""
     name = str(label).strip().upper()
     unnamed = name in ("Q", "I") or not name[:1].isalpha() or name.startswith(("AXIS", "DIM"))
@@ -43,23 +43,23 @@ def letter_of(label: object) -> str:
 
 
 def names_a_plane(labels: Sequence[str]) -> bool:
-    return {"X", "Y"} <= set(map(letter_of, labels))
+    return {"X", "Y"} <= set(map(axis_letter, labels))
 
 
 def roles_of(labels: Sequence[str]) -> list[AxisRole]:
     """If X and Y are named, only Z is depth, or an unnamed axis if there is no Z."""
-    letters = [letter_of(label) for label in labels]
+    letters = [axis_letter(label) for label in labels]
     has_plane = names_a_plane(labels)
 
     def role_of(letter: str) -> AxisRole:
         if letter == "E":
             return AxisRole.SPECTRUM
         if letter in _NEVER_SPACE:
-            return AxisRole.NEITHER
+            return AxisRole.LOOPED
         stands_for_z = not letter and "Z" not in letters
         if letter in ("X", "Y", "Z") or stands_for_z or not has_plane:
             return AxisRole.SPACE
-        return AxisRole.NEITHER
+        return AxisRole.LOOPED
 
     return [role_of(letter) for letter in letters]
 
@@ -70,7 +70,7 @@ def unrecognised_axis_names(labels: Sequence[str]) -> list[str]:
     return [
         label
         for label, role in zip(labels, roles_of(labels), strict=True)
-        if role is AxisRole.NEITHER and letter_of(label) not in known
+        if role is AxisRole.LOOPED and axis_letter(label) not in known
     ]
 
 
@@ -78,7 +78,7 @@ def named_axes(labels: Sequence[str]) -> tuple[ImageAxis, ...]:
     return tuple(map(ImageAxis, labels, roles_of(labels)))
 
 
-def without_flat(axes: Sequence[int], shape: Sequence[int]) -> tuple[int, ...]:
+def without_flat_axes(axes: Sequence[int], shape: Sequence[int]) -> tuple[int, ...]:
     """Drop the axes of length 1, as long as two axes remain."""
     kept = list(axes)
     for axis in axes:
@@ -91,14 +91,16 @@ def spanned_axes(roles: Sequence[AxisRole]) -> tuple[int, ...]:
     """Return the axes that a tree spans by default."""
     if AxisRole.SPACE not in roles:  # as in a spectrum over time: the last two are the picture
         return tuple(range(len(roles)))[-2:]
-    return tuple(at for at, role in enumerate(roles) if role is not AxisRole.NEITHER)
+    return tuple(at for at, role in enumerate(roles) if role is not AxisRole.LOOPED)
 
 
 def guess_axes(shape: Shape, labels: Sequence[str]) -> tuple[int, ...]:
     """Return the axes of a layer that a user most likely wants one tree to span."""
-    axes = without_flat(spanned_axes(roles_of(labels)), shape)
+    axes = without_flat_axes(spanned_axes(roles_of(labels)), shape)
     # An unnamed axis of a few planes is channels more often than depth.
-    likely = tuple(at for at in axes if shape[at] > _MOST_UNNAMED_CHANNELS or letter_of(labels[at]))
+    likely = tuple(
+        at for at in axes if shape[at] > _MOST_UNNAMED_CHANNELS or axis_letter(labels[at])
+    )
     return (likely if len(likely) >= 2 else axes)[-3:]
 
 
@@ -107,7 +109,7 @@ def working_order(axes: Sequence[ImageAxis], shape: Sequence[int]) -> tuple[int,
 
     The file's own order stays if it is such an order.
     """
-    letters = [letter_of(axis.name) for axis in axes]
+    letters = [axis_letter(axis.name) for axis in axes]
     file_order = list(range(len(axes)))
 
     def rank(at: int) -> tuple[bool, int]:
@@ -115,7 +117,7 @@ def working_order(axes: Sequence[ImageAxis], shape: Sequence[int]) -> tuple[int,
         return axes[at].role is AxisRole.SPACE, "ZYX".find(letters[at] or "?")
 
     spanned = sorted(spanned_axes([axis.role for axis in axes]), key=rank)
-    plane = list(without_flat(spanned, shape)[-2:])
+    plane = list(without_flat_axes(spanned, shape)[-2:])
     spanned = [at for at in spanned if at not in plane] + plane
     if spanned == sorted(spanned) and plane == file_order[-len(plane) :]:
         return tuple(file_order)
@@ -126,8 +128,8 @@ def working_order(axes: Sequence[ImageAxis], shape: Sequence[int]) -> tuple[int,
 
 def _position_of(name: str, labels: Sequence[str]) -> int | None:
     """Find an axis by its name. Unnamed axes stand in for X, Y and Z, counted from the last."""
-    letters = [letter_of(label) for label in labels]
-    wanted = letter_of(name)
+    letters = [axis_letter(label) for label in labels]
+    wanted = axis_letter(name)
     if wanted in letters:
         return letters.index(wanted)
     unnamed = [at for at, letter in enumerate(letters) if not letter]
@@ -138,7 +140,7 @@ def _position_of(name: str, labels: Sequence[str]) -> int | None:
     return dict(zip(missing, reversed(unnamed), strict=False)).get(wanted)
 
 
-def positions_in(
+def recipe_axes_in(
     labels: Sequence[str], axes: Sequence[int | str] | None, names: Sequence[str] | None
 ) -> tuple[int, ...] | None:
     """Return where a recipe's ``axes`` and ``axis_names`` lie in an image with these labels."""
@@ -146,7 +148,7 @@ def positions_in(
         return None
     if isinstance(axes[0], str):
         names = [str(axis) for axis in axes]
-    elif not names or not any(map(letter_of, labels)):
+    elif not names or not any(map(axis_letter, labels)):
         return tuple(map(int, axes))
     found = [_position_of(name, labels) for name in names]
     if None in found:

@@ -11,8 +11,8 @@ from numpy.typing import DTypeLike
 
 from .._runtime.array_types import Shape
 from .._runtime.units import convert, converts, is_known, symbol_of
-from .axes import AxisRole, ImageAxis, letter_of, named_axes, working_order
-from .placement import Coordinates, WorldPlacement, affine_coordinates, world_column_name
+from .axes import AxisRole, ImageAxis, axis_letter, named_axes, working_order
+from .placement import PixelsToWorld, WorldPlacement, affine_coordinates, world_column_name
 from .value_encoding import ValueEncoding, dtype_holds
 
 ValueAndUnit = tuple[float | str | None, object]  # each as the file or a plugin spells it
@@ -82,7 +82,7 @@ class ImageHeader:
 
     @property
     def channel_axis(self) -> int | None:
-        letters = [letter_of(label) for label in self.labels]
+        letters = [axis_letter(label) for label in self.labels]
         return letters.index("C") if "C" in letters else None
 
     @property
@@ -101,7 +101,7 @@ class ImageHeader:
 
     def axis(self, letter: str) -> ImageAxis:
         """Return the axis with this letter, or a blank one if there is none."""
-        return next((axis for axis in self.axes if letter_of(axis.name) == letter), ImageAxis())
+        return next((axis for axis in self.axes if axis_letter(axis.name) == letter), ImageAxis())
 
     def with_remarks(self, *remarks: str) -> "ImageHeader":
         return replace(self, remarks=(*self.remarks, *remarks))
@@ -187,14 +187,14 @@ class ImageHeader:
         return replace(self, place=WorldPlacement(np.diag(self.steps), origin))
 
     @property
-    def world(self) -> Coordinates | None:
+    def world(self) -> PixelsToWorld | None:
         """The function from pixel indices to a table's columns of world coordinates."""
         if self.place is None:
             return None
         if self.place.exact_coordinates is not None:
             return self.place.exact_coordinates
         space = [at for at in self.order[::-1] if self.axes[at].role is AxisRole.SPACE]
-        names = [letter_of(self.axes[at].name) for at in space]
+        names = [axis_letter(self.axes[at].name) for at in space]
         if not set(names) <= {"X", "Y", "Z"}:
             names = [*"xyzt", *names[4:]][: len(space)]
         units = [self.axes[at].unit for at in space]

@@ -18,7 +18,7 @@ from .header import ImageHeader, plain_header
 from .placement import (
     WorldPlacement,
     affine_coordinates,
-    is_usable,
+    is_full_rank,
     pixel_sides,
     shear_warnings,
     world_column_name,
@@ -35,7 +35,7 @@ _FLOAT32_TOLERANCE = 1e-5  # the file stores its matrix as float32
 def _spatial_matrix(fields: Nifti1Header, affine: np.ndarray, ndim: int) -> np.ndarray | None:
     """Return the affine's columns for the image's axes of space, if the file places them."""
     is_placed = fields["sform_code"] or fields["qform_code"]
-    return affine[:3, : min(ndim, 3)] if is_placed and is_usable(affine[:3, :3]) else None
+    return affine[:3, : min(ndim, 3)] if is_placed and is_full_rank(affine[:3, :3]) else None
 
 
 def _with_placement(header: ImageHeader, affine: np.ndarray, world_axes: list[int]) -> ImageHeader:

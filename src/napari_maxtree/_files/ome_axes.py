@@ -4,7 +4,7 @@ import itertools
 import re
 
 from .._runtime.units import dimension_of, symbol_of
-from .axes import ImageAxis, letter_of
+from .axes import ImageAxis, axis_letter
 
 _TYPE_OF = {**dict.fromkeys("XYZ", "space"), "T": "time", "C": "channel", "E": "spectrum"}
 _ALLOWED_ORDER = re.compile(r"(time )?(channel |spectrum |other )?(space ){2,3}")
@@ -22,7 +22,7 @@ def _possible_types(
     axes: tuple[ImageAxis, ...], at: int, space: tuple[int, ...]
 ) -> tuple[str, ...]:
     """Return the types that an axis may have, the likeliest first."""
-    letter = letter_of(axes[at].name)
+    letter = axis_letter(axes[at].name)
     dimension = dimension_of(axes[at].unit)
     if letter in _TYPE_OF:
         return (_TYPE_OF[letter],)
@@ -47,7 +47,7 @@ def multiscale_axes(
     types = next((each for each in choices if _ALLOWED_ORDER.fullmatch(" ".join(each) + " ")), None)
     if types is None:
         return None
-    letters = [letter_of(axis.name) for axis in axes]
+    letters = [axis_letter(axis.name) for axis in axes]
     unused = [letter for letter in "XYZ" if letter not in letters]
     listed = []
     for axis, letter, kind in reversed(list(zip(axes, letters, types, strict=True))):

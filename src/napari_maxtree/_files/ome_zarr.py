@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .axes import AxisRole, ImageAxis, letter_of, named_axes
+from .axes import AxisRole, ImageAxis, axis_letter, named_axes
 from .header import ImageChannel, ImageHeader, by_axis
 from .ome_axes import multiscale_axes
 
@@ -25,7 +25,7 @@ _NOT_CARRIED_OVER = (
 )
 
 
-def ome_part(attributes: Mapping[str, Any]) -> JsonObject:
+def ome_attributes(attributes: Mapping[str, Any]) -> JsonObject:
     """Return a group's OME attributes. Version 0.5 moved them all under one key."""
     return attributes.get("ome", attributes)
 
@@ -42,8 +42,8 @@ def _axes_and_units(multiscale: JsonObject, ndim: int) -> tuple[list[ImageAxis],
     for at, axis in enumerate(listed):
         if axis.get("type") == "space":
             axes[at] = axes[at]._replace(role=AxisRole.SPACE)
-        elif axis.get("type") and letter_of(names[at]) != "E":
-            axes[at] = axes[at]._replace(role=AxisRole.NEITHER)
+        elif axis.get("type") and axis_letter(names[at]) != "E":
+            axes[at] = axes[at]._replace(role=AxisRole.LOOPED)
     return axes, [axis.get("unit") for axis in listed]
 
 
@@ -77,7 +77,7 @@ def with_ome_zarr_metadata(
     ndim = len(header.shape)
     axes, units = _axes_and_units(multiscale, ndim)
     header = replace(header, axes=tuple(axes)).with_extras(group=attributes, multiscale=multiscale)
-    omero = ome_part(attributes).get("omero") or {}
+    omero = ome_attributes(attributes).get("omero") or {}
     header = header.with_channels([_channel(each) for each in omero.get("channels") or ()])
     transform = _scale_and_shift([dataset, multiscale], ndim)
     if transform is None:
@@ -114,7 +114,7 @@ def result_attributes(header: ImageHeader) -> JsonObject:
     given = header.extras["group"]
     multiscale = header.extras["multiscale"]
     ome: JsonObject = {"multiscales": [{**multiscale, "datasets": multiscale["datasets"][:1]}]}
-    if omero := ome_part(given).get("omero"):
+    if omero := ome_attributes(given).get("omero"):
         ome["omero"] = _result_display_settings(omero, header)
     if "ome" in given:
         ome = {"ome": {"version": given["ome"].get("version", "0.5"), **ome}}
@@ -154,13 +154,13 @@ def coarser_dataset(
 
 def with_datasets(attributes: JsonObject, datasets: list[JsonObject], method: str) -> JsonObject:
     attributes = copy.deepcopy(attributes)
-    (multiscale,) = ome_part(attributes)["multiscales"]
+    (multiscale,) = ome_attributes(attributes)["multiscales"]
     multiscale.pop("metadata", None)  # on how the input's levels were made
     multiscale.update(datasets=datasets, type=method)
     return attributes
 
 
-def as_ome(header: ImageHeader, space: tuple[int, ...]) -> ImageHeader:
+def as_ome_zarr(header: ImageHeader, space: tuple[int, ...]) -> ImageHeader:
     """Turn the header of a layer into that of an OME-Zarr 0.5 image, if its axes allow it.
 
     ``space`` are the axes that one tree spans. Unnamed axes among them count as space.

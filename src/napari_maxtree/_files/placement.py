@@ -7,7 +7,7 @@ import numpy as np
 
 from .._runtime.units import without_rounding_error
 
-Coordinates = Callable[[np.ndarray], dict[str, np.ndarray]]  # rows of indices → named columns
+PixelsToWorld = Callable[[np.ndarray], dict[str, np.ndarray]]  # rows of indices → named columns
 _NOTABLE_SHEAR = 1.001  # a pixel's edge over its height
 
 
@@ -20,7 +20,7 @@ class WorldPlacement(NamedTuple):
     matrix: np.ndarray
     origin: np.ndarray  # of the first pixel's centre
     facing: tuple[str, str] = ("down", "right")  # where Y and X grow, in a picture of it
-    exact_coordinates: Coordinates | None = None  # if the matrix is approximate or partial
+    exact_coordinates: PixelsToWorld | None = None  # if the matrix is approximate or partial
 
 
 def pixel_sides(matrix: np.ndarray) -> list[float]:
@@ -36,7 +36,7 @@ def pixel_sides(matrix: np.ndarray) -> list[float]:
     return [without_rounding_error(height) for height in heights]
 
 
-def is_usable(matrix: np.ndarray) -> bool:
+def is_full_rank(matrix: np.ndarray) -> bool:
     """Whether it is finite and of full rank, however much its columns differ in scale."""
     if not np.isfinite(matrix).all():
         return False

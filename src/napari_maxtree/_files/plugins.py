@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._runtime.array_types import ReadableArray
-from .axes import AxisRole, ImageAxis, letter_of
+from .axes import AxisRole, ImageAxis, axis_letter
 from .axis_order import Index, read_stacked
 from .file_format import FileFormat
 from .formats import format_of
 from .header import ImageChannel, ImageHeader, plain_header
-from .placement import is_usable, pixel_sides
+from .placement import is_full_rank, pixel_sides
 
 if TYPE_CHECKING:
     from npe2 import PluginManager
@@ -124,7 +124,7 @@ def _per_axis(settings: dict[str, Any], name: str, count: int, default: object) 
 
 def _axis_labels(settings: dict[str, Any], count: int) -> list[str]:
     """OME-TIFF has only named axes, so those with no name are taken as T, Z, Y and X."""
-    labels = [letter_of(label) for label in _per_axis(settings, "axis_labels", count, "")]
+    labels = [axis_letter(label) for label in _per_axis(settings, "axis_labels", count, "")]
     free = [letter for letter in "XYZT" if letter not in labels]
     for at in reversed(range(len(labels))):
         if not labels[at]:
@@ -148,7 +148,7 @@ def _matrix_and_origin(settings: dict[str, Any], count: int) -> tuple[np.ndarray
 def _with_geometry(header: ImageHeader, settings: dict[str, Any], axes: list[int]) -> ImageHeader:
     """``axes`` are those that the settings describe: all but that of the channels."""
     matrix, origin = _matrix_and_origin(settings, len(axes))
-    if not is_usable(matrix):
+    if not is_full_rank(matrix):
         return header
     units = _per_axis(settings, "units", len(axes), "")
     sizes = zip(pixel_sides(matrix), units, strict=True)
@@ -235,7 +235,7 @@ def _layers_as_images(
         numbers = tuple(alike)
         header = layers[numbers[0]]
         if len(numbers) > 1:
-            channel_axis = ImageAxis("C", AxisRole.NEITHER)
+            channel_axis = ImageAxis("C", AxisRole.LOOPED)
             header = replace(header, name="").with_first_axis(channel_axis, len(numbers))
             header = header.with_channels(_channels([layers[at].name for at in numbers]))
         remark = f"{reader.plugin_name} read it, with the axes {', '.join(header.labels)}"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.units import convert, converts, symbol_of, without_rounding_error
-from .axes import AxisRole, ImageAxis, named_axes, without_flat
+from .axes import AxisRole, ImageAxis, named_axes, without_flat_axes
 from .axis_order import Index, read_stacked
 from .file_format import FileFormat
 from .formats import format_of, split_name
@@ -61,8 +61,8 @@ class _SliceFile(NamedTuple):
             header, *others = (format_of(path) or PLUGINS).read_headers(path)
         except Exception as error:
             raise ValueError(f"{path.name}: {error}") from error
-        spanned = [at for at, axis in enumerate(header.axes) if axis.role is not AxisRole.NEITHER]
-        plane = without_flat(spanned, header.shape)
+        spanned = [at for at, axis in enumerate(header.axes) if axis.role is not AxisRole.LOOPED]
+        plane = without_flat_axes(spanned, header.shape)
         flat = set(spanned) - set(plane)
         if others or len(plane) != 2 or len(flat) > 1:
             raise ValueError(f"{path.name} is not a single slice, so its folder is no stack.")
@@ -107,7 +107,13 @@ def _shared_properties(header: ImageHeader) -> dict[str, object]:
     return {
         "shape": (header.shape, header.rgb),
         "pixel size": header.axes,
-        "type of values": (encoding.stored, encoding.black_value, encoding.line, table, no_data),
+        "type of values": (
+            encoding.stored,
+            encoding.black_value,
+            encoding.offset_and_factor,
+            table,
+            no_data,
+        ),
     }
 
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._outputs.measurements import with_frame_columns
-from .axes import letter_of
-from .placement import Coordinates
+from .axes import axis_letter
+from .placement import PixelsToWorld
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,10 +46,10 @@ def with_position_columns(
     frame: tuple[int | None, ...],
     labels: Sequence[str],
     spacing: Sequence[float] | None,
-    world: Coordinates | None,
+    world: PixelsToWorld | None,
 ) -> pd.DataFrame:
     """``world`` takes indices in the order of ``labels``. Its columns go last."""
     if world is not None:
         table = table.assign(**world(_centroid_indices(table, frame, spacing)))
-    letters = [letter_of(label) for label, at in zip(labels, frame, strict=True) if at is None]
+    letters = [axis_letter(label) for label, at in zip(labels, frame, strict=True) if at is None]
     return with_frame_columns(_with_columns_named_by_axis(table, letters), frame, list(labels))

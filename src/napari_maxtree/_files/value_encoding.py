@@ -30,14 +30,14 @@ class ValueEncoding:
 
     stored: np.dtype
     black_value: float | None = None  # if 0 is white: the stored value that is black
-    line: tuple[float, float] | None = None  # offset and factor
+    offset_and_factor: tuple[float, float] | None = None  # offset and factor
     lookup_table: np.ndarray | None = None  # a value or a colour for each stored value
     no_data: float | None = None  # the stored value that marks a pixel without data
 
     @property
     def is_plain(self) -> bool:
         """Whether the stored values are the true ones."""
-        parts = (self.black_value, self.line, self.lookup_table, self.no_data)
+        parts = (self.black_value, self.offset_and_factor, self.lookup_table, self.no_data)
         return all(part is None for part in parts)
 
     @property
@@ -45,9 +45,9 @@ class ValueEncoding:
         """The dtype of the true values: the smallest that tells them all apart."""
         if self.lookup_table is not None:
             return self.lookup_table.dtype
-        if self.line is None or self.stored.kind not in "iu":
+        if self.offset_and_factor is None or self.stored.kind not in "iu":
             return self.stored
-        offset, factor = self.line
+        offset, factor = self.offset_and_factor
         limits = np.iinfo(self.stored)
         ends = [offset + factor * limits.min, offset + factor * limits.max]
         if float(factor).is_integer():
@@ -65,8 +65,8 @@ class ValueEncoding:
         values = stored = np.asarray(stored)
         if self.black_value is not None:
             values = self._inverted(stored)
-        elif self.line is not None:
-            offset, factor = self.line
+        elif self.offset_and_factor is not None:
+            offset, factor = self.offset_and_factor
             values = (offset + np.float64(factor) * stored).astype(self.dtype)
         elif self.lookup_table is not None:
             values = self.lookup_table[stored.astype(np.uint8) if stored.dtype == bool else stored]
@@ -81,8 +81,8 @@ class ValueEncoding:
         stored = np.ma.getdata(values)
         if self.black_value is not None:
             stored = self._inverted(stored)
-        elif self.line is not None:
-            offset, factor = self.line
+        elif self.offset_and_factor is not None:
+            offset, factor = self.offset_and_factor
             stored = ((stored - np.float64(offset)) / factor).round().astype(self.stored)
         if self.no_data is None:
             return stored
@@ -97,7 +97,7 @@ class ValueEncoding:
 
     def of_result(self, dtype: np.dtype, keeps_levels: bool, has_objects: bool) -> "ValueEncoding":
         """Store grey levels as the input did, where that loses nothing, and all else plainly."""
-        scales_floats = self.line is not None and self.stored.kind == "f"
+        scales_floats = self.offset_and_factor is not None and self.stored.kind == "f"
         if keeps_levels and self.lookup_table is None and not scales_floats:
             return self
         if self.no_data is None or has_objects:

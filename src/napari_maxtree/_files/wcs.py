@@ -18,7 +18,7 @@ from .._runtime.units import convert, converts, dimension_of, symbol_of, without
 from .axes import AxisRole, ImageAxis
 from .file_format import import_format_library
 from .header import ImageHeader, ValueAndUnit
-from .placement import WorldPlacement, is_usable, pixel_sides, shear_warnings, world_column_name
+from .placement import WorldPlacement, is_full_rank, pixel_sides, shear_warnings, world_column_name
 
 if TYPE_CHECKING:
     from astropy.io.fits import HDUList, Header
@@ -45,14 +45,14 @@ def _role_and_letter(wcs: WCS, at: int, unit: str) -> tuple[AxisRole, str]:
     if at == wcs.wcs.spec or name.startswith(_SPECTRAL_NAMES):
         return AxisRole.SPECTRUM, "Z"
     if dimension_of(unit) == "time" or wcs.world_axis_physical_types[at] == "time":
-        return AxisRole.NEITHER, "T"
+        return AxisRole.LOOPED, "T"
     if name != "STOKES" and at < 2 and not sky:
         return AxisRole.SPACE, ""
     if at < 3 and name in _SPATIAL_NAMES:
         # Beside two axes of the sky, a third is taken for a spectrum.
         spectral = sky or (unit and not dimension_of(unit))
         return (AxisRole.SPECTRUM, "Z") if spectral else (AxisRole.SPACE, "")
-    return AxisRole.NEITHER, "C"
+    return AxisRole.LOOPED, "C"
 
 
 def _axes_of(wcs: WCS, units: list[str]) -> list[ImageAxis]:
@@ -99,7 +99,7 @@ def _column_names(wcs: WCS, axes: tuple[ImageAxis, ...]) -> dict[int, str]:
     types = [_type_name(ctype) for ctype in wcs.wcs.ctype]
     columns = {}
     for at, axis in enumerate(axes):
-        if axis.role is not AxisRole.NEITHER:
+        if axis.role is not AxisRole.LOOPED:
             is_unique = types[at] and types.count(types[at]) == 1
             columns[at] = world_column_name(types[at] if is_unique else axis.name, axis.unit)
     return columns
@@ -119,7 +119,7 @@ def _placement(
     origin = (in_world - matrix @ anchor)[rows]
     matrix = matrix[rows]
     for at, axis in enumerate(axes):
-        if axis.role is AxisRole.NEITHER and not axis.unit:  # it just counts its planes
+        if axis.role is AxisRole.LOOPED and not axis.unit:  # it just counts its planes
             matrix[at] = np.eye(len(axes))[at]
             origin[at] = 0
     east_is_left = wcs.has_celestial and wcs.wcs.lngtyp != _SOLAR_LONGITUDE
@@ -171,13 +171,13 @@ def _with_wcs_geometry(header: ImageHeader, cards: Header, file: HDUList) -> Ima
     matrix = wcs.pixel_scale_matrix * unit_factors[:, None]
     x_last = space[::-1]
     spatial_matrix = matrix[np.ix_(space, x_last)]
-    if not is_usable(spatial_matrix):
+    if not is_full_rank(spatial_matrix):
         raise ValueError("its matrix is singular")
     sides = dict(enumerate(matrix.diagonal()))
     sides.update(zip(x_last, pixel_sides(spatial_matrix), strict=True))
     sizes: dict[int, ValueAndUnit] = {}
     for at, side in sides.items():
-        if units[at] or axes[at].role is not AxisRole.NEITHER:
+        if units[at] or axes[at].role is not AxisRole.LOOPED:
             step = side if unit_factors[at] == 1 else without_rounding_error(side)
             sizes[ndim - 1 - at] = (step, units[at])
 

@@ -103,7 +103,7 @@ def _headers_in(node: zarr.Array | zarr.Group, depth: int = 0) -> Iterator[Image
         if depth == 0 or node.ndim > 1:  # in a group, 1D arrays are coordinates
             yield replace(_array_header(node), name=node.path)
         return
-    multiscales = ome_zarr.ome_part(node.attrs).get("multiscales")
+    multiscales = ome_zarr.ome_attributes(node.attrs).get("multiscales")
     if multiscales:
         yield from _ome_headers(node, multiscales)
     elif depth > _MOST_NESTING:
@@ -116,7 +116,7 @@ def _headers_in(node: zarr.Array | zarr.Group, depth: int = 0) -> Iterator[Image
 
 def is_ome_zarr(path: Path) -> bool:
     try:
-        attributes = ome_zarr.ome_part(zarr.open_group(str(path), mode="r").attrs)
+        attributes = ome_zarr.ome_attributes(zarr.open_group(str(path), mode="r").attrs)
     except (OSError, ValueError):
         return False
     return any(

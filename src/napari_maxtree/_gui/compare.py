@@ -100,7 +100,7 @@ class CompareAlgorithmsWidget(ClosablePanel):
     def _run(self) -> None:
         settings, source = self._settings, self._settings.source
         assert source is not None
-        check_room(*settings.needs, advice="Compare them on a crop.")
+        check_room(*settings.tree_size, advice="Compare them on a crop.")
         frame, kind, threads = settings.frame, settings.recipe.kind, self._threads.value
 
         def work(task: BackgroundTask) -> pd.DataFrame:

@@ -41,19 +41,19 @@ class ExplorerWidget(ClosablePanel):
         self._gl_guard = GlContextGuard(model.viewer.layers)
         self._status_guard = StatusLineGuard(model.viewer)
         self._views: ViewsDock | None = None
-        self._task = FinderButtons(model.settings)
-        self._tools = UndoToolbar(model, self)
+        self._finder_buttons = FinderButtons(model.settings)
+        self._undo_toolbar = UndoToolbar(model, self)
         self._activity = ActivityLine()
         self._image = ImageSection(model)
         self._find = FindSection(model)
         self._details = CollapsibleSection("The criteria behind it", QWidget())
         self._steps = StepsSection(model)
-        self._keep = CriteriaSection(model)
+        self._criteria = CriteriaSection(model)
         self._result = ResultSection(model, self._open_views)
         self._inspect = InspectSection(model)
 
         content = QWidget()
-        parts = self._image, self._find, self._details, self._keep, self._steps
+        parts = self._image, self._find, self._details, self._criteria, self._steps
         sections = column_in(content, *parts, self._result, self._inspect, margin=8)
         sections.setSpacing(10)
         sections.addStretch()
@@ -63,7 +63,7 @@ class ExplorerWidget(ClosablePanel):
         scroller.setFrameShape(QFrame.Shape.NoFrame)
         scroller.setWidget(content)
         top = QWidget()
-        column_in(top, self._task, self._tools).setContentsMargins(8, 4, 8, 4)
+        column_in(top, self._finder_buttons, self._undo_toolbar).setContentsMargins(8, 4, 8, 4)
         column_in(self, top, scroller, self._activity).setSpacing(0)
         self.setMinimumWidth(380)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -129,7 +129,7 @@ class ExplorerWidget(ClosablePanel):
         finding = self._model.settings.recipe.finds is not None
         detailed = not finding or self._details.isExpanded()
         self._details.setVisible(finding)
-        self._keep.setVisible(detailed)
+        self._criteria.setVisible(detailed)
         self._steps.setVisible(detailed)
         self._result.show_choices(detailed)
 

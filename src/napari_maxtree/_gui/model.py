@@ -12,7 +12,7 @@ from psygnal import Signal
 from superqt.utils import ensure_main_thread
 
 from .._attributes.user_attributes import REGISTRATION_CALLBACKS
-from .._files.placement import Coordinates
+from .._files.placement import PixelsToWorld
 from .._files.table_coordinates import with_position_columns
 from .._outputs.measurements import write_measurements
 from .._recipes.recipe import Recipe
@@ -31,7 +31,7 @@ from .plumbing.layer_marks import LIVE_LAYERS, METADATA_KEY
 from .state.channels import show_named_channels, with_channel_as_colour
 from .state.companion_layers import matching_level
 from .state.criteria_editor import CriteriaEditor
-from .state.file_facts import channel_of, file_info_of
+from .state.file_info import channel_of, file_info_of
 from .state.layer_axes import with_file_axis_names
 from .state.pixel_edits import PixelEditWatcher
 from .state.recipe_context import RecipeContext
@@ -56,7 +56,7 @@ class Worker(Protocol):
     def busy(self) -> bool: ...
 
 
-def _world_coordinates(layer: Layer, source: LayerSource) -> Coordinates | None:
+def _world_coordinates(layer: Layer, source: LayerSource) -> PixelsToWorld | None:
     """Return the map from the source's pixels to the world, if the layer's file has one."""
     file_info = file_info_of(layer)
     if file_info is None or file_info.world is None:
@@ -92,7 +92,7 @@ class ExplorerModel:
         self.derived = DerivedLayers(self.runner, self.tell)
         self.level_lines = LevelLinesOverlay(self.runner, self.tell)
         self.whole_volume = WholeVolumeExport(self.settings, self.tell)
-        self.warming = Precompiler(self.runner)
+        self.precompiler = Precompiler(self.runner)
         self.filler.failed.connect(self.tell)
         self.prefetcher.failed.connect(self.tell)
         self._source_edit_watcher = PixelEditWatcher(viewer.dims, self.settings.reread)
@@ -193,7 +193,7 @@ class ExplorerModel:
         if request.surface is None:
             world = _world_coordinates(layer, request.trees.source)
             table = with_position_columns(
-                table, request.frame, layer.axis_labels, request.view.spacing, world
+                table, request.frame, layer.axis_labels, request.attribute_settings.spacing, world
             )
         write_measurements(table, path, self.settings.ndim, self.settings.length_unit)
         scope = ", for the frame in view," if request.is_stack else ""
@@ -236,7 +236,7 @@ class ExplorerModel:
         self.closed = True
         REGISTRATION_CALLBACKS.discard(self._on_attribute_registered)
         self._connections.release()
-        self.warming.close()
+        self.precompiler.close()
         self.whole_volume.cancel()
         self.derived.task_runner.cancel()
         self.level_lines.close()

@@ -10,7 +10,7 @@ from .plumbing.connections import EventConnections, unwrapped
 from .plumbing.gl_guard import GlContextGuard
 from .plumbing.layer_marks import METADATA_KEY
 from .plumbing.tasks import BackgroundTask, LatestTaskRunner
-from .state.operand import OperatorInput
+from .state.operator_input import OperatorInput
 from .state.source import TRANSFORM_EVENTS
 from .widgets.activity import ProgressRow
 from .widgets.controls import (

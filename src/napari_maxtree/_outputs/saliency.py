@@ -92,7 +92,7 @@ def saliency_of_faces(components: TreeComponents, values: np.ndarray) -> np.ndar
     cells = np.zeros([2 * side - 1 for side in shape])
     for axis, found in enumerate(_saliency_along_axes(components, values, on_faces=True)):
         before = (slice(None),) * axis
-        faces = subdivided(found.reshape(shape)[(*before, slice(-1))], np.maximum, but=axis)
+        faces = subdivided(found.reshape(shape)[(*before, slice(-1))], np.maximum, skip_axis=axis)
         between = cells[(*before, slice(1, None, 2))]
         np.maximum(between, faces, out=between)
     return cells

@@ -56,7 +56,7 @@ def relative_box(outer: Box, box: Box) -> Box:
     return tuple(slice(own.start - at.start, own.stop - at.start) for at, own in spans)
 
 
-def cube_of(shape: Shape, pixels: int) -> Shape:
+def cube_sides(shape: Shape, pixels: int) -> Shape:
     """Return the sides of a near cube of up to that many pixels, which are powers of two.
 
     What a short axis cannot take goes to the others.

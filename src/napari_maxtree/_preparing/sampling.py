@@ -18,7 +18,7 @@ from .image_part import (
     ImagePart,
     Piece,
     assemble_pieces,
-    cube_of,
+    cube_sides,
     limits_of,
     overlap,
     relative_box,
@@ -208,7 +208,7 @@ def _busiest_box(whole: StepContext) -> Box:
 
     if math.prod(whole.shape) <= BUSIEST_PART_PIXELS:
         return whole_box(whole.shape)
-    sides = np.array(cube_of(whole.shape, BUSIEST_PART_PIXELS))
+    sides = np.array(cube_sides(whole.shape, BUSIEST_PART_PIXELS))
     sample, stride = sample_of(whole.original, whole.valid)
     sample = sample.astype(float)
     steps = (np.diff(sample, axis=at, append=sample.take([-1], at)) for at in range(sample.ndim))

@@ -24,7 +24,7 @@ class ConnectivityGuide(RecipeModel):
 
     @model_validator(mode="after")
     def _check_ball(self) -> Self:
-        needs_radius = self.row.make is not None
+        needs_radius = self.spec.make is not None
         if needs_radius and self.radius is None:
             raise ValueError(f"A guide by {self.by} needs a radius.")
         if not needs_radius and self.radius is not None:
@@ -32,7 +32,7 @@ class ConnectivityGuide(RecipeModel):
         return self
 
     @property
-    def row(self) -> GuideSpec:
+    def spec(self) -> GuideSpec:
         return GUIDE_TABLE[self.by]
 
     def scaled(self, factor: float) -> Self:

@@ -208,7 +208,7 @@ class Recipe(RecipeModel):
         )
         kind = KIND_TABLE[self.kind]
         for step in self.prepare:
-            if step.row.one_sided and not kind.direction:
+            if step.spec.one_sided and not kind.direction:
                 raise ValueError(
                     f"{step.step} keeps either bright or dark structures, so it does not suit a "
                     f"{kind.noun}."

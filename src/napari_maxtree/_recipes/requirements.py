@@ -120,7 +120,7 @@ def needs_intensity(recipe: Recipe) -> bool:
 
 def needs_guide(recipe: Recipe) -> bool:
     """Whether its guide is a second image, which it must be given."""
-    return recipe.guide is not None and recipe.guide.row.make is None
+    return recipe.guide is not None and recipe.guide.spec.make is None
 
 
 def waits_for_others(criterion: Criterion) -> bool:
@@ -142,7 +142,7 @@ def _obstacles_to_chunks(
         if attribute.whole_tree and not (overlapping and attribute.is_local):
             yield name
     for step in recipe.prepare:
-        if step.row.reach is None:
+        if step.spec.reach is None:
             yield f"the step {step.step}"
     if any(criterion.local_minima for criterion in recipe.criteria):
         yield "local_minima"

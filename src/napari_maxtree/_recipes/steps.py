@@ -41,7 +41,7 @@ class RecipeStep(RecipeModel):
         return fields | values  # last, and in the table's order
 
     @property
-    def row(self) -> StepSpec:
+    def spec(self) -> StepSpec:
         return self.table[self.step]
 
     @property
@@ -50,7 +50,7 @@ class RecipeStep(RecipeModel):
 
     @property
     def lengths(self) -> dict[str, float]:
-        declared = self.row.parameters
+        declared = self.spec.parameters
         return {name: value for name, value in self.parameters.items() if declared[name].is_length}
 
     def scaled(self, factor: float) -> Self:

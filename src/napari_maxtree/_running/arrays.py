@@ -12,7 +12,7 @@ from .._recipes.recipe import Recipe
 from .._recipes.requirements import colour_axis_of, empty_result, needs_guide
 from .._runtime.checks import check_image, check_shape, is_dask
 from .._selecting.forced import ForcedNodes
-from .frames import fill_frames, frames_of, index_of
+from .frames import fill_frames, frame_index, frames_of
 from .plan import GivenSpacing, RecipePlan, make_plan, plan_for_surface
 from .stages import InputArrays
 
@@ -24,7 +24,7 @@ def _apply_in_memory(plan: RecipePlan, inputs: InputArrays) -> np.ndarray:
         return plan.run(inputs, frames[0]).image()
     colours = colour_axis_of(plan.recipe, inputs.colours is not None)
     target = empty_result(plan.recipe, image, (*image.shape, *colours))
-    fill_frames(target, frames, lambda frame, _: plan.run(inputs.part(index_of(frame)), frame))
+    fill_frames(target, frames, lambda frame, _: plan.run(inputs.part(frame_index(frame)), frame))
     return target
 
 

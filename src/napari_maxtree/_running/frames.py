@@ -45,7 +45,7 @@ def frames_of(shape: Shape, axes: tuple[int, ...]) -> list[Frame]:
     return list(itertools.product(*places))
 
 
-def index_of(frame: Frame) -> tuple[int | slice, ...]:
+def frame_index(frame: Frame) -> tuple[int | slice, ...]:
     return tuple(slice(None) if place is None else place for place in frame)
 
 
@@ -75,7 +75,7 @@ def fill_frames(
         """Being a function, it frees each tree before the next is built."""
         part.report(0)
         result = result_at(frame, part.report)
-        target[index_of(frame)] = result.image()
+        target[frame_index(frame)] = result.image()
         return describe(frame, result)
 
     job = ThreadedJob(1, progress)

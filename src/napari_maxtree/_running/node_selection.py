@@ -67,8 +67,10 @@ def select_nodes(recipe: Recipe, relative_bounds: RelativeBounds) -> np.ndarray:
     early = {at: criterion for at, criterion in criteria.items() if at not in late}
     passed = relative_bounds.passing(early)
     if late:
-        single = relative_bounds.allowed(passed & relative_bounds.single())
-        kept = _kept_nodes(recipe, relative_bounds, single)
+        is_single_object = relative_bounds.without_ruled_out(
+            passed & relative_bounds.is_single_object()
+        )
+        kept = _kept_nodes(recipe, relative_bounds, is_single_object)
         relative_bounds.objects = objects_of(relative_bounds.components, kept, recipe.which)
         passed &= relative_bounds.passing(late)
-    return _kept_nodes(recipe, relative_bounds, relative_bounds.allowed(passed))
+    return _kept_nodes(recipe, relative_bounds, relative_bounds.without_ruled_out(passed))

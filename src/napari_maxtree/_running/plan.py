@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._attributes.definition import AttributeSpec, TreeDomain
 from .._attributes.user_attributes import registered_attributes
 from .._building.mesh import TriangleMesh, check_vertex_values, read_mesh
-from .._files.axes import positions_in
+from .._files.axes import recipe_axes_in
 from .._outputs.result import TreeResult
 from .._recipes.applicability import check_recipe_applies
 from .._recipes.recipe import Recipe, attributes_in
@@ -79,7 +79,7 @@ def make_plan(
 ) -> RecipePlan:
     shape = tuple(inputs.image.shape)
     unnamed_axes = ("",) * len(shape)
-    axes = tree_axes(positions_in(unnamed_axes, recipe.axes, recipe.axis_names), len(shape))
+    axes = tree_axes(recipe_axes_in(unnamed_axes, recipe.axes, recipe.axis_names), len(shape))
     check_axis_count(axes)
     check_integer("connectivity", recipe.connectivity, 1, len(axes))
     spacing = tree_spacing(_in_unit(spacing, recipe.length_unit), axes, len(shape))

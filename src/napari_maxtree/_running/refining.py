@@ -33,12 +33,12 @@ def _without_removed(labels: np.ndarray, forced: ForcedNodes) -> np.ndarray:
 
 def _refining_context(components: TreeComponents) -> StepContext:
     """Its original is each pixel's height above the root, from 0 to 1 in the whole image."""
-    tree, extent = components.tree, components.extent
+    tree, whole_image = components.tree, components.whole_image
     root, farthest = tree.level[:1], tree.level
-    if extent is not None:
-        assert extent.root_level is not None
-        assert extent.far_level is not None
-        root, farthest = extent.root_level, extent.far_level
+    if whole_image is not None:
+        assert whole_image.root_level is not None
+        assert whole_image.far_level is not None
+        root, farthest = whole_image.root_level, whole_image.far_level
     heights = np.nan_to_num(level_distance(tree.level, root))
     greatest = np.nan_to_num(level_distance(farthest, root)).max()
     image = look_up(tree.node_map, (heights / (greatest or 1)).astype(np.float32), tree.job)
@@ -57,7 +57,7 @@ def refine_objects(
     def before_and_after(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         labels = before = look_up(tree.node_map, node_labels(tree.parent, nodes), tree.job)
         for step in recipe.refine:
-            run = bind_step(step.row, step, relative_bounds.diameter, context.pixel)
+            run = bind_step(step.spec, step, relative_bounds.diameter, context.pixel)
             labels = run(labels, context)
         return before, labels
 

@@ -104,7 +104,7 @@ def _guide_of(guide: ConnectivityGuide, inputs: InputArrays, spacing: Spacing | 
     if guide.radius is None:
         return inputs.guide
     ball = StructuringBall(guide.radius, spacing or (1.0,) * len(inputs.image.shape))
-    return guide.row.make, ball
+    return guide.spec.make, ball
 
 
 def _prepared_guide(

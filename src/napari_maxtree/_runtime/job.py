@@ -13,7 +13,7 @@ Answer = TypeVar("Answer")
 Progress = Callable[[float], object]
 
 _POLL_SECONDS = 0.05
-_SMALL = 50_000  # items of work; fewer are not worth a thread
+_FEWEST_ITEMS_FOR_THREADS = 50_000  # items of work; fewer are not worth a thread
 COPIES_PER_ITEM = 8  # so many plain copies count as one such item
 _ELEMENTS_PER_RUN = 1 << 18
 _STOP_SLOT, _DONE_SLOT = 0, 1  # of a monitor
@@ -86,7 +86,7 @@ class ThreadedJob:
 
     def for_size(self, size: int) -> "ThreadedJob":
         """Return this job, or one with no other threads if ``size`` items are too few for them."""
-        return self if size >= _SMALL else ThreadedJob(1, self._progress)
+        return self if size >= _FEWEST_ITEMS_FOR_THREADS else ThreadedJob(1, self._progress)
 
     def together(self, *steps: Callable[[], Any], size: int) -> list[Any]:
         """Run different steps at once, if arrays of ``size`` items make threads worth starting."""
@@ -97,7 +97,7 @@ class ThreadedJob:
     ) -> list[Answer]:
         """Run long kernels, which count up to ``total`` between them through `interrupted`."""
         monitors = [new_monitor() for _ in items]
-        if total < _SMALL:  # over before anyone could cancel
+        if total < _FEWEST_ITEMS_FOR_THREADS:  # over before anyone could cancel
             return [step(item, monitor) for item, monitor in zip(items, monitors, strict=True)]
         workers = _WorkerThreads(lambda index: step(items[index], monitors[index]), len(items))
         done = 0

@@ -18,13 +18,13 @@ _ADVICE = (
 
 
 @functools.cache
-def _job_limits() -> ControlGroupLimits:
+def _control_group_limits() -> ControlGroupLimits:
     return ControlGroupLimits()
 
 
 def free_memory() -> int:
     """Return the bytes that can be allocated, within the limit of a container or a job."""
-    return _job_limits().free_memory(psutil.virtual_memory().available)
+    return _control_group_limits().free_memory(psutil.virtual_memory().available)
 
 
 def format_bytes(count: float) -> str:
@@ -56,5 +56,5 @@ def check_room(cells: int, needed: int, advice: str = _ADVICE) -> None:
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
-        return _job_limits().cores(len(os.sched_getaffinity(0)))
+        return _control_group_limits().cores(len(os.sched_getaffinity(0)))
     return os.cpu_count() or 1

@@ -56,18 +56,18 @@ class RelativeBounds(Generic[TotalsType]):
         """Take the diameter and the noise from the survey of the whole image."""
 
         def diameter() -> float:
-            assert nodes.extent is not None
-            assert nodes.extent.diameter is not None
-            return nodes.extent.diameter
+            assert nodes.whole_image is not None
+            assert nodes.whole_image.diameter is not None
+            return nodes.whole_image.diameter
 
         def noise() -> NoiseEstimate:
-            assert nodes.extent is not None
-            assert nodes.extent.noise is not None
-            return nodes.extent.noise
+            assert nodes.whole_image is not None
+            assert nodes.whole_image.noise is not None
+            return nodes.whole_image.noise
 
         return cls(nodes, diameter, noise, sensitivity)
 
-    def allowed(self, passed: np.ndarray) -> np.ndarray:
+    def without_ruled_out(self, passed: np.ndarray) -> np.ndarray:
         """Return the nodes that passed and are not ruled out. Note those that are."""
         if self.ruled_out is None:
             return passed
@@ -78,7 +78,7 @@ class RelativeBounds(Generic[TotalsType]):
         self.diameter_taken = self.diameter_taken or self._find_diameter()
         return self.diameter_taken
 
-    def single(self) -> np.ndarray:
+    def is_single_object(self) -> np.ndarray:
         """Return which nodes are small enough to be one object, not a clump or the background."""
         nodes = self.components
         widest = _WIDEST_SINGLE_OBJECT * self.diameter()
@@ -91,7 +91,7 @@ class RelativeBounds(Generic[TotalsType]):
         for_clumps = [criterion for criterion in absolute if criterion.clumps_only]
         passed = passing(self.components, for_all)
         if for_clumps:
-            passed &= self.single() | passing(self.components, for_clumps)
+            passed &= self.is_single_object() | passing(self.components, for_clumps)
         return passed
 
     def absolute(self, place: int, criterion: CriterionLike) -> CriterionLike:
@@ -128,7 +128,11 @@ def _pixels_with_data(components: TreeComponents) -> int:
 
 def _image_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
     nodes = relative_bounds.components
-    count = _pixels_with_data(nodes) if nodes.extent is None else nodes.extent.pixels_with_data
+    count = (
+        _pixels_with_data(nodes)
+        if nodes.whole_image is None
+        else nodes.whole_image.pixels_with_data
+    )
     return BoundScale(count * nodes.pixel_size)
 
 
@@ -162,7 +166,7 @@ def _signal_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) ->
     return BoundScale(relative_bounds.noise().signal)
 
 
-def typical_fact(criterion: CriterionLike) -> tuple[Hashable, ...]:
+def typical_fact_key(criterion: CriterionLike) -> tuple[Hashable, ...]:
     return "typical", criterion.attribute, *criterion.parameters.values()
 
 
@@ -181,7 +185,7 @@ def _typical_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) ->
         return BoundScale(weighted_median(values, weights))
     own = part.holds(np.unravel_index(nodes.total(FIRST_IN_IMAGE)[objects], part.shape))
     partial_fact = values[own], weights[own]
-    return BoundScale(part.fact(typical_fact(criterion), lambda: partial_fact, _median_of_all))
+    return BoundScale(part.fact(typical_fact_key(criterion), lambda: partial_fact, _median_of_all))
 
 
 class BoundReferenceSpec(NamedTuple):

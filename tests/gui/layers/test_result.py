@@ -91,14 +91,14 @@ def test_an_edit_of_a_store_or_of_the_intensity_counts_too(user, tmp_path):
 def test_contrast_follows_the_result_until_the_user_sets_it(user):
     layer = user.open(COINS, at_least(30))
     assert user.panel.result.contrast_limits == layer.contrast_limits
-    user.choose(user.panel._keep.presets, "Enhance vessels")
+    user.choose(user.panel._criteria.presets, "Enhance vessels")
     for bound in ("0.9", "0.3"):
         user.type(user.row.low, bound)
         assert user.panel.result.contrast_limits == [user.result.min(), user.result.max()]
     user.panel.result.contrast_limits = 3, 50
     user.type(user.row.low, "0.9")
     user.find("blobs")
-    user.press(user.panel._tools.undo_button)
+    user.press(user.panel._undo_toolbar.undo_button)
     assert user.panel.result.contrast_limits == [3, 50]
 
 

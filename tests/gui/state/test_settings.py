@@ -74,10 +74,10 @@ def test_switching_units_converts_the_bounds_and_keeps_the_result(user):
     bounds = {"area": 40, "diameter": 9, "contrast": 7}
     recipe = mt.Recipe(criteria=[{"attribute": name, "min": low} for name, low in bounds.items()])
     user.open(COINS, recipe, scale=(0.5, 0.5))
-    user.choose(user.panel._keep.units, "in the layer's units")
+    user.choose(user.panel._criteria.units, "in the layer's units")
     assert [row.min for row in user.panel.recipe.criteria] == [10, 4.5, 7]
     equal(user.result, recipe.apply(COINS))
-    user.choose(user.panel._keep.units, "in pixels")
+    user.choose(user.panel._criteria.units, "in pixels")
     assert user.panel.recipe == recipe
 
 

@@ -42,7 +42,7 @@ def test_the_branch_shows_the_bound_and_walks(user):
 def test_a_box_on_the_spectrum_sets_both_criteria(user):
     user.open(VOLUME, at_least(1))
     spectrum = user.view("Spectrum")
-    assert spectrum._drawn.sums.sum() == VOLUME.sum()
+    assert spectrum._plot_data.sums.sum() == VOLUME.sum()
     corners = (user.point_in(spectrum, *corner) for corner in ((0.1, 0.5), (0.8, 1.02)))
     user.drag(spectrum.plot.viewport(), *corners)
     assert [row.attribute for row in user.panel.recipe.criteria] == ["area", "elongation"]
@@ -50,7 +50,7 @@ def test_a_box_on_the_spectrum_sets_both_criteria(user):
     user.click_in(spectrum, 0.4, 0.95)
     equal(user.highlighted, VOLUME == 180)
     user.choose(spectrum.up, "nothing else")
-    assert spectrum._drawn.sums.shape == (48,)
+    assert spectrum._plot_data.sums.shape == (48,)
 
 
 @pytest.mark.parametrize("title", ["Table", "Tree", "Branch", "Spectrum"])
@@ -61,7 +61,7 @@ def test_views_follow_awkward_images(user, title):
         layer = user.open(image, at_least(1, kind=kind), contrast_limits=(0, 9))
         user.panel._model.selection.reveal(user.panel.tree.node_parent.size - 1)
         user.settle()
-        assert view.rows.columnCount() if title == "Table" else view._drawn is not None
+        assert view.rows.columnCount() if title == "Table" else view._plot_data is not None
         assert not user.message
         user.viewer.layers.remove(layer)
     user.close_panel()

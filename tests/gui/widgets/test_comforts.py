@@ -22,12 +22,12 @@ equal = np.testing.assert_array_equal
 
 def test_undo_and_redo_go_through_each_change_and_a_drag_is_one(user):
     user.open(COINS)
-    tools, recipes = user.panel._tools, [user.panel.recipe]
+    tools, recipes = user.panel._undo_toolbar, [user.panel.recipe]
     assert not tools.undo_button.isEnabled()
     for change in (
         lambda: user.drag_minimum(0.2),
         lambda: user.drag_minimum(0.6),
-        lambda: user.choose(user.panel._keep.presets, "Enhance vessels"),
+        lambda: user.choose(user.panel._criteria.presets, "Enhance vessels"),
         lambda: user.find("blobs"),
         lambda: setattr(user.panel, "recipe", at_least(7, kind="min", axes=[-1])),
     ):
@@ -73,7 +73,7 @@ def test_the_original_shows_while_held(user, ndisplay, how):
     source.visible = source.visible and how == "button"
     result, before = user.panel.result, source.visible
     if how == "button":
-        QTest.mousePress(widget := user.panel._tools.original_button, LEFT)
+        QTest.mousePress(widget := user.panel._undo_toolbar.original_button, LEFT)
     else:
         focus(user, widget := user.canvas if how == "canvas" else user.row.attribute)
         QTest.keyPress(widget, Qt.Key.Key_H)

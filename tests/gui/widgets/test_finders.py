@@ -155,7 +155,7 @@ def test_a_score_that_does_not_suit_another_tree_is_dropped(user):
 
 def test_a_finder_is_a_recipe_that_can_be_edited(user):
     user.open(NUCLEI, mt.Recipe.preset("blobs"))
-    assert user.panel._task.buttons["blobs"].isChecked()
+    assert user.panel._finder_buttons.buttons["blobs"].isChecked()
     count, steps = user.result.max(), user.panel._steps
     user.unfold(user.panel._details, steps.fold)
     user.press(steps.refine.forms[1].remove_button)
@@ -169,7 +169,10 @@ def test_a_finder_is_a_recipe_that_can_be_edited(user):
 
 
 def offered_by(step_list):
-    return [step_list.adder.itemText(row) for row in range(1, step_list.adder.count())]
+    return [
+        step_list.add_step_choice.itemText(row)
+        for row in range(1, step_list.add_step_choice.count())
+    ]
 
 
 def test_every_step_can_be_added_to_a_filter(user):
@@ -180,7 +183,7 @@ def test_every_step_can_be_added_to_a_filter(user):
         each = getattr(steps, stage)
         assert offered_by(each) == [spec.label for spec in table.values()]
         for name, spec in table.items():
-            user.choose(each.adder, spec.label)
+            user.choose(each.add_step_choice, spec.label)
             assert [step.step for step in getattr(user.panel.recipe, stage)] == [name]
             equal(user.result, user.panel.recipe.apply(image, (2, 1)))
             assert len(each.forms) == 1
@@ -218,7 +221,7 @@ def test_a_new_pixel_size_prepares_the_image_again(user):
     layer.scale = (2, 2)
     user.settle()
     equal(user.result, recipe.apply(NUCLEI, 2))
-    user.choose(user.panel._keep.units, "in pixels")
+    user.choose(user.panel._criteria.units, "in pixels")
     assert user.panel.recipe.prepare[0].sigma == 1
 
 

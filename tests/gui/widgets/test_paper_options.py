@@ -53,7 +53,7 @@ def test_a_guide_keeps_a_broken_vessel_whole(user, tmp_path):
     equal(user.result, BROKEN)
     user.click_on(layer, (11, 15))
     equal(user.highlighted, BROKEN > 0)
-    user.choose(user.panel._keep.units, "in pixels")
+    user.choose(user.panel._criteria.units, "in pixels")
     assert user.panel.recipe.guide.radius == 2
     user.type(form.radius, "0.5")
     assert not user.result.any()
@@ -71,7 +71,7 @@ def test_another_layer_is_the_guide(user):
     user.click_on(layer, (11, 15))
     assert not user.panel._inspect.pins.pin_button.isEnabled()
     user.choose(user.panel._steps.guide.by, "Cut thin bridges")
-    user.press(user.panel._tools.undo_button)
+    user.press(user.panel._undo_toolbar.undo_button)
     other.data = other.data * 2
     user.settle()
     equal(user.result, BROKEN)
@@ -87,7 +87,7 @@ def test_another_layer_is_the_guide(user):
 def test_all_colours_come_back_in_colour(user, frames):
     image = np.array([np.roll(PHOTO, 9 * at, 0) for at in range(3)]) if frames else PHOTO
     layer = user.open(image, axis_labels="TYX"[-2 - len(frames) :], rgb=True)
-    user.choose(user.panel._keep.presets, "Enhance vessels")
+    user.choose(user.panel._criteria.presets, "Enhance vessels")
     user.choose(user.panel._image.data.channel, "All colours")
     assert (user.panel.recipe.kind, user.panel.recipe.rule) == ("shapes", "direct")
     assert user.panel.recipe.output == "patches"
@@ -105,7 +105,7 @@ def test_all_colours_come_back_in_colour(user, frames):
     equal(user.viewer.layers[-1].data, user.result)
     user.choose(user.panel._image.kind, "Dark structures")
     assert (user.panel.recipe.channel, user.panel.result.rgb) == ("luminance", False)
-    user.press(user.panel._tools.undo_button)
+    user.press(user.panel._undo_toolbar.undo_button)
     assert user.panel.result.rgb
 
 
@@ -123,7 +123,7 @@ def test_all_that_is_offered_with_all_colours_works(user):
     table = user.view("Table")
     user.press(table.peaks_button)
     assert not user.message
-    user.choose(user.panel._keep.presets, "Fill holes")
+    user.choose(user.panel._criteria.presets, "Fill holes")
     assert user.result.shape == PHOTO.shape[:2]
 
 
@@ -138,9 +138,9 @@ def test_all_colours_stay_with_colour_layers(user):
     user.find("spots")
     user.open(COINS)
     user.find(None)
-    while user.panel._tools.undo_button.isEnabled():
+    while user.panel._undo_toolbar.undo_button.isEnabled():
         assert user.panel.recipe.channel == "luminance"
-        user.press(user.panel._tools.undo_button)
+        user.press(user.panel._undo_toolbar.undo_button)
     with pytest.raises(ValueError, match="RGB image"):
         user.panel.recipe = recipe
     user.panel.source = photo

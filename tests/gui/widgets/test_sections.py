@@ -17,7 +17,7 @@ equal = np.testing.assert_array_equal
 
 
 def test_rows_are_added_inverted_and_removed(user, builds):
-    keep = user.panel._keep
+    keep = user.panel._criteria
     user.open(SQUARES, at_least(100))
     user.press(keep.add_button)
     user.type(keep.rows[1].low, "100")
@@ -75,7 +75,7 @@ def test_level_lines_run_along_the_kept_shapes(user):
 @pytest.mark.parametrize(("scale", "zoom"), [(1, 1), (1e-6, 2)])
 def test_presets_suit_the_image(user, scale, zoom):
     image = COINS if zoom == 1 else ndi.zoom(COINS * scale, zoom, order=1)
-    presets, coins = user.panel._keep.presets, ndi.zoom(COINS, zoom, order=0) > 160
+    presets, coins = user.panel._criteria.presets, ndi.zoom(COINS, zoom, order=0) > 160
     user.open(image)
     for row in range(1, presets.count()):
         user.choose(presets, presets.itemText(row))
@@ -91,7 +91,7 @@ def test_the_coins_are_counted_and_measured(user, tmp_path, monkeypatch):
     user.open(COINS, name="=1+1")
     user.find("blobs")
     assert isinstance(user.panel.result, Labels)
-    assert user.panel._keep.count.text().startswith("24 objects")
+    assert user.panel._criteria.count.text().startswith("24 objects")
     regions = measure.regionprops(user.result, COINS)
     equal(user.panel.result.features["area"], [region.area for region in regions])
 
@@ -117,12 +117,12 @@ def test_the_coins_are_counted_and_measured(user, tmp_path, monkeypatch):
 
 def test_a_changed_preset_is_left_alone(user):
     user.open(COINS)
-    user.choose(user.panel._keep.presets, "Remove specks")
+    user.choose(user.panel._criteria.presets, "Remove specks")
     user.choose(user.row.attribute, "Stability (MSER)")
     recipe = user.panel.recipe
     for find in ("Dark structures", "Bright structures"):
         user.choose(user.panel._image.kind, find)
-    assert (user.panel.recipe, user.panel._keep.presets.currentIndex()) == (recipe, 0)
+    assert (user.panel.recipe, user.panel._criteria.presets.currentIndex()) == (recipe, 0)
 
 
 def test_pinned_structures_are_forced_and_labelled(user, tmp_path, monkeypatch):

@@ -14,7 +14,6 @@ import numpy as np
 from ..._runtime.compiling import helper, kernel
 from ..._runtime.job import ThreadedJob, add_progress
 from ..encodings import NodeTree
-from ..keys import wide_keys as wide_keys
 from .disjoint_sets import find_root, unite
 from .neighbourhood import NONE
 from .sorting import sort_keys

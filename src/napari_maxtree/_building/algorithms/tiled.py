@@ -12,7 +12,7 @@ from ..._runtime.array_types import Box
 from ..._runtime.compiling import either, kernel
 from ..._runtime.job import COPIES_PER_ITEM, ThreadedJob
 from ..encodings import NodeTree
-from ..keys import wide_keys
+from ..keys import wide_key_dtype
 from .band_join import TreePaths, join_paths
 from .neighbourhood import strides_of
 from .paths import trace_paths
@@ -125,7 +125,7 @@ class _TileTree:
 
     def mark_boundary(self, ends: np.ndarray) -> None:
         """Find the boundary tree. ``ends`` are flat indices into the whole image."""
-        self.key = self.key.astype(wide_keys(self.key.dtype), copy=False)
+        self.key = self.key.astype(wide_key_dtype(self.key.dtype), copy=False)
         self._ends = self._map.take(ends)
         self._marked = np.zeros(self.parent.size, np.uint8)
         self._marked[self._ends] = 1

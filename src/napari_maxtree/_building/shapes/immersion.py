@@ -63,10 +63,10 @@ def border_median(keys: np.ndarray, outside: np.ndarray | None) -> np.integer:
     return border[np.isin(border, middles).argmax()]
 
 
-def subdivided(level: np.ndarray, choose: Callable[..., object], but: int = -1) -> np.ndarray:
-    """Put ``choose`` of each two neighbours between them, along every axis except ``but``."""
+def subdivided(level: np.ndarray, choose: Callable[..., object], skip_axis: int = -1) -> np.ndarray:
+    """Put ``choose`` of each two neighbours between them, along every axis except ``skip_axis``."""
     for axis in reversed(range(level.ndim)):
-        if axis == but:
+        if axis == skip_axis:
             continue
         shape = [2 * side - 1 if at == axis else side for at, side in enumerate(level.shape)]
         finer = np.empty(shape, level.dtype)

@@ -8,7 +8,7 @@ import numpy as np
 from tifffile import TiffPage
 
 from ..header import ImageChannel, ImageHeader
-from ..placement import WorldPlacement, is_usable, pixel_sides, shear_warnings
+from ..placement import WorldPlacement, is_full_rank, pixel_sides, shear_warnings
 
 _SCALE, _TIEPOINTS, _MATRIX = 33550, 33922, 34264
 # The tags that are copied to a result, with tifffile's code for the type of each.
@@ -59,7 +59,7 @@ def _map_unit(keys: dict[str, Any]) -> str:
 
 def _with_placement(header: ImageHeader, tags: dict[int, Any], keys: dict[str, Any]) -> ImageHeader:
     affine = _affine(tags)
-    if affine is None or not is_usable(affine[:, :2]):
+    if affine is None or not is_full_rank(affine[:, :2]):
         return header.with_remarks("it lies on no regular map grid, so it has no pixel size")
     axes = [header.labels.index(letter) for letter in "YX"]
     plane = affine[::-1, 1::-1]  # from row and column to y and x
@@ -100,7 +100,7 @@ def _with_band_metadata(header: ImageHeader, xml: str) -> ImageHeader:
     bands_differ = bool(lines)
     if bands_differ or header.rgb or not factor:
         return header.with_remarks("its bands have scales of their own, so stored values are used")
-    encoding = replace(header.encoding, line=(offset, factor))
+    encoding = replace(header.encoding, offset_and_factor=(offset, factor))
     return replace(header, encoding=encoding).with_extras(scaled=True)
 
 
@@ -121,7 +121,7 @@ def with_geotiff_metadata(header: ImageHeader, page: TiffPage) -> ImageHeader:
 
 def _band_metadata(header: ImageHeader) -> bytes:
     given = header.extras.get("band_metadata")
-    scale_was_applied = header.extras.get("scaled") and not header.encoding.line
+    scale_was_applied = header.extras.get("scaled") and not header.encoding.offset_and_factor
     is_stored_as_input = header.keeps_levels and not scale_was_applied
     root = ElementTree.Element("GDALMetadata")
     for band in range(header.channel_count):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tifffile import TiffPage
 
-from ..axes import letter_of
+from ..axes import axis_letter
 from ..header import ImageChannel, ImageHeader, ValueAndUnit
 
 Metadata = dict[str, Any]  # as tifffile parses it
@@ -54,7 +54,7 @@ def _with_value_calibration(header: ImageHeader, metadata: Metadata) -> ImageHea
     if function == _STRAIGHT_LINE and len(coefficients) == 2 and not clips_at_zero:
         offset, factor = coefficients
         if factor:
-            return replace(header, encoding=replace(encoding, line=(offset, factor)))
+            return replace(header, encoding=replace(encoding, offset_and_factor=(offset, factor)))
     stored_values = np.arange(256.0**encoding.stored.itemsize)
     with np.errstate(all="ignore"):
         table = _CALIBRATION_FUNCTIONS[function](stored_values, coefficients)
@@ -112,7 +112,7 @@ def _geometry_metadata(header: ImageHeader) -> Metadata:
     if x_axis.step:
         metadata["unit"] = _ascii(x_axis.unit) or "pixel"
     for at, axis in enumerate(header.axes):
-        if axis.step and letter_of(axis.name) in ("Z", ""):
+        if axis.step and axis_letter(axis.name) in ("Z", ""):
             metadata["spacing"] = axis.step
             if axis.unit != x_axis.unit:
                 metadata["zunit"] = _ascii(axis.unit) or "pixel"
@@ -134,8 +134,8 @@ def metadata_for(header: ImageHeader, for_imagej: bool) -> Metadata:
     metadata: Metadata = {}
     if "geo" not in header.extras:  # a GeoTIFF has tags of its own for these
         metadata = _geometry_metadata(header)
-        if header.encoding.line is not None:
-            offset, factor = header.encoding.line
+        if header.encoding.offset_and_factor is not None:
+            offset, factor = header.encoding.offset_and_factor
             metadata |= {"cf": _STRAIGHT_LINE, "c0": offset, "c1": factor}
     kept = header.extras.get("imagej", {})
     if "vunit" in kept and not header.has_objects:

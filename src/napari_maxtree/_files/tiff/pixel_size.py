@@ -6,7 +6,7 @@ from dataclasses import replace
 from tifffile import RESUNIT, TiffPage
 
 from ..._runtime.units import convert, dimension_of, symbol_of
-from ..axes import AxisRole, letter_of
+from ..axes import AxisRole, axis_letter
 from ..header import ImageHeader, ValueAndUnit
 from . import imagej
 
@@ -71,7 +71,7 @@ def with_pixel_size(
             header = replace(header, size_warnings=(text,))
     axis_of = {}
     for at, axis in enumerate(header.axes):
-        if letter := letter_of(axis.name):
+        if letter := axis_letter(axis.name):
             axis_of[letter] = at
         elif axis.role is AxisRole.SPACE:
             axis_of["Z"] = at

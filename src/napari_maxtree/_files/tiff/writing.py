@@ -14,7 +14,7 @@ import tifffile
 from tifffile import RESUNIT
 
 from ..._runtime.array_types import ReadableArray
-from ..axes import letter_of
+from ..axes import axis_letter
 from ..header import ImageHeader
 from . import geo, imagej, ome
 
@@ -25,7 +25,7 @@ _TOP_LEFT = 1  # the usual orientation
 
 def _axis_letters(header: ImageHeader) -> str:
     """Return the axes as tifffile names them: Q is unknown, and S is the samples of a pixel."""
-    letters = [letter if len(letter) == 1 else "Q" for letter in map(letter_of, header.labels)]
+    letters = [letter if len(letter) == 1 else "Q" for letter in map(axis_letter, header.labels)]
     if "bands" in header.extras:
         letters[-1 if header.extras["bands"] == "contig" else -3] = "S"
     if header.rgb:
@@ -41,7 +41,11 @@ def _imagej_can_store(header: ImageHeader, dtype: np.dtype, axes: str) -> bool:
 
 
 def _ome_can_store(header: ImageHeader, dtype: np.dtype, axes: str) -> bool:
-    if header.encoding.line or not ome.can_store_units(header) or dtype.name not in ome.DTYPES:
+    if (
+        header.encoding.offset_and_factor
+        or not ome.can_store_units(header)
+        or dtype.name not in ome.DTYPES
+    ):
         return False
     shape = header.shape_with_colours
     # tifffile's shape of a page: separate samples, depth, height, width, contiguous samples.

@@ -29,17 +29,17 @@ def contrast_limits(source: Image, recipe: Recipe) -> tuple[float, float] | None
 
 def _fitted_limits(source: Image, outcome: ComputedResult) -> tuple[float, float] | None:
     """Keep the source's contrast if grey levels are kept, unless it would show almost nothing."""
-    recipe, span = outcome.recipe, outcome.span
+    recipe, value_range = outcome.recipe, outcome.value_range
     limits = contrast_limits(source, recipe)
-    if span is None or span[0] == span[1]:
+    if value_range is None or value_range[0] == value_range[1]:
         return limits
     if limits is None or changes_levels(recipe):
-        return span
+        return value_range
     if outcome.request.is_stack:  # this frame may just be a dim one
         return limits
     low, high = limits
-    overlap = min(span[1] - low, high - span[0])
-    return limits if overlap > _LEAST_VISIBLE_SHARE * (high - low) else span
+    overlap = min(value_range[1] - low, high - value_range[0])
+    return limits if overlap > _LEAST_VISIBLE_SHARE * (high - low) else value_range
 
 
 class AutoContrast:
@@ -85,9 +85,9 @@ def style_labels(result: Labels, recipe: Recipe) -> None:
         result.colormap = label_colormap(LABEL_COLOUR_COUNT)
 
 
-def widen_contrast_range(image: Image, span: Iterable[float]) -> None:
-    """Let the contrast slider cover both ``span`` and the image's present limits."""
-    ends = [*span, *image.contrast_limits]
+def widen_contrast_range(image: Image, value_range: Iterable[float]) -> None:
+    """Let the contrast slider cover both ``value_range`` and the image's present limits."""
+    ends = [*value_range, *image.contrast_limits]
     image.contrast_limits_range = min(ends), max(ends)
 
 

@@ -12,7 +12,7 @@ from ..._files.formats import format_of
 from ..._files.image_file import ImageFile, open_images
 from ..._runtime.array_types import Shape
 from ..plumbing.layer_marks import FILE_KEY
-from ..state.file_facts import file_info_of
+from ..state.file_info import file_info_of
 from .file_geometry import displayable, geometry_of, layer_file_info
 
 

@@ -85,7 +85,7 @@ def _points_on_surface(
         places = vertices[_node_peaks(outcome, objects)[:, 0].astype(int)]
     else:
         centres = [surface.centroid(outcome.components, at) for at in range(-vertices.shape[1], 0)]
-        places = np.stack(centres, 1)[objects] / (outcome.request.view.spacing or 1)
+        places = np.stack(centres, 1)[objects] / (outcome.request.attribute_settings.spacing or 1)
     return places, np.ptp(vertices, axis=0).max() / _POINTS_PER_MESH_SIDE
 
 

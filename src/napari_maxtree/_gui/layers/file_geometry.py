@@ -8,9 +8,9 @@ import numpy as np
 from ..._files.axes import AxisRole
 from ..._files.header import ImageHeader
 from ..._files.image_file import ImageFile
-from ..._files.placement import Coordinates
+from ..._files.placement import PixelsToWorld
 from ..._runtime.units import is_known
-from ..state.file_facts import LayerFileInfo
+from ..state.file_info import LayerFileInfo
 
 _ORIGIN_GRID_PIXELS = 1e4  # a substitute origin is a multiple of at least this many pixels
 _LARGEST_IGNORED_ROTATION = 1e-6
@@ -61,7 +61,7 @@ def geometry_of(header: ImageHeader, shown: list[int]) -> dict[str, object]:
 
 
 def _world_coordinates(
-    world: Coordinates, shown: list[int], ndim: int, points: np.ndarray
+    world: PixelsToWorld, shown: list[int], ndim: int, points: np.ndarray
 ) -> dict[str, np.ndarray]:
     stored = np.zeros((len(points), ndim))
     stored[:, shown] = points

@@ -50,7 +50,7 @@ class PendingFrameHandler:
         self.note_view()
         if self._frames == old_frames:
             return
-        if request is None or request.adapt is not None:
+        if request is None or request.fit_bounds is not None:
             self._hider.set(NOT_READY, True)
             return
         seconds = self._seconds_to_wait(axes_changed=old_displayed != self._displayed)

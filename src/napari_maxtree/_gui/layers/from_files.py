@@ -16,13 +16,13 @@ from ..._files.image_file import ImageFile, open_images
 from ..._runtime.array_types import ReadableArray, Shape
 from ..._runtime.units import converts
 from ..plumbing.layer_marks import FILE_KEY
-from ..state.file_facts import LayerFileInfo
+from ..state.file_info import LayerFileInfo
 from .file_geometry import displayable, geometry_of, layer_file_info
 
 if TYPE_CHECKING:
     import dask.array as da
 
-_LARGEST_LOADED = 1 << 30  # bytes; a larger image is read lazily
+_MOST_BYTES_LOADED_AT_ONCE = 1 << 30  # bytes; a larger image is read lazily
 _MOST_IMAGES, _MOST_CHANNELS = 12, 16  # napari slows down with each layer
 _COLORMAP_OF_RGB = {
     (255, 0, 0): "red",
@@ -141,7 +141,7 @@ def layers_from(path: Path) -> list[FullLayerData]:
         size = np.prod(image.shape, dtype=float) * image.dtype.itemsize
         name = f"{stem} {image.header.name}" if len(everything) > 1 else stem
         visible = origins[number] not in origins[:number]
-        lazy = size > _LARGEST_LOADED or number > 0
+        lazy = size > _MOST_BYTES_LOADED_AT_ONCE or number > 0
         for data, settings, kind in _layers_of(image, name, lazy):
             layers.append((data, {**settings, "visible": visible}, kind))
     return layers

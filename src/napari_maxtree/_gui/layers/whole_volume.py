@@ -23,7 +23,7 @@ from ..._running.plan import make_plan
 from ..._running.stages import InputArrays
 from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from ..state.companion_layers import matching_level
-from ..state.file_facts import file_info_of
+from ..state.file_info import file_info_of
 from ..state.layer_units import pixel_size
 from ..state.recipe_context import RecipeContext
 from ..state.settings import ExplorerSettings

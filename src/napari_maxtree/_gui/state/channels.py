@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from napari.layers import Image
 
-from ..._files.axes import letter_of
+from ..._files.axes import axis_letter
 from ..._files.header import channel_number
 from ..._preparing.colour import CHANNELS
 from ..._recipes.recipe import Recipe
-from .file_facts import are_channels_of_one_image, channel_of, file_info_of
+from .file_info import are_channels_of_one_image, channel_of, file_info_of
 from .settings import ExplorerSettings
 
 
@@ -37,7 +37,7 @@ def _layer_of_channel(name: str | None, layer: Image, images: Sequence[Image]) -
 
 
 def _move_slider_to_channel(name: str, settings: ExplorerSettings, layer: Image) -> None:
-    letters = [letter_of(label) for label in layer.axis_labels]
+    letters = [axis_letter(label) for label in layer.axis_labels]
     file_info = file_info_of(layer)
     if "C" in letters and file_info is not None and file_info.channels:
         axis = letters.index("C")

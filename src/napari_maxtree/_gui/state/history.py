@@ -34,7 +34,7 @@ class UndoHistory:
         before = self._recipe_state.with_fitted_bounds(self._current)
         self._current = self._recipe_state.snapshot()
         old, new = before.draft, self._current.draft
-        if old.recipe == new.recipe and old.adapt == new.adapt:
+        if old.recipe == new.recipe and old.fit_bounds == new.fit_bounds:
             return
         if not self._drag_is_recorded:
             self._undo_stack.append(before)

@@ -4,17 +4,17 @@ from napari.layers import Image
 
 from ..._files.axes import (
     AxisRole,
+    axis_letter,
     guess_axes,
-    letter_of,
     names_a_plane,
-    positions_in,
+    recipe_axes_in,
     roles_of,
-    without_flat,
+    without_flat_axes,
 )
 from ..._recipes.recipe import Recipe
 from ..._running.frames import tree_axes
 from ..._runtime.checks import MOST_AXES
-from .file_facts import file_info_of
+from .file_info import file_info_of
 
 
 def guessed_axes(layer: Image) -> list[int]:
@@ -24,7 +24,7 @@ def guessed_axes(layer: Image) -> list[int]:
 
 def axis_names_for(layer: Image, axes: tuple[int, ...]) -> list[str] | None:
     """Return what other images will know these axes by, if the layer names them."""
-    names = [letter_of(layer.axis_labels[axis]) or "Z" for axis in axes]
+    names = [axis_letter(layer.axis_labels[axis]) or "Z" for axis in axes]
     are_distinct = len(set(names)) == len(names)
     return names if names_a_plane(layer.axis_labels) and are_distinct else None
 
@@ -35,12 +35,12 @@ def axis_fields_for(recipe: Recipe, layer: Image) -> dict[str, object]:
     As in a batch, a file's axes of length 1 are looped over.
     """
     labels, shape = layer.axis_labels, layer.level_shapes[0]
-    axes = positions_in(labels, recipe.axes, recipe.axis_names)
-    if axes is None and (AxisRole.NEITHER in roles_of(labels) or layer.ndim > MOST_AXES):
+    axes = recipe_axes_in(labels, recipe.axes, recipe.axis_names)
+    if axes is None and (AxisRole.LOOPED in roles_of(labels) or layer.ndim > MOST_AXES):
         return {"axes": guessed_axes(layer)}
     spanned = tree_axes(axes, layer.ndim)
     if names_a_plane(labels) or file_info_of(layer):
-        long_axes = without_flat(spanned, shape)
+        long_axes = without_flat_axes(spanned, shape)
         if long_axes != spanned:
             return {
                 "axes": [axis - layer.ndim for axis in long_axes],
@@ -73,6 +73,6 @@ def with_file_axis_names(recipe: Recipe, layer: Image | None) -> Recipe:
     roles = roles_of(stored)
     for axis in axes:
         exists = -len(stored) <= axis < len(stored)
-        if not exists or not letter_of(stored[axis]) or roles[axis] is AxisRole.NEITHER:
+        if not exists or not axis_letter(stored[axis]) or roles[axis] is AxisRole.LOOPED:
             return recipe
     return recipe.replace(axes=[stored[axis] for axis in axes])

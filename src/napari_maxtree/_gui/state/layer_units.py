@@ -8,8 +8,8 @@ from napari.components import Dims
 from napari.layers import Image, Layer
 from napari.utils.transforms import CompositeAffine
 
-from ..._files.axes import letter_of
-from ..._files.placement import is_usable, pixel_sides
+from ..._files.axes import axis_letter
+from ..._files.placement import is_full_rank, pixel_sides
 from ..._runtime.units import convert, converts, dimension_of, symbol_of, without_rounding_error
 
 # A mere rotation, stored in float32, must not move a size across a bound.
@@ -21,7 +21,7 @@ def pixel_size(layer: Image) -> list[float]:
     sides = np.abs(layer.scale)
     affine = layer.affine.linear_matrix
     has_affine = len(affine) == len(sides) and not np.array_equal(affine, np.eye(len(affine)))
-    if not has_affine or not is_usable(affine):
+    if not has_affine or not is_full_rank(affine):
         return sides.tolist()
     turn = CompositeAffine(rotate=layer.rotate, shear=layer.shear, ndim=layer.ndim).linear_matrix
     stretch = np.divide(pixel_sides(affine @ turn), pixel_sides(turn))
@@ -62,7 +62,7 @@ def length_unit(layer: Image, axes: tuple[int, ...]) -> str:
 def spans_a_spectrum(layer: Image, axes: tuple[int, ...]) -> bool:
     """Whether one of the axes is spectral. It has no length, so sizes can only be in pixels."""
     *others, last = units_of(layer, axes)
-    if any(letter_of(layer.axis_labels[axis]) == "E" for axis in axes):
+    if any(axis_letter(layer.axis_labels[axis]) == "E" for axis in axes):
         return True
     if not last:
         return False

@@ -6,7 +6,7 @@ from ..._files.header import channel_number
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import has_sizes, needs_intensity
 from ..._runtime.units import dimension_of
-from .file_facts import are_channels_of_one_image, channel_of, file_info_of
+from .file_info import are_channels_of_one_image, channel_of, file_info_of
 from .layer_axes import axis_names_for
 from .settings import ExplorerSettings
 

@@ -24,10 +24,10 @@ BoundsOrigin = Literal["panel", "user", "recipe", "finder"]
 
 @dataclass(frozen=True, eq=False)
 class RecipeDraft:
-    """A recipe whose bounds may still have to be fitted to a tree, by ``adapt``."""
+    """A recipe whose bounds may still have to be fitted to a tree, by ``fit_bounds``."""
 
     recipe: Recipe
-    adapt: FitBounds | None = None
+    fit_bounds: FitBounds | None = None
 
 
 class RecipeSnapshot(NamedTuple):
@@ -103,7 +103,7 @@ class RecipeState:
 
     def edit(self, **fields: Any) -> None:
         draft = self.draft
-        self._draft = RecipeDraft(draft.recipe.replace(**fields), draft.adapt)
+        self._draft = RecipeDraft(draft.recipe.replace(**fields), draft.fit_bounds)
 
     def load(self, recipe: Recipe) -> None:
         self._draft = RecipeDraft(recipe)
@@ -155,10 +155,10 @@ class RecipeState:
             if task.draft.recipe.channel != ALL_COLOURS
         }
 
-    def edit_with_tree(self, adapt: FitBounds) -> None:
+    def edit_with_tree(self, fit_bounds: FitBounds) -> None:
         """Change the recipe in a way that needs the tree."""
         self._give_bounds_to_user()
-        self._draft = RecipeDraft(self.recipe, adapt)
+        self._draft = RecipeDraft(self.recipe, fit_bounds)
 
     def set_criteria(self, criteria: list[Criterion]) -> None:
         self._give_bounds_to_user()
@@ -170,8 +170,8 @@ class RecipeState:
         criterion = Criterion(attribute=name, **fields)
 
         def fit_row(recipe: Recipe, components: TreeComponents) -> Recipe:
-            if draft.adapt is not None:
-                recipe = draft.adapt(recipe, components)
+            if draft.fit_bounds is not None:
+                recipe = draft.fit_bounds(recipe, components)
             suggested = suggest_bounds(components, criterion)
             return recipe.replace(criteria=criteria_with(recipe, row, suggested))
 

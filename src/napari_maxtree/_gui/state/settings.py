@@ -84,7 +84,7 @@ class ExplorerSettings:
         return self.recipe_state.recipe
 
     @property
-    def structure(self) -> BuildSettings:
+    def build_settings(self) -> BuildSettings:
         """The part of the recipe that decides the tree, and the spacing if that does too."""
         recipe = self.recipe
         depends_on_spacing = recipe.prepare or recipe.guide or self.source_choice.surface
@@ -125,7 +125,7 @@ class ExplorerSettings:
         return tuple(self.source.shape[axis] for axis in self.axes)
 
     @property
-    def needs(self) -> TreeSize:
+    def tree_size(self) -> TreeSize:
         assert self.source is not None
         return tree_size_for(self.recipe, self.frame_shape, self.source.dtype)
 
@@ -171,7 +171,7 @@ class ExplorerSettings:
         return None if self._in_pixels else self.physical_spacing(source)
 
     @property
-    def view(self) -> AttributeSettings:
+    def attribute_settings(self) -> AttributeSettings:
         return AttributeSettings(
             self.spacing, self.intensity.matching_source(self.source), registered_attributes()
         )
@@ -180,7 +180,7 @@ class ExplorerSettings:
     def attributes(self) -> list[str]:
         """The names of the attributes that say something about this tree."""
         domain = self.domain
-        has_intensity = self.view.intensity is not None
+        has_intensity = self.attribute_settings.intensity is not None
         return [
             name
             for name, spec in list(ATTRIBUTE_TABLE.items())
@@ -204,7 +204,7 @@ class ExplorerSettings:
 
     def _drop_outdated_pins(self) -> None:
         """Pins name nodes, so they go if the tree will have other ones."""
-        build_settings = self.structure
+        build_settings = self.build_settings
         recipe = build_settings.recipe
         image = (self.source, self.source_choice.problem, recipe.axes, recipe.finds, recipe.kind)
         any_algorithm = build_settings._replace(recipe=recipe.replace(algorithm="auto"))
@@ -256,7 +256,7 @@ class ExplorerSettings:
             self.source_choice.find_source(recipe)
         self.notify_changed()
 
-    def go_through_history(self, back: bool) -> None:
+    def undo_or_redo(self, back: bool) -> None:
         axes = self.axes
         self.history.step(back)
         if self.layer is not None and self.axes != axes:

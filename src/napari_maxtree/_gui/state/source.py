@@ -12,10 +12,10 @@ from napari.utils.transforms import CompositeAffine
 from numpy.typing import ArrayLike
 
 from ..._attributes.definition import AttributeSpec
-from ..._files.placement import is_usable
+from ..._files.placement import is_full_rank
 from ..._preparing.colour import colours_of, grey_of
 from ..._recipes.recipe import Recipe
-from ..._running.frames import Frame, index_of
+from ..._running.frames import Frame, frame_index
 from ..._running.stages import InputArrays
 from ..._runtime.array_types import ReadableArray, Shape, Spacing
 from ..._runtime.checks import is_dask
@@ -60,7 +60,7 @@ def _tilted_as_drawn(layer: Image, dims: Dims) -> _AffineMap | None:
     flat[np.ix_(shown, shown)] = matrix[np.ix_(shown, shown)]
     flat[np.ix_(hidden, hidden)] = across_slices
     shift[hidden] = across_slices @ (inverse @ shift)[hidden]
-    return _AffineMap(flat, shift) if is_usable(flat) else None
+    return _AffineMap(flat, shift) if is_full_rank(flat) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +148,7 @@ class LayerSource:
     def read_mask(self, frame: Frame) -> np.ndarray | None:
         if self.mask is None:
             return None
-        return np.broadcast_to(self.mask, self.shape)[index_of(frame)]
+        return np.broadcast_to(self.mask, self.shape)[frame_index(frame)]
 
     @property
     def _origin(self) -> np.ndarray:

@@ -8,7 +8,7 @@ from ..._attributes.grey import level_distance
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.criterion import Criterion
 from ..._selecting.criteria import criterion_values
-from .ranges import SliderRange, attribute_range
+from .slider_range import SliderRange, attribute_range
 
 # For a bound on extinction values:
 _LEAST_LARGE_PIXELS = 50  # a smaller structure is a speck

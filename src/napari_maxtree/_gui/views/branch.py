@@ -10,7 +10,7 @@ from ..._recipes.criterion import Criterion
 from ..._selecting.criteria import criterion_values
 from ..model import ExplorerModel
 from ..plumbing.tasks import BackgroundTask
-from ..state.ranges import SliderRange
+from ..state.slider_range import SliderRange
 from ..widgets.attribute_choice import AttributeComboBox, attribute_options
 from ..widgets.histogram import KEPT_COLOUR
 from ..work.pipeline import ComputedResult
@@ -70,7 +70,7 @@ class BranchView(PlotView[BranchCurve]):
         self._refresh()
 
     def _on_selection(self) -> None:
-        if self._drawn is not None and self._drawn.branch is self._model.selection.branch:
+        if self._plot_data is not None and self._plot_data.branch is self._model.selection.branch:
             super()._on_selection()
         else:
             self._refresh()
@@ -107,5 +107,5 @@ class BranchView(PlotView[BranchCurve]):
         self.marker.setData(curve.x[step], curve.y[step])
 
     def _on_click(self, x: float, _y: float) -> None:
-        if self._drawn is not None:
-            self._model.selection.walk(int(np.abs(self._drawn.x - x).argmin()))
+        if self._plot_data is not None:
+            self._model.selection.walk(int(np.abs(self._plot_data.x - x).argmin()))

@@ -113,7 +113,7 @@ class DendrogramView(PlotView[DendrogramLayout]):
         self.marker.setData(xs[first], layout.height[nodes[first]])
 
     def _on_click(self, x: float, y: float) -> None:
-        layout = self._drawn
+        layout = self._plot_data
         if layout is None:
             return
         # Each line is level or upright, so clipping gives its nearest point.

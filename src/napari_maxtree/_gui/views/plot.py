@@ -17,7 +17,7 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtWidgets import QGraphicsItem
 
 from ..picking.highlight import PICK_COLOUR
-from ..state.ranges import SliderRange
+from ..state.slider_range import SliderRange
 from ..widgets.controls import format_number
 
 if TYPE_CHECKING:

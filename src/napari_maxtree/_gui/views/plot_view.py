@@ -56,7 +56,7 @@ class PlotView(QWidget, Generic[PlotData]):
         self.plot = ThemedPlot(model.viewer)
         self.hint = plain_label(hint, wrap=True)
         self._usual_hint = hint
-        self._drawn: PlotData | None = None
+        self._plot_data: PlotData | None = None
         self._debounced = DebouncedTask(
             self._prepare, self._on_done, model.tell, _PAUSE_MILLISECONDS, "Drawing the plot…"
         )
@@ -68,7 +68,7 @@ class PlotView(QWidget, Generic[PlotData]):
 
     def release(self) -> None:
         model = self._model
-        self._drawn = None
+        self._plot_data = None
         self._debounced.stop()
         self.plot.release()
         model.workers.remove(self._debounced)
@@ -124,12 +124,12 @@ class PlotView(QWidget, Generic[PlotData]):
 
     def _on_done(self, drawn: PlotData | None) -> None:
         outcome = self._model.runner.outcome
-        self._drawn = None if outcome is None else drawn
-        self.plot.set_blank(self._drawn is None)
+        self._plot_data = None if outcome is None else drawn
+        self.plot.set_blank(self._plot_data is None)
         if outcome is not None and drawn is not None:
             self._draw(outcome, drawn)
             self._mark_selection(drawn)
 
     def _on_selection(self) -> None:
-        if self._model.runner.outcome is not None and self._drawn is not None:
-            self._mark_selection(self._drawn)
+        if self._model.runner.outcome is not None and self._plot_data is not None:
+            self._mark_selection(self._plot_data)

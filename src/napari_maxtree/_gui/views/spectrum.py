@@ -14,7 +14,7 @@ from ..._recipes.criterion import Criterion
 from ..._selecting.criteria import criterion_key, criterion_values
 from ..model import ExplorerModel
 from ..plumbing.tasks import BackgroundTask
-from ..state.ranges import SliderRange, attribute_range
+from ..state.slider_range import SliderRange, attribute_range
 from ..widgets.attribute_choice import AttributeComboBox, attribute_options
 from ..widgets.controls import plain_label
 from ..widgets.histogram import KEPT_COLOUR
@@ -149,9 +149,9 @@ class SpectrumView(PlotView[SpectrumData]):
 
     def _on_click(self, x: float, y: float) -> None:
         """Pick the strongest node of the nearest bin that has one."""
-        if self._drawn is None:
+        if self._plot_data is None:
             return
-        strongest = self._drawn.strongest
+        strongest = self._plot_data.strongest
         bins = np.argwhere(strongest)
         if bins.size:
             centres = (bins + 0.5) / _BINS
@@ -160,7 +160,7 @@ class SpectrumView(PlotView[SpectrumData]):
             self._model.selection.reveal(int(strongest[nearest]))
 
     def _on_drag(self, box: QRectF, finished: bool) -> None:
-        spectrum = self._drawn
+        spectrum = self._plot_data
         if spectrum is None:
             return
         is_2d = len(spectrum.names) == 2

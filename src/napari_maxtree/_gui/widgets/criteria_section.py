@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QWidget
 from ..._recipes.criterion import Criterion
 from ..._recipes.presets import PRESETS, FilterPreset
 from ..model import ExplorerModel
-from ..state.ranges import SliderRange
+from ..state.slider_range import SliderRange
 from .controls import ChoiceComboBox, Option, TitledSection, button, column_in, plain_label, row_of
 from .criterion_row import CriterionRow
 
@@ -77,5 +77,5 @@ class CriteriaSection(TitledSection):
         self.units.offer([*_UNIT_OPTIONS, _AUTO_UNITS] if units == "auto" else _UNIT_OPTIONS)
         self.units.show_value(units)
         self.units.setVisible(settings.source_choice.surface is None or units == "pixel")
-        self.count.setText("" if outcome is None else outcome.tally)
+        self.count.setText("" if outcome is None else outcome.count_text)
         self.setEnabled(settings.layer is not None)

@@ -13,7 +13,7 @@ from superqt.utils import signals_blocked
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.criterion import Criterion
 from ..state.criteria_editor import CriteriaEditor
-from ..state.ranges import SliderRange
+from ..state.slider_range import SliderRange
 from .attribute_choice import AttributeComboBox, attribute_options
 from .controls import (
     ICON_BUTTON_WIDTH,
@@ -142,8 +142,8 @@ class CriterionRow(QWidget):
             if name not in self.parameters:
                 help_text = f"{parameter.help} In {parameter.unit}."
                 edit = partial(self._on_parameter, name)
-                if parameter.most_whole:
-                    limits = {"min": 1, "max": parameter.most_whole}
+                if parameter.largest_whole_number:
+                    limits = {"min": 1, "max": parameter.largest_whole_number}
                     box = magicgui_field(
                         self, help_text, edit, value=1, annotation=int, options=limits
                     )
@@ -153,7 +153,8 @@ class CriterionRow(QWidget):
                 self._parameter_rows.addWidget(LabelledRows({name.capitalize(): box.native}))
             value = criterion.parameters.get(name) or parameter.default
             set_field_value(
-                self.parameters[name], int(value) if parameter.most_whole else float(value)
+                self.parameters[name],
+                int(value) if parameter.largest_whole_number else float(value),
             )
         for name, box in self.parameters.items():
             box.native.parentWidget().setVisible(name in parameters)

@@ -43,7 +43,7 @@ class GuideForm(QWidget):
             settings.domain.on_grid and bool(KIND_TABLE[settings.recipe.kind].direction)
         )
         self.by.offer(self._options())
-        layer = settings.guide.layer if settings.structure.guide else None
+        layer = settings.guide.layer if settings.build_settings.guide else None
         self.by.show_value(guide and (guide.by, layer))
         self._form.show_row(self.radius.native, bool(guide and guide.radius))
         if guide is not None and guide.radius is not None:

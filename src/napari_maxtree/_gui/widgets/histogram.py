@@ -5,7 +5,7 @@ from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPalette
 from qtpy.QtWidgets import QWidget
 
-from ..state.ranges import SliderRange
+from ..state.slider_range import SliderRange
 from .controls import format_number
 
 KEPT_COLOUR = "#2b9be6"

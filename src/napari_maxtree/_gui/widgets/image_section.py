@@ -98,7 +98,7 @@ class ImageSection(TitledSection):
         self.layer.show_value(settings.layer)
         recipe = settings.recipe
         on_grid = settings.source_choice.surface is None
-        has_one_sided_step = any(step.row.one_sided for step in recipe.prepare)
+        has_one_sided_step = any(step.spec.one_sided for step in recipe.prepare)
         needs_direction = recipe.finds or recipe.guide or has_one_sided_step or not on_grid
         kinds = {name for name, kind in KIND_TABLE.items() if kind.direction or not needs_direction}
         kinds.add(recipe.kind)

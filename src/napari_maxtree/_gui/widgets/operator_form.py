@@ -10,7 +10,7 @@ from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit
 from magicgui.widgets.bases import ValueWidget
 from qtpy.QtWidgets import QWidget
 
-from ..state.operand import OperatorInput
+from ..state.operator_input import OperatorInput
 from ..work.operator_table import OperatorArgument, OperatorSpec
 from .controls import LabelledRows, column_in, plain_label, row_of, tooltip
 

@@ -11,7 +11,7 @@ from ..._runtime.array_types import Shape
 from ..._runtime.checks import MOST_AXES
 from ..model import ExplorerModel
 from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
-from ..state.file_facts import file_info_of
+from ..state.file_info import file_info_of
 from ..state.layer_units import is_calibrated
 from .controls import ChoiceComboBox, LabelledRows, Option, button, column_in, level_options
 

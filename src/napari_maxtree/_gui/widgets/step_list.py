@@ -34,7 +34,7 @@ class StepForm(QWidget):
         step = editor.steps[place]
         self.name = step.step
         self.fields: dict[str, ValueWidget] = {}
-        for name, parameter in step.row.parameters.items():
+        for name, parameter in step.spec.parameters.items():
             edit = partial(self._on_value, editor, place, name)
             if parameter.mark is None:
                 choices = {"choices": parameter.choices}
@@ -44,8 +44,8 @@ class StepForm(QWidget):
             else:
                 highest = 1 if isinstance(parameter.mark, FractionParameter) else _LARGEST_PARAMETER
                 self.fields[name] = number_box(self, parameter.mark.help, edit, max=highest)
-        title = plain_label(step.row.label)
-        title.setToolTip(tooltip(step.row.help))
+        title = plain_label(step.spec.label)
+        title.setToolTip(tooltip(step.spec.help))
         self.relative = check_box(
             "× diameter",
             "Its lengths are multiples of the diameter, and so follow each image.",
@@ -79,21 +79,21 @@ class StepList(TitledSection):
     def __init__(
         self, title: str, editor: StepsEditor, diameter: Callable[[], float | None]
     ) -> None:
-        self.adder = ChoiceComboBox(self._on_add)
-        self.adder.setMinimumWidth(150)
-        super().__init__(title, self.adder)
+        self.add_step_choice = ChoiceComboBox(self._on_add)
+        self.add_step_choice.setMinimumWidth(150)
+        super().__init__(title, self.add_step_choice)
         self._editor, self._diameter = editor, diameter
         self.forms: list[StepForm] = []
 
     def _on_add(self, name: str | None) -> None:
-        self.adder.show_value(None)
+        self.add_step_choice.show_value(None)
         if name is not None:
             self._editor.add(name)
 
     def refresh(self) -> None:
         editor, steps = self._editor, self._editor.steps
         offered = ((name, spec.label, spec.help) for name, spec in editor.offered.items())
-        self.adder.offer([(None, "Add a step…", ""), *offered])
+        self.add_step_choice.offer([(None, "Add a step…", ""), *offered])
         if [form.name for form in self.forms] != [step.step for step in steps]:
             for form in self.forms:
                 form.hide()

@@ -18,8 +18,8 @@ class UndoToolbar(QWidget):
         super().__init__()
         self._model = model
         settings = model.settings
-        undo = partial(settings.go_through_history, True)
-        redo = partial(settings.go_through_history, False)
+        undo = partial(settings.undo_or_redo, True)
+        redo = partial(settings.undo_or_redo, False)
         self.undo_button = button("Undo", "Take back the last change of the recipe (Ctrl+Z).", undo)
         self.redo_button = button("Redo", "Make that change again (Ctrl+Shift+Z).", redo)
         for keys, act in (("Ctrl+Z", undo), ("Ctrl+Shift+Z", redo)):

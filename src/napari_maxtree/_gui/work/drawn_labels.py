@@ -8,7 +8,7 @@ from napari.layers import Labels, Layer
 from psygnal import Signal
 
 from ..._outputs.objects import LabelledObjects
-from ..._running.frames import index_of
+from ..._running.frames import frame_index
 from ..._runtime.array_types import ReadableArray
 from ..plumbing.connections import EventConnections
 from ..plumbing.debounced_task import DebouncedTask
@@ -25,7 +25,7 @@ def measure_labels(
     outcome: ComputedResult, data: ReadableArray, task: BackgroundTask
 ) -> MeasuredObjects:
     """Measure the frame's labels. Each keeps its number, even if it lies in several pieces."""
-    labels = np.array(data[index_of(outcome.request.frame)])
+    labels = np.array(data[frame_index(outcome.request.frame)])
     is_drawn = labels != 0
     numbers = np.unique(labels[is_drawn])
     consecutive = np.where(is_drawn, np.searchsorted(numbers, labels) + 1, 0).astype(np.int32)

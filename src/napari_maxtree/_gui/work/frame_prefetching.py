@@ -187,7 +187,7 @@ class FramePrefetcher:
         in_view = set(frames)
         ahead = [each for each in reached if each not in in_view]
         # No more than the caches hold, or they would push out the tree in view.
-        tree_capacity = results.request.trees.budget // max(self._settings.needs.bytes, 1)
+        tree_capacity = results.request.trees.budget // max(self._settings.tree_size.bytes, 1)
         count = min(results.capacity, tree_capacity - len(frames))
         return ahead[: max(0, count)]
 

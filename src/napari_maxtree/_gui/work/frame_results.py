@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._recipes.recipe import attributes_in
 from ..._recipes.requirements import result_dtype
-from ..._running.frames import Frame, frames_of, index_of
+from ..._running.frames import Frame, frame_index, frames_of
 from ..._runtime.checks import is_dask
 from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import format_bytes, free_memory
@@ -54,9 +54,11 @@ class FrameResults:
     def __reduce__(self) -> tuple[type["FrameResults"], tuple[ResultRequest]]:
         """Users' functions may not pickle, so they go along only if the recipe needs them."""
         request = self._frozen_request or self.request
-        view = request.view
-        if view.registered.keys().isdisjoint(attributes_in(request.recipe)):
-            request = replace(request, view=view._replace(registered={}))
+        attribute_settings = request.attribute_settings
+        if attribute_settings.registered.keys().isdisjoint(attributes_in(request.recipe)):
+            request = replace(
+                request, attribute_settings=attribute_settings._replace(registered={})
+            )
         return FrameResults, (request,)
 
     def __contains__(self, frame: Frame) -> bool:
@@ -81,7 +83,7 @@ class FrameResults:
 
     def painter_of(self, frame: Frame, progress: Progress | None = None) -> Painter:
         if self.whole is not None:
-            return self.whole[index_of(frame)].__getitem__
+            return self.whole[frame_index(frame)].__getitem__
         with self._frame_locks.at(frame, progress):
             painter = self._painters.get(frame) or self._compute(frame, progress)
             self._cache(frame, painter)
@@ -121,7 +123,7 @@ class FrameResults:
         for at, frame in enumerate(frames):
             part = job.part(at / len(frames), (at + 1) / len(frames))
             part.report(0)
-            stack[index_of(frame)] = self.painter_of(frame, part.report)(...)
+            stack[frame_index(frame)] = self.painter_of(frame, part.report)(...)
         return stack
 
     def _painter_at(self, frame: Frame) -> Painter:
@@ -142,9 +144,11 @@ class FrameResults:
         request = self.request
         if self._frozen_request is not None or self.whole is not None or not request.is_stack:
             return
-        guide, intensity = request.trees.structure.guide, request.view.intensity
-        build_settings = request.trees.structure._replace(guide=guide and guide.snapshot())
+        guide, intensity = request.trees.build_settings.guide, request.attribute_settings.intensity
+        build_settings = request.trees.build_settings._replace(guide=guide and guide.snapshot())
         trees = TreeCache(request.trees.source.snapshot(), build_settings, request.trees.threads)
         trees.retire()
-        view = request.view._replace(intensity=intensity and intensity.snapshot())
-        self._frozen_request = replace(request, trees=trees, view=view)
+        attribute_settings = request.attribute_settings._replace(
+            intensity=intensity and intensity.snapshot()
+        )
+        self._frozen_request = replace(request, trees=trees, attribute_settings=attribute_settings)

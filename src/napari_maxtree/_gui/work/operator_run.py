@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._building.kinds import TreeOptions, estimate_tree_size
-from ..._running.frames import frames_of, index_of
+from ..._running.frames import frame_index, frames_of
 from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import TooLargeError, check_room, format_bytes, free_memory
-from ..state.operand import OperatorInput
+from ..state.operator_input import OperatorInput
 from .operator_table import Arguments, OperatorSpec
 
 _WORKING_BYTES = 16  # for each pixel of a frame, beside its tree
@@ -96,5 +96,5 @@ def run_operator(
             break
         stacks = stacks or _allocate_stacks(results, operand)
         for stack, result in zip(stacks, results, strict=True):
-            stack[(..., *index_of(frame))] = result
+            stack[(..., *frame_index(frame))] = result
     return [_with_contrast(stack) for stack in stacks]

@@ -15,7 +15,7 @@ from ..._operators.profiles import attribute_profile
 from ..._operators.simplification import mumford_shah
 from ..._operators.ultimate import increasing_attributes, ultimate_opening
 from ..._operators.watershed import topological_watershed
-from ..state.operand import OperatorInput
+from ..state.operator_input import OperatorInput
 
 Arguments = Mapping[str, Any]
 # Starting values, as shares of a frame's side or of the grey range.

@@ -17,9 +17,9 @@ from ..._runtime.job import Progress
 from ..._selecting.forced import ForcedNodes
 from ..._selecting.rules import RULE_TABLE
 from ..plumbing.tasks import BackgroundTask
-from ..state.ranges import SliderRange, attribute_range, relative_range
 from ..state.recipe_context import RecipeContext
 from ..state.recipe_state import FitBounds
+from ..state.slider_range import SliderRange, attribute_range, relative_range
 from ..state.source import AttributeSettings
 from ..state.surface import SurfaceSource
 from .tree_cache import TreeCache
@@ -36,9 +36,9 @@ class ResultRequest:
     trees: TreeCache
     frame: Frame
     recipe: Recipe
-    view: AttributeSettings
+    attribute_settings: AttributeSettings
     forced: ForcedNodes
-    adapt: FitBounds | None  # fits the recipe's bounds to the tree
+    fit_bounds: FitBounds | None  # fits the recipe's bounds to the tree
     slice_view: bool  # the canvas is in 2D
     recipe_context: RecipeContext
 
@@ -64,7 +64,9 @@ class ResultRequest:
 
     def has_result_of(self, other: "ResultRequest") -> bool:
         """Whether both give the same stack, whichever frame is in view."""
-        mine, theirs = ((r.trees, r.recipe, r.view, r.forced, r.adapt) for r in (self, other))
+        mine, theirs = (
+            (r.trees, r.recipe, r.attribute_settings, r.forced, r.fit_bounds) for r in (self, other)
+        )
         return mine == theirs
 
     def in_source(self, points: np.ndarray) -> np.ndarray:
@@ -74,7 +76,7 @@ class ResultRequest:
         return whole
 
     def result_at(self, frame: Frame, progress: Progress | None = None) -> TreeResult:
-        components, _ = self.trees.get(frame, self.view, progress)
+        components, _ = self.trees.get(frame, self.attribute_settings, progress)
         return select_and_output(self.recipe, components, forced_in(self.forced, frame))
 
 
@@ -88,7 +90,9 @@ class ComputedResult:
     seconds: float  # that the tree took to build
     ranges: list[SliderRange]  # one for each criterion
     image: np.ndarray | None = None  # None while a large volume is painted slice by slice
-    span: tuple[float, float] | None = None  # of the result's finite values, where that may matter
+    value_range: tuple[float, float] | None = (
+        None  # of the result's finite values, where that may matter
+    )
 
     def __post_init__(self) -> None:
         self.components = self.result.components
@@ -109,7 +113,7 @@ class ComputedResult:
         return self.result.relative_bounds.diameter_taken if self.result.relative_bounds else None
 
     @property
-    def tally(self) -> str:
+    def count_text(self) -> str:
         structures = self.kept[self.tree.roots :]
         kept = f"{np.count_nonzero(structures):,} of {structures.size:,} structures kept"
         if self.objects is None:
@@ -142,11 +146,13 @@ def _finite_range(values: np.ndarray) -> tuple[float, float] | None:
 
 
 def compute_result(request: ResultRequest, task: BackgroundTask) -> ComputedResult:
-    components, seconds = request.trees.get(request.frame, request.view, task.progress)
+    components, seconds = request.trees.get(
+        request.frame, request.attribute_settings, task.progress
+    )
     task.check()
     recipe = request.recipe
-    if request.adapt is not None:
-        recipe = request.adapt(recipe, components)
+    if request.fit_bounds is not None:
+        recipe = request.fit_bounds(recipe, components)
     ranges = []
     for criterion in recipe.criteria:
         task.check()
@@ -159,7 +165,9 @@ def compute_result(request: ResultRequest, task: BackgroundTask) -> ComputedResu
     outcome = ComputedResult(request, recipe, result, seconds, ranges)
     has_levels = not result.output.has_objects
     if has_levels and (changes_levels(recipe) or result.values.size < _FEW_NODES):
-        outcome.span = _finite_range(result.values if result.pixels is None else result.pixels)
+        outcome.value_range = _finite_range(
+            result.values if result.pixels is None else result.pixels
+        )
     shape = components.tree.shape
     if request.slice_view and is_painted_by_slices(shape):
         # The GUI thread will paint the slices. Painting one pixel here compiles the kernel.

@@ -10,12 +10,11 @@ from ..._attributes.definition import TreeDomain
 from ..._attributes.folds import exact_totals
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._attributes.topology import main_children_by_area
-from ..._building.algorithms.band_join import wide_keys
 from ..._building.algorithms.tiled import build_tiled
 from ..._building.algorithms.tiling import Tiling
 from ..._building.branches import branch_of, leaf_of_branch, subtree_of
 from ..._building.encodings import NodeTree
-from ..._building.keys import unsigned_like
+from ..._building.keys import unsigned_like, wide_key_dtype
 from ..._building.shapes.front import PropagationFront
 from ..._building.tree_propagation import look_up
 from ..._outputs.refining import REFINE_TABLE
@@ -93,7 +92,7 @@ def precompile_steps_for(image_type: ImageType) -> Iterator[PrecompileStep]:
     trees: dict[str, Tree] = {}
     run = partial(_run_recipe, image, criteria=[{"attribute": "area", "min": 4}])
     keys = np.random.default_rng(0).integers(0, 2**32, image.shape, np.uint32)
-    wide = keys.astype(wide_keys(unsigned_like(image_type.dtype)))
+    wide = keys.astype(wide_key_dtype(unsigned_like(image_type.dtype)))
 
     def build(kind: str) -> None:
         trees[kind] = build_tree(image, kind)

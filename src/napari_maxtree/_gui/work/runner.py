@@ -78,10 +78,10 @@ class PipelineRunner:
             self._stop(_EMPTY if settings.source is None else problem)
             return
         trees = self._trees
-        wanted = settings.source, settings.structure, settings.threads
-        if trees is None or wanted != (trees.source, trees.structure, trees.threads):
+        wanted = settings.source, settings.build_settings, settings.threads
+        if trees is None or wanted != (trees.source, trees.build_settings, trees.threads):
             self._use_trees(TreeCache(*wanted))
-            self._awaits_build_button = not builds_without_asking(settings.needs.bytes)
+            self._awaits_build_button = not builds_without_asking(settings.tree_size.bytes)
             if self._awaits_build_button:
                 self._stop(BuildStatus("waiting", self._memory_estimate()))
         if not self._awaits_build_button:
@@ -110,7 +110,7 @@ class PipelineRunner:
     def _memory_estimate(self) -> str:
         return (
             f"This is a large image. Its tree needs about "
-            f"{format_bytes(self.settings.needs.bytes)}; {format_bytes(free_memory())} is free."
+            f"{format_bytes(self.settings.tree_size.bytes)}; {format_bytes(free_memory())} is free."
         )
 
     def _submit(self) -> None:
@@ -121,23 +121,23 @@ class PipelineRunner:
             self._trees,
             settings.frame,
             draft.recipe,
-            settings.view,
+            settings.attribute_settings,
             settings.pins.forced,
-            draft.adapt,
+            draft.fit_bounds,
             slice_view=settings.viewer.dims.ndisplay == 2,
             recipe_context=RecipeContext.of(settings),
         )
-        if needs_intensity(request.recipe) and request.view.intensity is None:
+        if needs_intensity(request.recipe) and request.attribute_settings.intensity is None:
             self._stop(BuildStatus("empty", _NO_INTENSITY))
             return
-        if needs_guide(request.recipe) and request.trees.structure.guide is None:
+        if needs_guide(request.recipe) and request.trees.build_settings.guide is None:
             self._stop(BuildStatus("empty", _NO_GUIDE))
             return
         same_tree = self.request is not None and request.has_tree_of(self.request)
         if not same_tree and request.frame not in request.trees:
             try:  # before a lazy layer is read
                 check_axis_count(settings.frame_shape)
-                check_room(*settings.needs, advice=_TOO_LARGE)
+                check_room(*settings.tree_size, advice=_TOO_LARGE)
             except ValueError as error:
                 self._stop(BuildStatus("failed", str(error)))
                 return
@@ -190,9 +190,9 @@ class PipelineRunner:
     def _on_done(self, draft: RecipeDraft, outcome: ComputedResult) -> None:
         if outcome.request is self.request:
             self._fitted[draft] = outcome.recipe
-            outcome.request = replace(outcome.request, recipe=outcome.recipe, adapt=None)
+            outcome.request = replace(outcome.request, recipe=outcome.recipe, fit_bounds=None)
             self.request = outcome.request
-        elif self.outcome is None or outcome.request.adapt is not None:
+        elif self.outcome is None or outcome.request.fit_bounds is not None:
             return  # only the steps of a drag are worth showing late
         self.outcome = outcome
         self._set_status(BuildStatus("ready", _build_summary(outcome)))

@@ -53,8 +53,8 @@ def _companion_lines(name: str, layer: Image, source: LayerSource) -> list[str]:
 def script_for(
     request: ResultRequest, layer: Image, intensity_layer: Image | None, guide_layer: Image | None
 ) -> str:
-    source, guide = request.trees.source, request.trees.structure.guide
-    spacing, intensity = request.view.spacing, request.view.intensity
+    source, guide = request.trees.source, request.trees.build_settings.guide
+    spacing, intensity = request.attribute_settings.spacing, request.attribute_settings.intensity
     imports = ["import napari", "import napari_maxtree as mt"]
     lines = [f"image = {_pixels_code(layer, source)}"]
     arguments = ["image"]

@@ -41,7 +41,7 @@ class FrameLocks:
 @dataclass
 class _CachedTree:
     components: TreeComponents
-    view: AttributeSettings
+    attribute_settings: AttributeSettings
     seconds: float
 
     @property
@@ -61,15 +61,17 @@ class _CachedTree:
 class TreeCache:
     """Builds and keeps each frame's tree. New settings get a new cache, which drops the old."""
 
-    def __init__(self, source: LayerSource, structure: BuildSettings, threads: int | None) -> None:
-        self.source, self.structure, self.threads = source, structure, threads
+    def __init__(
+        self, source: LayerSource, build_settings: BuildSettings, threads: int | None
+    ) -> None:
+        self.source, self.build_settings, self.threads = source, build_settings, threads
         self.budget = min(_MOST_BYTES, free_memory() // 4)
         self._entries: dict[Frame, _CachedTree] = {}  # least recently used first
         self._lock = threading.Lock()
         self._frame_locks = FrameLocks()
 
     def __reduce__(self) -> tuple[type["TreeCache"], tuple[object, ...]]:
-        return TreeCache, (self.source, self.structure, self.threads)
+        return TreeCache, (self.source, self.build_settings, self.threads)
 
     def retire(self) -> None:
         """Keep no trees from now on. Lazy layers that are the user's may still ask for some."""
@@ -81,22 +83,30 @@ class TreeCache:
         return frame in self._entries
 
     def get(
-        self, frame: Frame, view: AttributeSettings, progress: Progress | None = None
+        self, frame: Frame, attribute_settings: AttributeSettings, progress: Progress | None = None
     ) -> tuple[TreeComponents, float]:
         """Return a frame's tree, and the seconds that its build took."""
         with self._frame_locks.at(frame, progress):
-            return self._get(frame, view, progress)
+            return self._get(frame, attribute_settings, progress)
 
     def _get(
-        self, frame: Frame, view: AttributeSettings, progress: Progress | None
+        self, frame: Frame, attribute_settings: AttributeSettings, progress: Progress | None
     ) -> tuple[TreeComponents, float]:
         entry = self._entries.get(frame) or self._build(frame, progress)
-        if entry.view != view:
-            other = None if view.intensity is None else view.intensity.read(frame, "luminance")
-            components = TreeComponents(
-                entry.components.tree, view.spacing, other, None, view.registered
+        if entry.attribute_settings != attribute_settings:
+            other = (
+                None
+                if attribute_settings.intensity is None
+                else attribute_settings.intensity.read(frame, "luminance")
             )
-            entry = _CachedTree(components, view, entry.seconds)
+            components = TreeComponents(
+                entry.components.tree,
+                attribute_settings.spacing,
+                other,
+                None,
+                attribute_settings.registered,
+            )
+            entry = _CachedTree(components, attribute_settings, entry.seconds)
         with self._lock:
             self._entries.pop(frame, None)
             self._entries[frame] = entry
@@ -104,7 +114,7 @@ class TreeCache:
         return entry.components, entry.seconds
 
     def _build(self, frame: Frame, progress: Progress | None) -> _CachedTree:
-        recipe, spacing, guide = self.structure
+        recipe, spacing, guide = self.build_settings
         inputs = self.source.inputs(frame, recipe.channel)
         inputs = inputs._replace(guide=guide and guide.read(frame, "luminance"))
         started = time.perf_counter()

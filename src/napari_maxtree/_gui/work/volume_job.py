@@ -11,8 +11,8 @@ import zarr
 
 from ..._files import pyramid
 from ..._files.header import ImageHeader
-from ..._files.ome_zarr import as_ome, ome_part
-from ..._files.placement import Coordinates
+from ..._files.ome_zarr import as_ome_zarr, ome_attributes
+from ..._files.placement import PixelsToWorld
 from ..._files.table_coordinates import with_position_columns
 from ..._files.zarr_store import create_store
 from ..._outputs.measurements import write_measurements
@@ -52,11 +52,11 @@ class VolumeExportJob(NamedTuple):
     header: ImageHeader  # of the result
     has_levels: bool  # whether the layer is a pyramid
     length_unit: str
-    world: Coordinates | None
+    world: PixelsToWorld | None
 
     def _stored_header(self) -> ImageHeader:
         """A small result stays a plain array."""
-        header = as_ome(self.header, self.plan.axes)
+        header = as_ome_zarr(self.header, self.plan.axes)
         if self.has_levels:
             return replace(header, coarser=(header,))
         return header if pyramid.is_large(header) else self.header
@@ -82,7 +82,7 @@ class VolumeExportJob(NamedTuple):
         root = zarr.open(str(self.path), mode="r")
         arrays = [root]
         if isinstance(root, zarr.Group):
-            datasets = ome_part(root.attrs)["multiscales"][0]["datasets"]
+            datasets = ome_attributes(root.attrs)["multiscales"][0]["datasets"]
             arrays = [root[dataset["path"]] for dataset in datasets]
         # napari caches chunks by the array's name.
         return [da.from_zarr(x, name=f"maxtree-{uuid.uuid4().hex}") for x in arrays]

@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..._files.pyramid_level import divide_rounding_up
-from ..._preparing.image_part import cube_of
+from ..._preparing.image_part import cube_sides
 from ..._recipes.requirements import tree_size_for, why_not_by_chunks
 from ..._runtime.array_types import Shape
 from ..._runtime.limits import MOST_CELLS, format_bytes
-from ..chunks import refusal
+from ..chunks import too_large_for_chunks
 from ..chunks.grid import CHUNK_PIXELS, check_extent
 from ..chunks.halos import PREPARING_BYTES, halo_of, overlap_of
 from ..plan import RecipePlan
@@ -47,7 +47,7 @@ def _along(shape: Shape, axes: tuple[int, ...]) -> Shape:
 
 def _cube(shape: Shape, axes: tuple[int, ...], pixels: int) -> Shape:
     """Return a box of about this many pixels that is cubic along ``axes``, and else flat."""
-    sides = dict(zip(axes, cube_of(_along(shape, axes), pixels), strict=True))
+    sides = dict(zip(axes, cube_sides(_along(shape, axes), pixels), strict=True))
     return tuple(sides.get(axis, 1) for axis in range(len(shape)))
 
 
@@ -77,7 +77,7 @@ def plan_blocks(
         output_chunks = _cube(shape, plan.axes, _STORED_CHUNK_PIXELS)
         return BlockLayout(frame, output_chunks, frame_bytes, cuts_frames=False)
     if reason := why_not_by_chunks(recipe, plan.forced):
-        raise refusal(
+        raise too_large_for_chunks(
             reason,
             f"image needs {cells:,} cells and about {format_bytes(frame_bytes)}, "
             f"of {format_bytes(memory)} that may be used.",

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from ..._files.axes import (
     AxisRole,
     ImageAxis,
-    positions_in,
+    recipe_axes_in,
     spanned_axes,
     unrecognised_axis_names,
-    without_flat,
+    without_flat_axes,
 )
 from ..._files.header import ImageHeader
 from ..._recipes.recipe import Recipe
@@ -39,9 +39,9 @@ def axes_for(
     order, ndim = header.order, len(header.shape)
     axes = [header.axes[at] for at in order]
     usual = spanned_axes([axis.role for axis in axes])
-    in_file = positions_in(header.labels, recipe.axes, recipe.axis_names)
+    in_file = recipe_axes_in(header.labels, recipe.axes, recipe.axis_names)
     asked = usual if in_file is None else sorted(map(order.index, tree_axes(in_file, ndim)))
-    spanned = without_flat(asked, shape)
+    spanned = without_flat_axes(asked, shape)
     check_axis_count(spanned)
 
     # Axes that are given by position may have been meant for a file of another layout.

@@ -22,7 +22,7 @@ from ..._runtime.limits import format_bytes
 from ..chunks.graph import FrameTaskBuilder, TaskGraph
 from ..chunks.grid import ChunkGrid
 from ..chunks.survey import count_passes
-from ..frames import Frame, fill_frames, frames_of, index_of
+from ..frames import Frame, fill_frames, frame_index, frames_of
 from ..plan import RecipePlan
 from ..stages import InputArrays
 from .block_layout import BlockLayout, chunk_task_bytes
@@ -59,7 +59,7 @@ def remarks_in(summaries: list[FrameSummary]) -> list[str]:
 
 
 def _read_frame(array: ReadableArray, frame: Frame) -> np.ndarray:
-    pixels = array[index_of(frame)]
+    pixels = array[frame_index(frame)]
     return pixels.compute() if is_dask(pixels) else pixels
 
 
@@ -107,8 +107,8 @@ def _write_chunks(
     survey_share = 1 - _WORK_AFTER_SURVEY / (count_passes(source) + _WORK_AFTER_SURVEY)
     survey_key = FrameTaskBuilder(graph, frame, grid).survey().key
     progress = job.part(0, survey_share).report
-    (survey,) = scheduler.run_graph(graph.taken(), [survey_key], blocks.task_bytes, progress)
-    diameter = survey.extent.diameter
+    (survey,) = scheduler.run_graph(graph.take_tasks(), [survey_key], blocks.task_bytes, progress)
+    diameter = survey.whole_image.diameter
 
     outputs = FrameTaskBuilder(graph, frame, grid).outputs(survey, with_table=has_objects)
     wanted = []
@@ -123,7 +123,7 @@ def _write_chunks(
     task_bytes = chunk_task_bytes(plan, image, blocks.filtered, diameter)
     progress = job.part(survey_share, 1).report
     results = scheduler.run_graph(
-        graph.taken(), [each.key for each in wanted], task_bytes, progress
+        graph.take_tasks(), [each.key for each in wanted], task_bytes, progress
     )
 
     doubt, (table, others, left_out) = results[-2:] if has_objects else ("", (None, {}, []))

@@ -9,7 +9,7 @@ from dask.base import tokenize
 from dask.task_spec import Task
 from dask.typing import Key
 
-from ..._preparing.image_part import cube_of
+from ..._preparing.image_part import cube_sides
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import (
     colour_axis_of,
@@ -34,7 +34,7 @@ _LARGE_FRAME_CHUNKS = 4  # a frame of more usual chunks than this is large
 _SMALL_CHUNKS_IN_USUAL = 4
 
 
-def refusal(reason: str, too_large: str) -> TooLargeError:
+def too_large_for_chunks(reason: str, too_large: str) -> TooLargeError:
     """``too_large`` is a sentence that starts with "image needs"."""
     return TooLargeError(
         f"Chunks cannot give {reason}, and in one piece the {too_large.strip()} "
@@ -46,7 +46,7 @@ def _check_fits(recipe: Recipe, shape: Shape, dtype: np.dtype, reason: str) -> N
     try:
         check_room(*tree_size_for(recipe, shape, dtype), advice="")
     except TooLargeError as error:
-        raise refusal(reason, str(error)) from None
+        raise too_large_for_chunks(reason, str(error)) from None
 
 
 def _rechunked(inputs: InputArrays, chunks: dict[int, int]) -> InputArrays:
@@ -106,7 +106,7 @@ def _grid_for(plan: RecipePlan, image: da.Array) -> ChunkGrid:
     are_small = math.prod(sides) < CHUNK_PIXELS // _SMALL_CHUNKS_IN_USUAL
     size_matters = bool(plan.recipe.prepare) or grid.count > _MANY_CHUNKS
     if _is_large(shape) and (are_thin or (are_small and size_matters)):
-        return ChunkGrid.regular(shape, cube_of(shape, CHUNK_PIXELS))
+        return ChunkGrid.regular(shape, cube_sides(shape, CHUNK_PIXELS))
     return grid
 
 

@@ -146,13 +146,13 @@ class BlockTree(NodeTotals):
         """``own`` gives the part of a total that is in each node and in none of its children."""
         plan = survey.plan
         super().__init__(
-            plan.recipe.kind, survey.dtypes, survey.extent.shape, plan.spacing, ThreadedJob()
+            plan.recipe.kind, survey.dtypes, survey.whole_image.shape, plan.spacing, ThreadedJob()
         )
         self._survey = survey
         self._nodes = nodes
         self._sides = sides
         self._own = own
-        self.extent = survey.extent
+        self.whole_image = survey.whole_image
         self.parent = nodes.parent
         self.is_whole = not sides
         self._level = values_of(nodes.key, self.dtype, self.direction < 0)
@@ -172,11 +172,11 @@ class BlockTree(NodeTotals):
 
     @property
     def grey_scale(self) -> GreyScale:
-        return self._survey.extent.grey_scale
+        return self._survey.whole_image.grey_scale
 
     @property
     def intensity_scale(self) -> GreyScale:
-        return self._survey.extent.intensity_scale
+        return self._survey.whole_image.intensity_scale
 
     def total(self, accumulator: Accumulator) -> np.ndarray:
         if accumulator.name not in self._totals:

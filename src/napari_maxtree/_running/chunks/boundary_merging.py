@@ -40,7 +40,7 @@ class MergedBlocks(NamedTuple):
 
 def build_chunk_components(source: ChunkSource, survey: ImageSurvey, box: Box) -> TreeComponents:
     """One thread numbers the nodes the same way each time, on any worker."""
-    plan, root = survey.plan, survey.extent.root_level
+    plan, root = survey.plan, survey.whole_image.root_level
     job = ThreadedJob(1)
     if plan.recipe.prepare:
         inputs, context, prepared = prepared_around(source, survey.facts, box)
@@ -55,7 +55,7 @@ def build_chunk_components(source: ChunkSource, survey: ImageSurvey, box: Box) -
         tree = build_hierarchy(image, mask, tree_options_of(plan.recipe), job, root)
     measured = survey.intensity if needs_intensity(plan.recipe) else None
     intensity = read_measured(source, source.inputs.intensity, box, measured)
-    return TreeComponents(tree, plan.spacing, intensity, (survey.extent, origin_of(box)))
+    return TreeComponents(tree, plan.spacing, intensity, (survey.whole_image, origin_of(box)))
 
 
 def _build_block(

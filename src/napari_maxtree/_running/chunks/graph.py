@@ -16,7 +16,7 @@ from ..._preparing.image_part import Facts, grow_box, whole_box
 from ..._preparing.padding import EDGE_RUN
 from ..._recipes.requirements import criteria_after_others, needs_overlap, output_of
 from ..._runtime.array_types import Box, ReadableArray
-from ..._selecting.relative_bounds import typical_fact
+from ..._selecting.relative_bounds import typical_fact_key
 from ..frames import Frame
 from ..plan import RecipePlan
 from ..stages import InputArrays
@@ -33,7 +33,7 @@ _WIDEST_GUESSED_DIAMETER = 32  # pixels, for a diameter that is not known yet
 _ChunkTasks = dict[ChunkIndex, TaskRef]
 
 
-class OutputKeys(NamedTuple):
+class OutputTasks(NamedTuple):
     """The last tasks of one frame."""
 
     chunks: dict[ChunkIndex, Task]  # these have no keys, so that the caller can build them in
@@ -56,7 +56,7 @@ class TaskGraph:
         )
         self._first_tasks = dict(self.tasks)
 
-    def taken(self) -> Tasks:
+    def take_tasks(self) -> Tasks:
         """Return the tasks so far, and start again from the root."""
         tasks, self.tasks = self.tasks, dict(self._first_tasks)
         return tasks
@@ -112,7 +112,7 @@ class FrameTaskBuilder:
             known = add_pass(known, number == passes)
         return known
 
-    def outputs(self, surveyed: TaskRef | ImageSurvey, with_table: bool = False) -> OutputKeys:
+    def outputs(self, surveyed: TaskRef | ImageSurvey, with_table: bool = False) -> OutputTasks:
         """Add all that follows the survey, which may have been run already."""
         known = self._add("known", _second, self._root, surveyed)  # so that it is below the root
         light_survey = self._add("light_survey", ImageSurvey.without_facts, known)
@@ -123,7 +123,7 @@ class FrameTaskBuilder:
             index: Task(None, finish, *self._chunk_arguments(known, index), decisions)
             for index, decisions in self._add_decisions(known, light_survey).items()
         }
-        return OutputKeys(chunks)
+        return OutputTasks(chunks)
 
     def _source_for(self, *boxes: Box) -> TaskRef | Task:
         """A task depends on those chunks of a persisted array that its halo may reach."""
@@ -216,7 +216,7 @@ class FrameTaskBuilder:
         hand_down(self._grid.whole, None)
         return chunk_decisions
 
-    def _add_objects(self, known: TaskRef, light_survey: TaskRef, with_table: bool) -> OutputKeys:
+    def _add_objects(self, known: TaskRef, light_survey: TaskRef, with_table: bool) -> OutputTasks:
         links: list[TaskRef] = []
         partial_columns = None
         if needs_overlap(self._recipe):
@@ -236,9 +236,9 @@ class FrameTaskBuilder:
             index: Task(None, labels.paint_chunk, chunks[index], numbering) for index in self._grid
         }
         if not with_table:
-            return OutputKeys(painted, numbering)
+            return OutputTasks(painted, numbering)
         tables = self._add_tables(known, light_survey, chunks, numbering, partial_columns)
-        return OutputKeys(painted, numbering, tables)
+        return OutputTasks(painted, numbering, tables)
 
     def _add_exact_labels(
         self, known: TaskRef, light_survey: TaskRef, with_tree_columns: bool
@@ -266,7 +266,7 @@ class FrameTaskBuilder:
 
     def _add_overlapping_labels(self, known: TaskRef) -> tuple[_ChunkTasks, list[TaskRef]]:
         """Return each chunk's labels, and for each cut the objects that are the same across it."""
-        typical_facts = set(map(typical_fact, criteria_after_others(self._recipe)))
+        typical_facts = set(map(typical_fact_key, criteria_after_others(self._recipe)))
         for _ in typical_facts:
             shares = self._add_survey_pass(overlapping.survey_chunks, known)
             known = self._add("typical", overlapping.combine_survey, known, shares)

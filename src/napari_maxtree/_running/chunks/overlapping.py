@@ -40,7 +40,7 @@ def _is_doubtful(recipe: Recipe, part: ImagePart, is_cut: np.ndarray, result: Tr
 
 def find_in_chunk(source: ChunkSource, survey: ImageSurvey, core: Box) -> ChunkLabels:
     recipe = survey.plan.recipe
-    reach = overlap_of(survey.plan, source.shape, survey.extent.diameter)
+    reach = overlap_of(survey.plan, source.shape, survey.whole_image.diameter)
     box = grow_box(core, reach, source.shape)
     part = ImagePart(source.shape, box, core, survey.facts)
     components = build_chunk_components(source, survey, box)

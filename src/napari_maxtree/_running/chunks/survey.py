@@ -41,7 +41,7 @@ class ImageSurvey(NamedTuple):
     """What every block must know before it starts."""
 
     plan: RecipePlan
-    extent: WholeImageFacts
+    whole_image: WholeImageFacts
     facts: Facts
     level_dtype: np.dtype
     original: ValueRange
@@ -84,7 +84,7 @@ def _needs_step_context(recipe: Recipe) -> bool:
 def count_passes(source: ChunkSource) -> int:
     """Return the most that a survey may take. Those left over read nothing."""
     recipe = source.plan.recipe
-    passes = sum(step.row.passes for step in recipe.prepare)
+    passes = sum(step.spec.passes for step in recipe.prepare)
     if recipe.mask_padding:
         passes += padding.PASSES
     if not source.dtypes_say_all:
@@ -160,10 +160,10 @@ def _make_survey(source: ChunkSource, facts: Facts, core: Box) -> ImageSurvey:
     intensity = None if source.inputs.intensity is None else measured.pop(0)
     others = dict(zip(source.others, measured, strict=True))
     scales = GreyScale.of(levels), intensity.scale if intensity else GreyScale()
-    extent = WholeImageFacts(
+    whole_image = WholeImageFacts(
         source.shape, root, *scales, farthest, ranges.pixels_with_data, diameter, noise
     )
-    return ImageSurvey(source.plan, extent, facts, levels.dtype, original, intensity, others)
+    return ImageSurvey(source.plan, whole_image, facts, levels.dtype, original, intensity, others)
 
 
 def partial_facts_of(work: Callable[[Box], object], cores: list[Box]) -> list[PartialFact]:

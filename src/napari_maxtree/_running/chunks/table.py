@@ -111,7 +111,9 @@ class _ObjectTotals(NodeTotals):
         plan = survey.plan
         self._range = known or survey.original
         dtypes = survey.level_dtype, self._range.dtype
-        super().__init__(plan.recipe.kind, dtypes, survey.extent.shape, plan.spacing, ThreadedJob())
+        super().__init__(
+            plan.recipe.kind, dtypes, survey.whole_image.shape, plan.spacing, ThreadedJob()
+        )
         self._numbers = sums.numbers.astype(np.uint32)
         self._rows = sums.totals[image]
         self._count = int(sums.numbers.max())
@@ -180,8 +182,12 @@ def measure_chunk(
     def totals_for(
         names: list[str], pixels: np.ndarray | None, known: ValueRange | None
     ) -> TotalsByName:
-        extent = survey.extent._replace(intensity_scale=known.scale if known else GreyScale())
-        recorder = _RecordingComponents(tree, survey.plan.spacing, pixels, (extent, origin_of(box)))
+        whole_image = survey.whole_image._replace(
+            intensity_scale=known.scale if known else GreyScale()
+        )
+        recorder = _RecordingComponents(
+            tree, survey.plan.spacing, pixels, (whole_image, origin_of(box))
+        )
         nothing = ComponentSubset(recorder, numbers[:0])  # so that formulas only ask for totals
         with np.errstate(all="ignore"):
             for name in names:

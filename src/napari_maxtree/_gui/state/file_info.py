@@ -7,7 +7,7 @@ from ..plumbing.layer_marks import FILE_KEY
 if TYPE_CHECKING:
     from napari.layers import Layer
 
-    from ..._files.placement import Coordinates
+    from ..._files.placement import PixelsToWorld
 
 
 class LayerFileInfo(NamedTuple):
@@ -18,7 +18,7 @@ class LayerFileInfo(NamedTuple):
     shape: tuple[int, ...]  # the layer's
     channels: tuple[str, ...] = ()
     channel: int | None = None  # this layer's, if each has one
-    world: "Coordinates | None" = None  # from the layer's indices
+    world: "PixelsToWorld | None" = None  # from the layer's indices
     facing: tuple[str, str] | None = None
 
 
