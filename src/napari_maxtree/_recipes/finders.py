@@ -1,4 +1,4 @@
-"""The finders, each one row of a table. docs/finding.md gives the reasons for their numbers."""
+"""The finders, each one row of a table. docs/explanation/finders.md explains their numbers."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple

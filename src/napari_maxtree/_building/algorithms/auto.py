@@ -1,4 +1,4 @@
-"""What `auto` does for an image. docs/algorithms.md has the measurements behind it."""
+"""What `auto` does for an image. docs/explanation/algorithms.md has the reasons."""
 
 import math
 

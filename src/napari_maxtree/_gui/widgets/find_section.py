@@ -4,7 +4,7 @@ import numpy as np
 from magicgui.widgets import FloatSlider
 from qtpy.QtWidgets import QLineEdit, QSlider, QWidget
 
-from ..._recipes.finders import FINDER_TABLE
+from ..._recipes.finders import finder_of
 from ..._recipes.requirements import output_of, uses_diameter, uses_sensitivity
 from ..model import ExplorerModel
 from .controls import (
@@ -117,7 +117,7 @@ class FindSection(QWidget):
 
         estimate = outcome.diameter if outcome and outcome.recipe.diameter is None else None
         self.diameter.setPlaceholderText(f"automatic: {estimate:g}" if estimate else "automatic")
-        meaning = FINDER_TABLE[recipe.finds or "blobs"].diameter_help
+        meaning = finder_of(recipe).diameter_help
         self.diameter.setToolTip(
             tooltip(f"{meaning} Leave it empty to have it estimated in each image.")
         )
