@@ -109,14 +109,20 @@ def leaf_of_branch(main_child: np.ndarray, node: int) -> int:
     return node
 
 
+@helper
+def link_jump(node: int, parent: int, depth: np.ndarray, jump: np.ndarray) -> None:
+    """Set a node's depth and its skew-binary jump, from those of its ancestors."""
+    once = jump[parent]
+    twice = jump[once]
+    equally_long = depth[parent] - depth[once] == depth[once] - depth[twice]
+    jump[node] = twice if equally_long else parent
+    depth[node] = depth[parent] + 1
+
+
 @kernel
 def _link_jumps(parent: np.ndarray, depth: np.ndarray, jump: np.ndarray) -> None:
     for node in range(1, parent.size):
-        below = parent[node]
-        once, twice = jump[below], jump[jump[below]]
-        equally_long = depth[below] - depth[once] == depth[once] - depth[twice]
-        jump[node] = twice if equally_long else below
-        depth[node] = depth[below] + 1
+        link_jump(node, parent[node], depth, jump)
 
 
 def link_jumps(parent: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._attributes.components import TreeComponents
 from .._attributes.pixel_pairs import NeighbourPairs, neighbour_pairs_of, nodes_at
+from .._building.branches import link_jump
 from .._building.shapes.immersion import subdivided
 from .._runtime.compiling import helper, kernel
 from .._runtime.limits import check_room
@@ -23,22 +24,14 @@ _BYTES_PER_CELL = 16
 def _link_to_larger_ancestors(
     parent: np.ndarray, values: np.ndarray, links: np.ndarray, depth: np.ndarray
 ) -> None:
-    """Jumps of skew-binary lengths reach any link of a chain in logarithmic time.
-
-    They are those of `link_jumps`, which needs finished chains. Here the search for each node's
-    link already takes its ancestors' jumps, so both are made in one pass.
-    """
+    """The search for a node's link takes its ancestors' jumps, so both are made in one pass."""
     for node in range(1, parent.size):
         larger = parent[node]
         while larger and values[larger] <= values[node]:
             far = links[larger, _JUMP]
             larger = far if far and values[far] <= values[node] else links[larger, _NEXT]
-        once = links[larger, _JUMP]
-        twice = links[once, _JUMP]
-        even = depth[larger] - depth[once] == depth[once] - depth[twice]
         links[node, _NEXT] = larger
-        links[node, _JUMP] = twice if even else larger
-        depth[node] = depth[larger] + 1
+        link_jump(node, larger, depth, links[:, _JUMP])
 
 
 @helper
