@@ -124,7 +124,7 @@ def test_unknown_and_infinite_weights():
 
 @pytest.mark.parametrize(
     ("name", "extrema"),
-    itertools.product(["elongation", "area", "touches_border"], ["minima", "maxima"]),
+    list(itertools.product(["elongation", "area", "touches_border"], ["minima", "maxima"])),
 )
 def test_a_criterion_keeps_by_extinction(name, extrema):
     image = data.coins()[:90, :120]

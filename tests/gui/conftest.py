@@ -41,7 +41,6 @@ def window(qapp):
     viewer.window.resize(1000, 650)  # the screen is drawn in software, pixel by pixel
     guard = GlContextGuard(viewer.layers)  # for the clean-up between tests, when no panel is open
     guard.find_canvas(viewer.window._qt_window)
-    gc.freeze()
     yield viewer
     viewer.close()
 
@@ -50,6 +49,8 @@ def window(qapp):
 def user(window, qtbot, monkeypatch):
     # It would compile for every dtype of every test. test_first_minute.py has it on.
     monkeypatch.setattr(precompile, "precompile_steps_for", lambda _: iter(()))
+    gc.collect()
+    gc.freeze()  # such as the kernels that the last test loaded; see the root's conftest.py
     user = User(window, qtbot)
     yield user
     user.close_panel()

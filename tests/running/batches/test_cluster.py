@@ -60,6 +60,7 @@ def test_a_persisted_array_on_a_cluster(cluster, steps):
         equal(recipe.apply(held[5:] + 1).compute(), recipe.apply(pixels[5:] + 1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("reads_before", [20, 27 + 10], ids=["first pass", "second pass"])
 def test_killing_a_worker_changes_nothing(cluster, tmp_path, reads_before):
     def read(block):
