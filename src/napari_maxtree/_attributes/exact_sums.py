@@ -104,7 +104,8 @@ def covariances(
 ) -> np.ndarray:
     """Return the population covariance from the sums of a, b and ab, without cancellation."""
     out = np.empty(count.size)
-    _covariances(count, *(each.astype(float, copy=False) for each in (a, b, products)), out)
+    a, b, products = (each.astype(float, copy=False) for each in (a, b, products))
+    _covariances(count, a, b, products, out)
     return out
 
 

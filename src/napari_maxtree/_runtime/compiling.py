@@ -3,13 +3,15 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.extending import intrinsic
 
 from .kernel_cache import drop_stale_kernels, source_digest
+
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # Kernels never allocate, so they can do without numba's reference counting,
 # which would otherwise put atomic operations around every helper call.
@@ -21,7 +23,7 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Function) -> Function:
     """Compile on first call, and keep the code on disk if there is a place for it."""
     module = Path(inspect.getfile(function))
     function.__qualname__ += f"_{source_digest(module)}"  # numba names its files after this
@@ -49,6 +51,6 @@ def instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @helper
-def either(condition: bool, yes: Any, no: Any) -> Any:
+def either(condition: bool, yes: np.uint32, no: np.uint32) -> np.uint32:
     """Choose between two uint32 by arithmetic, where noise would make a branch unpredictable."""
     return np.uint32(no + (np.int64(yes) - np.int64(no)) * condition)

@@ -143,7 +143,9 @@ def _join_basins(
 
 
 @kernel
-def _copy_to_map(cells: np.ndarray, root: int, node_map: np.ndarray, rows: np.ndarray) -> None:
+def _copy_to_map(
+    cells: np.ndarray, root: np.uint32, node_map: np.ndarray, rows: np.ndarray
+) -> None:
     for row in range(rows.size):
         source, target = cells[row + 1][1:-1], node_map[rows[row] :]
         for column in range(source.size):
