@@ -90,7 +90,7 @@ class NodeTotals(ABC):
         self.pixel_size = math.prod(self.spacing)
         self.job = job
         self.memo = ComputeOnceCache()
-        # Users' attributes, to be taken before those that the table has now.
+        # A snapshot of the users' attributes. It overrides the table, which may have changed since.
         self.registered: Mapping[str, AttributeSpec] | None = None
         self.whole_image: WholeImageFacts | None = None  # if the nodes are a chunk's
         self.mesh: TriangleMesh | None = None

@@ -68,7 +68,7 @@ def touches_border(components: NodeTotals) -> np.ndarray:
     return touches
 
 
-def unit_ball_size(ndim: int) -> float:
+def ball_size_at_unit_diameter(ndim: int) -> float:
     """Return the area of a ball of diameter 1."""
     return (math.pi / 4) ** (ndim / 2) / math.gamma(ndim / 2 + 1)
 
@@ -79,7 +79,7 @@ def ball_size(diameter: float, shape: Shape, spacing: Spacing) -> float:
     ndim = len(shape) - len(flat)
     with np.errstate(over="ignore"):
         cube = float(np.float64(diameter) ** ndim)
-    return unit_ball_size(ndim) * cube * math.prod(flat)
+    return ball_size_at_unit_diameter(ndim) * cube * math.prod(flat)
 
 
 def ball_diameter(size: Sizes, shape: Shape, spacing: Spacing) -> Sizes:

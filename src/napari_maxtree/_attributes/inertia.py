@@ -9,7 +9,7 @@ from .._runtime.compiling import helper, kernel
 from .components import NodeTotals
 from .coordinates import COUNT, moment
 from .exact_sums import covariances
-from .geometry import area, unit_ball_size
+from .geometry import area, ball_size_at_unit_diameter
 
 _MATRICES_AT_ONCE = 128
 _MOST_SWEEPS = 12
@@ -50,7 +50,7 @@ def elongation(components: NodeTotals) -> np.ndarray:
 def slenderness(components: NodeTotals) -> np.ndarray:
     """A rod of length L and width w has an elongation of L² / 12 over its area to the 2/d."""
     ndim = max(components.ndim, 2)
-    section = unit_ball_size(ndim - 1)  # of a rod of width 1
+    section = ball_size_at_unit_diameter(ndim - 1)  # of a rod of width 1
     values = elongation(components)
     factor = section ** (2 / ndim)
     power = ndim / (2 * ndim - 2)
@@ -160,7 +160,7 @@ def flatness(components: NodeTotals) -> np.ndarray:
 
 
 def sparseness(components: NodeTotals) -> np.ndarray:
-    ball = unit_ball_size(components.ndim)
+    ball = ball_size_at_unit_diameter(components.ndim)
     axes, size = axis_lengths(components), area(components)
     return components.compute_in_slices(
         lambda some: np.maximum(ball * axes[:, some].prod(0) / size[some], 1)

@@ -19,14 +19,17 @@ class ReorderedArray:
         array: Any,  # read or written by indexing; a source need not be writable
         encoding: ValueEncoding,
         order: tuple[int, ...],
-        only: tuple[int, int] | None = None,
+        fixed_axis_and_position: tuple[int, int] | None = None,
     ) -> None:
-        """``only`` is an axis of the array, and the one position on it that the view shows."""
+        """The view shows only one position on the fixed axis, if there is one."""
         self._array = array
         self._encoding = encoding
-        self._only = only
+        self._fixed_axis_and_position = fixed_axis_and_position
         self._order = (*order, *range(len(order), len(array.shape)))  # colours stay last
-        self.shape = tuple(1 if only and at == only[0] else array.shape[at] for at in self._order)
+        self.shape = tuple(
+            1 if fixed_axis_and_position and at == fixed_axis_and_position[0] else array.shape[at]
+            for at in self._order
+        )
         self.dtype = encoding.dtype
         self.ndim = len(self.shape)
         self.masked = encoding.no_data is not None
@@ -35,8 +38,8 @@ class ReorderedArray:
         """Return the index into the array, and the array's axes that remain, in our order."""
         index = index if isinstance(index, tuple) else (index,)
         parts = dict(zip(self._order, index + (slice(None),) * self.ndim, strict=False))
-        if self._only is not None:
-            axis, position = self._only
+        if self._fixed_axis_and_position is not None:
+            axis, position = self._fixed_axis_and_position
             chosen = range(position, position + 1)[parts[axis]]
             if isinstance(chosen, range):
                 parts[axis] = slice(position, position + len(chosen))

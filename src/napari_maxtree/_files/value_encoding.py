@@ -26,11 +26,14 @@ def _no_data_as(dtype: np.dtype, mark: float) -> np.generic:
 
 @dataclass(frozen=True, eq=False)
 class ValueEncoding:
-    """The map between stored and true values: an inversion, a line, a lookup table, or none."""
+    """The map between stored and true values: an inversion, a line, a lookup table, or none.
+
+    At most one of ``black_value``, ``offset_and_factor`` and ``lookup_table`` is given.
+    """
 
     stored: np.dtype
     black_value: float | None = None  # if 0 is white: the stored value that is black
-    offset_and_factor: tuple[float, float] | None = None  # offset and factor
+    offset_and_factor: tuple[float, float] | None = None  # true = offset + factor * stored
     lookup_table: np.ndarray | None = None  # a value or a colour for each stored value
     no_data: float | None = None  # the stored value that marks a pixel without data
 

@@ -69,7 +69,7 @@ class ExplorerModel:
     """Joins the explorer's settings, its background work and its layers. Widgets act on it."""
 
     layers_changed = Signal()
-    told = Signal(str)  # what came of something that the user asked for
+    message_posted = Signal(str)  # what came of something that the user asked for
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self.viewer = viewer
@@ -150,7 +150,7 @@ class ExplorerModel:
         return [x for x in others if matching_level(x, source) is not None]
 
     def tell(self, message: str) -> None:
-        self.told.emit(message)
+        self.message_posted.emit(message)
 
     def save_recipe(self, path: Path) -> None:
         recipe = RecipeContext.of(self.settings).added_to(self.settings.recipe)

@@ -51,7 +51,7 @@ class NoiseEstimate(NamedTuple):
     background: float  # the median
     level: float  # the standard deviation about it
     gradient: float  # that of the difference between neighbours, per unit length
-    excess: float  # how many times steeper than that the image is, as when objects crowd it
+    gradient_ratio: float  # the image's gradient over the noise's; high if objects crowd it
     signal: float  # the median level of what stands clear of the noise, from the root's
 
 
@@ -125,7 +125,7 @@ def _responses(
 
 
 def _second_differences(context: StepContext, lag: int) -> tuple[float, float]:
-    """Return the deviation that they show in the noisiest quadrant, and the least of them."""
+    """Return the noise's deviation in the noisiest quadrant, and the least second difference."""
     axes = finest_axes(context, _SECOND_DIFFERENCE_LENGTH)
     weights = _second_difference_filter(axes, lag)
     responses, places = _responses(context.original, context.valid, weights)
@@ -247,7 +247,7 @@ def _without_black(context: StepContext) -> StepContext:
     return replace(context, valid=lit if context.valid is None else context.valid & lit)
 
 
-def _level_gradient_and_excess(
+def _level_gradient_and_ratio(
     image: np.ndarray, context: StepContext, prepare: _Preparation, diameter: float
 ) -> tuple[float, float, float]:
     """In a crowded image no part is quiet. But white noise can be put through the same steps."""
@@ -267,8 +267,8 @@ def _level_gradient_and_excess(
         with_texture = max(level, min(seen / 2, _MOST_TEXTURE * level))
         level = min(seen, with_texture)
     gradient = float(_gradient_deviations(patch, patch_context)[1])
-    excess = busy_gradient / gradient if gradient else 1
-    return level, gradient, excess
+    gradient_ratio = busy_gradient / gradient if gradient else 1
+    return level, gradient, gradient_ratio
 
 
 def noise_of(
@@ -277,11 +277,11 @@ def noise_of(
     """``prepare`` made ``image`` from the context's original."""
     values = without_nans(sample_of(image, context.valid)[0])
     if not values.size:
-        return NoiseEstimate(background=0, level=0, gradient=0, excess=1, signal=0)
+        return NoiseEstimate(background=0, level=0, gradient=0, gradient_ratio=1, signal=0)
     background = float(np.median(values))
-    level, gradient, excess = _level_gradient_and_excess(image, context, prepare, diameter)
+    level, gradient, gradient_ratio = _level_gradient_and_ratio(image, context, prepare, diameter)
     sign = context.direction or 1
     heights = sign * values - (sign * values).min()
     clear = heights[sign * (values - background) > _CLEAR_SIGMAS * level]
     signal = float(np.median(clear) if clear.size else heights.max())
-    return NoiseEstimate(background, level, gradient, excess, signal)
+    return NoiseEstimate(background, level, gradient, gradient_ratio, signal)

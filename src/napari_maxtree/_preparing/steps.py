@@ -32,12 +32,12 @@ _ROUNDING_SLACK = 1e-9  # keeps a pixel that lies exactly on a window's edge
 _ROUNDING_ERROR_SHARE = 1e-5  # of the image's range
 
 _CLEAR_SIGNAL_TO_NOISE = 12  # objects this clear need no more than a pixel of smoothing
-_SIGNAL_BLOCK_SIGMAS = 2  # the signal is measured on means this wide, of the widest smoothing
+_SIGNAL_BLOCK_SIGMAS = 2  # the side of the averaged blocks, in multiples of the widest sigma
 _SIGNAL_BACKGROUND_SIGMAS = 16  # and from a background this smooth
 _BLOCKS_PER_SIGMA = 4  # in the coarse copy of a background
 _LEAST_BLOCKS_PER_AXIS = 8
-_EXTRAPOLATED_BLOCKS = 1.5  # from the last centre to the block's end, and over what is left
-_OPENING_SIGMAS = 3  # the width of what counts as a peak, in those of the background
+_EXTRAPOLATED_BLOCKS = 1.5  # half of the last block, and up to one that was dropped
+_OPENING_SIGMAS = 3  # the width of the opening in `peaks`, in multiples of the sigma `large`
 _LEAST_NOISE_BLOCK = 8  # pixels, over which noise is measured
 _LEAST_RELATIVE_NOISE = 0.25  # so that no quiet part is amplified beyond measure
 _FEWEST_LEVELS, _MOST_LEVELS = 128, 4096  # in the range, before the step becomes a power of two

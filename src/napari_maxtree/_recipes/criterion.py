@@ -80,7 +80,7 @@ class Criterion(RecipeModel):
         return {"delta": self.delta, **(self.model_extra or {})}
 
 
-class ContrastThreshold(RecipeModel):
+class Threshold(RecipeModel):
     """How far a kept node must stand out from the root, in the filtered image."""
 
     min: float

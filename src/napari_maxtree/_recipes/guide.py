@@ -9,7 +9,7 @@ from .._runtime.checks import check_positive
 from .base_model import RecipeModel, choice_validator, scaled_length
 
 
-class ConnectivityGuide(RecipeModel):
+class Guide(RecipeModel):
     """Names the image whose tree says what is connected: a second one, or one made with a ball."""
 
     by: str

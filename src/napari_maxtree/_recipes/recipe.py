@@ -30,10 +30,10 @@ from .._selecting.objects import WHICH_TABLE
 from .._selecting.rules import RULE_TABLE
 from .applicability import check_recipe_applies
 from .base_model import RecipeModel, choice_validator
-from .criterion import ContrastThreshold, Criterion
+from .criterion import Criterion, Threshold
 from .file import read_fields, write_fields
 from .finders import FINDER_TABLE
-from .guide import ConnectivityGuide
+from .guide import Guide
 from .steps import PrepareStep, RefineStep
 
 _POSITIONS = TypeAdapter(tuple[int, ...])
@@ -119,7 +119,7 @@ class Recipe(RecipeModel):
     channel: str = "luminance"
     mask_padding: bool = False
     prepare: tuple[PrepareStep, ...] = ()
-    thresholds: tuple[ContrastThreshold, ...] = ()
+    thresholds: tuple[Threshold, ...] = ()
     best: str | None = None
     refine: tuple[RefineStep, ...] = ()
     finds: str | None = None
@@ -129,7 +129,7 @@ class Recipe(RecipeModel):
     axis_names: tuple[Any, ...] | None = None
     channel_name: str | None = None
     intensity_name: str | None = None
-    guide: ConnectivityGuide | None = None
+    guide: Guide | None = None
 
     if TYPE_CHECKING:  # criteria may be dicts, and axes a list
 

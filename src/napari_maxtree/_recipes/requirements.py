@@ -17,7 +17,7 @@ from .._selecting.forced import ForcedNodes
 from .._selecting.objects import WHICH_TABLE
 from .._selecting.relative_bounds import REFERENCE_TABLE, BoundReferenceSpec
 from .._selecting.rules import RULE_TABLE
-from .criterion import ContrastThreshold, Criterion
+from .criterion import Criterion, Threshold
 from .finders import FINDER_TABLE
 from .recipe import Recipe, attributes_in
 
@@ -78,7 +78,7 @@ def tree_recipe(recipe: Recipe) -> Recipe:
     return Recipe(**fields, **tree_options_of(recipe)._asdict())
 
 
-def _references_of(bounds: Iterable[Criterion | ContrastThreshold]) -> list[BoundReferenceSpec]:
+def _references_of(bounds: Iterable[Criterion | Threshold]) -> list[BoundReferenceSpec]:
     return [REFERENCE_TABLE[bound.relative_to] for bound in bounds if bound.relative_to]
 
 

@@ -24,7 +24,7 @@ from .._preparing.padding import padding_of
 from .._preparing.preparation import prepare, step_context_of
 from .._preparing.step_definition import StepContext
 from .._recipes.criterion import Criterion
-from .._recipes.guide import ConnectivityGuide
+from .._recipes.guide import Guide
 from .._recipes.recipe import Recipe
 from .._recipes.requirements import prepares_by_diameter, tree_options_of, tree_size_for
 from .._runtime.array_types import Spacing
@@ -99,7 +99,7 @@ def _excluded_for(prepared: np.ndarray, excluded: ExcludedPixels) -> ExcludedPix
     return ExcludedPixels(prepared.dtype, excluded.outside, untouched, None, excluded.hidden)
 
 
-def _guide_of(guide: ConnectivityGuide, inputs: InputArrays, spacing: Spacing | None) -> Any:
+def _guide_of(guide: Guide, inputs: InputArrays, spacing: Spacing | None) -> Any:
     """Return a second image, or the function that makes one and its ball."""
     if guide.radius is None:
         return inputs.guide

@@ -14,7 +14,7 @@ Progress = Callable[[float], object]
 
 _POLL_SECONDS = 0.05
 _FEWEST_ITEMS_FOR_THREADS = 50_000  # items of work; fewer are not worth a thread
-COPIES_PER_ITEM = 8  # so many plain copies count as one such item
+COPIED_VALUES_PER_WORK_ITEM = 8  # copying is quicker than other work
 _ELEMENTS_PER_RUN = 1 << 18
 _STOP_SLOT, _DONE_SLOT = 0, 1  # of a monitor
 _REPORT_MASK = (1 << 12) - 1  # a kernel uses its monitor once in 2**12 items

@@ -45,7 +45,7 @@ class RelativeBounds(Generic[TotalsType]):
         self.strictness = _SENSITIVITY_RANGE ** (1 - 2 * sensitivity)
         self.diameter_taken: float | None = None
         self.objects = np.empty(0, np.uint32)  # those that the criteria give, for "typical"
-        # By each relative criterion's place in the recipe: its scale, and it with absolute bounds.
+        # From a relative criterion's index to its scale, and a copy of it with absolute bounds.
         self.used: dict[int, tuple[BoundScale, Any]] = {}
         self.part: ImagePart | None = None  # if the tree is that of a chunk and its halo
         self.ruled_out: np.ndarray | None = None  # the nodes that such a chunk must not keep
@@ -154,7 +154,7 @@ def _noise_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> B
 
 def chance_gradient(noise: NoiseEstimate) -> float:
     """In a field that is plainly full of objects, a faint one is more likely to be real."""
-    crowding = max(noise.excess / _CROWDING_ONSET, 1)
+    crowding = max(noise.gradient_ratio / _CROWDING_ONSET, 1)
     return noise.gradient / min(crowding**_CROWDING_POWER, _MOST_CROWDING_DISCOUNT)
 
 

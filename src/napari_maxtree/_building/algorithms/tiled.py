@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._runtime.array_types import Box
 from ..._runtime.compiling import either, kernel
-from ..._runtime.job import COPIES_PER_ITEM, ThreadedJob
+from ..._runtime.job import COPIED_VALUES_PER_WORK_ITEM, ThreadedJob
 from ..encodings import NodeTree
 from ..keys import wide_key_dtype
 from .band_join import TreePaths, join_paths
@@ -246,7 +246,10 @@ def build_tiled(
 
     tiles = job.part(0.05, 0.7).map(build_tile, range(len(boxes)))
     interior_sizes = [tile.parent.size - tile.boundary_size for tile in tiles]
-    work = sum(tile.boundary_size for tile in tiles) + sum(interior_sizes) // COPIES_PER_ITEM
+    work = (
+        sum(tile.boundary_size for tile in tiles)
+        + sum(interior_sizes) // COPIED_VALUES_PER_WORK_ITEM
+    )
     forest = _boundary_paths(tiles, cross_edges, job.part(0.7, 0.75).for_size(work))
     tree, joined_count = join_paths(forest, sum(interior_sizes), job.part(0.75, 0.9))
     run_starts = forest.starts
@@ -257,5 +260,7 @@ def build_tiled(
         joined = tree.map[run_starts[at] : run_starts[at + 1]]
         tiles[at].move_into(tree, joined, interior_starts[at])
 
-    job.part(0.9, 1).for_size(keys.size // COPIES_PER_ITEM).map(move_tile, range(len(tiles)))
+    job.part(0.9, 1).for_size(keys.size // COPIED_VALUES_PER_WORK_ITEM).map(
+        move_tile, range(len(tiles))
+    )
     return NodeTree(node_map, tree.parent, tree.key.astype(keys.dtype, copy=False))

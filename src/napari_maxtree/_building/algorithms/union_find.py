@@ -48,7 +48,7 @@ def _union_by_rank(
     tree_root: np.ndarray,
     monitor: np.ndarray,
 ) -> None:
-    """A balanced set's root need not be its tree's, which is ``tree_root``, their ``repr``."""
+    """A set's root may be any pixel, so ``tree_root`` (the paper's ``repr``) has its tree's."""
     for done in range(order.size):
         if interrupted(monitor, done):
             return

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._runtime.array_types import Shape
-from ..._runtime.job import COPIES_PER_ITEM, ThreadedJob
+from ..._runtime.job import COPIED_VALUES_PER_WORK_ITEM, ThreadedJob
 from ..algorithms import ALGORITHM_TABLE, max_tree_of
 from ..algorithms.auto import other_threads_pixels
 from ..encodings import NodeTree
@@ -52,7 +52,7 @@ def _flatten_corners(depth: np.ndarray, job: ThreadedJob) -> None:
 
     # A pixel has no odd coordinate, and a side has one.
     corners = [parity for parity in np.ndindex((2,) * depth.ndim) if sum(parity) > 1]
-    job.for_size(depth.size // COPIES_PER_ITEM).map(flatten, corners)
+    job.for_size(depth.size // COPIED_VALUES_PER_WORK_ITEM).map(flatten, corners)
 
 
 def build_shapes(

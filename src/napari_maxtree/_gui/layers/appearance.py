@@ -62,7 +62,7 @@ class AutoContrast:
         limits = _fitted_limits(source, outcome)
         if limits is None:
             return
-        if self._fitted_to is not None and outcome.request.has_result_of(self._fitted_to):
+        if self._fitted_to is not None and outcome.request.same_result_as(self._fitted_to):
             low, high = self._automatic_limits
             limits = min(limits[0], low), max(limits[1], high)
         self._fitted_to = outcome.request

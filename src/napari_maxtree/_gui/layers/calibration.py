@@ -17,7 +17,7 @@ from .file_geometry import displayable, geometry_of, layer_file_info
 
 
 def orient_view(viewer: napari.Viewer, layer: Image) -> None:
-    """Orient the view as is usual: a map with north at the top, and depth along the third axis."""
+    """Put the axes of space last, so that 3D shows depth and not time. Put a map's north up."""
     spanned = spanned_axes(roles_of(layer.axis_labels))
     offset = viewer.dims.ndim - layer.ndim  # napari lines layers up by their last axes
     viewer.dims.order = sorted(range(viewer.dims.ndim), key=lambda axis: axis - offset in spanned)

@@ -25,8 +25,8 @@ from .copies import recipe_metadata
 from .surfaces import surface_over
 
 # A point's size is the length of the source's longest side, divided by this.
-_POINTS_PER_IMAGE_SIDE = 70
-_POINTS_PER_MESH_SIDE = 50
+_IMAGE_SIDE_TO_POINT_SIZE = 70
+_MESH_SIDE_TO_POINT_SIZE = 50
 _SMALLEST_POINT = 3  # pixels
 _CONTRAST_PERCENTILES = [1, 99]
 
@@ -86,7 +86,7 @@ def _points_on_surface(
     else:
         centres = [surface.centroid(outcome.components, at) for at in range(-vertices.shape[1], 0)]
         places = np.stack(centres, 1)[objects] / (outcome.request.attribute_settings.spacing or 1)
-    return places, np.ptp(vertices, axis=0).max() / _POINTS_PER_MESH_SIDE
+    return places, np.ptp(vertices, axis=0).max() / _MESH_SIDE_TO_POINT_SIZE
 
 
 def object_points(outcome: ComputedResult, which: str) -> DerivedData:
@@ -94,7 +94,7 @@ def object_points(outcome: ComputedResult, which: str) -> DerivedData:
     result = with_objects(outcome)
     objects, labelled = result.objects, result.labelled
     assert objects is not None
-    size = max(_SMALLEST_POINT, max(outcome.tree.node_map.shape) / _POINTS_PER_IMAGE_SIDE)
+    size = max(_SMALLEST_POINT, max(outcome.tree.node_map.shape) / _IMAGE_SIDE_TO_POINT_SIZE)
     if outcome.request.surface is not None:
         places, size = _points_on_surface(outcome, objects, which)
     elif labelled is None and which == "peaks":

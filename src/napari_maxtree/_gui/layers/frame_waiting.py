@@ -37,7 +37,7 @@ class PendingFrameHandler:
         runner = self._runner
         wanted = runner.request or runner.failed
         finished = None if runner.outcome is None else runner.outcome.request
-        return any(each and each.has_result_of(results.request) for each in (wanted, finished))
+        return any(each and each.same_result_as(results.request) for each in (wanted, finished))
 
     def note_view(self) -> None:
         self._frames, self._displayed = self._prefetcher.in_view(), self._dims.displayed

@@ -107,8 +107,8 @@ def _layers_of(image: ImageFile, name: str, lazy: bool) -> list[FullLayerData]:
     ]
 
 
-def _in_units_of(first: ImageHeader, image: ImageFile) -> ImageFile | None:
-    """Return the image, or None if it cannot share a view with the file's first."""
+def _if_viewable_with(first: ImageHeader, image: ImageFile) -> ImageFile | None:
+    """Return the image, calibrated like the file's first if need be; None if units clash."""
     header = image.header
     if first.is_calibrated and not header.is_calibrated and header.shape == first.shape:
         header = replace(header, axes=first.axes, place=first.place)  # such as its mask
@@ -125,7 +125,7 @@ def layers_from(path: Path) -> list[FullLayerData]:
     """Of several images in one place, only the first is visible at first."""
     everything = open_images(path)
     stem = split_name(path)[0]
-    fitting = (_in_units_of(everything[0].header, image) for image in everything)
+    fitting = (_if_viewable_with(everything[0].header, image) for image in everything)
     images = list(itertools.islice(filter(None, fitting), _MOST_IMAGES))
     remarks = [remark for image in images for remark in image.header.remarks]
     if len(images) < len(everything):

@@ -180,7 +180,7 @@ class ResultLayer:
 
     def _on_measurements(self) -> None:
         measured, shown = self._measurements.current, self._shown
-        if measured and (shown is None or not measured.outcome.request.has_result_of(shown)):
+        if measured and (shown is None or not measured.outcome.request.same_result_as(shown)):
             measured = None  # it is not of the result that the layer shows
         had_features = self._has_features
         self._has_features = measured is not None
@@ -215,7 +215,7 @@ class ResultLayer:
         self._pending_frames.note_view()
         self._results = results
         outcome = self._runner.outcome
-        if self._contrast and outcome and outcome.request.has_result_of(request):
+        if self._contrast and outcome and outcome.request.same_result_as(request):
             self._contrast.fit(source, outcome)
         self.hider.set(NOT_READY, not ready)
 

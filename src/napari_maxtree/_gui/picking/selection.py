@@ -38,8 +38,8 @@ class StructureSelection:
     """Holds the picked structure and its measurements, and picks on a click in the canvas."""
 
     changed = Signal()
-    read = Signal()  # the readings are new
-    first_read = Signal()  # there were none before
+    readings_changed = Signal()
+    first_readings_arrived = Signal()  # there were none before
 
     def __init__(self, runner: PipelineRunner, result: ResultLayer) -> None:
         self._runner, self._result, self._viewer = runner, result, runner.settings.viewer
@@ -176,7 +176,7 @@ class StructureSelection:
         self.message = message
         self.readings = {}
         self.changed.emit()
-        self.read.emit()
+        self.readings_changed.emit()
 
     def close(self) -> None:
         self._viewer.mouse_drag_callbacks.remove(self._on_mouse)
@@ -196,9 +196,9 @@ class StructureSelection:
         def show(readings: dict[str, float]) -> None:
             is_first = not self.readings
             self.readings = readings
-            self.read.emit()
+            self.readings_changed.emit()
             if is_first:
-                self.first_read.emit()
+                self.first_readings_arrived.emit()
 
         task = BackgroundTask(partial(pick.readings, outcome), show, self.clear)
         self._reading_runner.submit(task, interrupt=False)

@@ -19,7 +19,7 @@ class LayerFileInfo(NamedTuple):
     channels: tuple[str, ...] = ()
     channel: int | None = None  # this layer's, if each has one
     world: "PixelsToWorld | None" = None  # from the layer's indices
-    facing: tuple[str, str] | None = None
+    facing: tuple[str, str] | None = None  # the directions of the screen's axes, for the camera
 
 
 def file_info_of(layer: "Layer | None") -> LayerFileInfo | None:

@@ -71,7 +71,7 @@ def spans_a_spectrum(layer: Image, axes: tuple[int, ...]) -> bool:
     def is_spectral(unit: str) -> bool:
         if converts(unit, last) or dimension_of(unit) == "time":
             return False
-        return bool(unit) or is_sky  # beside the sky's axes, even one without a unit is
+        return bool(unit) or is_sky  # in a sky image, an axis with no unit is spectral too
 
     return any(map(is_spectral, others))
 

@@ -31,7 +31,7 @@ class RecipeDraft:
 
 
 class RecipeSnapshot(NamedTuple):
-    """All that is needed to put a `RecipeState` back, for undo or on return to a task."""
+    """All that is needed to put a `RecipeState` back, for undo or on return to a mode."""
 
     draft: RecipeDraft
     bounds_from: BoundsOrigin
@@ -39,13 +39,13 @@ class RecipeSnapshot(NamedTuple):
     preset_label: str = ""
 
 
-# What belongs to the image or the machine, and so outlasts a change of task.
+# What belongs to the image or the machine, and so outlasts a change of mode (a finder, or filter).
 _SHARED_FIELDS = {"axes", "axis_names", "channel", "algorithm", "saddles", "units"}
 _COLOUR_OUTPUT = "patches"  # the output that is truest to an image's colours
 
 
 def _shared_fields(recipe: Recipe, *more: str) -> dict[str, object]:
-    """Return the fields that carry over to another task or preset."""
+    """Return the fields that carry over to another mode or preset."""
     names = {*_SHARED_FIELDS, *more}
     if recipe.channel == ALL_COLOURS:  # few recipes work with that
         names.discard("channel")
@@ -79,7 +79,7 @@ class RecipeState:
         self._preset_bounds: FitBounds | None = None  # while the bounds are the panel's
         self.preset_label = ""  # while the recipe is as that preset made it
         self.loaded: Recipe | None = None  # the last recipe that was given whole
-        self._saved_tasks: dict[str | None, RecipeSnapshot] = {}  # by finder; None is the filter
+        self._saved_modes: dict[str | None, RecipeSnapshot] = {}  # by finder; None is the filter
 
     @property
     def draft(self) -> RecipeDraft:
@@ -121,11 +121,11 @@ class RecipeState:
         self._preset_bounds = preset_bounds
         self.preset_label = preset.label
 
-    def choose_task(self, finds: str | None, ndim: int) -> None:
+    def choose_mode(self, finds: str | None, ndim: int) -> None:
         """Take a finder or the filter, as it was left. Choosing a finder again resets it."""
         old = self.recipe
         shared = _shared_fields(old)
-        self._saved_tasks[old.finds] = self.snapshot()
+        self._saved_modes[old.finds] = self.snapshot()
         if finds is None:
             fresh = RecipeSnapshot(RecipeDraft(_area_filter()), "panel")
         else:
@@ -133,26 +133,26 @@ class RecipeState:
             fresh = RecipeSnapshot(RecipeDraft(finder), "finder")
             shared["kind"] = old.kind if KIND_TABLE[old.kind].direction else finder.kind
             if finds == old.finds:
-                del self._saved_tasks[finds]
-        task = self._saved_tasks.get(finds, fresh)
-        recipe = task.draft.recipe
+                del self._saved_modes[finds]
+        mode = self._saved_modes.get(finds, fresh)
+        recipe = mode.draft.recipe
         if recipe.channel == ALL_COLOURS:
             shared.pop("channel", None)
             shared.pop("saddles", None)
-        if has_sizes(recipe) and task.bounds_from != "panel":
+        if has_sizes(recipe) and mode.bounds_from != "panel":
             shared["units"] = recipe.units
         recipe = recipe.replace(**shared, connectivity=min(recipe.connectivity, ndim))
-        self.restore(task._replace(draft=RecipeDraft(recipe)))
+        self.restore(mode._replace(draft=RecipeDraft(recipe)))
         self.refit_bounds()
 
-    def forget_other_tasks(self) -> None:
-        self._saved_tasks.clear()
+    def forget_other_modes(self) -> None:
+        self._saved_modes.clear()
 
     def forget_colour_tasks(self) -> None:
-        self._saved_tasks = {
-            finds: task
-            for finds, task in self._saved_tasks.items()
-            if task.draft.recipe.channel != ALL_COLOURS
+        self._saved_modes = {
+            finds: mode
+            for finds, mode in self._saved_modes.items()
+            if mode.draft.recipe.channel != ALL_COLOURS
         }
 
     def edit_with_tree(self, fit_bounds: FitBounds) -> None:
@@ -215,7 +215,7 @@ class RecipeState:
         """Change some fields, and drop what would then have no meaning."""
         finders_apply = domain.has_levels and not domain.on_surface
         if self.recipe.finds and not finders_apply:
-            self.choose_task(None, domain.ndim)
+            self.choose_mode(None, domain.ndim)
         wanted = self.recipe.model_copy(update=fields)
         changes = {name: value for name, value, _ in inapplicable_fields(wanted, domain)}
         if not changes:

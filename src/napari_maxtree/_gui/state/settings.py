@@ -13,7 +13,7 @@ from ..._attributes.user_attributes import registered_attributes
 from ..._building.kinds import TreeSize
 from ..._preparing.colour import ALL_COLOURS
 from ..._recipes.applicability import check_colours, check_recipe_applies
-from ..._recipes.guide import ConnectivityGuide
+from ..._recipes.guide import Guide
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import (
     has_sizes,
@@ -276,16 +276,16 @@ class ExplorerSettings:
         self.notify_changed()
 
     def choose_guide(
-        self, guide: ConnectivityGuide | Mapping[str, object] | None, layer: Image | None = None
+        self, guide: Guide | Mapping[str, object] | None, layer: Image | None = None
     ) -> None:
         """The layer is remembered when another guide is chosen, for Undo."""
         if layer is not None:
             self.guide.follow(layer)
         self.edit(guide=guide)
 
-    def choose_task(self, finds: str | None) -> None:
+    def choose_mode(self, finds: str | None) -> None:
         was_loaded = self.recipe_state.bounds_from == "recipe"
-        self.recipe_state.choose_task(finds, len(self.axes))
+        self.recipe_state.choose_mode(finds, len(self.axes))
         if was_loaded and finds and self.layer is not None:  # its axes may be another image's
             self.recipe_state.edit(axes=guessed_axes(self.layer))
             self.source_choice.find_source(self.recipe)
@@ -345,7 +345,7 @@ class ExplorerSettings:
         recipe_state = self.recipe_state
         self.source_choice.find_source(self.recipe)
         recipe_state.restrict_to(self.domain._replace(has_levels=True), **_SURFACE_FIELDS)
-        recipe_state.forget_other_tasks()
+        recipe_state.forget_other_modes()
         same_context = old_context == self._bounds_context(self.source)
         if recipe_state.bounds_from == "user" and not same_context:
             recipe_state.bounds_from = "panel"
@@ -384,7 +384,7 @@ class ExplorerSettings:
         recipe_state.edit(connectivity=min(recipe.connectivity, len(self.axes)))
 
         if not same_context:
-            recipe_state.forget_other_tasks()
+            recipe_state.forget_other_modes()
             if recipe_state.bounds_from == "user":
                 recipe_state.bounds_from = "panel"
             elif recipe_state.bounds_from == "finder":

@@ -82,7 +82,7 @@ class LayerSource:
         box = tuple(map(range, data.shape[: len(factors)]))  # without the colours' axis
         return cls(data, layer.rgb, level, factors, box)
 
-    def has_region_of(self, other: "LayerSource") -> bool:
+    def same_region_as(self, other: "LayerSource") -> bool:
         if self.mask is None or other.mask is None:
             return self.box == other.box and self.mask is other.mask
         return self.box == other.box and np.array_equal(self.mask, other.mask)

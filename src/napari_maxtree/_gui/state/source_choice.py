@@ -84,7 +84,7 @@ class SourceChoice:
             self.region.crop(self.layer, LayerSource.of(self.layer, self.source.level), axes)
 
     def _on_read(self, source: LayerSource, problem: str) -> None:
-        same = self.source is not None and self.source.has_region_of(source)
+        same = self.source is not None and self.source.same_region_as(source)
         if not same or problem != self.problem:  # else the tree and its pins can stay
             self.source = source
             self.problem = problem

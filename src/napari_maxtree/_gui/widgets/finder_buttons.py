@@ -17,12 +17,12 @@ class FinderButtons(QWidget):
         super().__init__()
         self._settings = settings
         self.buttons: dict[str | None, QPushButton] = {}
-        tasks: list[tuple[str | None, str, str]] = [
+        modes: list[tuple[str | None, str, str]] = [
             (name, finder.label, f"{finder.help} Press it again to start afresh.")
             for name, finder in FINDER_TABLE.items()
         ]
-        tasks.append((None, "Filter", _FILTER_HELP))
-        for name, label, help_text in tasks:
+        modes.append((None, "Filter", _FILTER_HELP))
+        for name, label, help_text in modes:
             self.buttons[name] = each = QPushButton(label)
             each.setCheckable(True)
             each.setMinimumHeight(28)
@@ -34,7 +34,7 @@ class FinderButtons(QWidget):
         self._on_settings()
 
     def _on_click(self, name: str | None, _checked: bool = False) -> None:
-        self._settings.choose_task(name)
+        self._settings.choose_mode(name)
         self._on_settings()
 
     def _on_settings(self) -> None:

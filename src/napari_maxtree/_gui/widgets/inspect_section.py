@@ -36,7 +36,7 @@ class InspectSection(TitledSection):
         self.pins = PinControls(model)
         self.add(self.message, self._details, self.pins)
         selection.changed.connect(self._on_selection)
-        selection.read.connect(self._on_readings)
+        selection.readings_changed.connect(self._on_readings)
         model.runner.finished.connect(self._on_selection)
         self._on_selection()
 

@@ -61,7 +61,7 @@ class ResultSection(TitledSection):
         self.volume_progress = ProgressRow(model.whole_volume.cancel)
         self.add(self.warning, self.stack_progress, self.volume_progress, self.message)
 
-        model.told.connect(self._tell)
+        model.message_posted.connect(self._tell)
         settings.changed.connect(self._forget_message)
         for changed in (settings.changed, model.runner.finished, model.layers_changed):
             changed.connect(self._on_change)

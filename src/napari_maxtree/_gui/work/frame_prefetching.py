@@ -97,7 +97,7 @@ class FramePrefetcher:
         return list(itertools.product(*spans)) if affordable else None
 
     def follow(self, request: ResultRequest) -> FrameResults:
-        if self.results is None or not request.has_result_of(self.results.request):
+        if self.results is None or not request.same_result_as(self.results.request):
             self._prefetch_task.stop()
             self.results = FrameResults(request)
         return self.results
@@ -127,7 +127,7 @@ class FramePrefetcher:
         if request is not None and self._runner.outcome is None:  # the runner is at that one
             missing = [frame for frame in missing if frame != request.frame]
         self._compute_missing(results, missing)
-        if request is not None and request.has_result_of(results.request):
+        if request is not None and request.same_result_as(results.request):
             self._frames_to_prefetch = self._frames_ahead(results, frames)
             if after_pause:
                 self._prefetch_task.schedule()
@@ -214,7 +214,11 @@ class FramePrefetcher:
 
     def _on_requested(self) -> None:
         request = self._runner.request
-        if self.results is not None and request and not request.has_result_of(self.results.request):
+        if (
+            self.results is not None
+            and request
+            and not request.same_result_as(self.results.request)
+        ):
             self._prefetch_task.stop()
         else:
             self.update()
@@ -226,7 +230,7 @@ class FramePrefetcher:
             self.follow(outcome.request).take(outcome)
             self.update(after_pause=self.results is not before)
             return
-        only_a_frame_failed = failed and before and failed.has_result_of(before.request)
+        only_a_frame_failed = failed and before and failed.same_result_as(before.request)
         if not only_a_frame_failed:
             self.close()
 

@@ -19,9 +19,9 @@ from ..state.operator_input import OperatorInput
 
 Arguments = Mapping[str, Any]
 # Starting values, as shares of a frame's side or of the grey range.
-_LIMIT_OF_SIDE = 0.25
-_LIMIT_OF_GREY = 0.5
-_THRESHOLD_SHARES = (0.025, 0.05, 0.1, 0.2)  # of both
+_LIMIT_SIDE_SHARE = 0.25
+_LIMIT_GREY_SHARE = 0.5
+_THRESHOLD_SHARES = (0.025, 0.05, 0.1, 0.2)  # of the side, or of the grey range
 _FAINTEST_OUTLINE = 0.15  # of the grey range
 
 _UNITLESS_THRESHOLDS = (0.25, 0.35, 0.5, 0.9)
@@ -105,7 +105,7 @@ def _typical_value(
 
 def _initial_limit(operand: OperatorInput, arguments: Arguments) -> float:
     spec = ATTRIBUTE_TABLE[arguments["attribute"]]
-    return _typical_value(spec, operand, _LIMIT_OF_SIDE * operand.frame_side, _LIMIT_OF_GREY)
+    return _typical_value(spec, operand, _LIMIT_SIDE_SHARE * operand.frame_side, _LIMIT_GREY_SHARE)
 
 
 def _initial_thresholds(operand: OperatorInput, arguments: Arguments) -> list[float]:

@@ -59,10 +59,10 @@ class ResultRequest:
         source = self.trees.source
         return source if isinstance(source, SurfaceSource) else None
 
-    def has_tree_of(self, other: "ResultRequest") -> bool:
+    def same_tree_as(self, other: "ResultRequest") -> bool:
         return self.trees is other.trees and self.frame == other.frame
 
-    def has_result_of(self, other: "ResultRequest") -> bool:
+    def same_result_as(self, other: "ResultRequest") -> bool:
         """Whether both give the same stack, whichever frame is in view."""
         mine, theirs = (
             (r.trees, r.recipe, r.attribute_settings, r.forced, r.fit_bounds) for r in (self, other)
@@ -90,9 +90,7 @@ class ComputedResult:
     seconds: float  # that the tree took to build
     ranges: list[SliderRange]  # one for each criterion
     image: np.ndarray | None = None  # None while a large volume is painted slice by slice
-    value_range: tuple[float, float] | None = (
-        None  # of the result's finite values, where that may matter
-    )
+    value_range: tuple[float, float] | None = None  # of the finite values, if the contrast needs it
 
     def __post_init__(self) -> None:
         self.components = self.result.components
@@ -163,8 +161,8 @@ def compute_result(request: ResultRequest, task: BackgroundTask) -> ComputedResu
             if row >= 0:  # row -1 is a threshold, which has no slider range
                 ranges[row] = relative_range(components, recipe.criteria[row], bound_scale)
     outcome = ComputedResult(request, recipe, result, seconds, ranges)
-    has_levels = not result.output.has_objects
-    if has_levels and (changes_levels(recipe) or result.values.size < _FEW_NODES):
+    is_image = not result.output.has_objects
+    if is_image and (changes_levels(recipe) or result.values.size < _FEW_NODES):
         outcome.value_range = _finite_range(
             result.values if result.pixels is None else result.pixels
         )

@@ -12,9 +12,8 @@ from .precompile_steps import ImageType, PrecompileStep, precompile_steps_for
 from .runner import PipelineRunner
 
 _PAUSE_MILLISECONDS = 300  # without a change, as compiling would make a slider stutter
-_DEFAULT_IMAGE_TYPE = ImageType(
-    np.dtype(np.uint16), 2
-)  # until there is a tree; most kernels serve all
+# Used until there is a tree. Most of its kernels serve other types of image too.
+_DEFAULT_IMAGE_TYPE = ImageType(np.dtype(np.uint16), 2)
 _REMAINING_STEPS: dict[ImageType, Iterator[PrecompileStep]] = {}  # kernels serve all panels
 
 

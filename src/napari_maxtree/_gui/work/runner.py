@@ -133,7 +133,7 @@ class PipelineRunner:
         if needs_guide(request.recipe) and request.trees.build_settings.guide is None:
             self._stop(BuildStatus("empty", _NO_GUIDE))
             return
-        same_tree = self.request is not None and request.has_tree_of(self.request)
+        same_tree = self.request is not None and request.same_tree_as(self.request)
         if not same_tree and request.frame not in request.trees:
             try:  # before a lazy layer is read
                 check_axis_count(settings.frame_shape)

@@ -22,7 +22,7 @@ class StackFiller:
     def __init__(self, runner: PipelineRunner, prefetcher: FramePrefetcher) -> None:
         self._runner, self._prefetcher = runner, prefetcher
         self._task_runner = LatestTaskRunner()
-        self._layer_results: FrameResults | None = None  # while it fills the result layer's
+        self._layer_results: FrameResults | None = None  # the result layer's, while it is filled
         self.fraction: float | None = None  # None unless it is at work
         runner.requested.connect(self._cancel_if_outdated)
         runner.finished.connect(self._cancel_if_outdated)
@@ -82,7 +82,7 @@ class StackFiller:
         if self._layer_results is None:
             return
         request = self._runner.request or self._runner.failed
-        if request is None or not request.has_result_of(self._layer_results.request):
+        if request is None or not request.same_result_as(self._layer_results.request):
             self.cancel()
 
     def _set_fraction(self, fraction: float | None) -> None:

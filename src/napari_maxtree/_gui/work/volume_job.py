@@ -50,14 +50,14 @@ class VolumeExportJob(NamedTuple):
     plan: RecipePlan
     sources: dict[str, LayerSource]  # by their field in `InputArrays`
     header: ImageHeader  # of the result
-    has_levels: bool  # whether the layer is a pyramid
+    is_pyramid: bool
     length_unit: str
     world: PixelsToWorld | None
 
     def _stored_header(self) -> ImageHeader:
         """A small result stays a plain array."""
         header = as_ome_zarr(self.header, self.plan.axes)
-        if self.has_levels:
+        if self.is_pyramid:
             return replace(header, coarser=(header,))
         return header if pyramid.is_large(header) else self.header
 

@@ -80,7 +80,7 @@ def _file_scale(recipe: Recipe, header: ImageHeader, axes: list[ImageAxis]) -> P
         if needs_spacing(recipe):
             raise ValueError(
                 "The recipe is in physical units, but this file has no calibration. "
-                + "".join(f"{doubt.capitalize()}. " for doubt in header.size_warnings)
+                + "".join(f"{warning.capitalize()}. " for warning in header.size_warnings)
                 + _GIVE_SPACING
             )
         return PixelScale(remarks=header.size_warnings)

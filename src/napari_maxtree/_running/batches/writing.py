@@ -119,15 +119,15 @@ def _write_chunks(
             writes.append(graph.add("write", _write_block, store, index, outputs.chunks[chunk]))
         wanted.append(graph.add("written", len, List(*writes)))
     if has_objects:
-        wanted += [graph.add("doubt", getattr, outputs.numbering, "doubt"), outputs.tables]
+        wanted += [graph.add("warning", getattr, outputs.numbering, "warning"), outputs.tables]
     task_bytes = chunk_task_bytes(plan, image, blocks.filtered, diameter)
     progress = job.part(survey_share, 1).report
     results = scheduler.run_graph(
         graph.take_tasks(), [each.key for each in wanted], task_bytes, progress
     )
 
-    doubt, (table, others, left_out) = results[-2:] if has_objects else ("", (None, {}, []))
-    remarks = [doubt] if doubt else []
+    warning, (table, others, left_out) = results[-2:] if has_objects else ("", (None, {}, []))
+    remarks = [warning] if warning else []
     if left_out:
         remarks.append(f"by chunks, its table has no {', '.join(left_out)}")
     if plan.recipe.prepare and task_bytes > scheduler.memory:

@@ -101,7 +101,7 @@ class BlockVerdicts(NamedTuple):
     """All that a block must remember until it is told what becomes of its open nodes."""
 
     parent: np.ndarray  # an open node is its own
-    level: np.ndarray  # for labels, in its place: which nodes are objects if they are outermost
+    level: np.ndarray  # for labels, this is a mask of the nodes that may be objects
     passed: np.ndarray  # false for open nodes
     serial: int  # it tells this block's objects from all others
 

@@ -83,8 +83,8 @@ def _second(_first: object, second: object) -> object:
 class FrameTaskBuilder:
     """Adds the tasks of one frame.
 
-    In its methods, ``known`` is the task of the survey. ``light_survey`` is that of the survey
-    without its facts, for tasks that read no pixels.
+    In its methods, ``known`` is the task of the survey. Tasks that read no pixels get the smaller
+    ``survey_without_facts``.
     """
 
     def __init__(self, graph: TaskGraph, frame: Frame, grid: ChunkGrid) -> None:
@@ -115,13 +115,13 @@ class FrameTaskBuilder:
     def outputs(self, surveyed: TaskRef | ImageSurvey, with_table: bool = False) -> OutputTasks:
         """Add all that follows the survey, which may have been run already."""
         known = self._add("known", _second, self._root, surveyed)  # so that it is below the root
-        light_survey = self._add("light_survey", ImageSurvey.without_facts, known)
+        survey_without_facts = self._add("survey_without_facts", ImageSurvey.without_facts, known)
         if output_of(self._recipe).has_objects:
-            return self._add_objects(known, light_survey, with_table)
+            return self._add_objects(known, survey_without_facts, with_table)
         finish = boundary_merging.finish_chunk
         chunks = {
             index: Task(None, finish, *self._chunk_arguments(known, index), decisions)
-            for index, decisions in self._add_decisions(known, light_survey).items()
+            for index, decisions in self._add_decisions(known, survey_without_facts).items()
         }
         return OutputTasks(chunks)
 
@@ -186,7 +186,7 @@ class FrameTaskBuilder:
         return merge(block, axis, low_task, high_task)
 
     def _add_decisions(
-        self, known: TaskRef, light_survey: TaskRef
+        self, known: TaskRef, survey_without_facts: TaskRef
     ) -> dict[ChunkIndex, Task | None]:
         """Merge all boundary trees, and hand the decisions down again. A lone chunk needs none."""
         merges: dict[ChunkSpan, TaskRef] = {}
@@ -196,7 +196,7 @@ class FrameTaskBuilder:
             return self._add_on_chunk("summarise", boundary_merging.summarise_chunk, known, index)
 
         def merge(block: ChunkSpan, axis: int, low: TaskRef, high: TaskRef) -> TaskRef:
-            arguments = axis, self._graph.serial(), light_survey, low, high
+            arguments = axis, self._graph.serial(), survey_without_facts, low, high
             both = self._add("merge", boundary_merging.merge_blocks, *arguments)
             merges[block] = self._add("verdicts", getitem, both, 1)
             return self._add("boundary", getitem, both, 0)
@@ -207,7 +207,7 @@ class FrameTaskBuilder:
                 chunk_decisions[tuple(span.start for span in block)] = decisions
                 return
             _, low, high = halves
-            arguments = light_survey, merges[block], decisions
+            arguments = survey_without_facts, merges[block], decisions
             both = self._add("decisions", boundary_merging.pass_decisions_down, *arguments)
             hand_down(low, Task(None, getitem, both, 0))
             hand_down(high, Task(None, getitem, both, 1))
@@ -216,14 +216,18 @@ class FrameTaskBuilder:
         hand_down(self._grid.whole, None)
         return chunk_decisions
 
-    def _add_objects(self, known: TaskRef, light_survey: TaskRef, with_table: bool) -> OutputTasks:
+    def _add_objects(
+        self, known: TaskRef, survey_without_facts: TaskRef, with_table: bool
+    ) -> OutputTasks:
         links: list[TaskRef] = []
         partial_columns = None
         if needs_overlap(self._recipe):
             chunks, links = self._add_overlapping_labels(known)
         else:
             with_tree_columns = with_table and not self._recipe.prepare
-            chunks, partial_columns = self._add_exact_labels(known, light_survey, with_tree_columns)
+            chunks, partial_columns = self._add_exact_labels(
+                known, survey_without_facts, with_tree_columns
+            )
         object_lists = _task_list(
             self._add("object_list", attrgetter("object_list"), chunks[index])
             for index in self._grid
@@ -237,15 +241,15 @@ class FrameTaskBuilder:
         }
         if not with_table:
             return OutputTasks(painted, numbering)
-        tables = self._add_tables(known, light_survey, chunks, numbering, partial_columns)
+        tables = self._add_tables(known, survey_without_facts, chunks, numbering, partial_columns)
         return OutputTasks(painted, numbering, tables)
 
     def _add_exact_labels(
-        self, known: TaskRef, light_survey: TaskRef, with_tree_columns: bool
+        self, known: TaskRef, survey_without_facts: TaskRef, with_tree_columns: bool
     ) -> tuple[_ChunkTasks, TaskRef | None]:
         """Return each chunk's labels, and the columns that only the tree can give."""
         results = {}
-        for index, decisions in self._add_decisions(known, light_survey).items():
+        for index, decisions in self._add_decisions(known, survey_without_facts).items():
             arguments = self._graph.serial(), decisions, with_tree_columns
             results[index] = self._add_on_chunk(
                 "label", table.label_chunk, known, index, *arguments
@@ -259,7 +263,7 @@ class FrameTaskBuilder:
 
         def merge(_block: ChunkSpan, axis: int, low: TaskRef, high: TaskRef) -> TaskRef:
             return self._add(
-                "trace", tree_columns.merge_tree_columns, axis, light_survey, low, high
+                "trace", tree_columns.merge_tree_columns, axis, survey_without_facts, low, high
             )
 
         return chunks, self._merge_pairwise(self._grid.whole, columns_of, merge)
@@ -283,7 +287,7 @@ class FrameTaskBuilder:
     def _add_tables(
         self,
         known: TaskRef,
-        light_survey: TaskRef,
+        survey_without_facts: TaskRef,
         chunks: _ChunkTasks,
         numbering: TaskRef,
         partial_columns: TaskRef | None,
@@ -306,6 +310,6 @@ class FrameTaskBuilder:
                 for index in self._grid
             )
             columns = self._add(
-                "columns", table.grey_from_pixels, light_survey, sums, bases, excesses
+                "columns", table.grey_from_pixels, survey_without_facts, sums, bases, excesses
             )
-        return self._add("tables", table.make_tables, light_survey, sums, columns)
+        return self._add("tables", table.make_tables, survey_without_facts, sums, columns)

@@ -49,7 +49,7 @@ class ChunkObjectList(NamedTuple):
 
     names: np.ndarray
     first: np.ndarray  # the first pixel that each has in this chunk
-    is_doubtful: bool = False  # a finder could not see far enough around it
+    overlap_too_narrow: bool = False  # a finder could not see far enough around it
 
 
 class ChunkLabels(NamedTuple):
@@ -62,7 +62,11 @@ class ChunkLabels(NamedTuple):
 
     @classmethod
     def of(
-        cls, part: ImagePart, labels: np.ndarray, names: np.ndarray, is_doubtful: bool = False
+        cls,
+        part: ImagePart,
+        labels: np.ndarray,
+        names: np.ndarray,
+        overlap_too_narrow: bool = False,
     ) -> "ChunkLabels":
         core = np.ascontiguousarray(labels[part.own])
         faces, beyond = {}, {}
@@ -75,7 +79,10 @@ class ChunkLabels(NamedTuple):
                 beyond[axis, end] = CompressedLabels.of(labels[plane])
         first = first_pixels(part._replace(box=part.core), core, names.size)
         return cls(
-            ChunkObjectList(names, first, is_doubtful), CompressedLabels.of(core), faces, beyond
+            ChunkObjectList(names, first, overlap_too_narrow),
+            CompressedLabels.of(core),
+            faces,
+            beyond,
         )
 
 
@@ -95,7 +102,7 @@ class GlobalNumbering(NamedTuple):
     names: np.ndarray  # in order
     numbers: np.ndarray
     objects: int
-    doubt: str  # what the user should know, if the overlap was too narrow
+    warning: str  # what the user should know, if the overlap was too narrow
 
     def of(self, names: np.ndarray) -> np.ndarray:
         return self.numbers[np.searchsorted(self.names, names)]
@@ -121,16 +128,16 @@ def number_objects(
         raise ValueError(f"There are {count:,} objects, and labels go up to {MOST_CELLS:,}.")
     numbers = np.zeros(names.size, np.int32)
     numbers[np.argsort(first)[:count]] = np.arange(1, count + 1)
-    doubt = ""
-    doubtful = sum(each.is_doubtful for each in object_lists)
+    warning = ""
+    doubtful = sum(each.overlap_too_narrow for each in object_lists)
     if doubtful:
-        doubt = (
+        warning = (
             f"in {doubtful:,} of {len(object_lists):,} chunks, clumps are wider than the overlap, "
             "so the objects there and their count may differ from those of a run in memory"
         )
         if logs_doubt:
-            logging.getLogger("napari_maxtree").warning("Finding by chunks: %s.", doubt)
-    return GlobalNumbering(names, numbers[objects], count, doubt)
+            logging.getLogger("napari_maxtree").warning("Finding by chunks: %s.", warning)
+    return GlobalNumbering(names, numbers[objects], count, warning)
 
 
 def paint_chunk(chunk: ChunkLabels, numbering: GlobalNumbering) -> np.ndarray:

@@ -23,7 +23,9 @@ from .reading import ChunkSource
 from .survey import ImageSurvey, partial_facts_of, with_fact
 
 
-def _is_doubtful(recipe: Recipe, part: ImagePart, is_cut: np.ndarray, result: TreeResult) -> bool:
+def _is_overlap_too_narrow(
+    recipe: Recipe, part: ImagePart, is_cut: np.ndarray, result: TreeResult
+) -> bool:
     """Whether it chose a clump that it saw only in part, or passed over what may be one."""
     components, relative_bounds = result.components, result.relative_bounds
     assert relative_bounds is not None
@@ -56,7 +58,7 @@ def find_in_chunk(source: ChunkSource, survey: ImageSurvey, core: Box) -> ChunkL
     labels = result.paint()
     names = first_pixels(part, labels, int(labels.max()) + 1) + 1
     names[0] = 0
-    return ChunkLabels.of(part, labels, names, _is_doubtful(recipe, part, is_cut, result))
+    return ChunkLabels.of(part, labels, names, _is_overlap_too_narrow(recipe, part, is_cut, result))
 
 
 def survey_chunks(source: ChunkSource, survey: ImageSurvey, cores: list[Box]) -> list[PartialFact]:

@@ -48,9 +48,8 @@ class DaskReader:
         used = {key for task in graph.values() for key in task.dependencies}
         persisted = frozenset(used.union(flatten(array.__dask_keys__())) - graph.keys())  # futures
         outer = {key: graph[key] for key in ancestors(graph, shared) if key in graph}
-        outer |= {
-            key: array.dask[key] for key in persisted if key in array.dask
-        }  # keeps them alive
+        # Holding the futures keeps their data on the cluster.
+        outer |= {key: array.dask[key] for key in persisted if key in array.dask}
         starts = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
         reader = cls(graph, array.name, starts, array._meta, shared, persisted)
         return reader, outer
@@ -111,7 +110,7 @@ class ChunkSource:
     shape: tuple[int, ...]  # of a frame
     inputs: InputArrays
     others: Mapping[str, ReadableArray]  # more images to measure the objects in
-    dtypes_say_all: bool  # no pixel can be outside, and all sums are small
+    ranges_known_from_dtypes: bool  # no pixel can be outside, and all sums are small
     frame: Frame = ()
 
     @classmethod
@@ -129,13 +128,15 @@ class ChunkSource:
             return reader
 
         arrays = [each for each in (*inputs, *others.values()) if each is not None]
-        dtypes_say_all = (
+        ranges_known_from_dtypes = (
             inputs.mask is None
             and not plan.recipe.mask_padding
-            and all(map(_dtype_says_all, arrays))
+            and all(map(_is_range_known_from_dtype, arrays))
         )
         shape = tuple(inputs.image.shape[axis] for axis in plan.axes)
-        return cls(plan, shape, inputs, others, dtypes_say_all)._with_each(readable), outer
+        return cls(plan, shape, inputs, others, ranges_known_from_dtypes)._with_each(
+            readable
+        ), outer
 
     def _with_each(self, change: Callable[[Any], Any]) -> "ChunkSource":
         others = {name: change(array) for name, array in self.others.items()}
@@ -168,7 +169,7 @@ class ChunkSource:
         return None if array is None else np.asanyarray(array[self.index_of(box)])
 
 
-def _dtype_says_all(array: ReadableArray) -> bool:
+def _is_range_known_from_dtype(array: ReadableArray) -> bool:
     """Whether it holds integers of up to 32 bits, none of which is masked."""
     is_masked_array = np.ma.isMaskedArray(getattr(array, "_meta", array))
     gives_masked_arrays = getattr(array, "masked", False) is True

@@ -87,7 +87,7 @@ def count_passes(source: ChunkSource) -> int:
     passes = sum(step.spec.passes for step in recipe.prepare)
     if recipe.mask_padding:
         passes += padding.PASSES
-    if not source.dtypes_say_all:
+    if not source.ranges_known_from_dtypes:
         passes += 1  # for the ranges
     if _needs_step_context(recipe):
         passes += 1  # for a sample of the original
@@ -129,7 +129,7 @@ def _join_ranges(chunks: list[_Ranges]) -> _Ranges:
 
 
 def _ranges_of_image(source: ChunkSource, facts: Facts, core: Box) -> _Ranges:
-    if source.dtypes_say_all:
+    if source.ranges_known_from_dtypes:
         arrays = [source.inputs.image, *_measured_images(source)]
         image, *measured = (np.zeros(0, array.dtype.newbyteorder("=")) for array in arrays)
         return _Ranges(math.prod(source.shape), image, measured)

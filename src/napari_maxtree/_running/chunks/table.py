@@ -43,7 +43,7 @@ from .tree_columns import PartialTreeColumns, is_tree_column, trace_tree_columns
 if TYPE_CHECKING:
     import pandas as pd
 
-# Totals are taken in these two, and in any other image, which goes by its name.
+# The images that are measured: the tree's own, the one before `prepare`, or a channel by its name.
 _MAIN_IMAGE = 0
 _UNPREPARED_IMAGE = 1
 _ImageKey = int | str
@@ -59,15 +59,15 @@ def label_chunk(
 ) -> tuple[ChunkLabels, PartialTreeColumns | None]:
     """Label a chunk exactly, and start the tree's columns while its tree is at hand."""
     components, block, verdicts = rebuild_chunk_tree(source, survey, box, serial, decisions)
-    object_names = verdicts.decide(survey, decisions).output
-    names = np.unique(np.append(object_names[object_names != 0], 0))
-    numbers = np.searchsorted(names, object_names).astype(np.int32)
+    object_name_of_node = verdicts.decide(survey, decisions).output
+    names = np.unique(np.append(object_name_of_node[object_name_of_node != 0], 0))
+    numbers = np.searchsorted(names, object_name_of_node).astype(np.int32)
     labels = look_up(components.tree.node_map, numbers, ThreadedJob(1))
     chunk = ChunkLabels.of(ImagePart(source.shape, box, box), labels, names)
     del labels, numbers, verdicts
     if not with_tree_columns:
         return chunk, None
-    return chunk, trace_tree_columns(_tree_column_names(survey), block, object_names)
+    return chunk, trace_tree_columns(_tree_column_names(survey), block, object_name_of_node)
 
 
 class MeasurementTables(NamedTuple):

@@ -34,7 +34,7 @@ class PartialTreeColumns(NamedTuple):
     """The columns of the objects that have closed in a block, and what later merges need."""
 
     boundary: BoundaryTree
-    object_names: np.ndarray  # for each open node: the name of its object, or 0
+    object_name_of_node: np.ndarray  # for each open node: the name of its object, or 0
     children: np.ndarray  # and the count of its closed children
     names: np.ndarray  # of the objects that have closed
     anchors: np.ndarray  # the open node that each hangs from
@@ -87,14 +87,14 @@ def _extinction(
 def trace_tree_columns(
     wanted: Sequence[str],
     block: BlockTree,
-    object_names: np.ndarray,
+    object_name_of_node: np.ndarray,
     earlier: Sequence[PartialTreeColumns] = (),
     halves: MergedNodeMaps | tuple[()] = (),
 ) -> PartialTreeColumns:
-    """``object_names`` has one for each node. The block was merged from the ``earlier`` ones."""
+    """The block was merged from the ``earlier`` ones."""
     parent = block.parent
     is_closed = ~block.is_open
-    new_objects = np.flatnonzero(is_closed & (object_names != object_names[parent]))
+    new_objects = np.flatnonzero(is_closed & (object_name_of_node != object_name_of_node[parent]))
     old_anchors = [half[each.anchors] for half, each in zip(halves, earlier, strict=True)]
     nodes = np.concatenate([*old_anchors, new_objects])  # where each object is in this block
     children = np.bincount(parent[is_closed], minlength=parent.size).astype(np.int32)
@@ -123,9 +123,9 @@ def trace_tree_columns(
     places_among_open = np.cumsum(block.is_open, dtype=np.int32) - 1
     return PartialTreeColumns(
         boundary=block.boundary(),
-        object_names=object_names[block.open_nodes],
+        object_name_of_node=object_name_of_node[block.open_nodes],
         children=children[block.open_nodes],
-        names=np.concatenate([*(each.names for each in earlier), object_names[new_objects]]),
+        names=np.concatenate([*(each.names for each in earlier), object_name_of_node[new_objects]]),
         anchors=inherited(parent, block.is_open, places_among_open)[nodes],
         columns=columns,
         extinctions=extinctions,
@@ -136,6 +136,9 @@ def merge_tree_columns(
     axis: int, survey: ImageSurvey, low: PartialTreeColumns, high: PartialTreeColumns
 ) -> PartialTreeColumns:
     block, halves = join_blocks(axis, survey, low.boundary, high.boundary)
-    object_names = np.empty(block.parent.size, np.int64)
-    object_names[halves[0]], object_names[halves[1]] = low.object_names, high.object_names
-    return trace_tree_columns(list(low.columns), block, object_names, (low, high), halves)
+    object_name_of_node = np.empty(block.parent.size, np.int64)
+    object_name_of_node[halves[0]], object_name_of_node[halves[1]] = (
+        low.object_name_of_node,
+        high.object_name_of_node,
+    )
+    return trace_tree_columns(list(low.columns), block, object_name_of_node, (low, high), halves)
