@@ -654,3 +654,9 @@ class TestCommand:
         mt.Recipe().save("r.json")
         assert run("apply r.json in -o out") == 0
         np.testing.assert_array_equal(tifffile.imread("out/a.tif"), Image.open("in/a.jpg"))
+
+
+def test_the_parts_of_a_recipe_show_under_their_names():
+    recipe = mt.Recipe(guide={"by": "dilation", "radius": 1}, thresholds=[{"min": 2}])
+    assert repr(recipe.guide).startswith("Guide(by='dilation', radius=1.0")
+    assert repr(recipe.thresholds[0]).startswith("Threshold(min=2.0")

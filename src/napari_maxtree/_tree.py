@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +33,6 @@ from ._selecting.rules import RULE_TABLE
 
 if TYPE_CHECKING:
     import pandas as pd
-    from scipy import sparse
 
 _ACCUMULATIONS = {"sum": "intensity_sum", "min": "intensity_min", "max": "intensity_max"}
 
@@ -557,9 +556,7 @@ def build_tree(
     return Tree(TreeComponents(tree, sizes))
 
 
-def build_graph_tree(
-    values: ArrayLike, adjacency: "sparse.sparray | sparse.spmatrix", kind: str = "max"
-) -> Tree:
+def build_graph_tree(values: ArrayLike, adjacency: Any, kind: str = "max") -> Tree:
     """Build the component tree of a graph, such as a mesh or adjacent regions.
 
     Its "pixels" are the vertices. Attributes that need positions are refused.

@@ -8,6 +8,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
+from astropy.utils.masked import Masked
 from hypothesis import given
 from hypothesis import strategies as st
 from skimage import data
@@ -128,3 +129,11 @@ def test_small_sums_survive_beside_a_huge_integer():
     tree, values = mt.build_tree([0, 5, 5]), np.array([np.iinfo("i8").min + 1, 1, 2])
     assert tree.accumulate(values)[1] == 3
     assert tree.attribute("intensity_mean", intensity=values)[1] == 1.5
+
+
+@pytest.mark.parametrize("masked_array", [np.ma.MaskedArray, Masked])
+def test_hidden_values_are_not_accumulated(masked_array):
+    tree = mt.build_tree(np.uint8([[0, 5, 5, 0]]))
+    values = masked_array([[1.0, 10, 1000, 1]], mask=[[False, False, True, False]])
+    assert tree.accumulate(values).tolist() == [12, 10]
+    assert tree.attribute("intensity_mean", intensity=values).tolist() == [4, 10]

@@ -16,7 +16,9 @@ from user import User
 @pytest.fixture(scope="session")
 def display():
     """Each process gets a virtual screen if it can, so that no other window takes its focus."""
+    has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
     if sys.platform != "linux" or shutil.which("Xvfb") is None:
+        assert has_screen, "With no screen, the tests need Xvfb."
         return
     # With -terminate, Xvfb exits when this process lets go of it.
     command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1440x900x24", "-terminate"]

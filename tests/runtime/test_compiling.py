@@ -39,6 +39,7 @@ def test_the_cache_serves_until_source_that_a_kernel_reaches_changes(tmp_path):
     (package / "__init__.py").touch()
     (runtime / "probe.py").write_text(KERNEL)
     (runtime / "step.py").write_text(HELPER)
+    (runtime / "constant" / "__pycache__").mkdir(parents=True)  # as if it had been a package
     settings = {**os.environ, "PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "c")}
 
     def answer_and_hits(module, source):

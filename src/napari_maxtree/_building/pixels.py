@@ -1,7 +1,7 @@
 """Reading any array-like as plain pixels, and setting aside those outside the tree."""
 
 from types import EllipsisType
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +73,6 @@ def read_pixels(
 
 def read_intensity(image: ArrayLike | ReadableArray) -> np.ndarray:
     """Return plain pixels, in which those that a masked array hides are NaN."""
-    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
-        return as_native_array(np.ma.filled(image.astype(float), np.nan))
+    if np.ma.is_masked(image):  # also astropy's masked arrays, which are not NumPy's class
+        return as_native_array(cast(Any, image).astype(float).filled(np.nan))
     return as_native_array(image)

@@ -25,7 +25,7 @@ def _source_of(module: Path) -> str:
 
 def _module_in(package: Path, name: str) -> Path:
     """Return the file that ``from package import name`` takes the name from."""
-    candidates = package / f"{name}.py", package / name / "__init__.py"
+    candidates = package / name / "__init__.py", package / f"{name}.py"
     return next((file for file in candidates if file.is_file()), package / "__init__.py")
 
 
@@ -34,7 +34,7 @@ def _imports_of(module: Path) -> frozenset[Path]:
     found: set[Path] = set()
     for dots, dotted_name, names in _RELATIVE_IMPORT.findall(_source_of(module)):
         target = module.parents[len(dots) - 1].joinpath(*dotted_name.split("."))
-        if target.is_dir():
+        if (target / "__init__.py").is_file():  # a bare folder may be what a removed package left
             found.update(_module_in(target, name) for name in re.findall(r"\w+", names))
         else:
             found.add(target.with_suffix(".py"))

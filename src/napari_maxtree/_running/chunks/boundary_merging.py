@@ -47,8 +47,8 @@ def build_chunk_components(source: ChunkSource, survey: ImageSurvey, box: Box) -
         assert context.part is not None
         image = np.ascontiguousarray(prepared.image[context.part.own])
         grid = prepared.grid
-        del context, prepared  # and with them the halo
-        _, excluded = read_pixels(inputs.image, inputs.mask)
+        del context, prepared  # and with them the prepared halo
+        excluded = read_pixels(inputs.image, inputs.mask)[1]  # keep no copy of the pixels
         tree = tree_of_prepared(plan.recipe, image, grid, excluded, job, root)
     else:
         image, mask, *_ = read_box(source, survey.facts, box)

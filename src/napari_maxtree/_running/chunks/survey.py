@@ -113,6 +113,7 @@ def _measured_images(source: ChunkSource) -> list[ReadableArray]:
 def _ranges_of_chunk(source: ChunkSource, facts: Facts, box: Box) -> _Ranges:
     inputs = read_box(source, facts, box)
     values, excluded = read_pixels(inputs.image, inputs.mask)
+    del inputs  # before the other images are read
     if excluded.outside is not None:
         values = values[~excluded.outside]
     measured = (read_intensity(source.read(array, box)) for array in _measured_images(source))
