@@ -75,7 +75,7 @@ def _narrowed(wide: np.ndarray, level: np.ndarray) -> np.ndarray:
     return wide.astype(level.dtype, copy=False)
 
 
-class LevelFilter(NamedTuple):
+class FilteredLevelSteps(NamedTuple):
     """Turns the levels of a tree into those of the filtered tree.
 
     It takes three steps, so that a chunk can be given its open nodes' values after the first.
@@ -91,11 +91,11 @@ class LevelFilter(NamedTuple):
         return self.finish(values, level)
 
 
-_SHIFTING = LevelFilter(_widened, _shift, _narrowed)
-_INHERITING = LevelFilter(
+_SHIFTING = FilteredLevelSteps(_widened, _shift, _narrowed)
+_INHERITING = FilteredLevelSteps(
     np.copy, lambda parent, kept, _, values: inherit(parent, kept, values), lambda values, _: values
 )
 
 
-def level_filter_of(rule: FilterRuleSpec) -> LevelFilter:
+def filtered_level_steps_of(rule: FilterRuleSpec) -> FilteredLevelSteps:
     return _SHIFTING if rule.shifts else _INHERITING

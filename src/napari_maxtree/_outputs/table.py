@@ -15,7 +15,7 @@ from .._runtime.array_types import Box
 from .._selecting.objects import node_labels
 from .._selecting.rules import FilterRuleSpec
 from .colours import filtered_colours, mean_colours, patch_colours, removed_colours
-from .filtered_levels import level_filter_of
+from .filtered_levels import filtered_level_steps_of
 from .saliency import saliency_of_pixels
 
 
@@ -47,7 +47,9 @@ class NodeSelection(NamedTuple):
 
     @property
     def filtered_level(self) -> np.ndarray:
-        return level_filter_of(self.rule).levels(self.components.tree.parent, self.kept, self.level)
+        return filtered_level_steps_of(self.rule).levels(
+            self.components.tree.parent, self.kept, self.level
+        )
 
 
 def _filtered(nodes: NodeLevels) -> np.ndarray:

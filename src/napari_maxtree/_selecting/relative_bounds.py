@@ -22,7 +22,7 @@ _WIDEST_SINGLE_OBJECT = 3  # diameters
 TotalsType = TypeVar("TotalsType", bound=NodeTotals)
 
 
-class BoundScale(NamedTuple):
+class RelativeBoundScale(NamedTuple):
     """A relative bound ``b`` stands for ``origin + b * unit``."""
 
     unit: float = 1.0
@@ -46,7 +46,7 @@ class RelativeBounds(Generic[TotalsType]):
         self.diameter_taken: float | None = None
         self.objects = np.empty(0, np.uint32)  # those that the criteria give, for "typical"
         # From a relative criterion's index to its scale, and a copy of it with absolute bounds.
-        self.used: dict[int, tuple[BoundScale, Any]] = {}
+        self.used: dict[int, tuple[RelativeBoundScale, Any]] = {}
         self.part: ImagePart | None = None  # if the tree is that of a chunk and its halo
         self.ruled_out: np.ndarray | None = None  # the nodes that such a chunk must not keep
         self.overruled = np.zeros(0, bool)  # those of them that passed the criteria
@@ -109,16 +109,16 @@ class RelativeBounds(Generic[TotalsType]):
         if unit < 0:
             low, high = high, low
         found = criterion.replace(min=low, max=high, relative_to=None)
-        self.used[place] = BoundScale(unit, origin), found
+        self.used[place] = RelativeBoundScale(unit, origin), found
         return found
 
 
-def _size_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+def _size_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> RelativeBoundScale:
     nodes = relative_bounds.components
     diameter = relative_bounds.diameter()
     if ATTRIBUTE_TABLE[criterion.attribute].unit == "length":
-        return BoundScale(diameter)
-    return BoundScale(ball_size(diameter, nodes.image_shape, nodes.spacing))
+        return RelativeBoundScale(diameter)
+    return RelativeBoundScale(ball_size(diameter, nodes.image_shape, nodes.spacing))
 
 
 def _pixels_with_data(components: TreeComponents) -> int:
@@ -126,25 +126,27 @@ def _pixels_with_data(components: TreeComponents) -> int:
     return components.tree.size - (0 if outside is None else int(np.count_nonzero(outside)))
 
 
-def _image_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
+def _image_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> RelativeBoundScale:
     nodes = relative_bounds.components
     count = (
         _pixels_with_data(nodes)
         if nodes.whole_image is None
         else nodes.whole_image.pixels_with_data
     )
-    return BoundScale(count * nodes.pixel_size)
+    return RelativeBoundScale(count * nodes.pixel_size)
 
 
-def _grey_scale(spec: AttributeSpec, relative_bounds: RelativeBounds, unit: float) -> BoundScale:
+def _grey_scale(
+    spec: AttributeSpec, relative_bounds: RelativeBounds, unit: float
+) -> RelativeBoundScale:
     """A level counts from the background, in the tree's direction."""
     if not spec.is_level:
-        return BoundScale(unit)
+        return RelativeBoundScale(unit)
     direction = relative_bounds.components.direction or 1
-    return BoundScale(unit * direction, relative_bounds.noise().background)
+    return RelativeBoundScale(unit * direction, relative_bounds.noise().background)
 
 
-def _noise_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+def _noise_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> RelativeBoundScale:
     spec = ATTRIBUTE_TABLE[criterion.attribute]
     noise = relative_bounds.noise()
     return _grey_scale(
@@ -158,12 +160,12 @@ def chance_gradient(noise: NoiseEstimate) -> float:
     return noise.gradient / min(crowding**_CROWDING_POWER, _MOST_CROWDING_DISCOUNT)
 
 
-def _chance_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
-    return BoundScale(chance_gradient(relative_bounds.noise()))
+def _chance_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> RelativeBoundScale:
+    return RelativeBoundScale(chance_gradient(relative_bounds.noise()))
 
 
-def _signal_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> BoundScale:
-    return BoundScale(relative_bounds.noise().signal)
+def _signal_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) -> RelativeBoundScale:
+    return RelativeBoundScale(relative_bounds.noise().signal)
 
 
 def typical_fact_key(criterion: CriterionLike) -> tuple[Hashable, ...]:
@@ -174,7 +176,7 @@ def _median_of_all(partial_facts: list[tuple[np.ndarray, np.ndarray]]) -> float:
     return weighted_median(*map(np.concatenate, zip(*partial_facts, strict=True)))
 
 
-def _typical_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> BoundScale:
+def _typical_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> RelativeBoundScale:
     """Specks hardly count. All others count alike, so that a few bright ones do not decide."""
     nodes, objects = relative_bounds.components, relative_bounds.objects
     whole = ball_size(relative_bounds.diameter(), nodes.image_shape, nodes.spacing)
@@ -182,10 +184,12 @@ def _typical_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) ->
     values = criterion_values(nodes, criterion)[objects]
     part = relative_bounds.part
     if part is None:
-        return BoundScale(weighted_median(values, weights))
+        return RelativeBoundScale(weighted_median(values, weights))
     own = part.holds(np.unravel_index(nodes.total(FIRST_IN_IMAGE)[objects], part.shape))
     partial_fact = values[own], weights[own]
-    return BoundScale(part.fact(typical_fact_key(criterion), lambda: partial_fact, _median_of_all))
+    return RelativeBoundScale(
+        part.fact(typical_fact_key(criterion), lambda: partial_fact, _median_of_all)
+    )
 
 
 class BoundReferenceSpec(NamedTuple):
@@ -193,7 +197,7 @@ class BoundReferenceSpec(NamedTuple):
 
     label: str
     help: str
-    measure: Callable[[RelativeBounds, CriterionLike], BoundScale]
+    measure: Callable[[RelativeBounds, CriterionLike], RelativeBoundScale]
     suits: Callable[[AttributeSpec], bool]
     sensitive: bool = True  # the recipe's sensitivity moves it
     needs_diameter: bool = False

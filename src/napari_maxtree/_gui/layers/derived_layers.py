@@ -31,7 +31,7 @@ _SMALLEST_POINT = 3  # pixels
 _CONTRAST_PERCENTILES = [1, 99]
 
 
-class DerivedData(NamedTuple):
+class NewLayerContents(NamedTuple):
     """The contents of a new layer, before they are placed over the source."""
 
     data: np.ndarray  # on the tree's axes
@@ -89,7 +89,7 @@ def _points_on_surface(
     return places, np.ptp(vertices, axis=0).max() / _MESH_SIDE_TO_POINT_SIZE
 
 
-def object_points(outcome: ComputedResult, which: str) -> DerivedData:
+def object_points(outcome: ComputedResult, which: str) -> NewLayerContents:
     """Return a point for each object. ``which`` is "centroids" or "peaks"."""
     result = with_objects(outcome)
     objects, labelled = result.objects, result.labelled
@@ -111,10 +111,10 @@ def object_points(outcome: ComputedResult, which: str) -> DerivedData:
         "face_color": "#ff3d7f",
         "border_color": "white",
     }
-    return DerivedData(places, settings, "points")
+    return NewLayerContents(places, settings, "points")
 
 
-def attribute_map(outcome: ComputedResult, name: str) -> DerivedData:
+def attribute_map(outcome: ComputedResult, name: str) -> NewLayerContents:
     """Colour each pixel by its smallest kept node, or by its object. The rest is see-through."""
     tree, labelled = outcome.tree, outcome.labelled
     shown = outcome.kept.copy()
@@ -135,12 +135,12 @@ def attribute_map(outcome: ComputedResult, name: str) -> DerivedData:
     low, high = np.percentile(visible, _CONTRAST_PERCENTILES) if visible.size else (0, 1)
     limits = (low, high if high > low else low + max(abs(low), 1))
     image = look_up(tree.node_map, inherited(tree.parent, shown, values), tree.job)
-    return DerivedData(
+    return NewLayerContents(
         image, {"colormap": "viridis", "contrast_limits": limits, "rgb": False}, "image"
     )
 
 
-def pinned_labels(outcome: ComputedResult, pins: Iterable[Pixel]) -> DerivedData:
+def pinned_labels(outcome: ComputedResult, pins: Iterable[Pixel]) -> NewLayerContents:
     """Return a label for each pin in the frame, on its object or else on its node."""
     tree, labelled = outcome.tree, outcome.labelled
     pixels = forced_in(dict.fromkeys(pins, True), outcome.request.frame)
@@ -155,7 +155,7 @@ def pinned_labels(outcome: ComputedResult, pins: Iterable[Pixel]) -> DerivedData
                 labels[labelled.labels == labelled.labels[pixel]] = number
         objects = LabelledObjects.renumbered(outcome.components, labels, labels, nodes)
         labels, table = objects.labels, objects.table()
-    return DerivedData(labels, {"features": table.assign(index=table["label"])}, "labels")
+    return NewLayerContents(labels, {"features": table.assign(index=table["label"])}, "labels")
 
 
 class DerivedLayers:
@@ -165,7 +165,7 @@ class DerivedLayers:
         self._runner, self._on_error = runner, on_error
         self.task_runner = LatestTaskRunner("Making the layer…")
 
-    def add(self, title: str, make: Callable[..., DerivedData], *arguments: object) -> None:
+    def add(self, title: str, make: Callable[..., NewLayerContents], *arguments: object) -> None:
         """``make`` is called with the current result, and then ``arguments``."""
         outcome, settings = self._runner.outcome, self._runner.settings
         source_layer = settings.layer
@@ -178,7 +178,7 @@ class DerivedLayers:
             "metadata": recipe_metadata(request.recipe_context, outcome.recipe),
         }
 
-        def layer_for(derived: DerivedData) -> Layer:
+        def layer_for(derived: NewLayerContents) -> Layer:
             data, own, kind = derived
             if request.surface is None and kind == "points":
                 data = np.zeros((len(data), len(request.frame)))
@@ -191,7 +191,7 @@ class DerivedLayers:
                 return surface_over(source_layer, request.surface, data, are_labels, **common | own)
             return Layer.create(data, common | own, kind)
 
-        def show(derived: DerivedData) -> None:
+        def show(derived: NewLayerContents) -> None:
             settings.viewer.add_layer(layer_for(derived))
 
         task = BackgroundTask(lambda _: make(outcome, *arguments), show, self._on_error)

@@ -11,7 +11,7 @@ from ..._recipes.presets import FilterPreset
 from ..._recipes.recipe import Recipe
 from ..._recipes.steps import RecipeStep
 from ..._running.node_selection import relative_bounds_of, select_nodes
-from ..._selecting.relative_bounds import BoundScale
+from ..._selecting.relative_bounds import RelativeBoundScale
 from .layer_units import spans_a_spectrum
 from .recipe_state import criteria_with
 from .settings import ExplorerSettings
@@ -43,17 +43,19 @@ def _rescaled_steps(steps: Sequence[RecipeStep], length_factor: float) -> list[R
     return [step if step.relative_to else step.scaled(length_factor) for step in steps]
 
 
-def _bound_scale_of(recipe: Recipe, row: int, components: TreeComponents) -> BoundScale:
+def _bound_scale_of(recipe: Recipe, row: int, components: TreeComponents) -> RelativeBoundScale:
     """Return what a row's bounds are multiples of. That may depend on the other rows."""
     relative_bounds = relative_bounds_of(recipe, components)
     select_nodes(recipe, relative_bounds)
     if row not in relative_bounds.used:
-        return BoundScale()
+        return RelativeBoundScale()
     bound_scale, _ = relative_bounds.used[row]
     return bound_scale
 
 
-def _converted_bound(bound: float | None, old: BoundScale, new: BoundScale) -> float | None:
+def _converted_bound(
+    bound: float | None, old: RelativeBoundScale, new: RelativeBoundScale
+) -> float | None:
     if bound is None:
         return None
     absolute = old.origin + bound * old.unit

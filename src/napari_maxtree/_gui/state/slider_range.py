@@ -8,7 +8,7 @@ import numpy as np
 from ..._attributes.components import TreeComponents
 from ..._recipes.criterion import Criterion
 from ..._selecting.criteria import criterion_key, criterion_values
-from ..._selecting.relative_bounds import BoundScale
+from ..._selecting.relative_bounds import RelativeBoundScale
 
 _BINS = 72
 _MOST_SAMPLES = 300_000
@@ -99,7 +99,7 @@ def attribute_range(components: TreeComponents, criterion: Criterion) -> SliderR
 
 
 def relative_range(
-    components: TreeComponents, criterion: Criterion, bound_scale: BoundScale
+    components: TreeComponents, criterion: Criterion, bound_scale: RelativeBoundScale
 ) -> SliderRange:
     """Return the range in the same multiples as the criterion's relative bounds."""
     absolute = attribute_range(components, criterion)

@@ -16,7 +16,7 @@ from ..._attributes.grey_scale import GreyScale
 from ..._building.encodings import NodeTree
 from ..._building.keys import values_of
 from ..._building.tree_propagation import look_up, with_ancestors
-from ..._outputs.filtered_levels import LevelFilter, level_filter_of
+from ..._outputs.filtered_levels import FilteredLevelSteps, filtered_level_steps_of
 from ..._recipes.requirements import output_of
 from ..._runtime.compiling import kernel
 from ..._runtime.job import ThreadedJob
@@ -56,7 +56,7 @@ class NodeDecisions(NamedTuple):
     """What becomes of some of a block's nodes in the whole image."""
 
     kept: np.ndarray
-    output: np.ndarray  # as `LevelFilter.spread` leaves it
+    output: np.ndarray  # as `FilteredLevelSteps.spread` leaves it
     digest: int = 0  # of the `BoundaryTree` that it is for
 
     def of(self, nodes: np.ndarray, digest: int) -> "NodeDecisions":
@@ -87,14 +87,14 @@ def _spread_names(
             names[node] = names[parent[node]] or names[node] * kept[node]
 
 
-def _object_name_filter(serial: int) -> LevelFilter:
+def _object_name_filter(serial: int) -> FilteredLevelSteps:
     """Each node gets the name of the object that holds it, or 0."""
 
     def start(marks: np.ndarray) -> np.ndarray:
         first = (serial << _NODE_BITS) + 1
         return np.arange(first, first + marks.size) * marks
 
-    return LevelFilter(start, _spread_names, lambda names, _: names)
+    return FilteredLevelSteps(start, _spread_names, lambda names, _: names)
 
 
 class BlockVerdicts(NamedTuple):
@@ -109,24 +109,26 @@ class BlockVerdicts(NamedTuple):
         """With no ``open_decisions``, the block is the whole image, and only its root is open."""
         has_objects = output_of(survey.plan.recipe).has_objects
         kept = self.passed.copy()
-        level_filter = (
-            _object_name_filter(self.serial) if has_objects else level_filter_of(survey.rule)
+        level_steps = (
+            _object_name_filter(self.serial)
+            if has_objects
+            else filtered_level_steps_of(survey.rule)
         )
-        output = level_filter.start(self.level)
+        output = level_steps.start(self.level)
         open_nodes = np.flatnonzero(self.parent == np.arange(kept.size, dtype=np.uint32))
         open_decisions = open_decisions or NodeDecisions(np.ones(1, bool), output[:1])
         kept[open_nodes] = open_decisions.kept
         survey.sweeps.from_root(self.parent, kept)
         kept[open_nodes] = False  # so that they hold on to the output that they are given
         output[open_nodes] = open_decisions.output
-        level_filter.spread(self.parent, kept, self.level, output)
+        level_steps.spread(self.parent, kept, self.level, output)
         kept[open_nodes] = open_decisions.kept
         return NodeDecisions(kept, output)
 
     def levels(self, survey: ImageSurvey, open_decisions: NodeDecisions | None) -> BlockLevels:
         kept, output, _ = self.decide(survey, open_decisions)
         return BlockLevels(
-            kept, self.level, level_filter_of(survey.rule).finish(output, self.level)
+            kept, self.level, filtered_level_steps_of(survey.rule).finish(output, self.level)
         )
 
 

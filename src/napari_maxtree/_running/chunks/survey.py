@@ -98,7 +98,7 @@ def count_passes(source: ChunkSource) -> int:
     return passes
 
 
-class _Ranges(NamedTuple):
+class _PixelValueRanges(NamedTuple):
     """The lowest and highest values in a chunk or in the whole image, as `ends_of` gives them."""
 
     pixels_with_data: int
@@ -110,30 +110,32 @@ def _measured_images(source: ChunkSource) -> list[ReadableArray]:
     return [each for each in (source.inputs.intensity, *source.others.values()) if each is not None]
 
 
-def _ranges_of_chunk(source: ChunkSource, facts: Facts, box: Box) -> _Ranges:
+def _ranges_of_chunk(source: ChunkSource, facts: Facts, box: Box) -> _PixelValueRanges:
     inputs = read_box(source, facts, box)
     values, excluded = read_pixels(inputs.image, inputs.mask)
     del inputs  # before the other images are read
     if excluded.outside is not None:
         values = values[~excluded.outside]
     measured = (read_intensity(source.read(array, box)) for array in _measured_images(source))
-    return _Ranges(values.size, ends_of(values), [ends_of(without_nans(each)) for each in measured])
+    return _PixelValueRanges(
+        values.size, ends_of(values), [ends_of(without_nans(each)) for each in measured]
+    )
 
 
-def _join_ranges(chunks: list[_Ranges]) -> _Ranges:
+def _join_ranges(chunks: list[_PixelValueRanges]) -> _PixelValueRanges:
     by_image = zip(*(chunk.measured for chunk in chunks), strict=True)
-    return _Ranges(
+    return _PixelValueRanges(
         sum(chunk.pixels_with_data for chunk in chunks),
         ends_of(np.concatenate([chunk.image for chunk in chunks])),
         [ends_of(np.concatenate(ends)) for ends in by_image],
     )
 
 
-def _ranges_of_image(source: ChunkSource, facts: Facts, core: Box) -> _Ranges:
+def _ranges_of_image(source: ChunkSource, facts: Facts, core: Box) -> _PixelValueRanges:
     if source.ranges_known_from_dtypes:
         arrays = [source.inputs.image, *_measured_images(source)]
         image, *measured = (np.zeros(0, array.dtype.newbyteorder("=")) for array in arrays)
-        return _Ranges(math.prod(source.shape), image, measured)
+        return _PixelValueRanges(math.prod(source.shape), image, measured)
     part = ImagePart(source.shape, core, core, facts)
     return part.fact("ranges", partial(_ranges_of_chunk, source, facts, core), _join_ranges)
 
