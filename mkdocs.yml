@@ -1,6 +1,6 @@
 site_name: napari-maxtree
 site_description: Find, filter and measure structures by size, shape and contrast, live in napari.
-use_directory_urls: false # so that the built pages also open straight from the disk
+use_directory_urls: false # the built pages then open from the disk too; only search needs a server
 strict: true
 exclude_docs: |
   *.py

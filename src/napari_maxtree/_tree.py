@@ -644,8 +644,10 @@ def register_attribute(
     function : callable
         Takes a `Tree` and returns one real number per node. It runs once for each tree, and
         in the panel on a background thread.
-    label, help : str, optional
-        What the panel shows, and its tooltip.
+    label : str, optional
+        What the panel calls it.
+    help : str, optional
+        Its tooltip in the panel.
 
     Returns
     -------

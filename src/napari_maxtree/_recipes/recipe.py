@@ -81,14 +81,17 @@ class Recipe(RecipeModel):
     guide : dict, optional
         What decides which pixels are connected: ``by`` a ``"dilation"``, ``"closing"`` or
         ``"opening"`` of some ``radius``, or by an ``"image"`` that `apply` is given.
-    channel_name, intensity_name : str, optional
-        In a file of several channels, the one to work on, and the one that ``intensity_``
-        criteria measure. Each is a name, or a number from 0.
+    channel_name : str, optional
+        In a file of several channels, the one to work on: its name, or its number from 0.
+    intensity_name : str, optional
+        The channel that ``intensity_`` criteria measure: its name, or its number from 0.
     mask_padding : bool
         Whether an even margin around the picture, as rotating leaves, counts as masked out.
-    prepare, refine : list of dict
-        Steps on the image before its tree is built, and on the labels afterwards. Each has a
-        ``step``, such as ``"gaussian"`` or ``"split"``, and that step's parameters.
+    prepare : list of dict
+        Steps on the image, before its tree is built. Each has a ``step``, such as ``"gaussian"``,
+        and that step's parameters.
+    refine : list of dict
+        Steps on the labels. Each has a ``step``, such as ``"split"``, and that step's parameters.
     thresholds : list of dict
         Each has a ``min``: how far a node must stand out in the filtered image, to stay kept.
     best : str, optional
@@ -102,7 +105,8 @@ class Recipe(RecipeModel):
 
     Examples
     --------
-    >>> Recipe(criteria=[{"attribute": "area", "min": 2}]).apply([0, 5, 4, 5, 0, 9, 0])
+    >>> recipe = Recipe(criteria=[{"attribute": "area", "min": 2}])
+    >>> recipe.apply([0, 5, 4, 5, 0, 9, 0])
     array([0, 4, 4, 4, 0, 0, 0])
     """
 
@@ -292,7 +296,8 @@ class Recipe(RecipeModel):
         Returns
         -------
         ndarray or dask.array.Array
-            In the image's shape, and of all colours with three of them. Labels are int32.
+            In the image's shape. With ``channel="all"``, a last axis holds three colours.
+            Labels are int32.
 
         Examples
         --------

@@ -51,8 +51,10 @@ def find_blobs(
         From 0, for only the clearest objects, to 1, for the faintest too.
     dark : bool
         Whether the objects are darker than their surroundings.
-    spacing, mask
-        As in `build_tree`.
+    spacing : float or sequence of float, optional
+        The pixel size along each axis.
+    mask : array_like of bool, optional
+        True where to search.
 
     Returns
     -------
