@@ -1,6 +1,5 @@
 """What 0.1.0 documented, with the answers that it gave. Add to this file; never change a pin."""
 
-import inspect
 import json
 from unittest import mock
 
@@ -18,6 +17,7 @@ from scipy import sparse
 
 import napari_maxtree as mt
 from napari_maxtree._cli import main
+from signatures import assert_takes_released_parameters
 
 
 def picture(rows):
@@ -132,16 +132,7 @@ def tree():
 
 @pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__qualname__)
 def test_parameters_keep_their_kind_position_and_default(function):
-    now = dict(inspect.signature(function).parameters)
-    order = list(now)
-    released = inspect.signature(eval(f"(lambda {SIGNATURES[function]}: None)"))
-    for position, old in enumerate(released.parameters.values()):
-        new = now.pop(old.name)
-        assert (new.kind, new.default) == (old.kind, old.default), old.name
-        assert old.kind is old.KEYWORD_ONLY or order[position] == old.name
-    for added in now.values():
-        variadic = added.kind in (added.VAR_POSITIONAL, added.VAR_KEYWORD)
-        assert variadic or added.default is not added.empty, added.name
+    assert_takes_released_parameters(function, SIGNATURES[function])
 
 
 def test_the_lists_of_names_only_grow():

@@ -4,7 +4,6 @@ Add to this file; never change a pin. What a finder does by default may change, 
 recipes are pinned. Noise comes from RandomState, whose stream NumPy has frozen.
 """
 
-import inspect
 import json
 import shutil
 import zlib
@@ -23,6 +22,7 @@ from astropy.io import fits
 from PIL import Image
 
 import napari_maxtree as mt
+from signatures import assert_takes_released_parameters
 
 SAVED_RECIPES = Path(__file__).parent / "recipes" / "data"
 
@@ -128,16 +128,7 @@ SIGNATURES = {
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_parameters_keep_their_kind_position_and_default(name):
-    now = dict(inspect.signature(attrgetter(name)(mt)).parameters)
-    order = list(now)
-    released = inspect.signature(eval(f"(lambda {SIGNATURES[name]}: None)"))
-    for position, old in enumerate(released.parameters.values()):
-        new = now.pop(old.name)
-        assert (new.kind, new.default) == (old.kind, old.default), old.name
-        assert old.kind is old.KEYWORD_ONLY or order[position] == old.name
-    for added in now.values():
-        variadic = added.kind in (added.VAR_POSITIONAL, added.VAR_KEYWORD)
-        assert variadic or added.default is not added.empty, added.name
+    assert_takes_released_parameters(attrgetter(name)(mt), SIGNATURES[name])
     assert name.split(".")[0] in mt.__all__
 
 
