@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._runtime.array_types import Index
 from .value_encoding import ValueEncoding
 
-Index = tuple[int | slice, ...]
 _Part = TypeVar("_Part")
 
 

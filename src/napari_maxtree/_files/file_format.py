@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.array_types import ReadableArray
-from .axis_order import Index
+from .._runtime.array_types import Index, ReadableArray
 from .header import ImageHeader
 
 _GZIP_LEVEL = 3

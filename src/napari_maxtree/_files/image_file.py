@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .axis_order import Index
+from .._runtime.array_types import Index
 from .file_format import FileFormat
 from .formats import format_of
 from .header import ImageHeader

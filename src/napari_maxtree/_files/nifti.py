@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
-from .._runtime.array_types import ReadableArray
-from .axis_order import Index
+from .._runtime.array_types import Index, ReadableArray
 from .file_format import FileFormat, import_format_library, open_for_writing
 from .header import ImageHeader, plain_header
 from .placement import (

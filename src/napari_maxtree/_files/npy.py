@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._runtime.array_types import ReadableArray
-from .axis_order import Index
+from .._runtime.array_types import Index, ReadableArray
 from .file_format import FileFormat
 from .header import ImageHeader, plain_header
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.array_types import ReadableArray
+from .._runtime.array_types import Index, ReadableArray
 from .axes import AxisRole, ImageAxis, axis_letter
-from .axis_order import Index, read_stacked
+from .axis_order import read_stacked
 from .file_format import FileFormat
 from .formats import format_of
 from .header import ImageChannel, ImageHeader, plain_header

@@ -7,8 +7,7 @@ import imagecodecs
 import numpy as np
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
-from .._runtime.array_types import ReadableArray
-from .axis_order import Index
+from .._runtime.array_types import Index, ReadableArray
 from .file_format import FileFormat
 from .header import ImageHeader, plain_header
 from .size_checks import BEST_DEFLATE_RATIO, check_file_size

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.array_types import Index
 from .._runtime.units import convert, converts, symbol_of, without_rounding_error
 from .axes import AxisRole, ImageAxis, named_axes, without_flat_axes
-from .axis_order import Index, read_stacked
+from .axis_order import read_stacked
 from .file_format import FileFormat
 from .formats import format_of, split_name
 from .header import ImageHeader, ValueAndUnit

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._runtime.array_types import ReadableArray, Shape
+from .._runtime.array_types import Index, ReadableArray, Shape
 from . import ome_zarr, pyramid
-from .axis_order import Index
 from .file_format import FileFormat
 from .header import ImageHeader, by_axis, plain_header
 from .pyramid_level import boxes_of

@@ -14,8 +14,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffPageSeries
 
-from ..._runtime.array_types import Shape
-from ..axis_order import Index
+from ..._runtime.array_types import Index, Shape
 from ..header import ImageHeader
 from ..size_checks import BEST_DEFLATE_RATIO, check_file_size
 

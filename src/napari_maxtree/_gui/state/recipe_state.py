@@ -148,7 +148,7 @@ class RecipeState:
     def forget_other_modes(self) -> None:
         self._saved_modes.clear()
 
-    def forget_colour_tasks(self) -> None:
+    def forget_colour_modes(self) -> None:
         self._saved_modes = {
             finds: mode
             for finds, mode in self._saved_modes.items()

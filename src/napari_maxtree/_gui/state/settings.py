@@ -369,7 +369,7 @@ class ExplorerSettings:
             return
         if not layer.rgb:
             recipe_state.leave_colours()
-            recipe_state.forget_colour_tasks()
+            recipe_state.forget_colour_modes()
         same_context = old_context == self._bounds_context(LayerSource.of(layer, 0))
         only_pixels_changed = same_layer and same_context
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._attributes.components import TreeComponents
+from ..._attributes.exact_sums import EXACT_INTEGERS
 from ..._recipes.criterion import Criterion
 from ..._selecting.criteria import criterion_key, criterion_values
 from ..._selecting.relative_bounds import RelativeBoundScale
@@ -14,7 +15,6 @@ _BINS = 72
 _MOST_SAMPLES = 300_000
 _LOGARITHMIC_RATIO = 20  # of the highest value to the median, above which the scale is logarithmic
 _LOWEST_LOGARITHMIC_SHARE = 1e-12  # of the highest value
-_LARGEST_EXACT_INTEGER = 2**53  # in a float64
 _MOST_DECIMALS = 323  # the smallest float64 is 5e-324
 _LINEAR_STEPS = 200  # a linear slider tells about this many values apart
 _LOGARITHMIC_STEPS = 20  # a logarithmic one, values that differ by one part in this many
@@ -52,7 +52,7 @@ class SliderRange:
             low = max(positive.min(), high * _LOWEST_LOGARITHMIC_SHARE) / 2
         whole = True
         if is_float:
-            whole = high < _LARGEST_EXACT_INTEGER and bool((sample == sample.round()).all())
+            whole = high < EXACT_INTEGERS and bool((sample == sample.round()).all())
         scale = cls(low, high, logarithmic, whole)
         counts, _ = np.histogram(scale.fraction(sample), _BINS, (0, 1))
         return replace(scale, counts=counts)

@@ -1,14 +1,14 @@
 """Cutting an array into the frames or the chunks that memory has room for."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._files.pyramid_level import divide_rounding_up
 from ..._preparing.image_part import cube_sides
 from ..._recipes.requirements import tree_size_for, why_not_by_chunks
-from ..._runtime.array_types import Shape
+from ..._runtime.array_types import ImageDescription, Shape
 from ..._runtime.limits import MOST_CELLS, format_bytes
 from ..chunks import too_large_for_chunks
 from ..chunks.grid import CHUNK_PIXELS, check_extent
@@ -20,16 +20,6 @@ _FEWEST_CHUNK_PIXELS = 1 << 12
 _SHORTEST_SIDE_WITH_HALO = 64
 _CHUNK_TREES_IN_MEMORY = 4  # a chunk is so small that the trees of this many fit
 _MOST_STORED_CHUNKS_A_SIDE = 8  # in one block; an input's smaller chunks are not followed
-
-
-class ImageDescription(Protocol):
-    """An array, or a header that stands in for one. No pixel is read."""
-
-    @property
-    def shape(self) -> Shape: ...
-
-    @property
-    def dtype(self) -> np.dtype: ...
 
 
 class BlockLayout(NamedTuple):

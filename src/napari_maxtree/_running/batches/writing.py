@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 from dask.task_spec import List
 
-from ..._files.axis_order import Index
 from ..._files.header import ImageHeader
 from ..._files.pyramid import add_levels
 from ..._outputs.result import TreeResult
 from ..._recipes.requirements import output_of
-from ..._runtime.array_types import ReadableArray
+from ..._runtime.array_types import Index, ReadableArray
 from ..._runtime.checks import is_dask
 from ..._runtime.job import Progress, ThreadedJob
 from ..._runtime.limits import format_bytes

@@ -16,7 +16,7 @@ from dask.core import flatten
 from dask.typing import Key
 
 from ..._preparing.image_part import overlap, relative_box, sides_of
-from ..._runtime.array_types import Box, ReadableArray
+from ..._runtime.array_types import Box, Index, ReadableArray
 from ..._runtime.checks import is_dask
 from ..frames import Frame
 from ..plan import RecipePlan
@@ -25,8 +25,6 @@ from .shared_tasks import Tasks, ancestors, tasks_of
 
 if TYPE_CHECKING:
     import dask.array as da
-
-_Index = tuple[int | slice, ...]  # a place on each looped axis, and a span on the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +64,7 @@ class DaskReader:
             )
         )
 
-    def persisted_keys_in(self, index: _Index) -> set[Key]:
+    def persisted_keys_in(self, index: Index) -> set[Key]:
         keys: list[Key] = [(self.name, *chunk) for chunk in self._chunks_in(_as_box(index))]
         return set(ancestors(self.graph, keys, self.shared)) & self.persisted
 
@@ -82,7 +80,7 @@ class DaskReader:
             raise TypeError(f"A Dask array says that it is {self.dtype}, but gives {pixels.dtype}.")
         return pixels
 
-    def __getitem__(self, index: _Index) -> np.ndarray:
+    def __getitem__(self, index: Index) -> np.ndarray:
         box = _as_box(index)
         pixels = None
         for chunk in self._chunks_in(box):
@@ -98,7 +96,7 @@ class DaskReader:
         return pixels[tuple(slice(None) if isinstance(at, slice) else 0 for at in index)]
 
 
-def _as_box(index: _Index) -> Box:
+def _as_box(index: Index) -> Box:
     return tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in index)
 
 
@@ -161,7 +159,7 @@ class ChunkSource:
     def at(self, frame: Frame) -> "ChunkSource":
         return replace(self, frame=frame)
 
-    def index_of(self, box: Box) -> _Index:
+    def index_of(self, box: Box) -> Index:
         spans = iter(box)
         return tuple(next(spans) if place is None else place for place in self.frame)
 

@@ -137,8 +137,6 @@ def merge_tree_columns(
 ) -> PartialTreeColumns:
     block, halves = join_blocks(axis, survey, low.boundary, high.boundary)
     object_name_of_node = np.empty(block.parent.size, np.int64)
-    object_name_of_node[halves[0]], object_name_of_node[halves[1]] = (
-        low.object_name_of_node,
-        high.object_name_of_node,
-    )
+    object_name_of_node[halves[0]] = low.object_name_of_node
+    object_name_of_node[halves[1]] = high.object_name_of_node
     return trace_tree_columns(list(low.columns), block, object_name_of_node, (low, high), halves)
