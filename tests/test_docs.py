@@ -14,7 +14,7 @@ import napari_maxtree as mt
 from napari_maxtree import _cli
 from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
 from napari_maxtree._outputs.refining import REFINE_TABLE
-from napari_maxtree._preparing.steps import STEP_TABLE
+from napari_maxtree._preparing.step_table import STEP_TABLE
 from napari_maxtree._recipes.criterion import Criterion
 from napari_maxtree._selecting.relative_bounds import REFERENCE_TABLE
 

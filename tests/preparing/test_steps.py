@@ -8,7 +8,7 @@ from scipy import ndimage as ndi
 from skimage import data
 
 import napari_maxtree as mt
-from napari_maxtree._preparing.steps import STEP_TABLE
+from napari_maxtree._preparing.step_table import STEP_TABLE
 from napari_maxtree._running.stages import InputArrays, build_components, select_and_output
 from napari_maxtree._runtime.job import ThreadedJob
 from oracles import DTYPES, at_least, images

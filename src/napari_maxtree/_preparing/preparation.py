@@ -14,7 +14,7 @@ from .image_part import ImagePart
 from .noise import NoiseEstimate, noise_of
 from .sampling import map_values, remember_sample, sample_in, whole_image_context
 from .step_definition import StepContext, StepSettings, bind_step
-from .steps import STEP_TABLE
+from .step_table import STEP_TABLE
 
 _MOST_FAST_LEVELS = 1 << 17  # as many as the flooding builder has buckets
 _FINEST_GRID = 1 / 16  # for integers: smoothing makes finer steps than one grey level useful

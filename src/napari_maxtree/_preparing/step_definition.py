@@ -101,6 +101,7 @@ class StepSpec(NamedTuple):
     # For chunks: how far it looks, in pixels, from its parameters with lengths in pixels too.
     reach: Callable[..., float | np.ndarray] | None = None
     passes: int = 0  # over all chunks, for the facts that it needs
+    since_format: int = 2  # of the recipe files that can name it
 
     @property
     def parameters(self) -> dict[str, StepParameter]:

@@ -1,4 +1,4 @@
-"""The steps that may come before the tree, and their table. Each takes and gives floats."""
+"""The steps that may come before the tree. Each takes and gives floats."""
 
 import math
 from functools import partial
@@ -16,7 +16,7 @@ from .blocks import (
     fill_from_nearest,
     interpolate_blocks,
 )
-from .blur import REACH_IN_SIGMAS, blur
+from .blur import blur
 from .noise import finest_axes, pixel_noise, sample_of, step_deviations, without_nans
 from .sampling import (
     PixelSample,
@@ -25,7 +25,7 @@ from .sampling import (
     measure_on_coarse_copy,
     sample_in,
 )
-from .step_definition import FractionParameter, LengthParameter, StepContext, StepSpec
+from .step_definition import FractionParameter, LengthParameter, StepContext
 
 _RANGE_PERCENTILES = (0.1, 99.9)  # an image's range, but for stray pixels
 _ROUNDING_SLACK = 1e-9  # keeps a pixel that lies exactly on a window's edge
@@ -34,11 +34,11 @@ _ROUNDING_ERROR_SHARE = 1e-5  # of the image's range
 _CLEAR_SIGNAL_TO_NOISE = 12  # objects this clear need no more than a pixel of smoothing
 _SIGNAL_BLOCK_SIGMAS = 2  # the side of the averaged blocks, in multiples of the widest sigma
 _SIGNAL_BACKGROUND_SIGMAS = 16  # and from a background this smooth
-_BLOCKS_PER_SIGMA = 4  # in the coarse copy of a background
+BLOCKS_PER_SIGMA = 4  # in the coarse copy of a background
 _LEAST_BLOCKS_PER_AXIS = 8
 _EXTRAPOLATED_BLOCKS = 1.5  # half of the last block, and up to one that was dropped
-_OPENING_SIGMAS = 3  # the width of the opening in `peaks`, in multiples of the sigma `large`
-_LEAST_NOISE_BLOCK = 8  # pixels, over which noise is measured
+OPENING_SIGMAS = 3  # the width of the opening in `peaks`, in multiples of the sigma `large`
+LEAST_NOISE_BLOCK = 8  # pixels, over which noise is measured
 _LEAST_RELATIVE_NOISE = 0.25  # so that no quiet part is amplified beyond measure
 _FEWEST_LEVELS, _MOST_LEVELS = 128, 4096  # in the range, before the step becomes a power of two
 _MOST_EXACT_LEVELS = 2**22  # stray pixels included; float32 holds that many exactly
@@ -169,7 +169,7 @@ def background(
     part, valid = context.part_of(image), context.valid
     sigmas = context.in_pixels(sigma)
     widest = np.divide(part.shape, _LEAST_BLOCKS_PER_AXIS)
-    sides = block_sides(part.shape, np.minimum(sigmas / _BLOCKS_PER_SIGMA, widest))
+    sides = block_sides(part.shape, np.minimum(sigmas / BLOCKS_PER_SIGMA, widest))
 
     def means(box: Box) -> np.ndarray:
         if valid is None:
@@ -223,7 +223,7 @@ def peaks(
     """A band-pass makes a ridge of every edge. So take off what it makes of the opened image."""
     sample = sample_in(context, image)
     smooth = gaussian(image, context, small)
-    opened = smooth - tophat(smooth, context, _OPENING_SIGMAS * large)
+    opened = smooth - tophat(smooth, context, OPENING_SIGMAS * large)
     ridges = _bandpass(opened, sample, context, small, large)
     del opened
     ridges *= context.direction * ridges > 0
@@ -250,7 +250,7 @@ def even_noise(
     from scipy import ndimage
 
     part = context.part_of(image)
-    sides = block_sides(part.shape, np.maximum(context.in_pixels(size), _LEAST_NOISE_BLOCK))
+    sides = block_sides(part.shape, np.maximum(context.in_pixels(size), LEAST_NOISE_BLOCK))
 
     def medians(box: Box) -> np.ndarray:
         detail = image
@@ -288,80 +288,3 @@ def round_off(
     step = max(step, whole_span / _MOST_EXACT_LEVELS)
     context.grid = grid = 2.0 ** math.floor(math.log2(step))
     return map_values(context, image, sample, lambda levels: np.rint(levels / grid) * grid)
-
-
-STEP_TABLE = {
-    "gaussian": StepSpec(
-        "Smooth",
-        "A Gaussian blur, against noise.",
-        gaussian,
-        reach=lambda sigma: REACH_IN_SIGMAS * sigma,
-    ),
-    "denoise": StepSpec(
-        "Smooth as needed",
-        "A Gaussian blur that is wider the noisier the image is.",
-        denoise,
-        reach=lambda least, most: REACH_IN_SIGMAS * np.maximum(least, most),
-        passes=1,
-    ),
-    "median": StepSpec(
-        "Median", "Smooths, and keeps edges sharp.", median, reach=lambda size, shape: size / 2
-    ),
-    "despeckle": StepSpec(
-        "Take out hot pixels",
-        "Removes single hot and dead pixels, and little else.",
-        despeckle,
-        reach=lambda: 1,
-    ),
-    "tophat": StepSpec(
-        "Top-hat",
-        "Leaves what is narrower than a box or ball, on a floor of 0.",
-        tophat,
-        one_sided=True,
-        reach=lambda size, shape: size,
-    ),
-    "bandpass": StepSpec(
-        "Band-pass",
-        "Takes out both the noise and the background.",
-        bandpass,
-        reach=lambda small, large: REACH_IN_SIGMAS * (small + large) + 1,
-        passes=1,
-    ),
-    "peaks": StepSpec(
-        "Keep peaks",
-        "A band-pass that does not answer to the edges of large objects.",
-        peaks,
-        one_sided=True,
-        reach=lambda small, large: (
-            REACH_IN_SIGMAS * (2 * small + large) + _OPENING_SIGMAS * large + 2
-        ),
-        passes=1,
-    ),
-    "background": StepSpec(
-        "Subtract background",
-        "Takes out uneven light.",
-        background,
-        reach=lambda sigma: sigma / _BLOCKS_PER_SIGMA,
-        passes=2,
-    ),
-    "flatten": StepSpec(
-        "Take out haze",
-        "Subtracts part of a blur, which deepens the seams between objects.",
-        flatten,
-        reach=lambda sigma, share: REACH_IN_SIGMAS * sigma,
-    ),
-    "even_noise": StepSpec(
-        "Even out noise",
-        "After a band-pass, scales the image so that its noise is even.",
-        even_noise,
-        reach=lambda size: np.maximum(size, _LEAST_NOISE_BLOCK) + 1,
-        passes=1,
-    ),
-    "round": StepSpec(
-        "Round grey levels",
-        "Drops differences that are lost in the noise, for a smaller tree.",
-        round_off,
-        reach=lambda share: 0,
-        passes=1,
-    ),
-}

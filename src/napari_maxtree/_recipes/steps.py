@@ -7,7 +7,7 @@ from pydantic import ConfigDict, model_validator
 
 from .._outputs.refining import REFINE_TABLE
 from .._preparing.step_definition import StepSpec
-from .._preparing.steps import STEP_TABLE
+from .._preparing.step_table import STEP_TABLE
 from .._runtime.checks import check_name, normalise_name
 from .base_model import RecipeModel, choice_validator, scaled_length, unique_keys
 

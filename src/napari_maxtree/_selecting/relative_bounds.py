@@ -202,6 +202,7 @@ class BoundReferenceSpec(NamedTuple):
     sensitive: bool = True  # the recipe's sensitivity moves it
     needs_diameter: bool = False
     after_others: bool = False  # it needs the objects that the other criteria give
+    since_format: int = 2  # of the recipe files that can name it
 
 
 REFERENCE_TABLE = {

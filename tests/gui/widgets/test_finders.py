@@ -13,7 +13,7 @@ import napari_maxtree as mt
 from benchmarks import phantoms
 from napari_maxtree._building.kinds import KIND_TABLE
 from napari_maxtree._outputs.refining import REFINE_TABLE
-from napari_maxtree._preparing.steps import STEP_TABLE
+from napari_maxtree._preparing.step_table import STEP_TABLE
 from oracles import at_least
 
 NUCLEI = phantoms.nuclei(21, (160, 200), 20, cover=0.35)[0]

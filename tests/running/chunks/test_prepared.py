@@ -10,7 +10,7 @@ from skimage import data
 import napari_maxtree as mt
 from chunking import assert_same_bits, ragged
 from napari_maxtree._preparing import sampling
-from napari_maxtree._preparing.steps import STEP_TABLE
+from napari_maxtree._preparing.step_table import STEP_TABLE
 from oracles import DTYPES, at_least, images
 
 RNG = np.random.default_rng(0)
