@@ -16,6 +16,7 @@ from .._preparing.noise import NoiseEstimate
 from .criteria import CriterionLike, criterion_values, passing
 
 _SENSITIVITY_RANGE = 3  # its ends multiply and divide the bounds by this
+_ODDS_RANGE = 30  # and the odds of a bound on a probability by this
 # The noise is divided by a power of the image's excess steepness, from an onset and up to a limit.
 _CROWDING_ONSET, _CROWDING_POWER, _MOST_CROWDING_DISCOUNT = 1.1, 1.5, 2
 _WIDEST_SINGLE_OBJECT = 3  # diameters
@@ -42,7 +43,7 @@ class RelativeBounds(Generic[TotalsType]):
         self.components = components
         self.noise = noise
         self._find_diameter = diameter
-        self.strictness = _SENSITIVITY_RANGE ** (1 - 2 * sensitivity)
+        self.sensitivity = sensitivity
         self.diameter_taken: float | None = None
         self.objects = np.empty(0, np.uint32)  # those that the criteria give, for "typical"
         # From a relative criterion's index to its scale, and a copy of it with absolute bounds.
@@ -78,6 +79,10 @@ class RelativeBounds(Generic[TotalsType]):
         self.diameter_taken = self.diameter_taken or self._find_diameter()
         return self.diameter_taken
 
+    def strictness(self, criterion: CriterionLike, most: float) -> float:
+        """Return a factor that falls from ``most`` to its inverse as the sensitivity rises."""
+        return 1.0 if criterion.clumps_only else most ** (1 - 2 * self.sensitivity)
+
     def is_single_object(self) -> np.ndarray:
         """Return which nodes are small enough to be one object, not a clump or the background."""
         nodes = self.components
@@ -100,8 +105,8 @@ class RelativeBounds(Generic[TotalsType]):
             return criterion
         reference = REFERENCE_TABLE[criterion.relative_to]
         unit, origin = reference.measure(self, criterion)
-        if reference.sensitive and not criterion.clumps_only:
-            unit = unit * self.strictness
+        if reference.sensitive and not reference.applies_sensitivity:
+            unit = unit * self.strictness(criterion, _SENSITIVITY_RANGE)
         if not unit:  # in an image with no noise, any step counts
             unit = math.copysign(math.ulp(origin), unit)
         low = None if criterion.min is None else origin + criterion.min * unit
@@ -168,6 +173,21 @@ def _signal_scale(relative_bounds: RelativeBounds, _criterion: CriterionLike) ->
     return RelativeBoundScale(relative_bounds.noise().signal)
 
 
+def _odds_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> RelativeBoundScale:
+    """Odds are not linear in a probability, so take the line through the criterion's bounds."""
+    factor = relative_bounds.strictness(criterion, _ODDS_RANGE)
+
+    def moved(bound: float) -> float:
+        return bound * factor / (1 + bound * (factor - 1)) if 0 < bound < 1 else bound
+
+    bounds = {bound for bound in (criterion.min, criterion.max) if bound and math.isfinite(bound)}
+    if not bounds:
+        return RelativeBoundScale()
+    first, last = (0, *bounds) if len(bounds) == 1 else sorted(bounds)
+    unit = (moved(last) - moved(first)) / (last - first)
+    return RelativeBoundScale(unit, moved(first) - first * unit)
+
+
 def typical_fact_key(criterion: CriterionLike) -> tuple[Hashable, ...]:
     return "typical", criterion.attribute, *criterion.parameters.values()
 
@@ -200,6 +220,7 @@ class BoundReferenceSpec(NamedTuple):
     measure: Callable[[RelativeBounds, CriterionLike], RelativeBoundScale]
     suits: Callable[[AttributeSpec], bool]
     sensitive: bool = True  # the recipe's sensitivity moves it
+    applies_sensitivity: bool = False  # `measure` moves it, in a way of its own
     needs_diameter: bool = False
     after_others: bool = False  # it needs the objects that the other criteria give
     since_format: int = 2  # of the recipe files that can name it
@@ -246,6 +267,14 @@ REFERENCE_TABLE = {
         lambda spec: spec.is_grey and not spec.is_level,
         needs_diameter=True,
         after_others=True,
+    ),
+    "sensitivity": BoundReferenceSpec(
+        "× sensitivity",
+        "The probability itself at a sensitivity of 0.5. A higher sensitivity lowers it.",
+        _odds_scale,
+        lambda spec: spec.unit == "probability",
+        applies_sensitivity=True,
+        since_format=3,
     ),
 }
 
