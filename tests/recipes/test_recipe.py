@@ -36,7 +36,7 @@ def test_a_file_edited_in_notepad_is_the_same_recipe(tmp_path, encoding):
         ('{"criteria": [{"attribute": "area", "min": 2, "max": 1}]}', "min .* above max"),
         ('{"criteria": [{"min": 2}]}', "attribute: Field required"),
         ('{"criteria": {"attribute": "area"}}', "criteria: must be a list"),
-        ('{"format": 3, "new": 1}', "format 3.*reads up to 2"),
+        ('{"format": 4, "new": 1}', "format 4.*reads up to 3"),
         ('{"rule": "max", "Rule": "min"}', "'Rule' is given twice"),
         ('{"axes": []}', "axes: must be 1 to 4"),
         ('{"rule": }', "line 1, column 10"),

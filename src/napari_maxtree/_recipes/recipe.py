@@ -334,7 +334,7 @@ class Recipe(RecipeModel):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON, in place of any file of that name.
 
-        The file has format 1 if that can say it all, so that an older install reads it too.
+        The file has the lowest format that can say it all, so that an older install reads it too.
 
         Returns
         -------
