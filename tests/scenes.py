@@ -5,6 +5,7 @@ import tifffile
 import zarr
 from astropy.io import fits
 from scipy import spatial
+from skimage import color
 
 import napari_maxtree as mt
 
@@ -88,3 +89,14 @@ def hemispheres(rings=24):
         np.r_[faces, faces + len(points)],
         np.r_[values, values + 7],
     )
+
+
+def stained_slide():
+    """Six blue and six brown nuclei in pink tissue. Return the picture, and both masks."""
+    y, x = np.indices((96, 128))
+    nuclei = np.hypot(y % 32 - 16, x % 32 - 16) < 7
+    blue, brown = nuclei & (x < 64), nuclei & (x >= 64)
+    densities = np.stack([0.8 * blue, np.full(x.shape, 0.2), 0.8 * brown], -1)
+    light = 245 * color.combine_stains(densities / 6, color.rgb_from_hed)
+    noise = np.random.default_rng(0).normal(0, 1, light.shape)
+    return (light + noise).round().clip(0, 255).astype("u1"), blue, brown

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import __version__
+from ._preparing.colour import COLOURS
+from ._preparing.stains import STAIN_TABLE
 from ._recipes.finders import FINDER_TABLE
 from ._recipes.recipe import Recipe
 from ._recipes.requirements import needs_guide, needs_intensity, output_of
@@ -134,7 +136,11 @@ def _add_find_arguments(find: argparse.ArgumentParser) -> None:
     text = "in each file's own unit if it is calibrated, or else in pixels; by default, estimated"
     add("--diameter", type=float, metavar="D", help=text)
     add("--sensitivity", type=float, default=0.5, metavar="S", help="from 0 to 1; by default, 0.5")
-    add("--dark", action="store_true", help="the objects are darker than their surroundings")
+    add(
+        "--dark",
+        action="store_true",
+        help="the objects are darker than their surroundings; not for stains",
+    )
     _add_batch_options(find)
 
 
@@ -155,7 +161,10 @@ def _add_batch_options(command: argparse.ArgumentParser) -> None:
         metavar="Z,Y,X",
         help="pixel size, in place of the files' own",
     )
-    text = "work on this channel, and measure objects in the others; a name, or a number from 0"
+    text = (
+        "work on this channel, and measure objects in the others; a name, or a number from 0; "
+        f"in a colour picture, {', '.join((*COLOURS, *STAIN_TABLE))}"
+    )
     add("--channel", metavar="NAME", help=text)
     add(
         "--intensity", metavar="NAME", help="the channel that a recipe's intensity criteria measure"

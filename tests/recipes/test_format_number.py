@@ -10,10 +10,14 @@ from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
 from napari_maxtree._outputs.refining import REFINE_TABLE
 from napari_maxtree._outputs.table import OUTPUT_TABLE
 from napari_maxtree._preparing.step_table import STEP_TABLE
-from napari_maxtree._recipes.criterion import Criterion
+from napari_maxtree._recipes.criterion import Criterion, Threshold, references_for
+from napari_maxtree._recipes.format_number import NAMED_TABLES, field_format, values_by_path
+from napari_maxtree._recipes.guide import Guide
 from napari_maxtree._selecting.relative_bounds import REFERENCE_TABLE
+from scenes import stained_slide
 
 DATA = Path(__file__).parent / "data"
+FORMAT_3_FILES = sorted(DATA.glob("recipe-format-3*.json"))
 
 
 def saved(recipe, folder):
@@ -84,3 +88,31 @@ def test_infinite_bounds_are_saved_as_json(tmp_path, fields, expected):
     for name in ("r.json", "old.json"):
         assert mt.Recipe.load(tmp_path / name) == recipe
     assert recipe.apply(np.array([0, 5, 9, 0])).tolist() == expected
+
+
+@pytest.mark.parametrize("path", FORMAT_3_FILES, ids=lambda path: path.stem)
+def test_a_format_3_file_opens_whole(tmp_path, path):
+    """These files stay as they are for good: they stand for what users have stored."""
+    assert json.loads(path.read_text()).items() <= saved(mt.Recipe.load(path), tmp_path).items()
+
+
+def test_a_format_3_file_keeps_its_meaning():
+    slide, blue, _ = stained_slide()
+    labels = mt.Recipe.load(DATA / "recipe-format-3.json").apply(slide, rgb=True)
+    assert labels.max() == len(set(labels[blue]) - {0}) == 6
+
+
+def test_all_that_format_3_adds_is_in_a_file():
+    stored = [
+        pair for path in FORMAT_3_FILES for pair in values_by_path(json.loads(path.read_text()))
+    ]
+    models = {"": mt.Recipe, "criteria.": Criterion, "thresholds.": Threshold, "guide.": Guide}
+    fields = {owner + key for owner, model in models.items() for key in model._allowed_keys()}
+    new_fields = {path for path in fields if field_format(path) == 3}
+    assert not new_fields - {path for path, _ in stored}
+
+    usable_references = {name for each in ATTRIBUTE_TABLE for name in references_for(each)}
+    for table in NAMED_TABLES.values():
+        names = usable_references if table is REFERENCE_TABLE else table
+        named = [value for path, value in stored if NAMED_TABLES.get(path) is table]
+        assert not [name for name in names if table[name].since_format == 3 and name not in named]

@@ -58,6 +58,9 @@ class ImageFile:
         if not header.rgb:
             return pixels
         without_alpha = pixels[..., :3]
+        if np.ma.isMaskedArray(pixels):  # one colour alone may well equal the mark for no data
+            absent = np.ma.getmaskarray(without_alpha).all(axis=-1, keepdims=True)
+            without_alpha = np.ma.MaskedArray(np.ma.getdata(without_alpha), absent.repeat(3, -1))
         return without_alpha[(..., *colour_index)]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:

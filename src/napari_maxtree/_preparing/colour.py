@@ -6,27 +6,36 @@ import numpy as np
 
 from .._runtime.array_types import ReadableArray
 from .._runtime.checks import is_dask
+from .stains import STAIN_DTYPE, STAIN_TABLE, stain_amount
 
-CHANNELS = ("luminance", "red", "green", "blue")
+COLOURS = ("red", "green", "blue")
+CHANNELS = ("luminance", *COLOURS, *STAIN_TABLE)
 ALL_COLOURS = "all"  # in place of a channel: one tree of them together
 _LUMINANCE_WEIGHTS = (0.2125, 0.7154, 0.0721)  # ITU-R BT.709, as in scikit-image
 
 
+def grey_dtype(dtype: np.dtype, channel: str) -> np.dtype:
+    return STAIN_DTYPE if channel in STAIN_TABLE else dtype
+
+
 def grey_of(colour: Any, channel: str) -> Any:
-    """Return a channel, or else the luminance, in the dtype of ``colour``. Alpha is ignored."""
+    """Return a colour, the amount of a stain, or else the luminance. Alpha is ignored."""
     if len(colour.shape) < 2 or colour.shape[-1] not in (3, 4):
         raise ValueError(f"rgb needs a last axis of 3 or 4 colours, not shape {colour.shape}.")
     if is_dask(colour):
         whole_pixels = colour.rechunk({-1: -1})
         empty = np.ma.empty if np.ma.isMaskedArray(colour._meta) else np.empty
-        meta = empty((0,) * (colour.ndim - 1), colour.dtype)
+        meta = empty((0,) * (colour.ndim - 1), grey_dtype(colour.dtype, channel))
         return whole_pixels.map_blocks(grey_of, channel, drop_axis=colour.ndim - 1, meta=meta)
-    if np.ma.isMaskedArray(colour):  # a pixel has no data if none of its colours has
-        hidden = np.ma.getmaskarray(colour)[..., :3].all(axis=-1)
+    if np.ma.isMaskedArray(colour):  # a value has no data if a colour that it is made of has none
+        used = [COLOURS.index(channel)] if channel in COLOURS else slice(3)
+        hidden = np.ma.getmaskarray(colour)[..., used].any(axis=-1)
         return np.ma.MaskedArray(grey_of(colour.data, channel), hidden)
     colour = np.asarray(colour)
-    if channel in CHANNELS[1:]:
-        return colour[..., CHANNELS.index(channel) - 1]
+    if channel in COLOURS:
+        return colour[..., COLOURS.index(channel)]
+    if channel in STAIN_TABLE:
+        return stain_amount(colour, channel)
     grey = np.zeros(colour.shape[:-1])
     for plane, weight in enumerate(_LUMINANCE_WEIGHTS):
         grey += colour[..., plane] * np.float64(weight)
@@ -40,7 +49,7 @@ class _LazyGreyArray:
         self._colour = colour
         self._channel = channel
         self.shape = tuple(colour.shape[:-1])
-        self.dtype = colour.dtype
+        self.dtype = grey_dtype(colour.dtype, channel)
         self.masked = np.ma.isMaskedArray(colour) or getattr(colour, "masked", False)
 
     def __getitem__(self, index: object) -> np.ndarray:

@@ -9,6 +9,7 @@ from .._building.guided import guide_refusal
 from .._building.kinds import KIND_TABLE, TreeOptions
 from .._outputs.table import OUTPUT_TABLE
 from .._preparing.colour import ALL_COLOURS
+from .._preparing.stains import STAIN_TABLE
 from .._selecting.rules import RULE_TABLE
 from .criterion import Criterion
 
@@ -101,6 +102,23 @@ def inapplicable_fields(recipe: "Recipe", domain: TreeDomain) -> Iterator[Inappl
 def check_colours(recipe: "Recipe", rgb: bool, advice: str) -> None:
     if recipe.channel == ALL_COLOURS and not rgb:
         raise ValueError(f"The recipe takes all colours of an RGB image. {advice}")
+
+
+def check_stain(recipe: "Recipe", rgb: bool, advice: str) -> None:
+    if recipe.channel in STAIN_TABLE and not rgb:
+        raise ValueError(f"The recipe takes {recipe.channel} from an RGB image. {advice}")
+
+
+def remark_on_polarity(recipe: "Recipe") -> str:
+    """What is stained looks dark, so a user may well ask a finder for dark objects."""
+    if recipe.channel not in STAIN_TABLE or not recipe.finds:
+        return ""
+    if KIND_TABLE[recipe.kind].direction >= 0:
+        return ""
+    return (
+        f"a stain is bright where stained, so dark {recipe.finds} are the gaps in "
+        f"{recipe.channel}; for what is stained, find bright ones"
+    )
 
 
 def check_recipe_applies(recipe: "Recipe", domain: TreeDomain) -> None:

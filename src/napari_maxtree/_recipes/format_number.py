@@ -7,6 +7,7 @@ from .._attributes.table import ATTRIBUTE_TABLE
 from .._outputs.refining import REFINE_TABLE
 from .._outputs.table import OUTPUT_TABLE
 from .._preparing.colour import ALL_COLOURS
+from .._preparing.stains import STAIN_TABLE
 from .._preparing.step_table import STEP_TABLE
 from .._selecting.relative_bounds import REFERENCE_TABLE
 
@@ -31,8 +32,9 @@ _FIELDS_ADDED = {
 _FIELD_FORMATS = {path: number for number, paths in _FIELDS_ADDED.items() for path in paths.split()}
 _STEP_LISTS = ("prepare", "refine")  # a step's parameters are as old as the step
 
-# The fields that name a row of a table, whose ``since_format`` then counts.
+# The fields that may name a row of a table, whose ``since_format`` then counts.
 NAMED_TABLES: dict[str, Mapping[str, Any]] = {
+    "channel": STAIN_TABLE,
     "output": OUTPUT_TABLE,
     "best": ATTRIBUTE_TABLE,
     "criteria.attribute": ATTRIBUTE_TABLE,
@@ -55,7 +57,7 @@ def field_format(path: str) -> int:
 def _value_format(path: str, value: object) -> int:
     if not isinstance(value, str):
         return 1
-    if path in NAMED_TABLES:
+    if value in NAMED_TABLES.get(path, ()):
         return NAMED_TABLES[path][value].since_format
     return 2 if path == "axes" else _OTHER_VALUE_FORMATS.get((path, value), 1)
 

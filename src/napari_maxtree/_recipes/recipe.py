@@ -16,6 +16,7 @@ from .._building.kinds import KIND_TABLE
 from .._building.shapes import SADDLES
 from .._outputs.table import OUTPUT_TABLE
 from .._preparing.colour import ALL_COLOURS, CHANNELS
+from .._preparing.stains import stain_named
 from .._runtime.checks import (
     MOST_AXES,
     check_integer,
@@ -76,8 +77,9 @@ class Recipe(RecipeModel):
         By default, all.
     axis_names : list of str, optional
         The names of the positions in ``axes``, which win where an image's axes have names.
-    channel : {"luminance", "red", "green", "blue", "all"}
-        What to take from a colour image. All colours need a tree of shapes, and stay colours.
+    channel : {"luminance", "red", "green", "blue", "haematoxylin", "eosin", "dab", "all"}
+        What to take from a colour image. A stain gives its amount, which is bright where stained.
+        All colours need a tree of shapes, and stay colours.
     guide : dict, optional
         What decides which pixels are connected: ``by`` a ``"dilation"``, ``"closing"`` or
         ``"opening"`` of some ``radius``, or by an ``"image"`` that `apply` is given.
@@ -145,10 +147,15 @@ class Recipe(RecipeModel):
     _check_rule = choice_validator("rule", RULE_TABLE)
     _check_output = choice_validator("output", OUTPUT_TABLE)
     _check_which = choice_validator("which", WHICH_TABLE)
-    _check_channel = choice_validator("channel", (*CHANNELS, ALL_COLOURS))
     _check_units = choice_validator("units", ("pixel", "physical", "auto"))
     _check_best = choice_validator("best", ATTRIBUTE_TABLE, optional=True)
     _check_finds = choice_validator("finds", FINDER_TABLE, optional=True)
+
+    @field_validator("channel", mode="before")
+    @classmethod
+    def _check_channel(cls, channel: Any) -> str:
+        name = stain_named(channel) or normalise_name(channel)
+        return check_name("channel", name, (*CHANNELS, ALL_COLOURS))
 
     @field_validator("diameter", mode="before")
     @classmethod

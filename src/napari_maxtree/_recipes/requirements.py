@@ -10,7 +10,7 @@ from .._building.colour import colour_tree_size
 from .._building.guided import guided_tree_size
 from .._building.kinds import KIND_TABLE, TreeOptions, TreeSize, estimate_tree_size
 from .._outputs.table import OUTPUT_TABLE, OutputSpec
-from .._preparing.colour import ALL_COLOURS
+from .._preparing.colour import ALL_COLOURS, grey_dtype
 from .._preparing.preparation import prepared_dtype
 from .._runtime.array_types import ReadableArray, Shape
 from .._selecting.forced import ForcedNodes
@@ -34,7 +34,8 @@ def output_of(recipe: Recipe) -> OutputSpec:
 
 
 def level_dtype(recipe: Recipe, dtype: np.dtype) -> np.dtype:
-    """Return that of the tree's levels, which are floats if the image is prepared."""
+    """Return that of the tree's levels, which are floats if the image is prepared or unmixed."""
+    dtype = grey_dtype(dtype, recipe.channel)
     return prepared_dtype(dtype) if recipe.prepare else dtype
 
 

@@ -1,5 +1,6 @@
 """Running a recipe on an array, in memory or lazily."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._preparing.colour import colours_of, grey_of
-from .._recipes.applicability import check_colours
+from .._preparing.stains import STAIN_TABLE, remark_on_white
+from .._recipes.applicability import check_colours, check_stain, remark_on_polarity
 from .._recipes.recipe import Recipe
 from .._recipes.requirements import colour_axis_of, empty_result, needs_guide
 from .._runtime.checks import check_image, check_shape, is_dask
@@ -15,6 +17,8 @@ from .._selecting.forced import ForcedNodes
 from .frames import fill_frames, frame_index, frames_of
 from .plan import GivenSpacing, RecipePlan, make_plan, plan_for_surface
 from .stages import InputArrays
+
+_log = logging.getLogger("napari_maxtree")
 
 
 def _apply_in_memory(plan: RecipePlan, inputs: InputArrays) -> np.ndarray:
@@ -34,6 +38,13 @@ def _with_guide(recipe: Recipe) -> Recipe:
     return recipe.replace(guide={"by": "image"})
 
 
+def _log_remarks_on_stain(recipe: Recipe, dtype: np.dtype) -> None:
+    if remark := remark_on_polarity(recipe):
+        _log.warning("Note: %s.", remark)
+    if remark := remark_on_white(dtype):
+        _log.info("Note: %s.", remark)
+
+
 def apply_recipe(
     recipe: Recipe,
     array: ArrayLike,
@@ -47,8 +58,11 @@ def apply_recipe(
     given = check_image(array)
     if rgb and mesh is not None:
         raise ValueError("A mesh has one value for each vertex, so rgb must be False.")
-    check_colours(recipe, rgb, "Give one with rgb=True, or choose another channel.")
+    for check in (check_colours, check_stain):
+        check(recipe, rgb, "Give one with rgb=True, or choose another channel.")
     image = grey_of(given, recipe.channel) if rgb else given
+    if recipe.channel in STAIN_TABLE:
+        _log_remarks_on_stain(recipe, given.dtype)
     checked = {
         name: check_shape(name, other, image.shape)
         for name, other in others.items()

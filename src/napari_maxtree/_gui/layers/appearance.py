@@ -8,6 +8,7 @@ from napari.layers import Image, Labels, Surface
 from napari.utils import CyclicLabelColormap
 from napari.utils.colormaps import label_colormap
 
+from ..._preparing.stains import STAIN_TABLE
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import output_of
 from ..._runtime.array_types import ReadableArray
@@ -24,7 +25,8 @@ _COPIED_SETTINGS = ("colormap", "gamma", "rendering", "interpolation2d", "interp
 def contrast_limits(source: Image, recipe: Recipe) -> tuple[float, float] | None:
     """Return the source's contrast as it applies to the output, or None if it does not apply."""
     limits = output_of(recipe).limits
-    return None if limits is None or recipe.prepare else limits(*source.contrast_limits)
+    has_other_scale = recipe.prepare or recipe.channel in STAIN_TABLE
+    return None if limits is None or has_other_scale else limits(*source.contrast_limits)
 
 
 def _fitted_limits(source: Image, outcome: ComputedResult) -> tuple[float, float] | None:

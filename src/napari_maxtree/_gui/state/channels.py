@@ -6,19 +6,20 @@ from napari.layers import Image
 
 from ..._files.axes import axis_letter
 from ..._files.header import channel_number
-from ..._preparing.colour import CHANNELS
+from ..._preparing.colour import COLOURS
+from ..._preparing.stains import stain_named
 from ..._recipes.recipe import Recipe
 from .file_info import are_channels_of_one_image, channel_of, file_info_of
 from .settings import ExplorerSettings
 
 
 def with_channel_as_colour(recipe: Recipe, layer: Image | None) -> Recipe:
-    """On an RGB layer, turn the recipe's channel name into the colour that it names."""
+    """On an RGB layer, turn the recipe's channel name into the colour or stain that it names."""
     if layer is None or not getattr(layer, "rgb", False) or recipe.channel_name is None:
         return recipe
-    colours = CHANNELS[1:]  # without the luminance
+    name = recipe.channel_name
     try:
-        colour = colours[channel_number(colours, recipe.channel_name)]
+        colour = stain_named(name) or COLOURS[channel_number(COLOURS, name)]
     except ValueError:
         return recipe
     return recipe.replace(channel=colour, channel_name=None)

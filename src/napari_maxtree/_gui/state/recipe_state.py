@@ -9,6 +9,7 @@ from ..._attributes.definition import TreeDomain
 from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._building.kinds import KIND_TABLE
 from ..._preparing.colour import ALL_COLOURS
+from ..._preparing.stains import STAIN_TABLE
 from ..._recipes.applicability import inapplicable_fields
 from ..._recipes.criterion import Criterion
 from ..._recipes.presets import FilterPreset
@@ -80,6 +81,7 @@ class RecipeState:
         self.preset_label = ""  # while the recipe is as that preset made it
         self.loaded: Recipe | None = None  # the last recipe that was given whole
         self._saved_modes: dict[str | None, RecipeSnapshot] = {}  # by finder; None is the filter
+        self._dark_before_stain = False  # the kind was changed for the stain's sake
 
     @property
     def draft(self) -> RecipeDraft:
@@ -110,6 +112,7 @@ class RecipeState:
         self.bounds_from = "recipe"
         self.preset_label = ""
         self.loaded = recipe
+        self._dark_before_stain = False
 
     def use_preset(self, preset: FilterPreset) -> None:
         def preset_bounds(recipe: Recipe, components: TreeComponents) -> Recipe:
@@ -197,9 +200,22 @@ class RecipeState:
         self._draft = RecipeDraft(recipe, None if useful else _suggest_all_bounds)
         self.refit_bounds()
 
+    def _follow_stain(self, was_stain: bool) -> None:
+        """What is dark in the picture is bright in a stain, and on another scale."""
+        is_stain = self.recipe.channel in STAIN_TABLE
+        if is_stain == was_stain:
+            return
+        if is_stain:
+            self._dark_before_stain = self.recipe.kind == "min"
+        if self._dark_before_stain and self.recipe.kind == ("min" if is_stain else "max"):
+            self.edit(kind="max" if is_stain else "min")
+        self.refit_bounds()
+
     def choose_channel(self, channel: str, ndim: int) -> None:
         if channel != ALL_COLOURS:
+            was_stain = self.recipe.channel in STAIN_TABLE
             self.restrict_to(TreeDomain(self.recipe.kind, ndim), channel=channel)
+            self._follow_stain(was_stain)
             return
         self.restrict_to(TreeDomain("shapes", ndim, has_levels=False), channel=channel)
         if output_of(self.recipe).keeps_levels:
@@ -209,6 +225,11 @@ class RecipeState:
     def leave_colours(self) -> None:
         """If the tree is built on all colours, go back to the default channel."""
         if self.recipe.channel == ALL_COLOURS:
+            self.choose_channel(Recipe().channel, MOST_AXES)
+
+    def leave_stains(self) -> None:
+        """A grey image has none, so go back to the default channel."""
+        if self.recipe.channel in STAIN_TABLE:
             self.choose_channel(Recipe().channel, MOST_AXES)
 
     def restrict_to(self, domain: TreeDomain, **fields: Any) -> None:

@@ -12,7 +12,7 @@ from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._attributes.user_attributes import registered_attributes
 from ..._building.kinds import TreeSize
 from ..._preparing.colour import ALL_COLOURS
-from ..._recipes.applicability import check_colours, check_recipe_applies
+from ..._recipes.applicability import check_colours, check_recipe_applies, check_stain
 from ..._recipes.guide import Guide
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import (
@@ -239,7 +239,8 @@ class ExplorerSettings:
     def load(self, recipe: Recipe) -> None:
         """Take a whole recipe as it is. It then stays when the layer changes."""
         if self.source is not None:
-            check_colours(recipe, self.source.rgb, "Choose such a layer first.")
+            for check in (check_colours, check_stain):
+                check(recipe, self.source.rgb, "Choose such a layer first.")
         if self.source_choice.surface is not None:
             check_recipe_applies(recipe, self.domain._replace(kind=recipe.kind, has_levels=True))
             recipe = recipe.replace(**_SURFACE_FIELDS)
@@ -369,6 +370,7 @@ class ExplorerSettings:
             return
         if not layer.rgb:
             recipe_state.leave_colours()
+            recipe_state.leave_stains()
             recipe_state.forget_colour_modes()
         same_context = old_context == self._bounds_context(LayerSource.of(layer, 0))
         only_pixels_changed = same_layer and same_context

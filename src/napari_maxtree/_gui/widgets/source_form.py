@@ -3,25 +3,47 @@
 import itertools
 from typing import TYPE_CHECKING
 
+import numpy as np
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QWidget
 
-from ..._preparing.colour import ALL_COLOURS, CHANNELS
+from ..._preparing.colour import ALL_COLOURS, COLOURS
+from ..._preparing.stains import STAIN_TABLE, remark_on_white
+from ..._recipes.applicability import remark_on_polarity
+from ..._recipes.recipe import Recipe
 from ..._runtime.array_types import Shape
 from ..._runtime.checks import MOST_AXES
 from ..model import ExplorerModel
 from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
 from ..state.file_info import file_info_of
 from ..state.layer_units import is_calibrated
-from .controls import ChoiceComboBox, LabelledRows, Option, button, column_in, level_options
+from .controls import (
+    ChoiceComboBox,
+    LabelledRows,
+    Option,
+    button,
+    column_in,
+    level_options,
+    plain_label,
+)
 
 if TYPE_CHECKING:
     from ..layers.calibration import FileCalibration
 
 _COLOUR_OPTIONS = [
-    *((name, name.capitalize(), "What to take from the colours.") for name in CHANNELS),
+    ("luminance", "Luminance", "The overall brightness."),
+    *((name, name.capitalize(), "This colour alone.") for name in COLOURS),
+    *((name, stain.label, stain.help) for name, stain in STAIN_TABLE.items()),
     (ALL_COLOURS, "All colours", "One tree of shapes of them together. The result is in colour."),
 ]
+
+
+def _note_on_stain(recipe: Recipe, dtype: np.dtype) -> str:
+    remarks = (
+        remark_on_polarity(recipe) or "what is stained counts as bright",
+        remark_on_white(dtype),
+    )
+    return " ".join(f"{remark[0].upper()}{remark[1:]}." for remark in remarks if remark)
 
 
 def _axes_options(layer: Image, current: tuple[int, ...]) -> list[Option]:
@@ -65,12 +87,14 @@ class SourceForm(QWidget):
         self.axes = ChoiceComboBox(settings.choose_axes)
         self.level = ChoiceComboBox(settings.choose_level)
         self.channel = ChoiceComboBox(settings.choose_channel, _COLOUR_OPTIONS)
+        self.stain_note = plain_label(wrap=True)
         self.region = ChoiceComboBox(settings.choose_region)
         self.intensity = ChoiceComboBox(settings.choose_intensity)
         self.calibrate_button = button(
             "Use the file's axes and pixel size", "napari opened it without them.", self._calibrate
         )
-        rows = {"Tree spans": self.axes, "Colour": self.channel, "Resolution": self.level}
+        rows = {"Tree spans": self.axes, "Colour": self.channel, "": self.stain_note}
+        rows["Resolution"] = self.level
         self._form = LabelledRows({**rows, "Region": self.region, "Intensity": self.intensity})
         column_in(self, self._form, self.calibrate_button)
         self._calibration: FileCalibration | None = None
@@ -99,6 +123,8 @@ class SourceForm(QWidget):
         self._offer(self.axes, _axes_options(layer, settings.axes), settings.axes)
         self.channel.show_value(settings.recipe.channel)
         self._form.show_row(self.channel, source.rgb)
+        self.stain_note.setText(_note_on_stain(settings.recipe, source.dtype))
+        self._form.show_row(self.stain_note, settings.recipe.channel in STAIN_TABLE)
         self._offer(self.level, level_options(layer), source.level)
         text = "Filter only what a Shapes or Labels layer marks."
         regions = _optional_layer_options(
