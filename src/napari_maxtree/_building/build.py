@@ -7,10 +7,12 @@ import numpy as np
 from .._runtime.array_types import ReadableArray
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
+from .encodings import NodeTree
 from .hierarchy import Hierarchy
 from .keys import order_keys
 from .kinds import KIND_TABLE, TreeKindSpec, TreeOptions, estimate_tree_size
 from .pixels import ExcludedPixels, read_pixels
+from .pruning import without_empty_nodes
 
 
 def tree_keys(
@@ -45,6 +47,10 @@ def build_hierarchy(
     values, excluded = read_pixels(image, mask)
     keys = tree_keys(values, excluded.outside, kind, root_level, job.part(0, 0))
     encoding, method = kind.build(keys, excluded.outside, tree_options, job)
+    if excluded.outside is not None and not kind.direction:
+        assert isinstance(encoding, NodeTree)
+        encoding.map.reshape(values.shape)[excluded.outside] = 0  # a shape holds all it encloses
+        encoding = without_empty_nodes(encoding)
     job.report(1.0)
     return Hierarchy(encoding, values.shape, tree_options.kind, excluded, job.threads, method)
 
@@ -56,9 +62,13 @@ def build_on_grid(
     tree_options: TreeOptions,
     job: ThreadedJob,
     root_level: np.ndarray | None = None,
+    bridged: np.ndarray | np.bool_ = np.False_,
 ) -> Hierarchy:
-    """Build the tree of floats, as fast as that of integers if they are multiples of ``grid``."""
-    mask = None if excluded.outside is None else ~excluded.outside
+    """Build the tree of floats, as fast as that of integers if they are multiples of ``grid``.
+
+    The ``bridged`` pixels are in the tree even if they have no data.
+    """
+    mask = None if excluded.outside is None else ~excluded.outside | bridged
     if mask is not None and root_level is not None:
         image, mask = np.where(mask, image, root_level), None
     lowest = image.min()

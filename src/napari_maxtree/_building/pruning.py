@@ -32,6 +32,16 @@ def without_redundant_nodes(nodes: NodeTree) -> NodeTree:
     """Of the nodes that hold the same pixels, the one farthest from the root stays."""
     redundant = np.zeros(nodes.parent.size, bool)
     _mark_redundant(nodes.parent, areas_of(nodes), redundant)
-    kept = ~redundant
+    return _with_only(nodes, ~redundant)
+
+
+def without_empty_nodes(nodes: NodeTree) -> NodeTree:
+    """Remove the nodes that have no pixel of their own, but for the root."""
+    kept = histogram(nodes.map.reshape(-1), nodes.parent.size) > 0
+    kept[0] = True
+    return nodes if kept.all() else _with_only(nodes, kept)
+
+
+def _with_only(nodes: NodeTree, kept: np.ndarray) -> NodeTree:
     numbers = kept_numbers(nodes.parent, kept)
     return NodeTree(numbers.take(nodes.map), numbers.take(nodes.parent[kept]), nodes.key[kept])

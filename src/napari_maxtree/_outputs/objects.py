@@ -77,10 +77,21 @@ class LabelledObjects:
         cls, components: TreeComponents, labels: np.ndarray, before: np.ndarray, nodes: np.ndarray
     ) -> "LabelledObjects":
         """``labels`` were made from ``before``, whose objects are ``nodes``."""
-        labels = labels.copy()
+        outside = components.tree.excluded.outside
+        labels = labels.copy() if outside is None else labels * ~outside
         numbers, came_from = np.zeros((2, labels.max() + 1), np.int32)
         count = _renumber(labels.reshape(-1), before.reshape(-1), numbers, came_from)
         return cls(components, labels, np.insert(nodes, 0, 0)[came_from[1 : count + 1]])
+
+    @classmethod
+    def of_nodes(
+        cls, components: TreeComponents, labels: np.ndarray, nodes: np.ndarray
+    ) -> "LabelledObjects":
+        """A node may bridge gaps in the data, which are no part of its object."""
+        outside = components.tree.excluded.outside
+        if outside is not None and labels[outside].any():
+            return cls.renumbered(components, labels, labels, nodes)
+        return cls(components, labels, nodes)
 
     def central_pixel_of(self, label: int) -> Pixel:
         """Return the object's pixel that is nearest to its centre."""

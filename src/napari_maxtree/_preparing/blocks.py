@@ -65,15 +65,23 @@ def interpolate_blocks(
     return values
 
 
+def nearest_valid(valid: np.ndarray, spacing: Spacing | np.ndarray | None) -> np.ndarray:
+    """Return, for each pixel that is not valid, the flat index of the nearest that is."""
+    from scipy import ndimage  # slow to import
+
+    outside = ~valid
+    nearest = ndimage.distance_transform_edt(
+        outside, spacing, return_distances=False, return_indices=True
+    )
+    return np.ravel_multi_index(tuple(along[outside] for along in nearest), valid.shape)
+
+
 def fill_from_nearest(
     image: np.ndarray, valid: np.ndarray, spacing: Spacing | np.ndarray | None = None
 ) -> np.ndarray:
     """Give each pixel that is not valid the value of the nearest that is."""
-    from scipy import ndimage  # slow to import
-
     if not valid.any():
         return np.zeros_like(image)
-    nearest = ndimage.distance_transform_edt(
-        ~valid, spacing, return_distances=False, return_indices=True
-    )
-    return image[tuple(nearest)]
+    filled = image.copy()
+    filled[~valid] = image.take(nearest_valid(valid, spacing))
+    return filled

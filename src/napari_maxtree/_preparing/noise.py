@@ -260,7 +260,7 @@ def _level_gradient_and_ratio(
     ndim = sum(length > 1 for length in image.shape)
     patch_shape = np.minimum(image.shape, round(_TEST_PATCH_PIXELS ** (1 / ndim)))
     white = raw.deviation * np.random.default_rng(0).normal(size=patch_shape)
-    patch_context = replace(context, valid=None, job=ThreadedJob())
+    patch_context = replace(context, valid=None, nearest=None, job=ThreadedJob())
     patch = prepare(white.astype(image.dtype), patch_context)
     level = raw.growth * level_noise(patch, patch_context, diameter)
     if not raw.is_sparse:  # what is seen may be texture, which counts, or objects, which do not

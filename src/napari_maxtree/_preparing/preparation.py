@@ -9,10 +9,11 @@ import numpy as np
 
 from .._runtime.array_types import Spacing
 from .._runtime.job import ThreadedJob
-from .blocks import fill_from_nearest
+from .blocks import nearest_valid
+from .defects import WILD_REACH, mend, small_gaps
 from .image_part import ImagePart
-from .noise import NoiseEstimate, noise_of
-from .sampling import map_values, remember_sample, sample_in, whole_image_context
+from .noise import NoiseEstimate, finest_axes, noise_of
+from .sampling import map_values, remember_sample, sample_in, tamed, whole_image_context
 from .step_definition import StepContext, StepSettings, bind_step
 from .step_table import STEP_TABLE
 
@@ -33,6 +34,24 @@ def prepared_dtype(dtype: np.dtype) -> np.dtype:
     return np.promote_types(dtype, np.float32)
 
 
+def _bridge_gaps(context: StepContext, outside: np.ndarray) -> None:
+    """Mend the small gaps in the data, which count as valid from then on."""
+    image, axes = context.original, finest_axes(context, 2)
+    image[outside] = np.nan
+    mend(image, small_gaps(outside, axes), axes)
+    valid = image == image
+    context.valid = None if valid.all() else valid
+
+
+def _fill_outside(context: StepContext) -> None:
+    image, valid = context.original, context.valid
+    if valid is not None and valid.any():
+        context.nearest = nearest_valid(valid, context.spacing)
+        image[~valid] = image.take(context.nearest)
+    elif valid is not None:
+        image[...] = 0
+
+
 def step_context_of(
     values: np.ndarray,
     outside: np.ndarray | None,
@@ -40,21 +59,31 @@ def step_context_of(
     direction: int,
     job: ThreadedJob,
     part: ImagePart | None = None,
+    mends: bool = False,
 ) -> StepContext:
-    """Pixels with no data take the nearest value, and infinities the most extreme finite one."""
-    image = values.astype(prepared_dtype(values.dtype))
+    """Pixels with no data take the nearest value, and infinities the most extreme finite one.
+
+    If it ``mends``, wild pixels and small gaps first take their neighbours' median.
+    """
     spacing = spacing or (1.0,) * values.ndim
     valid = None if outside is None else ~outside
+    image = values.astype(prepared_dtype(values.dtype))
     context = StepContext(spacing, job, image, valid, direction, part=part)
-    sample = sample_in(context, image)
-    if valid is not None:
-        context.original = fill_from_nearest(image, valid, spacing)
-    remember_sample(context, context.original, sample)
+    with np.errstate(all="ignore"):
+        if mends and outside is not None:
+            _bridge_gaps(context, outside)
+        sample = sample_in(context, image)
+        if mends and not sample.is_ordinary:
+            context.original = image = tamed(context, image, sample)
+            context.step_number -= 1  # as this sample is another fact
+            sample = sample_in(context, image)
+    _fill_outside(context)
+    remember_sample(context, image, sample)
     if not np.isfinite(sample.ends).all():
         finite = sample.ends[np.isfinite(sample.ends)]
         low, high = (finite.min(), finite.max()) if finite.size else (0, 0)
         context.original = map_values(
-            context, context.original, sample, lambda some: np.minimum(np.maximum(some, low), high)
+            context, image, sample, lambda some: np.minimum(np.maximum(some, low), high)
         )
     return context
 
@@ -64,6 +93,8 @@ def reach_of(
 ) -> np.ndarray:
     """Return how many pixels away along each axis a value can change the prepared one."""
     total = np.zeros(len(context.shape))
+    if steps:
+        total[finest_axes(context, 2)] = WILD_REACH
     for settings in steps:
         spec = STEP_TABLE[settings.step]
         assert spec.reach is not None, "other steps are refused"
@@ -105,12 +136,11 @@ def prepare(
     with np.errstate(all="ignore"):
         image = run(context.original, context)
         sample = sample_in(context, image)
-        span = float(sample.span)
-        if not math.isfinite(span):
+        if not np.isfinite(np.ptp(sample.ends)):
             raise ValueError("image has values too large to filter. Scale it down, or mask them.")
     noise = partial(noise_of, sample.values, whole_image_context(context), run, diameter or 0)
     grid, ends = context.grid, sample.ends
     if whole_numbers and not grid:
-        grid = _grid_for_integers(span)
+        grid = _grid_for_integers(float(sample.span))
         image, ends = (np.rint(each / grid) * grid for each in (image, ends))
     return PreparedImage(image, grid, ends, noise)

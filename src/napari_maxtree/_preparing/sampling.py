@@ -3,8 +3,8 @@
 import math
 import weakref
 from collections.abc import Callable, Hashable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._runtime.array_types import Box, Shape, Spacing
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
 from .blocks import count_blocks, fill_from_nearest
+from .defects import bulk_of, ordinary_limits, without_wild_pixels
 from .image_part import (
     Fact,
     ImagePart,
@@ -25,7 +26,7 @@ from .image_part import (
     sides_of,
     whole_box,
 )
-from .noise import places_looked_at, sample_of
+from .noise import finest_axes, places_looked_at, sample_of
 from .step_definition import StepContext
 
 BUSIEST_PART_PIXELS = 1 << 24
@@ -62,20 +63,34 @@ class _SparseImage(np.lib.mixins.NDArrayOperatorsMixin):
         return _SparseImage(self.shape, self._places, values)
 
 
-class PixelSample(NamedTuple):
+@dataclass
+class PixelSample:
     """What statistics may read of a whole image."""
 
     values: Any  # the image, or by chunks a `_SparseImage` that passes for it
     valid: Any  # likewise, or None if all pixels have data
     ends: np.ndarray  # see `ends_of`
 
+    @cached_property
+    def bulk(self) -> tuple[float, float]:
+        return bulk_of(self.values, self.valid)
+
+    @property
+    def ordinary_ends(self) -> np.ndarray:
+        """The ends, which a few extraordinary values move only so far."""
+        return self.ends.astype(float).clip(*ordinary_limits(self.bulk)).astype(self.ends.dtype)
+
+    @property
+    def is_ordinary(self) -> bool:
+        return np.array_equal(self.ordinary_ends, self.ends)
+
     @property
     def low(self) -> np.floating:
-        return self.ends.min()
+        return self.ordinary_ends.min()
 
     @property
     def span(self) -> np.floating:
-        return np.ptp(self.ends)
+        return np.ptp(self.ordinary_ends)
 
 
 class _PartSample(NamedTuple):
@@ -158,9 +173,24 @@ def map_values(
     """Apply a function that keeps the order of values, and looks at each alone."""
     result = function(image)
     if context.part is not None:
-        changed = sample._replace(values=function(sample.values), ends=function(sample.ends))
+        changed = PixelSample(function(sample.values), sample.valid, function(sample.ends))
         remember_sample(context, result, changed)
     return result
+
+
+def tamed(context: StepContext, image: np.ndarray, sample: PixelSample) -> np.ndarray:
+    """Return the image without its wild pixels. If it can have none, that is no copy."""
+    if sample.is_ordinary:
+        return image
+    return without_wild_pixels(image, context.valid, sample.bulk, finest_axes(context, 2))
+
+
+def _tamed_copy(context: StepContext) -> StepContext:
+    """It is a copy in any case, as steps change their context."""
+    image = tamed(context, context.original, sample_in(context, context.original))
+    if image is not context.original and context.valid is not None:
+        image = fill_from_nearest(image, context.valid, context.spacing)
+    return replace(context, original=image)
 
 
 def whole_image_context(context: StepContext) -> StepContext:
@@ -238,17 +268,17 @@ def _measure_assembled(
     image = assemble_pieces(shape, [(piece.box, piece.pixels) for piece in pieces])
     valid = assemble_pieces(shape, [(piece.box, piece.valid) for piece in pieces])
     if valid.all():
-        return measure(StepContext(spacing, ThreadedJob(), image, None, direction))
+        return measure(_tamed_copy(StepContext(spacing, ThreadedJob(), image, None, direction)))
     image = fill_from_nearest(image, valid, spacing)
-    return measure(StepContext(spacing, ThreadedJob(), image, valid, direction))
+    return measure(_tamed_copy(StepContext(spacing, ThreadedJob(), image, valid, direction)))
 
 
 def measure_on_busiest_part(
     context: StepContext, name: Hashable, measure: Callable[[StepContext], Fact]
 ) -> Fact:
-    """Measure the original, or of a large one the part that varies most."""
+    """Measure the original, or of a large one the part that varies most, without wild pixels."""
     if context.part is None and context.original.size <= BUSIEST_PART_PIXELS:
-        return measure(replace(context))  # a copy, as steps change their context
+        return measure(_tamed_copy(context))
     part = context.part_of(context.original)
     busiest = _busiest_box(whole_image_context(context))
 

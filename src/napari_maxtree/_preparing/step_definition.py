@@ -48,6 +48,8 @@ class StepContext:
     memo: ComputeOnceCache = dataclasses.field(default_factory=ComputeOnceCache)
     part: ImagePart | None = None  # if the arrays are a chunk's
     step_number: int = -1  # of the step at work, which tells its facts from other steps'
+    # For each pixel that is not valid, in raster order: the flat index of the one that it copies.
+    nearest: np.ndarray | None = None
     # For chunks: the samples that are known already, each with its image.
     samples: list[tuple[weakref.ref[np.ndarray], "PixelSample"]] = dataclasses.field(
         default_factory=list

@@ -17,6 +17,7 @@ from .blocks import (
     interpolate_blocks,
 )
 from .blur import blur
+from .defects import ordinary_limits
 from .noise import finest_axes, pixel_noise, sample_of, step_deviations, without_nans
 from .sampling import (
     PixelSample,
@@ -24,6 +25,7 @@ from .sampling import (
     measure_on_busiest_part,
     measure_on_coarse_copy,
     sample_in,
+    tamed,
 )
 from .step_definition import FractionParameter, LengthParameter, StepContext
 
@@ -41,7 +43,7 @@ OPENING_SIGMAS = 3  # the width of the opening in `peaks`, in multiples of the s
 LEAST_NOISE_BLOCK = 8  # pixels, over which noise is measured
 _LEAST_RELATIVE_NOISE = 0.25  # so that no quiet part is amplified beyond measure
 _FEWEST_LEVELS, _MOST_LEVELS = 128, 4096  # in the range, before the step becomes a power of two
-_MOST_EXACT_LEVELS = 2**22  # stray pixels included; float32 holds that many exactly
+_MOST_EXACT_LEVELS = 2**22  # of all ordinary values; float32 holds that many exactly
 
 _NoiseSigma = Annotated[float, LengthParameter("The sigma of the blur that takes the noise.", 1)]
 _BackgroundSigma = Annotated[
@@ -108,11 +110,9 @@ def median(
     return ndimage.median_filter(image, **_window(context, image, size, shape))
 
 
-def _neighbour_extreme(
-    image: np.ndarray, axes: list[int], pick: np.ufunc, start: float
-) -> np.ndarray:
-    """Return the highest or lowest of each pixel's neighbours, itself left out."""
-    extreme = np.full_like(image, start)
+def _neighbour_extreme(image: np.ndarray, axes: list[int], pick: np.ufunc) -> np.ndarray:
+    """Return the highest or lowest of each pixel's neighbours, or NaN if none has a value."""
+    extreme = np.full_like(image, np.nan)
     for axis in axes:
         own, near = extreme.swapaxes(0, axis), image.swapaxes(0, axis)
         pick(own[1:], near[:-1], out=own[1:])
@@ -123,9 +123,14 @@ def _neighbour_extreme(
 def despeckle(image: np.ndarray, context: StepContext) -> np.ndarray:
     """Bring each pixel within the range of its neighbours along the two finest axes."""
     result = image.copy()
-    if axes := finest_axes(context, 2):
-        np.minimum(result, _neighbour_extreme(image, axes, np.maximum, -np.inf), out=result)
-        np.maximum(result, _neighbour_extreme(image, axes, np.minimum, np.inf), out=result)
+    axes = finest_axes(context, 2)
+    known = image if context.valid is None else np.where(context.valid, image, np.nan)
+    np.fmin(result, _neighbour_extreme(known, axes, np.fmax), out=result)
+    np.fmax(result, _neighbour_extreme(known, axes, np.fmin), out=result)
+    if (
+        context.valid is not None and context.nearest is not None
+    ):  # they may be a hot pixel's copies
+        result[~context.valid] = result.take(context.nearest)
     return result
 
 
@@ -165,7 +170,10 @@ def background(
 ) -> np.ndarray:
     """So wide a blur is worked out on a coarse copy. It follows slopes up to the edges."""
     sample = sample_in(context, image)
-    image = image - sample.low  # so that a constant leaves no rounding errors
+    tame = (
+        tamed(context, image, sample) - sample.low
+    )  # so that a constant leaves no rounding errors
+    image = tame if sample.is_ordinary else image - sample.low
     part, valid = context.part_of(image), context.valid
     sigmas = context.in_pixels(sigma)
     widest = np.divide(part.shape, _LEAST_BLOCKS_PER_AXIS)
@@ -173,8 +181,10 @@ def background(
 
     def means(box: Box) -> np.ndarray:
         if valid is None:
-            return block_means(image[box], sides)
-        return block_means(image[box] * valid[box], sides) / block_means(valid[box], sides)
+            return block_means(tame[box], sides)
+        return block_means(np.where(valid[box], tame[box], 0), sides) / block_means(
+            valid[box], sides
+        )
 
     smoothed = partial(_smoothed_means, sigmas / sides, sides * context.spacing)
     coarse = measure_on_coarse_copy(
@@ -277,6 +287,9 @@ def round_off(
     """The step is a power of two, so levels stay exact. There are 128 to 8,192 or so."""
     sample = sample_in(context, image)
     values = without_nans(sample_of(sample.values, sample.valid)[0])
+    if not sample.is_ordinary:
+        least, most = np.array(ordinary_limits(sample.bulk))
+        values = values[(values >= least) & (values <= most)]
     low, high = np.percentile(values, _RANGE_PERCENTILES) if values.size else (0, 0)
     whole_span = float(sample.span)
     span = float(high - low) or whole_span

@@ -70,6 +70,11 @@ def prepares_by_diameter(recipe: Recipe) -> bool:
     return any(step.relative_to for step in recipe.prepare)
 
 
+def mends_defects(recipe: Recipe) -> bool:
+    """A finder looks for objects of some size, so a wild pixel or a small gap is none of them."""
+    return recipe.finds is not None and prepares_by_diameter(recipe)
+
+
 def tree_recipe(recipe: Recipe) -> Recipe:
     """Return the part of a recipe that decides its tree."""
     names = ["axes", "channel", "prepare", "mask_padding", "guide"]

@@ -4,8 +4,12 @@ import numpy as np
 
 from .._attributes.components import TreeComponents
 from .._attributes.grey import level_distance
+from .._building.hierarchy import Hierarchy
 from .._building.tree_propagation import look_up
 from .._outputs.objects import LabelledObjects
+from .._preparing.blocks import nearest_valid
+from .._preparing.defects import small_gaps
+from .._preparing.noise import finest_axes
 from .._preparing.step_definition import StepContext, bind_step
 from .._recipes.recipe import Recipe
 from .._selecting.forced import ForcedNodes
@@ -42,8 +46,25 @@ def _refining_context(components: TreeComponents) -> StepContext:
     heights = np.nan_to_num(level_distance(tree.level, root))
     greatest = np.nan_to_num(level_distance(farthest, root)).max()
     image = look_up(tree.node_map, (heights / (greatest or 1)).astype(np.float32), tree.job)
-    valid = None if tree.excluded.outside is None else ~tree.excluded.outside
-    return StepContext(components.spacing, tree.job, image, valid)
+    return StepContext(components.spacing, tree.job, image)
+
+
+def _bridging_node_map(tree: Hierarchy, context: StepContext) -> np.ndarray:
+    """Give each small gap in the data a node from around it, so that it is no hole and no neck.
+
+    The context gets the gaps' heights, and only the other pixels without data stay invalid.
+    """
+    outside = tree.excluded.outside
+    if outside is None:
+        return tree.node_map
+    gaps = small_gaps(outside, finest_axes(context, 2))
+    context.valid = ~outside | gaps
+    if not gaps.any() or tree.node_map[gaps].any():  # a finder's tree bridges them already
+        return tree.node_map
+    node_map, nearest = tree.node_map.copy(), nearest_valid(~gaps, context.spacing)
+    for image in (node_map, context.original):
+        image[gaps] = image.take(nearest)
+    return node_map
 
 
 def refine_objects(
@@ -53,9 +74,10 @@ def refine_objects(
     components = relative_bounds.components
     tree = components.tree
     context = _refining_context(components)
+    node_map = _bridging_node_map(tree, context)
 
     def before_and_after(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        labels = before = look_up(tree.node_map, node_labels(tree.parent, nodes), tree.job)
+        labels = before = look_up(node_map, node_labels(tree.parent, nodes), tree.job)
         for step in recipe.refine:
             run = bind_step(step.spec, step, relative_bounds.diameter, context.pixel)
             labels = run(labels, context)

@@ -26,7 +26,12 @@ from .._preparing.step_definition import StepContext
 from .._recipes.criterion import Criterion
 from .._recipes.guide import Guide
 from .._recipes.recipe import Recipe
-from .._recipes.requirements import prepares_by_diameter, tree_options_of, tree_size_for
+from .._recipes.requirements import (
+    mends_defects,
+    prepares_by_diameter,
+    tree_options_of,
+    tree_size_for,
+)
 from .._runtime.array_types import Spacing
 from .._runtime.checks import check_image
 from .._runtime.job import ThreadedJob
@@ -85,13 +90,17 @@ def tree_of_prepared(
     image: np.ndarray,
     grid: float,
     excluded: ExcludedPixels,
+    valid: np.ndarray | None,
     job: ThreadedJob,
     root: np.ndarray | None = None,
 ) -> Hierarchy:
-    """``excluded`` is the original's, and ``root`` the whole image's level if this is a chunk."""
-    return build_on_grid(
-        image, grid, _excluded_for(image, excluded), tree_options_of(recipe), job, root
-    )
+    """``excluded`` is the original's, and ``valid`` the steps', which has the mended gaps too.
+
+    ``root`` is the whole image's level if this is a chunk.
+    """
+    bridged = np.True_ if valid is None else valid
+    excluded = _excluded_for(image, excluded)
+    return build_on_grid(image, grid, excluded, tree_options_of(recipe), job, root, bridged)
 
 
 def _excluded_for(prepared: np.ndarray, excluded: ExcludedPixels) -> ExcludedPixels:
@@ -130,7 +139,9 @@ def _build_prepared(
     values, excluded = read_pixels(inputs.image, inputs.mask)
     direction = KIND_TABLE[recipe.kind].direction
     diameter_job = job.part(0, _PROGRESS_AFTER_DIAMETER)
-    context = step_context_of(values, excluded.outside, spacing, direction, diameter_job)
+    context = step_context_of(
+        values, excluded.outside, spacing, direction, diameter_job, mends=mends_defects(recipe)
+    )
     diameter = diameter_for_steps(recipe, context)
     context.job = job.part(_PROGRESS_AFTER_DIAMETER, _PROGRESS_AFTER_STEPS)
     prepared = prepare(context, recipe.prepare, diameter, values.dtype.kind != "f")
@@ -138,7 +149,7 @@ def _build_prepared(
     del prepared  # it holds the image from before the last rounding
     tree_job = job.part(_PROGRESS_AFTER_STEPS, 1)
     if recipe.guide is None:
-        tree = tree_of_prepared(recipe, image, grid, excluded, tree_job)
+        tree = tree_of_prepared(recipe, image, grid, excluded, context.valid, tree_job)
     else:
         if inputs.guide is not None and inputs.guide.dtype != bool:
             inputs = inputs._replace(guide=_prepared_guide(recipe, inputs, spacing, diameter, job))
@@ -207,7 +218,7 @@ def select_and_output(
     if objects is not None and refines:
         labelled = refine_objects(recipe, relative_bounds, objects, forced or {})
     elif objects is not None and tree.origin is not None:
-        labelled = LabelledObjects(components, result.paint(), objects)
+        labelled = LabelledObjects.of_nodes(components, result.paint(), objects)
     else:
         return result
     return result._replace(objects=labelled.nodes, labelled=labelled)

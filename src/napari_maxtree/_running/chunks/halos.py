@@ -7,10 +7,11 @@ import numpy as np
 
 from ..._building.kinds import KIND_TABLE
 from ..._building.pixels import read_pixels
+from ..._preparing.defects import GAP_REACH
 from ..._preparing.image_part import Facts, ImagePart, grow_box, sides_of
 from ..._preparing.preparation import PreparedImage, prepare, reach_of, step_context_of
 from ..._preparing.step_definition import StepContext
-from ..._recipes.requirements import needs_overlap
+from ..._recipes.requirements import mends_defects, needs_overlap
 from ..._runtime.array_types import Box, Shape
 from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import check_room
@@ -40,7 +41,8 @@ def halo_of(plan: RecipePlan, shape: Shape, diameter: float | None) -> np.ndarra
 def halo_with_filling(plan: RecipePlan, halo: np.ndarray) -> np.ndarray:
     """A pixel of the halo that has no data takes the nearest value, which may lie beyond it."""
     spacing = _spacing(plan)
-    return halo + np.ceil(np.linalg.norm(halo * spacing) / spacing).astype(int)
+    filling = np.ceil(np.linalg.norm(halo * spacing) / spacing).astype(int)
+    return halo + filling + (GAP_REACH if mends_defects(plan.recipe) else 0)
 
 
 def overlap_of(plan: RecipePlan, shape: Shape, diameter: float | None) -> np.ndarray:
@@ -80,7 +82,13 @@ def prepared_around(
     part = ImagePart(source.shape, box, core, facts)
     direction = KIND_TABLE[recipe.kind].direction
     context = step_context_of(
-        values, excluded.outside, plan.spacing, direction, ThreadedJob(1), part
+        values,
+        excluded.outside,
+        plan.spacing,
+        direction,
+        ThreadedJob(1),
+        part,
+        mends_defects(recipe),
     )
     prepared = prepare(
         context, recipe.prepare, diameter_for_steps(recipe, context), values.dtype.kind != "f"

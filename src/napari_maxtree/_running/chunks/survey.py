@@ -16,7 +16,7 @@ from ..._preparing.image_part import Facts, ImagePart, MissingFactError, Partial
 from ..._preparing.noise import without_nans
 from ..._preparing.sampling import ends_of
 from ..._recipes.recipe import Recipe
-from ..._recipes.requirements import uses_diameter
+from ..._recipes.requirements import mends_defects, uses_diameter
 from ..._runtime.array_types import Box, ReadableArray
 from ..._selecting.rules import RULE_TABLE, FilterRuleSpec, TwoSweepSelection
 from ..diameters import estimate_diameter
@@ -91,6 +91,8 @@ def count_passes(source: ChunkSource) -> int:
         passes += 1  # for the ranges
     if _needs_step_context(recipe):
         passes += 1  # for a sample of the original
+    if mends_defects(recipe):
+        passes += 1  # for another, if it had wild pixels
     if uses_diameter(recipe) and recipe.diameter is None:
         passes += 1  # for the estimate
     if recipe.prepare:

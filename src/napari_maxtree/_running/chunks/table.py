@@ -63,6 +63,8 @@ def label_chunk(
     names = np.unique(np.append(object_name_of_node[object_name_of_node != 0], 0))
     numbers = np.searchsorted(names, object_name_of_node).astype(np.int32)
     labels = look_up(components.tree.node_map, numbers, ThreadedJob(1))
+    if (outside := components.tree.excluded.outside) is not None:
+        labels[outside] = 0  # a finder's nodes bridge small gaps in the data
     chunk = ChunkLabels.of(ImagePart(source.shape, box, box), labels, names)
     del labels, numbers, verdicts
     if not with_tree_columns:
