@@ -66,6 +66,7 @@ nav:
           - how-to/count-nuclei.md
           - how-to/find-spots.md
           - how-to/find-vessels.md
+          - how-to/act-on-a-warning.md
           - how-to/correct-objects.md
           - how-to/export-a-table.md
       - Filter:

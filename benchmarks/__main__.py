@@ -15,6 +15,7 @@ SUITES = (
     "panel",
     "chunks",
     "accuracy",
+    "doubts",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -39,12 +39,16 @@ def _tile_finder(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("image", "labels", "diameter"), [(IMAGE, TILES, 10), (0 * IMAGE, 0 * TILES, 7)]
+    ("image", "labels", "message"),
+    [
+        (IMAGE, TILES, "Estimated a diameter of 10."),
+        (0 * IMAGE, 0 * TILES, "Guessed a diameter of 7, as the image gave no estimate."),
+    ],
 )
-def test_its_preset_takes_the_rows_estimate_or_usual_size(image, labels, diameter, caplog):
+def test_its_preset_takes_the_rows_estimate_or_usual_size(image, labels, message, caplog):
     with caplog.at_level(logging.INFO, "napari_maxtree"):
         np.testing.assert_array_equal(mt.Recipe.preset("tiles").apply(image), labels)
-    assert caplog.messages == [f"Estimated a diameter of {diameter}."]
+    assert caplog.messages == [message]
 
 
 def test_it_runs_by_chunks():

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._outputs.result import TreeResult
 from .._preparing.colour import colours_of, grey_of
 from .._preparing.stains import STAIN_TABLE, remark_on_white
 from .._recipes.applicability import check_colours, check_stain, remark_on_polarity
 from .._recipes.recipe import Recipe
 from .._recipes.requirements import colour_axis_of, empty_result, needs_guide
 from .._runtime.checks import check_image, check_shape, is_dask
+from .._runtime.job import Progress
 from .._selecting.forced import ForcedNodes
-from .frames import fill_frames, frame_index, frames_of
+from .doubts import Doubt, FirstDoubtLog, ImageDoubt, doubt_about
+from .frames import Frame, fill_frames, frame_index, frames_of
 from .plan import GivenSpacing, RecipePlan, make_plan, plan_for_surface
 from .stages import InputArrays
 
@@ -24,11 +27,22 @@ _log = logging.getLogger("napari_maxtree")
 def _apply_in_memory(plan: RecipePlan, inputs: InputArrays) -> np.ndarray:
     image = inputs.image
     frames = frames_of(image.shape, plan.axes)
+
+    def result_at(frame: Frame, _: Progress) -> TreeResult:
+        return plan.run(inputs.part(frame_index(frame)), frame)
+
+    def doubt_at(_: Frame, result: TreeResult) -> Doubt | None:
+        return doubt_about(plan.recipe, result)
+
     if len(plan.axes) == len(image.shape):
-        return plan.run(inputs, frames[0]).image()
-    colours = colour_axis_of(plan.recipe, inputs.colours is not None)
-    target = empty_result(plan.recipe, image, (*image.shape, *colours))
-    fill_frames(target, frames, lambda frame, _: plan.run(inputs.part(frame_index(frame)), frame))
+        result = plan.run(inputs, frames[0])
+        doubts, target = [doubt_at(frames[0], result)], result.image()
+    else:
+        colours = colour_axis_of(plan.recipe, inputs.colours is not None)
+        target = empty_result(plan.recipe, image, (*image.shape, *colours))
+        doubts = fill_frames(target, frames, result_at, describe=doubt_at)
+    if doubt := ImageDoubt.of(dict(zip(frames, doubts, strict=True))):
+        doubt.log()
     return target
 
 
@@ -79,4 +93,4 @@ def apply_recipe(
         return _apply_in_memory(plan, inputs)
     from .chunks import apply_lazily  # Dask is slow to import
 
-    return apply_lazily(plan, inputs)
+    return apply_lazily(plan._replace(doubt_log=FirstDoubtLog()), inputs)

@@ -12,6 +12,10 @@ from .._runtime.array_types import Spacing
 DIAMETER = "diameter"  # the name of the fact, for chunks
 
 
+class GuessedDiameter(float):
+    """A finder's usual diameter, which stands in if the image gives no estimate."""
+
+
 def _to_three_digits(diameter: float) -> float:
     """Round it as it is shown, so that typing it in gives the same result."""
     return float(f"{diameter:.3g}")
@@ -24,8 +28,9 @@ def example_diameter(finds: str | None, mask: np.ndarray, spacing: Spacing | Non
 
 
 def _estimate(finder: FinderSpec, context: StepContext) -> float:
-    diameter = finder.diameter_from_image(context) or finder.usual_pixels * context.pixel
-    return _to_three_digits(diameter)
+    if diameter := finder.diameter_from_image(context):
+        return _to_three_digits(diameter)
+    return GuessedDiameter(_to_three_digits(finder.usual_pixels * context.pixel))
 
 
 def estimate_diameter(finds: str | None, context: StepContext) -> float:

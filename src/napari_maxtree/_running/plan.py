@@ -21,6 +21,8 @@ from .._runtime.checks import check_axis_count, check_integer, check_threads
 from .._runtime.job import Progress, ThreadedJob
 from .._runtime.units import convert, converts, symbol_of
 from .._selecting.forced import ForcedNodes, check_forced
+from .diameters import GuessedDiameter
+from .doubts import FirstDoubtLog, doubt_about
 from .frames import Frame, forced_in, tree_axes, tree_spacing
 from .stages import InputArrays, build_components, build_surface_components, select_and_output
 
@@ -39,6 +41,7 @@ class RecipePlan(NamedTuple):
     registered: Mapping[str, AttributeSpec]  # users' attributes, which other processes lack
     threads: int | None = None
     mesh: TriangleMesh | None = None
+    doubt_log: FirstDoubtLog | None = None  # for a lazy result; other callers ask for the doubts
 
     def run(
         self, inputs: InputArrays, frame: Frame, progress: Progress | None = None
@@ -55,8 +58,13 @@ class RecipePlan(NamedTuple):
             )
         result = select_and_output(self.recipe, components, forced_in(self.forced, frame))
         bounds = result.relative_bounds
-        if self.recipe.diameter is None and bounds is not None and bounds.diameter_taken:
-            _log.info("Estimated a diameter of %g.", bounds.diameter_taken)
+        diameter = None if bounds is None else bounds.diameter_taken
+        if isinstance(diameter, GuessedDiameter):
+            _log.info("Guessed a diameter of %g, as the image gave no estimate.", diameter)
+        elif diameter and self.recipe.diameter is None:
+            _log.info("Estimated a diameter of %g.", diameter)
+        if self.doubt_log is not None:
+            self.doubt_log.add(doubt_about(self.recipe, result), frame)
         return result
 
 

@@ -13,7 +13,7 @@ import tifffile
 import zarr
 from skimage import data
 
-from napari_maxtree._running.batches.file_job import FileJob
+from napari_maxtree._running.batches.file_job import FileJob, FileOutcome
 from oracles import at_least
 
 COINS, VOLUME = data.coins(), data.camera().reshape(64, 64, 64)
@@ -80,9 +80,13 @@ def test_memory_limits_how_many_files_run_at_once(batch, monkeypatch):
     for name in "abcdef":
         np.save(batch.inputs / f"{name}.npy", COINS)
     threads = set()
-    monkeypatch.setattr(
-        FileJob, "run_whole", lambda *_: threads.add(threading.get_ident()) or time.sleep(0.1) or []
-    )
+
+    def run_whole(*_):
+        threads.add(threading.get_ident())
+        time.sleep(0.1)
+        return FileOutcome([])
+
+    monkeypatch.setattr(FileJob, "run_whole", run_whole)
     assert batch.run(at_least(9), "--workers", 4, "--memory", "5MB") == 0
     assert len(threads) == 2
 

@@ -6,6 +6,7 @@ from qtpy.QtWidgets import QLineEdit, QSlider, QWidget
 
 from ..._recipes.finders import finder_of
 from ..._recipes.requirements import output_of, uses_diameter, uses_sensitivity
+from ..._running.diameters import GuessedDiameter
 from ..model import ExplorerModel
 from .controls import (
     LabelledRows,
@@ -20,6 +21,12 @@ from .controls import (
     undo_drags_as_one,
 )
 from .criterion_row import parse_bound
+
+# An amber bar and tint, with the theme's own text colour, can be read in both themes.
+_DOUBT_STYLE = (
+    "QLabel { border-left: 3px solid rgb(227, 182, 23); background: rgba(227, 182, 23, 40);"
+    " padding: 4px; }"
+)
 
 
 def save_table(
@@ -44,6 +51,8 @@ class FindSection(QWidget):
         save = reporting_errors(model.tell, lambda: save_table(self, model))
         self.save_button = button("Save CSV…", "Save a row of measurements for each object.", save)
         self._heading = row_of(self.count, self.save_button, stretch=(0,))
+        self.doubt = plain_label(wrap=True)
+        self.doubt.setStyleSheet(_DOUBT_STYLE)
 
         self.diameter = QLineEdit()
         self.diameter.setClearButtonEnabled(True)
@@ -62,17 +71,19 @@ class FindSection(QWidget):
             "How faint an object may be. The middle suits most images."
         )
         self.sensitivity.changed.connect(lambda value: settings.edit(sensitivity=round(value, 2)))
-        undo_drags_as_one(self.sensitivity.native.findChild(QSlider), settings.history)
+        self._slider = self.sensitivity.native.findChild(QSlider)
+        undo_drags_as_one(self._slider, settings.history)
         self._form = LabelledRows(
             {"Diameter": self._diameter_row, "Sensitivity": self.sensitivity.native}
         )
-        column_in(self, self._heading, self._form, self.problem)
+        column_in(self, self._heading, self.doubt, self._form, self.problem)
         self.problem.hide()
         for changed in (
             settings.changed,
             model.runner.finished,
             model.selection.changed,
             model.measurements.changed,
+            self._slider.sliderReleased,
         ):
             changed.connect(self._on_change)
         self._on_change()
@@ -95,6 +106,13 @@ class FindSection(QWidget):
         self.diameter.setModified(False)
         self._model.settings.edit(diameter=recipe.diameter)
 
+    def _show_doubt(self, text: str) -> None:
+        """During a drag it is only greyed out, or the slider would move from under the pointer."""
+        if not self._slider.isSliderDown():
+            self.doubt.setText(text)
+            self.doubt.setVisible(bool(text))
+        self.doubt.setEnabled(self.doubt.text() == text)
+
     def _on_change(self) -> None:
         model = self._model
         recipe, outcome = model.settings.recipe, model.runner.outcome
@@ -114,9 +132,11 @@ class FindSection(QWidget):
             scope = " in this frame" if outcome.request.is_stack else ""
             self.count.setText(format_count(outcome.objects.size, "object") + scope)
         self.save_button.setEnabled(model.measurements.current is not None)
+        self._show_doubt(outcome.doubt.value if outcome and outcome.doubt else "")
 
         estimate = outcome.diameter if outcome and outcome.recipe.diameter is None else None
-        self.diameter.setPlaceholderText(f"automatic: {estimate:g}" if estimate else "automatic")
+        origin = "guessed" if isinstance(estimate, GuessedDiameter) else "automatic"
+        self.diameter.setPlaceholderText(f"{origin}: {estimate:g}" if estimate else "automatic")
         meaning = finder_of(recipe).diameter_help
         self.diameter.setToolTip(
             tooltip(f"{meaning} Leave it empty to have it estimated in each image.")

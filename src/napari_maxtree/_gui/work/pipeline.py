@@ -10,6 +10,7 @@ from ..._outputs.result import TreeResult
 from ..._recipes.criterion import Criterion
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import colour_axis_of, output_of
+from ..._running.doubts import Doubt, doubt_about
 from ..._running.frames import Frame, forced_in
 from ..._running.stages import select_and_output
 from ..._runtime.array_types import Box
@@ -91,6 +92,7 @@ class ComputedResult:
     ranges: list[SliderRange]  # one for each criterion
     image: np.ndarray | None = None  # None while a large volume is painted slice by slice
     value_range: tuple[float, float] | None = None  # of the finite values, if the contrast needs it
+    doubt: Doubt | None = None
 
     def __post_init__(self) -> None:
         self.components = self.result.components
@@ -160,7 +162,9 @@ def compute_result(request: ResultRequest, task: BackgroundTask) -> ComputedResu
         for row, (bound_scale, _) in result.relative_bounds.used.items():
             if row >= 0:  # row -1 is a threshold, which has no slider range
                 ranges[row] = relative_range(components, recipe.criteria[row], bound_scale)
+    task.check()
     outcome = ComputedResult(request, recipe, result, seconds, ranges)
+    outcome.doubt = doubt_about(recipe, result)
     is_image = not result.output.has_objects
     if is_image and (changes_levels(recipe) or result.values.size < _FEW_NODES):
         outcome.value_range = _finite_range(

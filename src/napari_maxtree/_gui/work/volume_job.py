@@ -22,6 +22,7 @@ from ..._running.batches.scheduling import LocalScheduler
 from ..._running.batches.writing import (
     FrameSummary,
     ImagesToMeasure,
+    doubt_in,
     remarks_in,
     write_in_parts,
     write_levels,
@@ -104,4 +105,7 @@ class VolumeExportJob(NamedTuple):
             remarks = (
                 [] if self.table_path is None else [self._write_table(self.table_path, summaries)]
             )
-        return WrittenVolume(self._open_levels(), remarks + remarks_in(summaries))
+        remarks += remarks_in(summaries)
+        if doubt := doubt_in(summaries):
+            remarks.append(doubt.text.removesuffix("."))
+        return WrittenVolume(self._open_levels(), remarks)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,8 @@ from ..._runtime.checks import check_image
 from ..._runtime.job import Progress
 from ..._runtime.limits import check_room
 from ..._runtime.writing import replacing, scratch_beside
+from ..diameters import GuessedDiameter
+from ..doubts import ImageDoubt
 from ..frames import frames_of
 from ..plan import make_plan
 from ..stages import InputArrays
@@ -34,11 +37,26 @@ from .scheduling import LocalScheduler
 from .writing import (
     FrameSummary,
     ImagesToMeasure,
+    doubt_in,
     remarks_in,
     write_frames,
     write_in_parts,
     write_levels,
 )
+
+
+class FileOutcome(NamedTuple):
+    """What there is to say of an image whose result is written."""
+
+    remarks: list[str]
+    doubt: ImageDoubt | None = None
+
+
+def _origin_of(diameters: list[float]) -> str:
+    guesses = sum(isinstance(diameter, GuessedDiameter) for diameter in diameters)
+    if 0 < guesses < len(diameters):
+        return f"estimated, but guessed in {guesses:,} of {len(diameters):,} frames"
+    return "guessed" if guesses else "estimated"
 
 
 class FileJob:
@@ -140,15 +158,15 @@ class FileJob:
         if self.plan.spacing:
             text += f" ({range_in(min(self.plan.spacing))} px)"
         if self.plan.recipe.diameter is None:
-            text += ", estimated"
+            text += f", {_origin_of(diameters)}"
         if self.table_path is not None:
             count = sum(len(each.table) for each in summaries if each.table is not None)
             noun = "object" if count == 1 else "objects"
             text = f"{count:,} {noun}; {text}"
         return [text, *remarks]
 
-    def run_whole(self, threads: int) -> list[str]:
-        """Do it all in memory, as one task. Return remarks for the user."""
+    def run_whole(self, threads: int) -> FileOutcome:
+        """Do it all in memory, as one task."""
         images = self._images(self.file[()])
         target = np.empty(self.result.shape_with_colours, self.result.encoding.stored)
         plan = self.plan._replace(threads=threads)
@@ -156,7 +174,7 @@ class FileJob:
         summaries = write_frames(plan, images, self._in_working_order(target), frames)
         self._write_table(summaries)
         write_image(self.image_path, target, self.result)
-        return self._remarks_on(summaries)
+        return FileOutcome(self._remarks_on(summaries), doubt_in(summaries))
 
     def _write_unit(self) -> tuple[int, ...] | None:
         """Return the shape of a Zarr result's shards or chunks, in the working order."""
@@ -184,7 +202,7 @@ class FileJob:
         header = plain_header(self.result.shape_with_colours, self.result.encoding.stored)
         return create_store(path, header, chunks=tuple(chunks), compressors=None)
 
-    def run_in_parts(self, scheduler: LocalScheduler, progress: Progress) -> list[str]:
+    def run_in_parts(self, scheduler: LocalScheduler, progress: Progress) -> FileOutcome:
         """Give each frame or chunk a task, and gather their results in a Zarr store."""
         if self.file.format.writes_whole:
             size = math.prod(self.shape) * self.result.encoding.stored.itemsize
@@ -207,4 +225,4 @@ class FileJob:
                 summaries = fill(store)
                 self._write_table(summaries)
                 write_image(self.image_path, store, self.result)
-        return self._remarks_on(summaries)
+        return FileOutcome(self._remarks_on(summaries), doubt_in(summaries))

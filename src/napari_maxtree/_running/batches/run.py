@@ -13,13 +13,24 @@ from ..._recipes.recipe import Recipe
 from ..._runtime.checks import describe_error
 from ..._runtime.job import Progress
 from ..._runtime.writing import is_zarr
+from ..doubts import ImageDoubt
 from .combined_table import FileTable, covers_only, default_table_paths, write_combined_table
-from .file_job import FileJob
+from .file_job import FileJob, FileOutcome
 from .inputs import find_files, result_stems
 from .scheduling import LocalScheduler
 
 _SMALL_STACK_BYTES = 1 << 26  # its frames are not worth a task each
 _MOST_NAMES_LISTED = 4
+
+
+class DoubtfulImage(NamedTuple):
+    path: Path
+    image: str  # its name, if the file holds several
+    doubt: ImageDoubt
+
+    @property
+    def text(self) -> str:
+        return f"{self.image}: {self.doubt.text}" if self.image else self.doubt.text
 
 
 @dataclass
@@ -28,6 +39,7 @@ class BatchReport:
     skipped: int = 0
     failures: list[tuple[Path, str]] = field(default_factory=list)
     remarks: list[tuple[Path, str]] = field(default_factory=list)
+    doubtful: list[DoubtfulImage] = field(default_factory=list)
     table: Path | None = None  # the combined table of all files
 
     def remark(self, path: Path, text: str, image: str = "") -> None:
@@ -157,15 +169,18 @@ class Batch:
             self._record(job, outcome)
             progress(position + 1)
 
-    def _record(self, job: FileJob, outcome: str | list[str]) -> None:
+    def _record(self, job: FileJob, outcome: str | FileOutcome) -> None:
         path, name = self._sources[job]
         if isinstance(outcome, str):
             self.report.fail(path, outcome, name)
             return
         self.report.written += 1
         self._done.add(job)
-        for remark in outcome:
+        for remark in outcome.remarks:
             self.report.remark(path, remark, name)
+        if outcome.doubt:
+            self.report.doubtful.append(DoubtfulImage(path, name, outcome.doubt))
+            self.report.remark(path, outcome.doubt.text, name)
 
     def _may_write_table(self, path: Path, files: list[str]) -> bool:
         if _path_key(path) in self._input_of_output or _path_key(path) in self._inputs:
@@ -211,8 +226,8 @@ def _part_of(progress: Progress, start: float, share: float) -> Progress:
     return lambda fraction: progress(start + share * fraction)
 
 
-def _attempt(work: Callable[..., list[str]], *arguments: object) -> str | list[str]:
-    """Return the work's remarks, or what went wrong, as one bad file must not stop the others."""
+def _attempt(work: Callable[..., FileOutcome], *arguments: object) -> str | FileOutcome:
+    """Return the work's outcome, or what went wrong, as one bad file must not stop the others."""
     try:
         return work(*arguments)
     except Exception as error:

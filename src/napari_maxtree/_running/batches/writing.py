@@ -21,6 +21,7 @@ from ..._runtime.limits import format_bytes
 from ..chunks.graph import FrameTaskBuilder, TaskGraph
 from ..chunks.grid import ChunkGrid
 from ..chunks.survey import count_passes
+from ..doubts import Doubt, ImageDoubt, doubt_about, doubt_about_diameter
 from ..frames import Frame, fill_frames, frame_index, frames_of
 from ..plan import RecipePlan
 from ..stages import InputArrays
@@ -50,11 +51,16 @@ class FrameSummary(NamedTuple):
     table: pd.DataFrame | None  # None if the output has no objects
     others: Mapping[str, pd.DataFrame]  # the columns for each other image
     diameter: float | None
+    doubt: Doubt | None
     remarks: Sequence[str] = ()
 
 
 def remarks_in(summaries: list[FrameSummary]) -> list[str]:
     return list(dict.fromkeys(remark for each in summaries for remark in each.remarks))
+
+
+def doubt_in(summaries: list[FrameSummary]) -> ImageDoubt | None:
+    return ImageDoubt.of({each.frame: each.doubt for each in summaries})
 
 
 def _read_frame(array: ReadableArray, frame: Frame) -> np.ndarray:
@@ -73,13 +79,14 @@ def write_frames(
 
     def describe(frame: Frame, result: TreeResult) -> FrameSummary:
         diameter = None if result.relative_bounds is None else result.relative_bounds.diameter_taken
+        doubt = doubt_about(plan.recipe, result)
         if result.objects is None:
-            return FrameSummary(frame, None, {}, diameter)
+            return FrameSummary(frame, None, {}, diameter, doubt)
         others = {
             name: result.table_of(_read_frame(image, frame))
             for name, image in images.others.items()
         }
-        return FrameSummary(frame, result.table(), others, diameter)
+        return FrameSummary(frame, result.table(), others, diameter, doubt)
 
     return fill_frames(target, frames, result_at, describe=describe)
 
@@ -133,7 +140,7 @@ def _write_chunks(
         remarks.append(
             f"a chunk with its halo needs about {format_bytes(task_bytes)}, more than allowed"
         )
-    return FrameSummary(frame, table, others, diameter, remarks)
+    return FrameSummary(frame, table, others, diameter, doubt_about_diameter(diameter), remarks)
 
 
 def write_in_parts(
