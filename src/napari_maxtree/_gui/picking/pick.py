@@ -13,6 +13,7 @@ from ..._building.hierarchy import Hierarchy
 from ..._building.tree_propagation import look_up
 from ..._outputs.objects import LabelledObjects
 from ..._running.frames import Frame, forced_in
+from ..._running.removal import RemovalReason, why_removed
 from ..._runtime.array_types import Box, Pixel
 from ..plumbing.tasks import BackgroundTask
 from ..work.pipeline import ComputedResult
@@ -33,11 +34,13 @@ class PickedStructure(NamedTuple):
     step: int  # the picked node's position on the branch
     members: np.ndarray  # marks the picked node and its descendants
     objects: LabelledObjects | None = None  # only if one of these is picked
-    pixel: Pixel = ()  # one pixel of the picked object
+    pixel: Pixel = ()  # one pixel of the picked object, or the one that was clicked
 
     @classmethod
-    def on_branch(cls, tree: Hierarchy, branch: np.ndarray, step: int) -> "PickedStructure":
-        pick = cls(tree, branch, step, subtree_of(tree.parent, branch[step]))
+    def on_branch(
+        cls, tree: Hierarchy, branch: np.ndarray, step: int, pixel: Pixel = ()
+    ) -> "PickedStructure":
+        pick = cls(tree, branch, step, subtree_of(tree.parent, branch[step]), pixel=pixel)
         # Count and compile on this thread, so that the GUI thread does not have to.
         _ = tree.own_count
         pick.paint((slice(1),) * len(tree.shape))
@@ -82,6 +85,16 @@ class PickedStructure(NamedTuple):
         """Return the first of the node's own pixels."""
         first = np.argmax(self.tree.nodes.map == self.node)
         return tuple(map(int, np.unravel_index(first, self.tree.shape)))
+
+    def removal_reasons(self, outcome: ComputedResult, task: BackgroundTask) -> list[RemovalReason]:
+        if self.label:
+            return []
+        pixel = self.pixel or self._first_pixel()
+        forced = forced_in(outcome.request.forced, outcome.request.frame)
+        return why_removed(outcome.recipe, outcome.result, forced, self.node, pixel, task.check)
+
+    def _first_pixel(self) -> Pixel:
+        return tuple(map(int, np.unravel_index(self.paint().argmax(), self.tree.shape)))
 
     def readings(self, outcome: ComputedResult, task: BackgroundTask) -> dict[str, float]:
         if self.objects is not None:

@@ -10,6 +10,7 @@ from psygnal import Signal
 from ..._building.branches import branch_of
 from ..._building.hierarchy import Hierarchy
 from ..._outputs.objects import LabelledObjects
+from ..._running.removal import RemovalReason
 from ..._runtime.array_types import Pixel
 from ..layers.result import ResultLayer
 from ..plumbing.tasks import BackgroundTask, LatestTaskRunner
@@ -17,10 +18,12 @@ from ..state.source import displayed_axes
 from ..work.pipeline import ComputedResult
 from ..work.runner import PipelineRunner
 from .clicks import CanvasMouseEvent, fullest_slice, pixel_under, visible_step
+from .missed_outline import missed_step
 from .pick import PickedStructure, pixel_in_frame, wanted_readings
 
 _DRAG_THRESHOLD = 4  # screen pixels that the mouse may move before a click becomes a drag
-_HINT = "Click a structure in the image to measure it."
+_HINT = "Click a structure in the image to measure it, or to see why it was removed."
+_BACKGROUND = "That is background. Click a structure that you can see."
 _LEFT_BUTTON = 1
 _NO_BRANCH = np.empty(0, np.uint32)
 
@@ -39,6 +42,7 @@ class StructureSelection:
 
     changed = Signal()
     readings_changed = Signal()
+    reasons_changed = Signal()
     first_readings_arrived = Signal()  # there were none before
 
     def __init__(self, runner: PipelineRunner, result: ResultLayer) -> None:
@@ -46,11 +50,13 @@ class StructureSelection:
         self.enabled = True
         self.pick: PickedStructure | None = None
         self.readings: dict[str, float] = {}
+        self.reasons: list[RemovalReason] | None = None  # for its removal, once they are known
         self.message = _HINT
         self._tree: Hierarchy | None = None  # of the pick, or of the one being worked out
         self._readings_key: object = None  # all that the readings depend on
         self._task_runner = LatestTaskRunner("Picking…")
         self._reading_runner = LatestTaskRunner("Measuring…")
+        self._reason_runner = LatestTaskRunner("Explaining…")
         self._viewer.mouse_drag_callbacks.append(self._on_mouse)
         runner.requested.connect(self._on_outcome)
         runner.finished.connect(self._on_outcome)
@@ -74,7 +80,7 @@ class StructureSelection:
 
     @property
     def busy(self) -> bool:
-        return self._task_runner.busy or self._reading_runner.busy
+        return self._task_runner.busy or self._reading_runner.busy or self._reason_runner.busy
 
     def pick_at(self, pixel: Pixel, as_shown: bool) -> None:
         """Select the pixel's node, or with ``as_shown`` what the result shows there."""
@@ -87,14 +93,19 @@ class StructureSelection:
             if as_shown and outcome.labelled is not None and outcome.labelled.labels[pixel]:
                 return PickedStructure.of_object(outcome, outcome.labelled.labels[pixel])
             branch = branch_of(tree.parent, int(tree.node_map[pixel]))
-            step = visible_step(branch, outcome) if as_shown else 0
-            return PickedStructure.on_branch(tree, branch, step)
+            if outcome.recipe.finds and outcome.objects is not None:
+                step = missed_step(branch, outcome)
+            else:
+                step = visible_step(branch, outcome) if as_shown else 0
+            return PickedStructure.on_branch(tree, branch, step, pixel)
 
         def show(pick: PickedStructure) -> None:
             if pick.is_structure:
                 self._show(pick)
+            elif as_shown and outcome.objects is None:
+                self.clear(f"{_BACKGROUND} To pick one that was removed, hide the result layer.")
             else:
-                self.clear("That is background. Click a structure that you can see.")
+                self.clear(_BACKGROUND)
 
         self._task_runner.submit(BackgroundTask(work, show, self.clear))
         self._task_runner.wait_if_quick()
@@ -163,7 +174,7 @@ class StructureSelection:
         pick = self.pick
         if pick is not None and 0 <= step < pick.branch.size:
             task = BackgroundTask(
-                lambda _: PickedStructure.on_branch(pick.tree, pick.branch, step),
+                lambda _: PickedStructure.on_branch(pick.tree, pick.branch, step, pick.pixel),
                 self._show,
                 self.clear,
             )
@@ -172,9 +183,10 @@ class StructureSelection:
     def clear(self, message: str = _HINT) -> None:
         self._task_runner.cancel()
         self._reading_runner.cancel()
+        self._reason_runner.cancel()
         self.pick = self._tree = self._readings_key = None
         self.message = message
-        self.readings = {}
+        self.readings, self.reasons = {}, None
         self.changed.emit()
         self.readings_changed.emit()
 
@@ -183,7 +195,8 @@ class StructureSelection:
         self.clear()
 
     def _show(self, pick: PickedStructure) -> None:
-        self.pick = pick
+        self.pick, self.reasons = pick, None
+        self._reason_runner.cancel()
         self.changed.emit()
         self._on_outcome()
 
@@ -203,6 +216,14 @@ class StructureSelection:
         task = BackgroundTask(partial(pick.readings, outcome), show, self.clear)
         self._reading_runner.submit(task, interrupt=False)
 
+    def _find_reasons(self, outcome: ComputedResult, pick: PickedStructure) -> None:
+        def show(reasons: list[RemovalReason]) -> None:
+            self.reasons = reasons
+            self.reasons_changed.emit()
+
+        task = BackgroundTask(partial(pick.removal_reasons, outcome), show, self.clear)
+        self._reason_runner.submit(task)
+
     def _on_outcome(self) -> None:
         outcome, pick = self._runner.outcome, self.pick
         if outcome is None or outcome.tree is not self._tree:
@@ -211,6 +232,7 @@ class StructureSelection:
         elif pick is not None and pick.objects not in (None, outcome.labelled):
             self._follow_object(outcome, pick.pixel)
         elif pick is not None:
+            self._find_reasons(outcome, pick)
             self._take_readings(outcome, pick)
 
     def _follow_object(self, outcome: ComputedResult, pixel: Pixel) -> None:

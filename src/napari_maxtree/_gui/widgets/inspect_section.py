@@ -5,9 +5,11 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 from superqt.utils import signals_blocked
 
 from ..._attributes.table import ATTRIBUTE_TABLE
+from ..._running.removal import NotAnObject
 from ..model import ExplorerModel
 from .controls import TitledSection, button, column_in, format_number, plain_label, row_of, tooltip
 from .pin_controls import PinControls
+from .removal_text import RemovalWording, terms_in
 
 
 class InspectSection(TitledSection):
@@ -23,6 +25,9 @@ class InspectSection(TitledSection):
         )
         self.walk.valueChanged.connect(selection.walk)
         self.verdict = plain_label()
+        self.verdict.setStyleSheet("font-weight: bold;")
+        self.reason = plain_label(wrap=True)
+        self.reason.setContentsMargins(0, 0, 0, 4)
         self.pending = plain_label("Measuring…")
         self.cells: list[tuple[QLabel, QLabel]] = []
         readings = QWidget()
@@ -32,11 +37,12 @@ class InspectSection(TitledSection):
         self._grid.setHorizontalSpacing(4)
         self._details = QWidget()
         walker = row_of(plain_label("Smaller"), self.walk, plain_label("Larger"), stretch=(1,))
-        column_in(self._details, walker, self.verdict, self.pending, readings)
+        column_in(self._details, walker, self.verdict, self.reason, self.pending, readings)
         self.pins = PinControls(model)
         self.add(self.message, self._details, self.pins)
         selection.changed.connect(self._on_selection)
         selection.readings_changed.connect(self._on_readings)
+        selection.reasons_changed.connect(self._on_selection)
         model.runner.finished.connect(self._on_selection)
         self._on_selection()
 
@@ -49,6 +55,8 @@ class InspectSection(TitledSection):
         self._details.setVisible(node is not None)
         self.clear_button.setVisible(node is not None)
         self.pending.setVisible(not selection.readings)
+        if node is None:
+            self.reason.hide()
         if node is None or outcome is None or node >= outcome.kept.size:
             return
         if not self.walk.isSliderDown():
@@ -60,7 +68,14 @@ class InspectSection(TitledSection):
         elif node < outcome.tree.roots:
             verdict = "A whole piece" if node else "The whole image"
         else:
-            verdict = "Kept" if outcome.kept[node] else "Removed"
+            is_lost = any(not isinstance(each, NotAnObject) for each in selection.reasons or ())
+            verdict = "Kept" if outcome.kept[node] and not is_lost else "Removed"
+        if selection.reasons is not None:  # until then the old text stays, or the panel would jump
+            settings = self._model.settings
+            wording = RemovalWording(settings.ndim, settings.length_unit)
+            self.reason.setText(wording.text(selection.reasons))
+            self.reason.setToolTip(tooltip(terms_in(selection.reasons)))
+            self.reason.setVisible(bool(selection.reasons))
         self.verdict.setText(
             f"{verdict} · step {selection.step + 1:,} of {selection.branch.size:,}"
         )
