@@ -73,6 +73,7 @@ class ExplorerWidget(ClosablePanel):
         self._scroll_timer.setSingleShot(True)
         self._scroll_timer.timeout.connect(self._scroll_to_inspect)
         model.selection.first_readings_arrived.connect(self._scroll_soon)
+        model.selection.first_reasons_arrived.connect(self._scroll_soon)
         self._details.toggled.connect(self._show_sections)
         model.settings.changed.connect(self._show_sections)
         self._show_sections()

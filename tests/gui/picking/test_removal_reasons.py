@@ -32,8 +32,8 @@ def area(**bounds):
     ("pixel", "criteria", "text"),
     [
         (LOW, [area(min=5)], ""),
-        (HIGH, [area(min=5)], "Area is 4 px, below the minimum of 5 px."),
-        (HIGH, [area(min=4.0001)], "Area is 4 px, below the minimum of 4.0001 px."),
+        (HIGH, [area(min=5)], "Area is 4 px, below the minimum 5 px."),
+        (HIGH, [area(min=4.0001)], "Area is 4 px, below the minimum 4.0001 px."),
         (
             LOW,
             [area(min=5, max=10, invert=True)],
@@ -43,24 +43,24 @@ def area(**bounds):
         (
             HIGH,
             [area(min=5), area(max=50), {"attribute": "level", "max": 30}],
-            "• Area is 4 px, below the minimum of 5 px.\n• Level is 50, above the maximum of 30.",
+            "• Area is 4 px, below the minimum 5 px.\n• Level is 50, above the maximum 30.",
         ),
         (
             PLATEAU,
             [area(max=0.1, relative_to="image")],
-            "Area is 0.25 × image (100 px), above the maximum of 0.1 (40 px).",
+            "Area is 0.25 × image (100 px), above the maximum 0.1 (40 px).",
         ),
         (
             HIGH,
             [area(min=2, relative_to="size")],
-            "Area is 1.27 × size (4 px), below the minimum of 2 (6.28 px).\n"
+            "Area is 1.27 × size (4 px), below the minimum 2 (6.28 px).\n"
             "To keep it, try a smaller Diameter.",
         ),
         (LOW, [area(max=1, clumps_only=True)], ""),
         (
             PLATEAU,
             [area(max=1, clumps_only=True)],
-            "As a clump: Area is 100 px, above the maximum of 1 px.",
+            "As a clump: Area is 100 px, above the maximum 1 px.",
         ),
     ],
 )
@@ -72,11 +72,11 @@ def test_a_failed_criterion_is_named_with_its_value_and_bound(pixel, criteria, t
     ("pixel", "fields", "text"),
     [
         (HIGH, {"criteria": [area(max=50)], "rule": "min"}, "but the Rule is min"),
-        (LOW, {"thresholds": [{"min": 25}, {"min": 21}]}, "is 20, below the Threshold of 25."),
+        (LOW, {"thresholds": [{"min": 25}, {"min": 21}]}, "is 20, below the Threshold 25."),
         (
             LOW,
             {"criteria": [area(max=50)], "rule": "subtractive", "thresholds": [{"min": 15}]},
-            "is 10, below the Threshold of 15.",
+            "is 10, below the Threshold 15.",
         ),
         (LOW, {"best": "area"}, "Area prefers a larger outline: 100, against 9."),
         (PLATEAU, {"best": "level"}, "prefers 2 outlines inside it: 70 in all, against 10."),
@@ -101,9 +101,7 @@ def test_a_relative_level_counts_in_the_trees_direction():
     noisy = 100 - STEPS + np.random.default_rng(0).normal(0, 1, STEPS.shape)
     criteria = [{"attribute": "level", "min": 900, "relative_to": "noise"}]
     text = said(HIGH, image=noisy, kind="min", criteria=criteria)
-    assert text.endswith(
-        "× noise, below the minimum of 900.\nTo keep it, try a higher Sensitivity."
-    )
+    assert text.endswith("× noise, below the minimum 900.\nTo keep it, try a higher Sensitivity.")
     assert float(text.split()[2]) > 0
 
 
@@ -112,7 +110,7 @@ def test_a_probability_is_compared_with_the_bound_that_the_sensitivity_gives(mon
     monkeypatch.setitem(ATTRIBUTE_TABLE, "level", spec)
     criteria = [{"attribute": "level", "min": 0.5, "relative_to": "sensitivity"}]
     text = said(LOW, image=STEPS / 100, criteria=criteria, sensitivity=0.25)
-    assert text.startswith("Score is 0.2, below the minimum of 0.8")
+    assert text.startswith("Score is 0.2, below the minimum 0.8")
     assert text.endswith("a higher Sensitivity.")
 
 
@@ -121,7 +119,7 @@ def test_the_reason_follows_the_settings(user):
     inspect = user.panel._inspect
     user.panel.result.visible = False
     user.click_on(layer, HIGH)
-    assert inspect.reason.text() == "Area is 4 px, below the minimum of 5 px."
+    assert inspect.reason.text() == "Area is 4 px, below the minimum 5 px."
     user.type(user.row.low, "3")
     assert inspect.verdict.text().startswith("Kept")
     assert not inspect.reason.isVisible()
@@ -142,7 +140,7 @@ def test_a_click_on_a_missed_object_speaks_of_its_whole_outline(user):
     size = user.highlighted.sum()
     assert (user.highlighted & small).sum() / (user.highlighted | small).sum() > 0.75
     inspect = user.panel._inspect
-    assert inspect.reason.text() == f"Area is {size} px, below the minimum of 300 px."
+    assert inspect.reason.text() == f"Area is {size} px, below the minimum 300 px."
 
     user.panel.recipe = recipe.replace(
         criteria=[bright], refine=[{"step": "drop_small", "diameter": 18}]

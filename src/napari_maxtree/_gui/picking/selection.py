@@ -43,6 +43,7 @@ class StructureSelection:
     changed = Signal()
     readings_changed = Signal()
     reasons_changed = Signal()
+    first_reasons_arrived = Signal()  # for this pick, and there are some
     first_readings_arrived = Signal()  # there were none before
 
     def __init__(self, runner: PipelineRunner, result: ResultLayer) -> None:
@@ -218,8 +219,10 @@ class StructureSelection:
 
     def _find_reasons(self, outcome: ComputedResult, pick: PickedStructure) -> None:
         def show(reasons: list[RemovalReason]) -> None:
-            self.reasons = reasons
+            is_first, self.reasons = self.reasons is None, reasons
             self.reasons_changed.emit()
+            if is_first and reasons:
+                self.first_reasons_arrived.emit()
 
         task = BackgroundTask(partial(pick.removal_reasons, outcome), show, self.clear)
         self._reason_runner.submit(task)

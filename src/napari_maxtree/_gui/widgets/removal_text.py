@@ -140,9 +140,7 @@ class RemovalWording(NamedTuple):
                 if spec.is_grey
                 else (f"{shown} {label} ({value})", f"{given} ({bound})")
             )
-        return (
-            f"{value}, {'below' if end == 'min' else 'above'} the {noun or end + 'imum'} of {bound}"
-        )
+        return f"{value}, {'below' if end == 'min' else 'above'} the {noun or end + 'imum'} {bound}"
 
     def _criterion(self, failed: FailedCriterion) -> str:
         given, absolute = failed.given, failed.absolute
