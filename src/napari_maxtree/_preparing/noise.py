@@ -30,6 +30,7 @@ _FIRST_DIFFERENCE = (-1, 1)
 # These hold for the absolute values of Gaussian noise.
 _MAD_TO_SIGMA = 1.4826
 _QUARTILES = (0.3186, 1.1503)
+_LOWER, _UPPER = 0, 1  # of those
 _CLIPPING_PERCENTILE = 95
 _CLIPPED_TO_SIGMA = 1.046  # for their RMS, once they are clipped at that
 
@@ -42,6 +43,16 @@ _SPARSE_STEPS_PER_DEVIATION = 3
 _MEDIAN_WINDOW_DIAMETERS = 8
 _LEAST_MEDIAN_WINDOW = 16  # pixels
 _MOST_TEXTURE = 1.5  # the factor by which texture may raise the noise above the white noise's
+_MOST_COLOUR = 5  # the factor by which noise beside black may exceed white noise, once prepared
+_FEWEST_LIT_SAMPLES = 16
+_FEWEST_GREY_STEPS = 16
+_DEVIATION_PER_STEP = 0.5
+_TAIL_PERCENTILES = (1, 10, 50, 90)
+_TAIL_SIGMAS = 1.045  # between the first two, in Gaussian noise
+_MOST_TAIL_RATIO = (
+    2  # an image that varies more than this, for its background's tail, has structure
+)
+_LEAST_NOISE_SHARE = 0.25
 _CLEAR_SIGMAS = 3  # above the background, a value is signal
 
 
@@ -62,6 +73,7 @@ class PixelNoise(NamedTuple):
     is_white: bool
     is_sparse: bool  # a few counts on a black background, or less than a grey level
     growth: float  # above 1 if the camera smoothed it a little, so that our smoothing does less
+    least_step: float  # between grey levels
 
 
 def finest_axes(context: StepContext, least_length: int) -> list[int]:
@@ -156,14 +168,14 @@ def _measure_pixel_noise(context: StepContext) -> PixelNoise:
     (near, least_step), (far, _) = (_second_differences(context, lag) for lag in _LAGS)
     is_white = far < _WHITE_GROWTH * near
     if not is_white:
-        return PixelNoise(near, is_white=False, is_sparse=False, growth=1)
+        return PixelNoise(near, is_white=False, is_sparse=False, growth=1, least_step=least_step)
     growth = max(far / near, 1)
     deviation = growth * near
     sparse_step = _SPARSE_STEP_IF_CLIPPED if _is_clipped(context) else _SPARSE_STEP
     is_sparse = least_step > near * sparse_step
     if is_sparse:  # so few counts have a long tail, which reaches as far as wider noise would
         deviation += least_step / _SPARSE_STEPS_PER_DEVIATION
-    return PixelNoise(deviation, is_white, is_sparse, growth)
+    return PixelNoise(deviation, is_white, is_sparse, growth, least_step)
 
 
 def pixel_noise(context: StepContext) -> PixelNoise:
@@ -239,12 +251,92 @@ def level_noise(image: np.ndarray, context: StepContext, diameter: float = 0) ->
     return float(_MAD_TO_SIGMA * np.median(distances)) if distances.size else 0.0
 
 
+def black_of(context: StepContext) -> float | None:
+    """Return the value of a background that was clipped or cut away, if there is one.
+
+    Many pixels pile up at it. It is 0, or else the end at the tree's root.
+    """
+    values = without_nans(sample_of(context.original, context.valid)[0])
+    if not values.size:
+        return None
+    ends = {1: [values.min()], -1: [values.max()], 0: [values.min(), values.max()]}
+    candidates = (0, *ends[context.direction])
+    return next((at for at in candidates if _PILE_UP_SHARE < np.mean(values == at) < 1), None)
+
+
 def _without_black(context: StepContext) -> StepContext:
-    """Leave out the pixels at 0 if there are many, as where cells were cut out."""
-    if np.mean(sample_of(context.original, context.valid)[0] == 0) <= _PILE_UP_SHARE:
+    if (black := black_of(context)) is None:
         return context
-    lit = context.original != 0
+    lit = context.original != black
     return replace(context, valid=lit if context.valid is None else context.valid & lit)
+
+
+def _noise_in(
+    image: np.ndarray, context: StepContext, diameter: float, quartile: int
+) -> np.ndarray:
+    """Return the noise of the level, and that of the gradient by the lower or upper quartile."""
+    gradient = _gradient_deviations(image, context)[quartile]
+    return np.array([level_noise(image, context, diameter), gradient])
+
+
+def _prepared_white_noise(
+    deviation: float, context: StepContext, prepare: _Preparation, diameter: float
+) -> np.ndarray:
+    """Return the noise of the level and of the gradient that the steps leave of white noise."""
+    ndim = sum(length > 1 for length in context.shape)
+    patch_shape = np.minimum(context.shape, round(_TEST_PATCH_PIXELS ** (1 / ndim)))
+    white = deviation * np.random.default_rng(0).normal(size=patch_shape)
+    patch_context = replace(context, valid=None, nearest=None, job=ThreadedJob(), is_patch=True)
+    patch = prepare(white.astype(context.original.dtype), patch_context)
+    return _noise_in(patch, patch_context, diameter, _UPPER)
+
+
+def _hidden_deviation(context: StepContext, lit: StepContext) -> float:
+    """Return the noise that a black background hides: what the rest shows, or one grey step.
+
+    The median spares the edges of objects, so a drawing has none.
+    """
+    axes = finest_axes(context, _SECOND_DIFFERENCE_LENGTH)
+    responses, _ = _responses(lit.original, lit.valid, _second_difference_filter(axes, 1))
+    shown = 0.0
+    if axes and responses.size >= _FEWEST_LIT_SAMPLES:
+        shown = _MAD_TO_SIGMA * np.median(responses) / _SECOND_DIFFERENCE_GAIN ** (len(axes) / 2)
+    step = pixel_noise(context).least_step
+    span = np.ptp(without_nans(sample_of(context.original, context.valid, _DENSE_GRID_SAMPLES)[0]))
+    is_grey_step = _FEWEST_GREY_STEPS * step < span  # and not the height of the objects
+    return float(max(shown, _DEVIATION_PER_STEP * step if is_grey_step else 0))
+
+
+def _share_that_is_noise(context: StepContext, diameter: float) -> float:
+    """Among packed objects, the little background that shows varies far less than the image."""
+    if not context.direction:
+        return 1
+    values = without_nans(sample_of(context.original, context.valid)[0])
+    lowest, low, middle, high = np.percentile(context.direction * values, _TAIL_PERCENTILES)
+    if middle - low <= high - middle:  # most of the image is background, or skewed noise
+        return 1
+    raw = pixel_noise(context)
+    most = _MOST_TAIL_RATIO * max((low - lowest) / _TAIL_SIGMAS, raw.deviation, raw.least_step)
+    spread = level_noise(context.original, context, diameter)
+    return max(most / spread, _LEAST_NOISE_SHARE) if spread > most else 1
+
+
+def _coloured_noise(
+    image: np.ndarray, context: StepContext, prepare: _Preparation, diameter: float
+) -> np.ndarray:
+    """Measure noise that is not white in the quiet parts. Black is quiet, but says nothing."""
+    seen = _noise_in(image, context, diameter, _LOWER)
+    lit = _without_black(context)
+    if lit is context:
+        return seen * _share_that_is_noise(context, diameter)
+    deviation = _hidden_deviation(context, lit)
+    if not deviation:
+        return seen
+    white = _prepared_white_noise(deviation, context, prepare, diameter)
+    # What is lit may be all objects, whose slopes are no noise.
+    return np.maximum(
+        seen, _noise_in(image, lit, diameter, _LOWER).clip(white, _MOST_COLOUR * white)
+    )
 
 
 def _level_gradient_and_ratio(
@@ -252,23 +344,17 @@ def _level_gradient_and_ratio(
 ) -> tuple[float, float, float]:
     """In a crowded image no part is quiet. But white noise can be put through the same steps."""
     raw = pixel_noise(context)
-    quiet_gradient, busy_gradient = _gradient_deviations(image, context).tolist()
     if not raw.is_white:
-        return level_noise(image, context, diameter), quiet_gradient, 1
+        level, gradient = _coloured_noise(image, context, prepare, diameter).tolist()
+        return level, gradient, 1
     seen = level_noise(image, _without_black(context), diameter)
-
-    ndim = sum(length > 1 for length in image.shape)
-    patch_shape = np.minimum(image.shape, round(_TEST_PATCH_PIXELS ** (1 / ndim)))
-    white = raw.deviation * np.random.default_rng(0).normal(size=patch_shape)
-    patch_context = replace(context, valid=None, nearest=None, job=ThreadedJob())
-    patch = prepare(white.astype(image.dtype), patch_context)
-    level = raw.growth * level_noise(patch, patch_context, diameter)
+    level, gradient = _prepared_white_noise(raw.deviation, context, prepare, diameter).tolist()
+    level *= raw.growth
     if not raw.is_sparse:  # what is seen may be texture, which counts, or objects, which do not
         with_texture = max(level, min(seen / 2, _MOST_TEXTURE * level))
         level = min(seen, with_texture)
-    gradient = float(_gradient_deviations(patch, patch_context)[1])
-    gradient_ratio = busy_gradient / gradient if gradient else 1
-    return level, gradient, gradient_ratio
+    busy_gradient = float(_gradient_deviations(image, context)[_UPPER])
+    return level, gradient, busy_gradient / gradient if gradient else 1
 
 
 def noise_of(

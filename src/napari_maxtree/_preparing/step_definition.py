@@ -48,6 +48,7 @@ class StepContext:
     memo: ComputeOnceCache = dataclasses.field(default_factory=ComputeOnceCache)
     part: ImagePart | None = None  # if the arrays are a chunk's
     step_number: int = -1  # of the step at work, which tells its facts from other steps'
+    is_patch: bool = False  # the steps get a patch of noise, whose pixels are not the original's
     # For each pixel that is not valid, in raster order: the flat index of the one that it copies.
     nearest: np.ndarray | None = None
     # For chunks: the samples that are known already, each with its image.

@@ -18,7 +18,7 @@ from .blocks import (
 )
 from .blur import blur
 from .defects import ordinary_limits
-from .noise import finest_axes, pixel_noise, sample_of, step_deviations, without_nans
+from .noise import black_of, finest_axes, pixel_noise, sample_of, step_deviations, without_nans
 from .sampling import (
     PixelSample,
     map_values,
@@ -26,6 +26,7 @@ from .sampling import (
     measure_on_coarse_copy,
     sample_in,
     tamed,
+    whole_image_context,
 )
 from .step_definition import FractionParameter, LengthParameter, StepContext
 
@@ -262,12 +263,16 @@ def even_noise(
     part = context.part_of(image)
     sides = block_sides(part.shape, np.maximum(context.in_pixels(size), LEAST_NOISE_BLOCK))
 
+    black = None if context.is_patch else black_of(whole_image_context(context))
+
     def medians(box: Box) -> np.ndarray:
         detail = image
         for axis in finest_axes(context, 3):
             detail = ndimage.correlate1d(detail, [1, -2, 1], axis)
         detail = np.abs(detail[box])
         known = detail if context.valid is None else np.where(context.valid[box], detail, np.nan)
+        if black is not None:  # it has no noise to compare with
+            known = np.where(context.original[box] == black, np.nan, known)
         return block_medians(known, sides)
 
     counts = count_blocks(part.shape, sides)
