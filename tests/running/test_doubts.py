@@ -37,6 +37,8 @@ def photo(levels):
 
 
 DISCS = photo(discs(32, 7))
+IN_CORNER = np.pad(np.ones((32, 32), bool), [(128, 0), (160, 0)])
+BRIGHTER_IN_CORNER = photo(discs(32, 7) * (1 + IN_CORNER / 2))
 
 
 def above(level, diameter=14, **fields):
@@ -127,11 +129,26 @@ def test_a_diameter_far_above_the_objects_is_doubted(warnings_of):
     assert not warnings_of(above(50, 56, units="physical").apply, DISCS, 4)
 
 
+def test_objects_far_above_the_diameter_are_doubted(warnings_of):
+    assert warnings_of(above(50, 2).apply, DISCS) == [Doubt.TOO_WIDE.value]
+
+
+def test_edges_of_other_things_are_no_missed_objects(warnings_of):
+    image = noise() + 30 * (np.indices(SHAPE)[1] // 24 % 2)
+    for row in range(20, 160, 40):
+        image[row : row + 4, 34:38] += 30
+    assert not warnings_of(above(45, 4).apply, image)
+
+
+def test_rare_bright_objects_among_dark_texture_are_not_taken_for_dark(warnings_of):
+    image = -photo(discs(16, 3))
+    image[30:34, 30:34] += 300
+    assert warnings_of(above(1e9).apply, image) == [Doubt.NOTHING_FOUND.value]
+
+
 def test_missing_most_objects_is_doubted(warnings_of):
-    levels = discs(32, 7) * 1.0
-    levels[:32, :64] *= 1.5
-    assert above(120).apply(photo(levels)).max() == 2
-    assert warnings_of(above(120).apply, photo(levels)) == [Doubt.POOR_FIT.value]
+    assert above(120).apply(BRIGHTER_IN_CORNER).max() == 1
+    assert warnings_of(above(120).apply, BRIGHTER_IN_CORNER) == [Doubt.POOR_FIT.value]
 
 
 def test_peaks_of_noise_are_doubted(warnings_of):
@@ -153,15 +170,18 @@ def test_a_few_bad_pixels_raise_no_doubt(value, warnings_of):
 
 
 def test_what_is_masked_does_not_count(warnings_of):
-    mask = np.zeros(SHAPE, bool)
-    mask[:32, :64] = True
-    assert not warnings_of(above(50).apply, DISCS, mask=mask)
+    assert not warnings_of(above(50).apply, DISCS, mask=IN_CORNER)
 
 
-def test_a_large_image_is_judged_without_its_finest_bands(warnings_of, monkeypatch):
+def test_a_large_image_is_judged_in_windows_and_without_its_finest_bands(warnings_of, monkeypatch):
+    monkeypatch.setattr(detail, "_WINDOW_PIXELS", 1024)
     monkeypatch.setattr(detail, "_MOST_FINE_PIXELS", 1000)
     assert not warnings_of(above(50).apply, DISCS)
     assert warnings_of(above(1e9).apply, DISCS) == [Doubt.NOTHING_FOUND.value]
+    assert not warnings_of(above(50).apply, photo(discs(32, 7) * IN_CORNER))
+    monkeypatch.setattr(detail, "_WINDOW_PIXELS", 4096)
+    image = np.block([[DISCS, DISCS], [DISCS, BRIGHTER_IN_CORNER]])
+    assert warnings_of(above(120).apply, image) == [Doubt.POOR_FIT.value]
 
 
 def test_a_recipe_that_is_no_finder_is_not_judged(warnings_of):

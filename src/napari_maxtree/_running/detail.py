@@ -10,13 +10,15 @@ from .._attributes.components import TreeComponents
 from .._outputs.objects import original_pixels
 from .._preparing.blocks import block_means
 from .._preparing.blur import blur
+from .._preparing.image_part import cube_sides, whole_box
 from .._preparing.preparation import prepared_dtype
+from .._runtime.array_types import Box, Shape
 from .._runtime.job import ThreadedJob
 
 _BAND_SIGMAS = (0.8, 2)  # pixels of the octave
 _BAND_WIDTH = 5  # of the objects that such a band shows best
 _LEAST_BAND_PIXELS = 200
-_MOST_FINE_PIXELS = 1 << 18  # a larger band is made only if the objects are of its size
+_MOST_FINE_PIXELS = 1 << 18  # a larger band that is finer than the objects is cropped
 _LEAST_WEIGHT = 1e-3
 _MOST_SAMPLES = 1 << 14
 _BORDER = 4  # pixels; there a slope of the light looks like detail
@@ -30,8 +32,10 @@ _MOST_NOISE_SKEWNESS = 0.25
 _NOISE_KURTOSES = (-0.2, 3)  # noise that varies with the light has long tails
 _LEAST_POWER_OVER_WHITE = 2
 _FINE_OCTAVES = 3
+_OPPOSITE_SKEWNESS, _MOST_PEAK_OVER_DIP = -0.25, 1.3
 
 _PEAK_OCTAVES = 2  # larger objects have flat cores, which a band does not show
+_WINDOWS, _WINDOW_PIXELS = 4, 1 << 16
 _CLEAR_SIGMAS = 4
 _MOST_NOISE_OVER_WHITE = 2
 _NEAR_OBJECT = 0.01  # in the band of a mask of 0 and 1
@@ -51,11 +55,12 @@ class DetailBand(NamedTuple):
 
     values: np.ndarray  # 0 where there is no data
     weights: np.ndarray | None  # the share of each pixel that has data, unless all do
-    samples: int  # that the statistics rest on
-    noise: float  # the robust deviation
-    power: float  # the variance times the size of a pixel, which is constant for white noise
-    skewness: float
-    excess_kurtosis: float
+    samples: int = 0  # that the statistics rest on
+    noise: float = 0  # the robust deviation
+    power: float = 0  # the variance times the size of a pixel, which is constant for white noise
+    skewness: float = 0
+    excess_kurtosis: float = 0
+    peak_over_dip: float = 1  # of the highest and the deepest
 
     @property
     def is_gaussian(self) -> bool:
@@ -122,12 +127,12 @@ def _described(band: np.ndarray, weights: np.ndarray | None, octave: _Octave) ->
     inner = tuple(map(slice, borders, band.shape - borders))
     sample = _thinned(band[inner] if weights is None else band[inner][weights[inner] > 0.5])
     if not sample.size:
-        return DetailBand(band, weights, 0, 0, 0, 0, 0)
+        return DetailBand(band, weights)
     sample -= sample.mean()
     ranks = [sample.size // 2, sample.size - 1 - int(_OUTLIER_SHARE * sample.size)]
     median, top = np.partition(np.abs(sample), ranks)[ranks]
     if not top:
-        return DetailBand(band, weights, sample.size, 0, 0, 0, 0)
+        return DetailBand(band, weights)
     sample = sample.clip(-top, top) / top
     sample -= sample.mean()
     squares = sample * sample
@@ -140,25 +145,44 @@ def _described(band: np.ndarray, weights: np.ndarray | None, octave: _Octave) ->
         variance * top * top / octave.size,
         (squares * sample).mean() / variance**1.5,
         (squares * squares).mean() / variance**2 - 3,
+        band[inner].max() / -band[inner].min(),
     )
 
 
-def _correlation(band: DetailBand, drawn: np.ndarray, noise: float) -> float:
-    """Plain noise far from the objects does not count, or a sparse field would never fit."""
-    is_near, heights = np.abs(drawn) > _NEAR_OBJECT, np.abs(band.values)
-    if not is_near.any():
+def _middle_of(shape: Shape) -> Box:
+    sides = np.array(cube_sides(shape, _WINDOW_PIXELS))
+    start = (shape - sides) // 2
+    return tuple(map(slice, start, start + sides))
+
+
+def _windows_on(mask: np.ndarray) -> list[Box]:
+    """Return all of a small mask, or a few parts of a large one, spread among its objects."""
+    if mask.size <= _WINDOWS * _WINDOW_PIXELS or not (places := np.flatnonzero(mask > 0)).size:
+        return [whole_box(mask.shape)]
+    sides = np.array(cube_sides(mask.shape, _WINDOW_PIXELS))
+    middles = places[(2 * np.arange(_WINDOWS) + 1) * places.size // (2 * _WINDOWS)]
+    starts = np.transpose(np.unravel_index(middles, mask.shape)) - sides // 2
+    return [tuple(map(slice, start, start + sides)) for start in starts.clip(0, mask.shape - sides)]
+
+
+def _correlation(seen: np.ndarray, drawn: np.ndarray, noise: float) -> float:
+    """Far from the objects, only what could be a missed one counts, or no sparse field would fit.
+
+    An edge or noise dips as much as it rises, so the dips are taken off the rises.
+    """
+    is_near = np.abs(drawn) > _NEAR_OBJECT
+    near, drawn = seen[is_near], drawn[is_near]
+    if not near.size or not (top := _quantile(np.abs(near), _HIGH_QUANTILE)):
         return 0
-    top = _quantile(heights[is_near], _HIGH_QUANTILE)  # so that debris counts no more
-    counts = is_near | (heights > _CLEAR_SIGMAS * noise)
-    seen, drawn = band.values[counts].clip(-top, top) / (top or 1), drawn[counts]
-    scale = math.sqrt(np.square(seen).sum() * np.square(drawn).sum())
-    return float((seen * drawn).sum() / (scale or 1))
+    far = seen[~is_near & (np.abs(seen) > _CLEAR_SIGMAS * noise)]
+    near, far = (each.clip(-top, top) / top for each in (near, far))  # debris counts no more
+    missed = max((far * np.abs(far)).sum(), 0)
+    scale = math.sqrt((np.square(near).sum() + missed) * np.square(drawn).sum())
+    return float((near * drawn).sum() / scale)
 
 
-def _clarity(band: DetailBand, inside: np.ndarray) -> float:
-    if not (band.noise and inside.any()):
-        return math.inf
-    return _quantile(band.values[inside], _CORE_QUANTILE) / band.noise
+def _clarity(inside: np.ndarray, noise: float) -> float:
+    return _quantile(inside, _CORE_QUANTILE) / noise if noise and inside.size else math.inf
 
 
 class ImageDetail:
@@ -172,9 +196,8 @@ class ImageDetail:
         nearest = round(math.log2(diameter / finest / _BAND_WIDTH))
         self._own = max(min(nearest, len(self._octaves) - 1), 0)  # the octave of the objects
         self._bands = components.memo.get(("detail", self._own), self._make_bands)
-        self._made = [band for band in self._bands if band is not None]
 
-    def _make_bands(self) -> list[DetailBand | None]:
+    def _make_bands(self) -> list[DetailBand]:
         image, outside = original_pixels(self._tree), self._tree.excluded.outside
         dtype = prepared_dtype(image.dtype)
         has_data = None if outside is None else ~outside
@@ -189,35 +212,39 @@ class ImageDetail:
         weights = None
         if has_data is not None:
             image[~has_data], weights = 0, has_data.astype(dtype)
-        bands: list[DetailBand | None] = []
+        bands = []
         for at, octave in enumerate(self._octaves):
             image = block_means(image, octave.block)
             weights = None if weights is None else block_means(weights, octave.block)
-            if at < self._own and octave.size > _MOST_FINE_PIXELS:
-                bands.append(None)
-            else:
-                band = _band_of(image, weights, octave, self._tree.job)
-                bands.append(_described(band, weights, octave))
+            is_cropped = at < self._own and octave.size > _MOST_FINE_PIXELS
+            box = _middle_of(image.shape) if is_cropped else whole_box(image.shape)
+            weights_in_box = None if weights is None else weights[box]
+            band = _band_of(image[box], weights_in_box, octave, self._tree.job)
+            bands.append(_described(band, weights_in_box, octave))
         return bands
 
     @property
     def has_structure(self) -> bool:
         """Noise is white, as that of a few photons is, or else it is smooth and Gaussian."""
         return any(
-            band.power > _LEAST_POWER_OVER_WHITE * self._made[0].power and not band.is_gaussian
-            for band in self._made[1:]
+            band.power > _LEAST_POWER_OVER_WHITE * self._bands[0].power and not band.is_gaussian
+            for band in self._bands[1:]
         )
 
     @property
-    def skewness(self) -> float:
-        """The highest of the fine bands'. Below 0, they all show the other polarity."""
-        return max((band.skewness for band in self._made[:_FINE_OCTAVES]), default=0)
+    def has_other_polarity(self) -> bool:
+        """Whether all fine bands lean the other way, and none has its strongest peak this way."""
+        pairs = zip(self._bands, self._octaves, strict=True)
+        fine = [band for band, octave in pairs if band.values.size == octave.size][:_FINE_OCTAVES]
+        return bool(fine) and all(
+            band.skewness < _OPPOSITE_SKEWNESS and band.peak_over_dip < _MOST_PEAK_OVER_DIP
+            for band in fine
+        )
 
-    def _noise_in(self, band: DetailBand) -> float:
+    def _noise_at(self, at: int) -> float:
         """Where objects fill the field, only the finest band shows the noise."""
-        finest = self._made[0]
-        if_white = finest.noise * math.sqrt(band.values.size / finest.values.size)
-        return min(band.noise, _MOST_NOISE_OVER_WHITE * if_white)
+        if_white = self._bands[0].noise * math.sqrt(self._octaves[at].size / self._octaves[0].size)
+        return min(self._bands[at].noise, _MOST_NOISE_OVER_WHITE * if_white)
 
     def match_of(self, mask: np.ndarray, enough: float) -> MaskMatch:
         """Compare with the detail of the objects' size, and then with that of twice their size.
@@ -227,13 +254,24 @@ class ImageDetail:
         fits, clarity = [], math.inf
         for at, octave in enumerate(self._octaves[: self._own + 2]):
             mask = block_means(mask, octave.block)
-            if at < self._own or (band := self._bands[at]) is None:
+            if at < self._own:
                 continue
+            band = self._bands[at]
+            inside, seen, drawn = self._compared(mask, band, octave)
             if at == self._own < _PEAK_OCTAVES:
-                clarity = _clarity(band, mask > 0.5)
-            mask = mask.astype(band.values.dtype, copy=False)
-            drawn = _band_of(mask, band.weights, octave, self._tree.job)
-            fits.append(_correlation(band, drawn, self._noise_in(band)))
+                clarity = _clarity(seen[inside > 0.5], band.noise)
+            fits.append(_correlation(seen, drawn, self._noise_at(at)))
             if fits[-1] >= enough:
                 break
         return MaskMatch(max(fits, default=1), clarity)
+
+    def _compared(self, mask: np.ndarray, band: DetailBand, octave: _Octave) -> list[np.ndarray]:
+        """Return the mask, the image's band and the mask's band, at the same pixels."""
+        parts = []
+        for box in _windows_on(mask):
+            inside = mask[box].astype(band.values.dtype)
+            weights = None if band.weights is None else band.weights[box]
+            parts.append(
+                (inside, band.values[box], _band_of(inside, weights, octave, self._tree.job))
+            )
+        return [np.concatenate(each, axis=None) for each in zip(*parts, strict=True)]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._attributes.geometry import ball_size
+from .._attributes.geometry import ball_diameter
 from .._outputs.result import TreeResult
 from .._recipes.finders import finder_of
 from .._recipes.recipe import Recipe
@@ -22,13 +22,12 @@ from .frames import Frame
 
 _log = logging.getLogger("napari_maxtree")
 
-_OPPOSITE_SKEWNESS = -0.2
 _POOR_FIT, _CLOSE_FIT = 0.65, 0.75
 _LEAST_TILES = 8  # from one clump
 _MOST_SHARED_OUTLINE = 0.2  # round objects touch along less of it, however they are packed
 _MOST_SPARSE_COVER, _LEAST_FULL_COVER = 0.2, 0.5  # of the pixels that have data
 _LEAST_CLARITY, _MANY_OBJECTS = 2.5, 100
-_LEAST_WIDTH = 0.6  # diameters
+_LEAST_WIDTH, _MOST_WIDTH = 0.6, 6  # diameters
 
 
 class Doubt(enum.Enum):
@@ -48,6 +47,10 @@ class Doubt(enum.Enum):
         "try a lower sensitivity or another diameter."
     )
     TOO_NARROW = "The objects found are much narrower than the diameter: try a smaller one."
+    TOO_WIDE = (
+        "The objects found are much wider than the diameter, and may be background: "
+        "try a lower sensitivity or a larger diameter."
+    )
     FAINT = "Most objects hardly stand out from the noise or texture: try a lower sensitivity."
     POOR_FIT = (
         "The objects found match little of what the image shows: "
@@ -74,17 +77,20 @@ def _are_tiles(labels: np.ndarray, nodes: np.ndarray, cover: float) -> bool:
     return may_be_tiles and _shared_outline(labels) > _MOST_SHARED_OUTLINE
 
 
-def _are_too_narrow(recipe: Recipe, result: TreeResult, mean_pixels: float) -> bool:
+def _doubt_about_width(recipe: Recipe, result: TreeResult, mean_pixels: float) -> Doubt | None:
     if recipe.diameter is None or not finder_of(recipe).is_bounded:
-        return False
+        return None
     components = result.components
-    least = ball_size(_LEAST_WIDTH * recipe.diameter, components.tree.shape, components.spacing)
-    return bool(mean_pixels * components.pixel_size < least)
+    size = mean_pixels * components.pixel_size
+    width = ball_diameter(size, components.tree.shape, components.spacing) / recipe.diameter
+    if width < _LEAST_WIDTH:
+        return Doubt.TOO_NARROW
+    return Doubt.TOO_WIDE if width > _MOST_WIDTH else None
 
 
 def _other_polarity(result: TreeResult, detail: ImageDetail) -> Doubt | None:
     direction = result.components.tree.direction
-    if direction and detail.skewness < _OPPOSITE_SKEWNESS:
+    if direction and detail.has_other_polarity:
         return Doubt.SEEMS_DARK if direction > 0 else Doubt.SEEMS_BRIGHT
     return None
 
@@ -103,8 +109,8 @@ def _doubt_about_objects(
         return polarity
     if guess:
         return guess
-    if _are_too_narrow(recipe, result, pixels / nodes.size):
-        return Doubt.TOO_NARROW
+    if wrong_width := _doubt_about_width(recipe, result, pixels / nodes.size):
+        return wrong_width
     if _are_tiles(labels, nodes, cover):
         return Doubt.TILES
     # In a fuller field, the objects themselves raise the deviation that clarity is measured in.
