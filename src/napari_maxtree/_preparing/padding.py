@@ -1,41 +1,22 @@
 """Finding the flat margin that registering, stitching or rotating leaves around an image."""
 
 import itertools
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._runtime.array_types import Shape
 from .image_part import ImagePart
+from .pictures import Sought, coarse_strides, is_picture
 
 EDGE_RUN = 16  # pixels of one value from a corner, which is longer than chance would give
 PADDING_GROWTH = 3  # pixels
 _LEAST_TURN_SHARE = 0.2  # noise turns more often than this, and a drawing does not
-_LEAST_PICTURE_SHARE = 0.2  # of all pixels, that the picture within must have
-_LEAST_PIECE_SHARE = 0.98  # of the picture, that must be in one piece
-_MOST_SPARSENESS = 1.2  # a rectangle's is 1.05
-_COARSE_SIDE = 256  # pixels, at most, of the copy on which the picture's form is checked
-_PIXEL_VARIANCE = 1 / 12  # of a position within one pixel
 
 
-def coarse_strides(shape: Shape) -> np.ndarray:
-    return np.array(shape) // _COARSE_SIDE + 1
-
-
-def is_one_solid_piece(inside: np.ndarray) -> bool:
-    """Objects on a clean background are not, so their background is no padding."""
-    from scipy import ndimage  # slow to import
-
-    coarse = tuple(slice(None, None, stride) for stride in coarse_strides(inside.shape))
-    inside = inside[coarse].squeeze()
-    sizes = np.bincount(ndimage.label(inside)[0].ravel())[1:]
-    least = max(_LEAST_PIECE_SHARE * sizes.sum(), _LEAST_PICTURE_SHARE * inside.size)
-    if sizes.max(initial=0) < least:
-        return False
-    covariance = np.cov(np.nonzero(inside)) + np.eye(inside.ndim) * _PIXEL_VARIANCE
-    unit_ball = math.pi ** (inside.ndim / 2) / math.gamma(inside.ndim / 2 + 1)
-    ellipsoid = unit_ball * math.sqrt(np.linalg.det((inside.ndim + 2) * covariance))
-    return bool(ellipsoid <= _MOST_SPARSENESS * sizes.sum())
+class Padding(NamedTuple):
+    mask: np.ndarray  # it takes in the rim of the picture
+    value: float
 
 
 def flat_corner_values(
@@ -54,9 +35,9 @@ def flat_corner_values(
         for along in long_axes:
             box = tuple(slice(EDGE_RUN if axis == along else 2) for axis in range(image.ndim))
             strip = image[from_corner][box]
-            has_data = outside is None or not outside[from_corner][box].any()
-            if has_data and (strip == strip.flat[0]).all():
-                values.add(strip.flat[0])
+            known = strip.ravel() if outside is None else strip[~outside[from_corner][box]]
+            if 2 * known.size > strip.size and (known == known[0]).all():
+                values.add(known[0])
     return values
 
 
@@ -67,11 +48,12 @@ def _window(shape: Shape, reach: int) -> list[int]:
 def flat_patches(
     image: np.ndarray, outside: np.ndarray | None, value: float, shape: Shape
 ) -> np.ndarray:
-    """Return the pixels that have the value, and whose neighbours have it too."""
+    """Return the pixels that have the value, and whose neighbours have it too, or no data."""
     from scipy import ndimage
 
-    has_value = image == value if outside is None else (image == value) & ~outside
-    return ndimage.minimum_filter(has_value, _window(shape, 1))
+    if outside is None:
+        return ndimage.minimum_filter(image == value, _window(shape, 1))
+    return ndimage.minimum_filter((image == value) | outside, _window(shape, 1)) & ~outside
 
 
 def grow_padding(patches: np.ndarray, shape: Shape) -> np.ndarray:
@@ -91,16 +73,28 @@ def is_noisy(turns: int, possible_turns: int) -> bool:
     return turns > _LEAST_TURN_SHARE * possible_turns
 
 
-def padding_of(image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | None:
+def heights_within(image: np.ndarray, inside: np.ndarray, value: float) -> np.ndarray:
+    """Return the differences from the padding's value, or NaN beyond the picture."""
+    with np.errstate(all="ignore"):
+        return np.where(inside, np.nan_to_num(image.astype(float) - float(value)), np.nan)
+
+
+def padding_of(image: np.ndarray, outside: np.ndarray | None, sought: Sought) -> Padding | None:
     """Return the pixels of one value that reach a corner and surround a noisy picture, if any."""
     from scipy import ndimage
 
     corners = np.ix_(*[[0, -1]] * image.ndim)
+    coarse = tuple(slice(None, None, stride) for stride in coarse_strides(image.shape))
     for value in sorted(flat_corner_values(image, outside, ImagePart.whole(image.shape))):
         pieces, _ = ndimage.label(flat_patches(image, outside, value, image.shape))
         at_corners = np.unique(pieces[corners])
         padding = grow_padding(np.isin(pieces, at_corners[at_corners > 0]), image.shape)
         inside = ~padding if outside is None else ~(padding | outside)
-        if padding.any() and is_one_solid_piece(inside) and is_noisy(*count_turns(image[inside])):
-            return padding
+        heights = heights_within(image[coarse], inside[coarse], value)
+        if (
+            padding.any()
+            and is_picture(heights, image.shape, sought)
+            and is_noisy(*count_turns(image[inside]))
+        ):
+            return Padding(padding, value)
     return None

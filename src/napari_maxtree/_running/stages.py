@@ -20,7 +20,8 @@ from .._building.pixels import ExcludedPixels, read_pixels
 from .._outputs.objects import LabelledObjects
 from .._outputs.result import TreeResult, result_of
 from .._outputs.table import OUTPUT_TABLE, NodeSelection
-from .._preparing.padding import padding_of
+from .._preparing.padding import Padding, padding_of
+from .._preparing.pictures import Sought
 from .._preparing.preparation import prepare, step_context_of
 from .._preparing.step_definition import StepContext
 from .._recipes.criterion import Criterion
@@ -61,22 +62,31 @@ class InputArrays(NamedTuple):
     intensity: Any = None
     guide: Any = None
     colours: Any = None  # if the tree takes them all; ``image`` is then their luminance
+    rim: Any = None  # the pixels of the picture that were masked along with its padding
 
     def part(self, index: object) -> "InputArrays":
         return InputArrays(*(None if array is None else array[index] for array in self))
 
 
 def without_padding(
-    inputs: InputArrays, find: Callable[..., np.ndarray | None] = padding_of
+    recipe: Recipe,
+    inputs: InputArrays,
+    spacing: Spacing | None,
+    find: Callable[..., Padding | None] = padding_of,
 ) -> InputArrays:
     """Return the inputs with a mask that leaves out the padding too."""
     image = np.asanyarray(inputs.image)
     values, excluded = read_pixels(image, inputs.mask)
-    padding = find(values, excluded.outside)
+    is_detail = any(step.spec.one_sided for step in recipe.prepare)
+    diameter = recipe.diameter if prepares_by_diameter(recipe) else None
+    padding = find(values, excluded.outside, Sought(is_detail, diameter, spacing))
     if padding is None:
         return inputs._replace(image=image)
-    mask = ~padding if inputs.mask is None else ~padding & (np.asarray(inputs.mask) != 0)
-    return inputs._replace(image=image, mask=mask)
+    mask, rim = ~padding.mask, padding.mask & (values != padding.value)
+    if excluded.outside is not None:
+        mask &= ~excluded.outside
+        rim &= ~excluded.outside
+    return inputs._replace(image=image, mask=mask, rim=rim)
 
 
 def diameter_for_steps(recipe: Recipe, context: StepContext) -> float | None:
@@ -91,6 +101,7 @@ def tree_of_prepared(
     grid: float,
     excluded: ExcludedPixels,
     valid: np.ndarray | None,
+    rim: np.ndarray | None,
     job: ThreadedJob,
     root: np.ndarray | None = None,
 ) -> Hierarchy:
@@ -100,7 +111,15 @@ def tree_of_prepared(
     """
     bridged = np.True_ if valid is None else valid
     excluded = _excluded_for(image, excluded)
-    return build_on_grid(image, grid, excluded, tree_options_of(recipe), job, root, bridged)
+    tree = build_on_grid(image, grid, excluded, tree_options_of(recipe), job, root, bridged)
+    return _with_level_rim(tree, rim)
+
+
+def _with_level_rim(tree: Hierarchy, rim: np.ndarray | None) -> Hierarchy:
+    """Masked pixels come back as they were. The rim takes the root's level, to leave no frame."""
+    if rim is not None and tree.excluded.original is not None:
+        tree.excluded.original[rim] = tree.level[0]
+    return tree
 
 
 def _excluded_for(prepared: np.ndarray, excluded: ExcludedPixels) -> ExcludedPixels:
@@ -149,13 +168,14 @@ def _build_prepared(
     del prepared  # it holds the image from before the last rounding
     tree_job = job.part(_PROGRESS_AFTER_STEPS, 1)
     if recipe.guide is None:
-        tree = tree_of_prepared(recipe, image, grid, excluded, context.valid, tree_job)
+        tree = tree_of_prepared(recipe, image, grid, excluded, context.valid, inputs.rim, tree_job)
     else:
         if inputs.guide is not None and inputs.guide.dtype != bool:
             inputs = inputs._replace(guide=_prepared_guide(recipe, inputs, spacing, diameter, job))
         guide = _guide_of(recipe.guide, inputs, spacing)
         excluded = _excluded_for(image, excluded)
         tree = guided_hierarchy(image, excluded, guide, tree_options_of(recipe), tree_job)
+        tree = _with_level_rim(tree, inputs.rim)
     tree.origin = OriginalImage(values.copy(), diameter, noise)
     return tree
 
@@ -172,7 +192,7 @@ def build_components(
     if recipe.prepare or recipe.mask_padding:  # before a lazy image is read
         check_room(*tree_size_for(recipe, tuple(inputs.image.shape), inputs.image.dtype))
     if recipe.mask_padding:
-        inputs = without_padding(inputs)
+        inputs = without_padding(recipe, inputs, spacing)
     if recipe.prepare:
         tree = _build_prepared(recipe, inputs, spacing, job)
     elif inputs.colours is not None:

@@ -50,7 +50,7 @@ def build_chunk_components(source: ChunkSource, survey: ImageSurvey, box: Box) -
         valid = None if context.valid is None else context.valid[context.part.own]
         del context, prepared  # and with them the prepared halo
         excluded = read_pixels(inputs.image, inputs.mask)[1]  # keep no copy of the pixels
-        tree = tree_of_prepared(plan.recipe, image, grid, excluded, valid, job, root)
+        tree = tree_of_prepared(plan.recipe, image, grid, excluded, valid, inputs.rim, job, root)
     else:
         image, mask, *_ = read_box(source, survey.facts, box)
         tree = build_hierarchy(image, mask, tree_options_of(plan.recipe), job, root)

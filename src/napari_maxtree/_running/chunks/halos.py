@@ -63,7 +63,10 @@ def read_box(source: ChunkSource, facts: Facts, core: Box) -> InputArrays:
     if not masks_padding:
         return inputs
     part = ImagePart(source.shape, box, core, facts)
-    return without_padding(inputs, partial(padding_in, part)).part(part.own)
+    plan = source.plan
+    return without_padding(plan.recipe, inputs, plan.spacing, partial(padding_in, part)).part(
+        part.own
+    )
 
 
 def prepared_around(

@@ -26,14 +26,15 @@ from ..._preparing.image_part import (
 from ..._preparing.padding import (
     EDGE_RUN,
     PADDING_GROWTH,
-    coarse_strides,
+    Padding,
     count_turns,
     flat_corner_values,
     flat_patches,
     grow_padding,
+    heights_within,
     is_noisy,
-    is_one_solid_piece,
 )
+from ..._preparing.pictures import Sought, coarse_strides, is_picture
 from ..._runtime.array_types import Box, Shape
 from .grid import Side
 from .labels import CompressedLabels, connected_groups
@@ -65,6 +66,7 @@ class _MarginChunk(NamedTuple):
 class _PaddingMargin(NamedTuple):
     """The flat patches of one value that reach a corner of the image."""
 
+    value: float
     chunks: list[_MarginChunk]
     limits: np.ndarray  # for each of those: the starts and the stops of its core
 
@@ -87,7 +89,7 @@ class _PaddingMargin(NamedTuple):
 class _PicturePiece(NamedTuple):
     """What one chunk has of the picture that a margin surrounds."""
 
-    coarse_mask: Piece
+    coarse_heights: Piece
     turns: tuple[int, int]  # see `count_turns`
 
 
@@ -132,7 +134,7 @@ def _touching_patches(chunks: tuple[_BorderPatches, ...], names: list[np.ndarray
     return np.concatenate(all_pairs, axis=1)
 
 
-def _join_patches(chunks: tuple[_BorderPatches, ...]) -> _PaddingMargin:
+def _join_patches(value: float, chunks: tuple[_BorderPatches, ...]) -> _PaddingMargin:
     """A patch's name is its label, counted on from those of the chunks before."""
     offsets = np.cumsum([0, *(chunk.size for chunk in chunks)])
     names = [np.arange(start, stop) for start, stop in itertools.pairwise(offsets)]
@@ -149,12 +151,14 @@ def _join_patches(chunks: tuple[_BorderPatches, ...]) -> _PaddingMargin:
         for chunk, own_names in zip(chunks, names, strict=True)
         if in_margin[own_names].any()
     ]
-    return _PaddingMargin(margin, np.array([limits_of(chunk.core) for chunk in margin]))
+    return _PaddingMargin(value, margin, np.array([limits_of(chunk.core) for chunk in margin]))
 
 
-def _join_all_patches(shares: list[list[_BorderPatches]]) -> list[_PaddingMargin]:
+def _join_all_patches(
+    values: list[float], shares: list[list[_BorderPatches]]
+) -> list[_PaddingMargin]:
     """Each share has the patches of each corner value."""
-    margins = map(_join_patches, zip(*shares, strict=True))
+    margins = map(_join_patches, values, zip(*shares, strict=True))
     return [margin for margin in margins if margin.chunks]
 
 
@@ -168,16 +172,18 @@ def _picture_within(
     first, last = count_blocks(limits_of(part.core), strides)
     spans = zip(part.core, strides, strict=True)
     on_coarse_grid = tuple(slice(-span.start % stride, None, stride) for span, stride in spans)
-    coarse_mask = tuple(map(slice, first, last)), inside[on_coarse_grid].copy()
-    return _PicturePiece(coarse_mask, count_turns(image[part.own][inside]))
+    heights = heights_within(image[part.own][on_coarse_grid], inside[on_coarse_grid], margin.value)
+    return _PicturePiece(
+        (tuple(map(slice, first, last)), heights), count_turns(image[part.own][inside])
+    )
 
 
-def _choose_margin(shape: Shape, shares: list[list[_PicturePiece]]) -> int | None:
+def _choose_margin(shape: Shape, sought: Sought, shares: list[list[_PicturePiece]]) -> int | None:
     coarse_shape = count_blocks(shape, coarse_strides(shape))
     for number, pieces in enumerate(zip(*shares, strict=True)):
-        inside = assemble_pieces(coarse_shape, [piece.coarse_mask for piece in pieces])
+        heights = assemble_pieces(coarse_shape, [piece.coarse_heights for piece in pieces])
         turns = np.sum([piece.turns for piece in pieces], axis=0)
-        if is_one_solid_piece(inside) and is_noisy(*turns):
+        if is_picture(heights, shape, sought) and is_noisy(*turns):
             return number
     return None
 
@@ -191,7 +197,9 @@ def padding_reach(facts: Facts) -> int:
     return 0
 
 
-def padding_in(part: ImagePart, image: np.ndarray, outside: np.ndarray | None) -> np.ndarray | None:
+def padding_in(
+    part: ImagePart, image: np.ndarray, outside: np.ndarray | None, sought: Sought
+) -> Padding | None:
     values = part.fact(
         _CORNERS, partial(flat_corner_values, image, outside, part), _all_corner_values
     )
@@ -204,12 +212,14 @@ def padding_in(part: ImagePart, image: np.ndarray, outside: np.ndarray | None) -
             for value in values
         ]
 
-    margins = part.fact(_MARGINS, own_patches, _join_all_patches)
+    margins = part.fact(_MARGINS, own_patches, partial(_join_all_patches, values))
     if not margins:
         return None
 
     def own_pictures() -> list[_PicturePiece]:
         return [_picture_within(part, image, outside, margin) for margin in margins]
 
-    chosen = part.fact(_CHOICE, own_pictures, partial(_choose_margin, part.shape))
-    return None if chosen is None else margins[chosen].within(part.box, part.shape)
+    chosen = part.fact(_CHOICE, own_pictures, partial(_choose_margin, part.shape, sought))
+    if chosen is None:
+        return None
+    return Padding(margins[chosen].within(part.box, part.shape), margins[chosen].value)
