@@ -64,6 +64,7 @@ class Hierarchy:
         # If the levels are multiples of a power of two, how many such steps they span.
         self.grid_levels = math.inf
         self.origin: OriginalImage | None = None  # if the tree is that of a prepared image
+        self.black: np.ndarray | None = None  # for a finder: the clipped or cut-away background
         self.colours: ColourPixels | None = None  # if so, `level` is only the depth of nesting
         self.mesh: TriangleMesh | None = None
         # Whether, of two neighbours' nodes, one always holds the other.

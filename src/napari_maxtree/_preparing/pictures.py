@@ -71,7 +71,7 @@ class _Piece:
         self.places = np.array(np.nonzero(mask))
         lengths = (np.ptp(self.places, axis=1) + 1) * strides
         self.axes = np.sort(np.argsort(lengths, kind="stable")[-2:])
-        self.outline = mask.any(axis=tuple(set(range(mask.ndim)) - set(self.axes)))
+        self.outline = np.asarray(mask.any(axis=tuple(set(range(mask.ndim)) - set(self.axes))))
         self.pixels = 2 * math.sqrt(self.outline.sum() * strides[self.axes].prod() / math.pi)
         self.width = self.pixels * math.sqrt(spacing[self.axes].prod())
 

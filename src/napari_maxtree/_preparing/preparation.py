@@ -12,7 +12,7 @@ from .._runtime.job import ThreadedJob
 from .blocks import nearest_valid
 from .defects import WILD_REACH, mend, small_gaps
 from .image_part import ImagePart
-from .noise import NoiseEstimate, finest_axes, noise_of
+from .noise import NoiseEstimate, black_of, finest_axes, noise_of
 from .sampling import map_values, remember_sample, sample_in, tamed, whole_image_context
 from .step_definition import StepContext, StepSettings, bind_step
 from .step_table import STEP_TABLE
@@ -86,6 +86,16 @@ def step_context_of(
             context, image, sample, lambda some: np.minimum(np.maximum(some, low), high)
         )
     return context
+
+
+def black_pixels(context: StepContext) -> np.ndarray | None:
+    """Return where the background was clipped or cut away, if it lies at the tree's root."""
+    black = black_of(whole_image_context(context))
+    if black is None or not context.direction:
+        return None
+    ends = sample_in(context, context.original).ends
+    is_root = black == (ends.min() if context.direction > 0 else ends.max())
+    return context.original == black if is_root else None
 
 
 def reach_of(

@@ -16,6 +16,8 @@ from .._selecting.forced import ForcedNodes
 from .._selecting.objects import node_labels
 from .._selecting.relative_bounds import RelativeBounds
 
+_MOST_BLACK_SHARE = 0.9  # of an object's pixels
+
 
 def _with_added(labels: np.ndarray, nodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """Add the forced nodes' parts that are mostly new, so that no found object changes.
@@ -33,6 +35,16 @@ def _with_added(labels: np.ndarray, nodes: np.ndarray, parts: np.ndarray) -> np.
 def _without_removed(labels: np.ndarray, forced: ForcedNodes) -> np.ndarray:
     removed = [labels[pixel] for pixel, inside in forced.items() if not inside]
     return np.where(np.isin(labels, removed), 0, labels) if removed else labels
+
+
+def _without_black_objects(labels: np.ndarray, black: np.ndarray | None) -> np.ndarray:
+    """Subtracting a background or haze gives a flat black one hills, which are no objects."""
+    if black is None:
+        return labels
+    inside = labels > 0
+    own = labels[inside]
+    is_black = np.bincount(own, black[inside], 1) > _MOST_BLACK_SHARE * np.bincount(own, None, 1)
+    return np.where(is_black[labels], 0, labels) if is_black.any() else labels
 
 
 def _refining_context(components: TreeComponents) -> StepContext:
@@ -84,7 +96,7 @@ def refine_objects(
         return before, labels
 
     before, labels = before_and_after(objects)
-    labels = _without_removed(labels, forced)
+    labels = _without_removed(_without_black_objects(labels, tree.black), forced)
     forced_in = {tree.node_map[pixel] for pixel, inside in forced.items() if inside}
     added = sorted(forced_in - {0})  # the root is never an object
     if added:

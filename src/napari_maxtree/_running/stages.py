@@ -22,7 +22,7 @@ from .._outputs.result import TreeResult, result_of
 from .._outputs.table import OUTPUT_TABLE, NodeSelection
 from .._preparing.padding import Padding, padding_of
 from .._preparing.pictures import Sought
-from .._preparing.preparation import prepare, step_context_of
+from .._preparing.preparation import black_pixels, prepare, step_context_of
 from .._preparing.step_definition import StepContext
 from .._recipes.criterion import Criterion
 from .._recipes.guide import Guide
@@ -176,6 +176,7 @@ def _build_prepared(
         excluded = _excluded_for(image, excluded)
         tree = guided_hierarchy(image, excluded, guide, tree_options_of(recipe), tree_job)
         tree = _with_level_rim(tree, inputs.rim)
+    tree.black = black_pixels(context) if mends_defects(recipe) else None
     tree.origin = OriginalImage(values.copy(), diameter, noise)
     return tree
 

@@ -48,7 +48,8 @@ class _CachedTree:
     def nbytes(self) -> int:
         hierarchy = self.components.tree
         arrays = [*hierarchy.memo.arrays(), *self.components.memo.arrays()]
-        optional = *hierarchy.excluded[1:], self.components.intensity  # [0] is a dtype
+        excluded = hierarchy.excluded[1:]  # [0] is a dtype
+        optional = *excluded, hierarchy.black, self.components.intensity
         arrays += [array for array in optional if array is not None]
         if hierarchy.origin is not None:
             arrays.append(hierarchy.origin.pixels)

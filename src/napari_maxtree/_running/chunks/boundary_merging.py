@@ -16,7 +16,8 @@ from ..._building.encodings import NodeTree
 from ..._building.pixels import read_pixels
 from ..._outputs.result import TreeResult
 from ..._preparing.image_part import origin_of
-from ..._recipes.requirements import needs_intensity, output_of, tree_options_of
+from ..._preparing.preparation import black_pixels
+from ..._recipes.requirements import mends_defects, needs_intensity, output_of, tree_options_of
 from ..._runtime.array_types import Box
 from ..._runtime.job import ThreadedJob
 from ..stages import tree_of_prepared
@@ -48,9 +49,12 @@ def build_chunk_components(source: ChunkSource, survey: ImageSurvey, box: Box) -
         image = np.ascontiguousarray(prepared.image[context.part.own])
         grid = prepared.grid
         valid = None if context.valid is None else context.valid[context.part.own]
+        black = black_pixels(context) if mends_defects(plan.recipe) else None
+        black = None if black is None else black[context.part.own]
         del context, prepared  # and with them the prepared halo
         excluded = read_pixels(inputs.image, inputs.mask)[1]  # keep no copy of the pixels
         tree = tree_of_prepared(plan.recipe, image, grid, excluded, valid, inputs.rim, job, root)
+        tree.black = black
     else:
         image, mask, *_ = read_box(source, survey.facts, box)
         tree = build_hierarchy(image, mask, tree_options_of(plan.recipe), job, root)
