@@ -109,9 +109,11 @@ def test_the_other_polarity_is_named(warnings_of):
 
 
 def test_packed_objects_are_not_doubted_for_their_narrow_gaps(warnings_of):
-    squares = (np.indices(SHAPE) % 16 > 2).all(axis=0)
-    assert not warnings_of(above(50).apply, photo(squares))
-    assert not warnings_of(above(-50, kind="min").apply, -photo(squares))
+    squares = (np.indices(SHAPE) % 32 > 3).all(axis=0)
+    assert not warnings_of(above(50, 28).apply, photo(squares))
+    assert not warnings_of(above(-50, 28, kind="min").apply, -photo(squares))
+    gaps_of_a_mesh = above(50, 28).replace(finds="vessels")
+    assert warnings_of(gaps_of_a_mesh.apply, photo(squares)) == [Doubt.SEEMS_DARK.value]
 
 
 def test_tiles_of_a_clump_are_doubted(warnings_of):

@@ -22,7 +22,7 @@ from .frames import Frame
 
 _log = logging.getLogger("napari_maxtree")
 
-_POOR_FIT, _CLOSE_FIT = 0.65, 0.75
+_POOR_FIT, _CLOSE_FIT = 0.7, 0.75
 _LEAST_TILES = 8  # from one clump
 _MOST_SHARED_OUTLINE = 0.2  # round objects touch along less of it, however they are packed
 _MOST_SPARSE_COVER, _LEAST_FULL_COVER = 0.2, 0.5  # of the pixels that have data
@@ -104,8 +104,11 @@ def _doubt_about_objects(
     cover = pixels / (mask.size - (0 if outside is None else np.count_nonzero(outside)))
     fit, clarity = detail.match_of(mask, enough=_CLOSE_FIT) if tree.direction else MaskMatch()
     # The narrow gaps between packed objects have the other polarity too, but those objects fit.
+    # A network that covers most of the field fits too, but is more likely the gaps of another.
+    is_full_network = cover > _LEAST_FULL_COVER and not finder_of(recipe).is_bounded
+    is_suspect = fit < _CLOSE_FIT or is_full_network
     polarity = _other_polarity(result, detail)
-    if polarity and (fit < _CLOSE_FIT or _shared_outline(labels) > _MOST_SHARED_OUTLINE):
+    if polarity and (is_suspect or _shared_outline(labels) > _MOST_SHARED_OUTLINE):
         return polarity
     if guess:
         return guess
