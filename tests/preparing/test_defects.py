@@ -74,6 +74,18 @@ def test_a_finder_bridges_scattered_gaps(finds, share, least):
     equal(recipe.apply(np.where(dead, 1e9, image), mask=~dead), labels)
 
 
+@pytest.mark.parametrize("spoilt", ["gaps", "wild"])
+def test_a_plain_recipe_gets_the_same_diameter(spoilt, caplog):
+    image = phantoms.nuclei(21, (600, 600), 40, cover=0.1)[0]
+    dead = np.random.default_rng(1).random(image.shape) < 0.05
+    other = np.where(dead, np.nan, image) if spoilt == "gaps" else with_wild(image, -1e9, "f4")
+    recipe = mt.Recipe(criteria=[{"attribute": "area", "min": 1, "relative_to": "size"}])
+    with caplog.at_level("INFO", "napari_maxtree"):
+        recipe.apply(image), recipe.apply(other)
+    clean, estimate = (each.args[0] for each in caplog.records if each.levelname == "INFO")
+    assert estimate == pytest.approx(clean, rel=0.05)
+
+
 def test_a_gap_does_not_cut_a_thin_vessel_but_a_masked_line_does():
     image = NOISE.copy()
     image[80:82] += 30

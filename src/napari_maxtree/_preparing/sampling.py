@@ -13,7 +13,7 @@ from .._runtime.array_types import Box, Shape, Spacing
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
 from .blocks import count_blocks, fill_from_nearest
-from .defects import bulk_of, ordinary_limits, without_wild_pixels
+from .defects import bulk_of, ordinary_limits, small_gaps, without_wild_pixels
 from .image_part import (
     Fact,
     ImagePart,
@@ -186,11 +186,15 @@ def tamed(context: StepContext, image: np.ndarray, sample: PixelSample) -> np.nd
 
 
 def _tamed_copy(context: StepContext) -> StepContext:
-    """It is a copy in any case, as steps change their context."""
+    """Small gaps count as data in it. It is a copy in any case, as steps change their context."""
     image = tamed(context, context.original, sample_in(context, context.original))
-    if image is not context.original and context.valid is not None:
-        image = fill_from_nearest(image, context.valid, context.spacing)
-    return replace(context, original=image)
+    valid = context.valid
+    if valid is not None:
+        if image is not context.original:
+            image = fill_from_nearest(image, valid, context.spacing)
+        valid = valid | small_gaps(~valid, finest_axes(context, 2))
+        valid = None if valid.all() else valid
+    return StepContext(context.spacing, context.job, image, valid, context.direction)
 
 
 def whole_image_context(context: StepContext) -> StepContext:
