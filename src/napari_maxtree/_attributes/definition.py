@@ -48,6 +48,7 @@ class AttributeSpec(NamedTuple):
     is_local: bool = False  # it needs the tree, but only of the component and its neighbours
     extinction_of: Callable[..., np.ndarray] | None = None  # so that chunks can trace it
     of_intensity: bool = False
+    of_original: bool = False  # it reads the image as it was before the steps
     is_level: bool = False  # a grey level, not a difference of two
     least_ndim: int = 1  # with fewer axes it says nothing new
     kinds: tuple[str, ...] = ()  # if any, it says nothing new in other kinds of tree

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import (
+    clearance,
     context_energy,
     contour,
     geometry,
@@ -227,6 +228,20 @@ ATTRIBUTE_TABLE = {
         grey.contrast,
         "grey",
         increasing=True,
+        group="Prominence",
+    ),
+    "clearance": AttributeSpec(
+        "Clearance",
+        "How far its clearest peak rises above a circle around it. Low for ridges and hot pixels.",
+        "least rise of the smoothed original above the lower end of a line through the peak",
+        clearance.clearance,
+        "grey",
+        increasing=True,
+        needs_grid=True,
+        is_local=True,
+        of_original=True,
+        in_tables=False,
+        since_format=3,
         group="Prominence",
     ),
     "peak_rank": AttributeSpec(

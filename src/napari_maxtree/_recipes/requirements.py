@@ -124,6 +124,10 @@ def needs_intensity(recipe: Recipe) -> bool:
     return any(ATTRIBUTE_TABLE[name].of_intensity for name in attributes_in(recipe))
 
 
+def needs_original(recipe: Recipe) -> bool:
+    return any(ATTRIBUTE_TABLE[name].of_original for name in attributes_in(recipe))
+
+
 def needs_guide(recipe: Recipe) -> bool:
     """Whether its guide is a second image, which it must be given."""
     return recipe.guide is not None and recipe.guide.spec.make is None

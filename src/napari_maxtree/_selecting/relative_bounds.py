@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._attributes.clearance import clearance
 from .._attributes.components import NodeTotals, TreeComponents
 from .._attributes.coordinates import FIRST_IN_IMAGE
 from .._attributes.definition import AttributeSpec
@@ -14,6 +16,7 @@ from .._attributes.table import ATTRIBUTE_TABLE
 from .._preparing.image_part import ImagePart
 from .._preparing.noise import NoiseEstimate
 from .criteria import CriterionLike, criterion_values, passing
+from .spot_texture import clear_peaks, spot_heights
 
 _SENSITIVITY_RANGE = 3  # its ends multiply and divide the bounds by this
 _ODDS_RANGE = 30  # and the odds of a bound on a probability by this
@@ -189,7 +192,7 @@ def _odds_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> Re
 
 
 def typical_fact_key(criterion: CriterionLike) -> tuple[Hashable, ...]:
-    return "typical", criterion.attribute, *criterion.parameters.values()
+    return criterion.relative_to, criterion.attribute, *criterion.parameters.values()
 
 
 def _median_of_all(partial_facts: list[tuple[np.ndarray, np.ndarray]]) -> float:
@@ -210,6 +213,17 @@ def _typical_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) ->
     return RelativeBoundScale(
         part.fact(typical_fact_key(criterion), lambda: partial_fact, _median_of_all)
     )
+
+
+def _texture_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> RelativeBoundScale:
+    nodes, part = relative_bounds.components, relative_bounds.part
+    share = partial(clear_peaks, nodes, relative_bounds.noise(), part)
+    if part is None:
+        heights = spot_heights([share()])
+    else:
+        heights = part.fact(typical_fact_key(criterion), share, spot_heights)
+    sensitivity = 0.5 if criterion.clumps_only else relative_bounds.sensitivity
+    return RelativeBoundScale(heights.bound_at(sensitivity))
 
 
 class BoundReferenceSpec(NamedTuple):
@@ -267,6 +281,16 @@ REFERENCE_TABLE = {
         lambda spec: spec.is_grey and not spec.is_level,
         needs_diameter=True,
         after_others=True,
+    ),
+    "texture": BoundReferenceSpec(
+        "× texture",
+        "In multiples of the height that parts this image's spots from its texture.",
+        _texture_scale,
+        lambda spec: spec.compute is clearance,
+        applies_sensitivity=True,
+        needs_diameter=True,
+        after_others=True,
+        since_format=3,
     ),
     "sensitivity": BoundReferenceSpec(
         "× sensitivity",

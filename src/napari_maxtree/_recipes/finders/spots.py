@@ -83,7 +83,8 @@ SPOTS = FinderSpec(
         "criteria": [
             criterion("level", "noise", min=3.95),
             criterion("contrast", "noise", min=1.5),
-            criterion("area", "size", max=6),
+            criterion("area", "size", max=4),
+            criterion("clearance", "texture", min=1),
         ],
         "which": "leaves",
     },

@@ -13,14 +13,21 @@ from ..._building.algorithms.connect import pairs_across
 from ..._building.algorithms.forest_join import join_forest
 from ..._building.build import build_hierarchy
 from ..._building.encodings import NodeTree
+from ..._building.hierarchy import OriginalImage
 from ..._building.pixels import read_pixels
 from ..._outputs.result import TreeResult
 from ..._preparing.image_part import origin_of
 from ..._preparing.preparation import black_pixels
-from ..._recipes.requirements import mends_defects, needs_intensity, output_of, tree_options_of
+from ..._recipes.requirements import (
+    mends_defects,
+    needs_intensity,
+    needs_original,
+    output_of,
+    tree_options_of,
+)
 from ..._runtime.array_types import Box
 from ..._runtime.job import ThreadedJob
-from ..stages import tree_of_prepared
+from ..stages import diameter_for_steps, tree_of_prepared
 from .block import BlockSides, BlockTree, BlockVerdicts, BoundaryTree, NodeDecisions
 from .grid import cuts_of
 from .halos import prepared_around, read_box
@@ -49,12 +56,17 @@ def build_chunk_components(source: ChunkSource, survey: ImageSurvey, box: Box) -
         image = np.ascontiguousarray(prepared.image[context.part.own])
         grid = prepared.grid
         valid = None if context.valid is None else context.valid[context.part.own]
+        diameter = diameter_for_steps(plan.recipe, context)
         black = black_pixels(context) if mends_defects(plan.recipe) else None
         black = None if black is None else black[context.part.own]
         del context, prepared  # and with them the prepared halo
         excluded = read_pixels(inputs.image, inputs.mask)[1]  # keep no copy of the pixels
         tree = tree_of_prepared(plan.recipe, image, grid, excluded, valid, inputs.rim, job, root)
         tree.black = black
+        if needs_original(plan.recipe):
+            assert survey.whole_image.noise is not None
+            pixels, _ = read_pixels(inputs.image, inputs.mask)
+            tree.origin = OriginalImage(pixels, diameter, survey.whole_image.noise)
     else:
         image, mask, *_ = read_box(source, survey.facts, box)
         tree = build_hierarchy(image, mask, tree_options_of(plan.recipe), job, root)
