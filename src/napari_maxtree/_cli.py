@@ -34,6 +34,8 @@ def _view(arguments: argparse.Namespace) -> int:
 def _print_summary(report: "BatchReport", folder: Path) -> None:
     for path, remark in report.remarks:
         print(f"Note: {path}: {remark}")
+    for each in report.doubtful:
+        print(f"Warning: {each.path}: {each.text}")
     for path, problem in report.failures:
         print(f"Failed: {path}: {problem}")
     if report.table is not None:

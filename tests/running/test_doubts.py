@@ -207,6 +207,14 @@ def test_the_command_says_that_it_guessed(batch, options):
     assert Doubt.GUESSED_DIAMETER.value in batch.printed
 
 
+@pytest.mark.usefixtures("_no_estimate")
+def test_chunks_warn_of_a_guess_once(warnings_of):
+    lazy = da.from_array(DISCS, 64)
+    assert above(50, None).apply(lazy).npartitions == 9
+    assert warnings_of(above(50, None).apply, lazy) == [Doubt.GUESSED_DIAMETER.value]
+    assert not warnings_of(above(50, 14).apply, lazy)
+
+
 STACK = np.stack([DISCS, -DISCS, DISCS / 4, DISCS / 4, DISCS])
 BY_FRAMES = above(50, axes=[-2, -1])
 ABOUT_STACK = f"3 of 5 frames may be wrong, such as frame 2. {Doubt.NOTHING_FOUND.value}"
@@ -232,7 +240,7 @@ def test_the_command_says_it_once_for_each_file_and_logs_nothing(batch, caplog):
     np.save(batch.inputs / "good.npy", STACK[:1])
     np.save(batch.inputs / "stack.npy", STACK)
     assert batch.run(BY_FRAMES) == 0
-    assert f"stack.npy: {ABOUT_STACK}\n" in batch.printed
+    assert f"Warning: {batch.inputs / 'stack.npy'}: {ABOUT_STACK}\n" in batch.printed
     assert batch.printed.count(": try") == 1
     assert not caplog.records
 

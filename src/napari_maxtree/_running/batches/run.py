@@ -180,7 +180,6 @@ class Batch:
             self.report.remark(path, remark, name)
         if outcome.doubt:
             self.report.doubtful.append(DoubtfulImage(path, name, outcome.doubt))
-            self.report.remark(path, outcome.doubt.text, name)
 
     def _may_write_table(self, path: Path, files: list[str]) -> bool:
         if _path_key(path) in self._input_of_output or _path_key(path) in self._inputs:

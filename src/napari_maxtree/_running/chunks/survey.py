@@ -20,6 +20,7 @@ from ..._recipes.requirements import mends_defects, uses_diameter
 from ..._runtime.array_types import Box, ReadableArray
 from ..._selecting.rules import RULE_TABLE, FilterRuleSpec, TwoSweepSelection
 from ..diameters import estimate_diameter
+from ..doubts import doubt_about_diameter
 from ..plan import RecipePlan
 from . import padding
 from .halos import prepared_around, read_box
@@ -152,6 +153,8 @@ def _make_survey(source: ChunkSource, facts: Facts, core: Box) -> ImageSurvey:
         _, context, prepared = prepared_around(source, facts, core)
         if uses_diameter(recipe):
             diameter = recipe.diameter or estimate_diameter(recipe.finds, context)
+            if source.plan.doubt_log is not None:
+                source.plan.doubt_log.add(doubt_about_diameter(diameter), source.frame)
         noise = prepared.noise()
         if recipe.prepare:
             levels = prepared.ends
