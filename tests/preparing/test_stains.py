@@ -127,9 +127,10 @@ def test_a_files_own_channel_may_have_a_stains_name(batch):
     equal(tifffile.imread(batch.outputs / "a.ome.tif"), planes[1], strict=True)
 
 
-def test_a_batch_writes_amounts_as_floats(batch):
+@pytest.mark.parametrize(("channel", "options"), [("dab", []), ("red", ["--channel", "dab"])])
+def test_a_batch_writes_amounts_as_floats(batch, channel, options):
     tifffile.imwrite(batch.inputs / "a.tif", TISSUE)
-    assert batch.run(mt.Recipe(channel="dab")) == 0
+    assert batch.run(mt.Recipe(channel=channel), *options) == 0
     equal(tifffile.imread(batch.outputs / "a.tif"), amount(TISSUE, "dab"), strict=True)
 
 

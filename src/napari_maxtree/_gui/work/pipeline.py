@@ -7,6 +7,7 @@ from types import EllipsisType
 import numpy as np
 
 from ..._outputs.result import TreeResult
+from ..._preparing.stains import STAIN_TABLE
 from ..._recipes.criterion import Criterion
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import colour_axis_of, output_of
@@ -130,7 +131,8 @@ def changes_levels(recipe: Recipe) -> bool:
     """Whether the result's values are not on the source's own scale."""
     output = output_of(recipe)
     in_range = output.keeps_levels or output.stays_in_range
-    return bool(recipe.prepare) or RULE_TABLE[recipe.rule].shifts or not in_range
+    is_converted = bool(recipe.prepare) or recipe.channel in STAIN_TABLE
+    return is_converted or RULE_TABLE[recipe.rule].shifts or not in_range
 
 
 def is_painted_by_slices(shape: tuple[int, ...]) -> bool:

@@ -6,7 +6,6 @@ from ..._preparing.colour import ALL_COLOURS, COLOURS, lazy_grey
 from ..._preparing.stains import STAIN_TABLE, remark_on_white, stain_named
 from ..._recipes.applicability import check_stain, remark_on_polarity
 from ..._recipes.recipe import Recipe
-from ..._recipes.requirements import output_of
 from ..._runtime.array_types import ReadableArray
 from ..frames import Frame
 from ..stages import InputArrays
@@ -40,9 +39,6 @@ class ChannelChoice:
             self._choose_channels(recipe)
         check_stain(recipe, header.rgb, "This is not one. Choose another channel.")
         self.recipe = recipe.model_copy(update={"channel": self._colour})
-        is_new_stain = self._colour in STAIN_TABLE and recipe.channel not in STAIN_TABLE
-        if is_new_stain and not output_of(recipe).has_objects:
-            raise ValueError(f'For an image of {self._colour}, make it the recipe\'s "channel".')
         self.remarks += filter(None, [remark_on_polarity(self.recipe)])
         if self._colour in STAIN_TABLE or self._measured in STAIN_TABLE:
             self.remarks += filter(None, [remark_on_white(header.dtype)])

@@ -17,6 +17,7 @@ from ..._files.size_checks import MOST_FRAMES
 from ..._files.table_coordinates import with_position_columns
 from ..._files.zarr_store import ZARR, create_store, write_unit_shape
 from ..._outputs.measurements import write_measurements
+from ..._preparing.stains import STAIN_TABLE
 from ..._recipes.applicability import check_colours
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import colour_axis_of, output_of, result_dtype, tree_size_for
@@ -76,8 +77,9 @@ class FileJob:
         self.channels = ChannelChoice(header, recipe)
         advice = "This is not one, or a single colour was named. Choose another channel."
         check_colours(recipe, self.channels.takes_colours, advice)
+        recipe = self.channels.recipe
 
-        keeps_levels = output.keeps_levels and not recipe.prepare
+        keeps_levels = output.keeps_levels and not (recipe.prepare or recipe.channel in STAIN_TABLE)
         dtype = result_dtype(recipe, header.dtype)
         result = header.of_result(dtype, keeps_levels, output.has_objects, self.channels.chosen)
         self.result = replace(result, rgb=bool(colour_axis_of(recipe, self.channels.takes_colours)))
