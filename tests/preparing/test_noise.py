@@ -47,8 +47,9 @@ def test_black_around_cells_does_not_lower_their_noise():
 
 @pytest.mark.parametrize("noise", [1, 4])
 def test_the_mottle_of_packed_objects_is_no_noise(noise):
-    inside = np.hypot(*(np.indices(AWAY.shape) % 40 - 19.5)) < 18.6
-    light = ndi.gaussian_filter(inside * (120 + 25 * grain(3, seed=1)), 1) + noise * grain(0)
+    rows, columns = np.indices(AWAY.shape)
+    inside = np.hypot(rows % 40 - 19.5, (columns + rows // 40 * 20) % 40 - 19.5) < 19
+    light = ndi.gaussian_filter(inside * (120 + 25 * grain(2, seed=1)), 1) + noise * grain(0)
     labels = BLOBS.replace(diameter=37).apply(light + 40)
     assert object_f1([(labels, ndi.label(inside)[0])]) > 0.9
 
