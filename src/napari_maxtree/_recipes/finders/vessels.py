@@ -20,7 +20,7 @@ _LEAST_SIGMAS_IN_IMAGE = 16  # along its longest side
 _SUBSAMPLING_SIGMA = 3.5  # pixels; an axis that is blurred this much loses every other pixel
 _LEAST_LENGTH_TO_SUBSAMPLE = 8
 _VESSEL_WIDTH_SIGMAS = 4
-_USUAL_VESSEL_PIXELS = 5  # of the coarse copy, if no scale stands out
+_USUAL_VESSEL_PIXELS = 5  # also the least estimate, if no scale stands out
 _TOPHAT_WIDTH_RADII = 2.4  # more than 2, as a top-hat needs a little room beside the vessel
 
 
@@ -68,21 +68,24 @@ def _ridge_strengths(image: np.ndarray, context: StepContext, sigmas: np.ndarray
 def vessel_diameter(context: StepContext) -> float:
     """Take the first scale at which ridges peak with at least half their greatest strength."""
     context = coarse_copy(context, 4 * MOST_PIXELS)
-    usual = _USUAL_VESSEL_PIXELS * context.pixel
     image = context.original * (context.direction or 1)
     if sum(length > 1 for length in image.shape) < 2 or not np.ptp(image):
-        return usual
+        return 0
     image = (image - image.min()) / np.ptp(image)
     longest_side = max(np.multiply(image.shape, context.spacing))
     sigmas = half_octaves(context.pixel, _VESSEL_SCALES)
     fitting = np.count_nonzero(_LEAST_SIGMAS_IN_IMAGE * sigmas <= longest_side)
     sigmas = sigmas[: max(_LEAST_VESSEL_SCALES, fitting)]
     strengths = _ridge_strengths(image, context, sigmas)
+    if not any(strengths):
+        return 0
     for at in range(1, len(strengths) - 1):
         before, top, after = strengths[at - 1 : at + 2]
         if before <= top > after and top >= max(strengths) / 2:
             return _VESSEL_WIDTH_SIGMAS * sigmas[at] * 2 ** (peak_between(before, top, after) / 2)
-    return max(_VESSEL_WIDTH_SIGMAS * sigmas[np.argmax(strengths)], usual)
+    return max(
+        _VESSEL_WIDTH_SIGMAS * sigmas[np.argmax(strengths)], _USUAL_VESSEL_PIXELS * context.pixel
+    )
 
 
 def widest_width(mask: np.ndarray, spacing: Spacing) -> float:
@@ -113,6 +116,7 @@ VESSELS = FinderSpec(
         "refine": [relative_step("drop_small", diameter=0.6)],
     },
     diameter_from_image=vessel_diameter,
+    usual_pixels=_USUAL_VESSEL_PIXELS,
     diameter_from_example=widest_width,
     is_bounded=False,
 )
