@@ -1,9 +1,11 @@
-"""Generated nuclei, spots and vessels, with their truth."""
+"""Generated nuclei, spots, vessels and cracks, with their truth."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage as ndi
+from skimage import data, draw, transform
 
 
 def _steps(shape: Sequence[int], spacing: Sequence[float] | None) -> np.ndarray:
@@ -118,6 +120,29 @@ def vessels(
     light = _light(rng, shape, fold)
     image = (2 + ndi.gaussian_filter(signal, 0.8 * step / steps)) * light / light.mean()
     return (image + rng.normal(0, noise, shape)).astype(np.float32), truth
+
+
+def cracks(
+    seed: int, *, surface: str = "gravel", zoom: float = 0.5, width: float = 3, depth: float = 0.6
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two jagged, dark cracks across one of scikit-image's photographs, and their mask.
+
+    The photograph is scaled by `zoom`, and tiled. A crack takes about `depth` of its light.
+    """
+    rng = np.random.default_rng(seed)
+    photograph = transform.rescale(getattr(data, surface)() / 255, zoom, anti_aliasing=zoom < 1)
+    photograph = np.pad(photograph, (0, 384), "symmetric")[:384, :384]
+    centre = np.zeros(photograph.shape, bool)
+    for turned in (centre, centre.T):
+        rows = rng.uniform(100, 284) + np.cumsum(rng.normal(rng.uniform(-1, 1), 4, 65))
+        corners = np.c_[rows, np.linspace(0, 383, 65)].clip(0, 383).astype(int)
+        for start, stop in itertools.pairwise(corners):
+            turned[draw.line(*start, *stop)] = True
+    swell, shade = (ndi.gaussian_filter(rng.normal(size=centre.shape), 4) * 14 for _ in range(2))
+    truth = ndi.distance_transform_edt(~centre) <= width / 2 * np.exp(0.25 * swell)
+    darkness = ndi.gaussian_filter(truth * (depth * np.exp(0.2 * shade)).clip(0, 0.95), 0.7)
+    image = 200 * (0.25 + 0.75 * photograph) * (1 - darkness) + rng.normal(0, 3, truth.shape)
+    return image.round().clip(0, 255).astype(np.uint8), truth
 
 
 def nuclei(
