@@ -1,5 +1,6 @@
 """Bounds on a probability, whose odds the sensitivity moves."""
 
+import numpy as np
 import pytest
 
 import napari_maxtree as mt
@@ -36,3 +37,12 @@ def test_certainties_do_not_move(bounded):
 
 def test_a_bound_on_a_probability_uses_the_sensitivity(bounded):
     assert uses_sensitivity(mt.Recipe(criteria=[bounded(min=0.5)]))
+
+
+@pytest.mark.parametrize(("kind", "sign"), [("max", 1), ("min", -1)])
+@pytest.mark.parametrize(("sensitivity", "count"), [(0, 1), (0.5, 2), (1, 3)])
+def test_levels_that_are_probabilities_count_from_0(kind, sign, sensitivity, count):
+    image = sign * np.array([0, 0.99, 0, 0.6, 0, 0.1, 0, 0.01, 0])
+    criteria = [{"attribute": "level", "min": 0.5, "relative_to": "sensitivity"}]
+    recipe = mt.Recipe(kind=kind, criteria=criteria, sensitivity=sensitivity, output="labels")
+    assert recipe.apply(image).max() == count
