@@ -6,6 +6,7 @@ from . import steps
 from .blur import REACH_IN_SIGMAS
 from .step_definition import StepSpec
 from .steps import BLOCKS_PER_SIGMA, LEAST_NOISE_BLOCK, OPENING_SIGMAS
+from .vesselness import vesselness
 
 STEP_TABLE = {
     "gaussian": StepSpec(
@@ -83,5 +84,12 @@ STEP_TABLE = {
         steps.round_off,
         reach=lambda share: 0,
         passes=1,
+    ),
+    "vesselness": StepSpec(
+        "Score vessels",
+        "Gives each pixel the probability that it lies in a vessel, a fibre or a crack.",
+        vesselness,
+        one_sided=True,
+        since_format=3,
     ),
 }

@@ -205,7 +205,7 @@ def test_only_steps_that_need_no_polarity_are_offered_for_shapes(user):
     assert offered_by(steps.prepare) == every_step
     user.choose(kinds, KIND_TABLE["shapes"].label)
     left_out = [label for label in every_step if label not in offered_by(steps.prepare)]
-    assert left_out == ["Top-hat", "Keep peaks"]
+    assert left_out == ["Top-hat", "Keep peaks", "Score vessels"]
     assert offered_by(steps.refine) == ["Fill holes", "Split touching", "Drop small"]
     for name, spec in STEP_TABLE.items():
         if spec.label in left_out:

@@ -17,6 +17,7 @@ RNG = np.random.default_rng(0)
 PICTURE = data.coins()[:200, :260] + RNG.normal(0, 5, (200, 260))
 HOLES = np.hypot(*np.ogrid[-100:100, -90:170]) < 35
 HOLES[:, -9:] = HOLES[150:, 200] = True
+STEPS = [name for name, spec in STEP_TABLE.items() if spec.reach is not None]
 SMALL = {"tophat": {"size": 7}, "flatten": {"sigma": 3}, "background": {"sigma": 20}}
 
 
@@ -27,7 +28,7 @@ def check(recipe, image, chunks, **options):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("step", STEP_TABLE)
+@pytest.mark.parametrize("step", STEPS)
 @pytest.mark.parametrize("case", ["u2", "f4", "f8", "nan", "mask", "inf", "volume"])
 def test_each_step_after_another(step, case):
     image, options = PICTURE.clip(0).astype(case if len(case) == 2 else "f4"), {"spacing": (1, 0.8)}
@@ -48,7 +49,7 @@ def test_each_step_after_another(step, case):
 @given(image=images(dtypes=DTYPES, sides=(60, 16, 6, 3)), seed=st.integers(0, 9999))
 def test_any_steps_on_any_chunks(image, seed):
     rng = np.random.default_rng(seed)
-    steps = [{"step": step} for step in rng.choice(list(STEP_TABLE), rng.integers(1, 3))]
+    steps = [{"step": step} for step in rng.choice(STEPS, rng.integers(1, 3))]
     mask = rng.random(image.shape) < 0.7 if rng.random() < 0.3 else None
     recipe = at_least(3, prepare=steps, output=rng.choice(["filtered", "removed"]))
     lazy = recipe.apply(da.from_array(image, ragged(rng, image.shape)), mask=mask)
