@@ -93,7 +93,8 @@ def test_large_frames_of_a_stack_go_by_chunks(monkeypatch):
         (at_least(9, kind="shapes"), "the tree of shapes"),
         (at_least(9, "dynamics"), "dynamics"),
         (at_least(9, output="labels", refine=[{"step": "split"}]), "steps on the labels"),
-        (mt.Recipe.preset("vessels"), "thresholds"),
+        (at_least(9, thresholds=[{"min": 9}]), "thresholds"),
+        (mt.Recipe.preset("vessels"), "the step vesselness"),
     ],
 )
 def test_what_chunks_cannot_do_runs_in_memory_or_is_refused(recipe, reason):

@@ -101,19 +101,15 @@ VESSELS = FinderSpec(
     "Outline vessels, fibres and other long, thin structures.",
     "The width of the widest vessel.",
     {
-        "prepare": [
-            relative_step("gaussian", sigma=0.05),
-            relative_step("tophat", size=1),
-            {"step": "round"},
-        ],
+        "prepare": [relative_step("vesselness", width=1)],
         "connectivity": 2,
+        # The tree's levels are probabilities. A full mesh is hardly slender, so that bound is low.
         "criteria": [
-            criterion("slenderness", min=8.4),
-            criterion("contrast", "noise", min=6),
+            criterion("level", "sensitivity", min=0.4),
+            criterion("mean", "sensitivity", min=0.6),
+            criterion("slenderness", min=3),
+            criterion("diameter", "size", min=2),
         ],
-        "rule": "subtractive",
-        "thresholds": [{"min": 0.17, "relative_to": "signal"}],
-        "refine": [relative_step("drop_small", diameter=0.6)],
     },
     diameter_from_image=vessel_diameter,
     usual_pixels=_USUAL_VESSEL_PIXELS,
