@@ -8,7 +8,6 @@ released weights, so better ones need a step with a new name.
 """
 
 import itertools
-import json
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -18,13 +17,14 @@ import numpy as np
 from scipy import special
 from skimage import transform
 
+from napari_maxtree import Recipe
 from napari_maxtree._preparing.blocks import block_means
 from napari_maxtree._preparing.image_part import whole_box
 from napari_maxtree._preparing.preparation import step_context_of
-from napari_maxtree._preparing.vesselness import features_of
-from napari_maxtree._preparing.vesselness.network import WEIGHTS_FILE, Layer
+from napari_maxtree._preparing.vesselness import WEIGHTS, features_of
 from napari_maxtree._running.diameters import estimate_diameter
 from napari_maxtree._runtime.job import ThreadedJob
+from napari_maxtree._runtime.network import Network
 
 from .labelled import LabelledImage, images_in
 from .vessel_scenes import Scene, scene
@@ -49,7 +49,7 @@ def samples_of(each: Scene, rng: np.random.Generator, count: int) -> Samples:
     mask = each.mask
     outside = None if mask is None else ~mask
     context = step_context_of(each.image, outside, each.spacing, 1, ThreadedJob())
-    diameter = estimate_diameter("vessels", context) * np.exp(rng.normal(0, 0.2))
+    diameter = estimate_diameter(Recipe.preset("vessels"), context) * np.exp(rng.normal(0, 0.2))
     if rng.random() < 0.3:  # the estimate may follow the thin vessels, or the texture
         diameter *= rng.uniform(0.35, 0.8)
     with np.errstate(all="ignore"):
@@ -96,6 +96,17 @@ def labelled_samples(
             yield samples_of(crop, rng, 2 * PIXELS_PER_SCENE[2])
 
 
+def all_samples(ndim: int, folder: Path) -> Iterator[Samples]:
+    yield from generated_samples(ndim, range(SCENE_COUNTS[ndim]))
+    if ndim == 3:
+        for kind, seeds in MORE_VOLUMES.items():
+            yield from generated_samples(ndim, seeds, kind)
+    else:
+        for name, crops in LABELLED_SETS.items():
+            images = [*images_in(folder / "vessels" / name)]
+            yield from labelled_samples(images[::2], *crops)
+
+
 def _gradients(parameters: list[np.ndarray], batch: Samples) -> list[np.ndarray]:
     """Of the weighted cross-entropy. The parameters are matrices and biases in turn."""
     values = [batch.features]
@@ -110,8 +121,11 @@ def _gradients(parameters: list[np.ndarray], batch: Samples) -> list[np.ndarray]
     return gradients
 
 
-def fit(parts: Iterable[Samples]) -> list[Layer]:
-    """Run Adam with a falling rate. The first layer takes in the features' standardisation."""
+def fit(parts: Iterable[Samples]) -> Network:
+    """Run Adam with a falling rate. The first layer takes in the features' standardisation.
+
+    Networks from `fitting.fitted_network` took more of a rough surface for cracks.
+    """
     features, truth, weights = map(np.concatenate, zip(*parts, strict=True))
     mean, deviation = features.mean(axis=0, dtype=float), features.std(axis=0, dtype=float) + 0.05
     features -= mean
@@ -140,24 +154,10 @@ def fit(parts: Iterable[Samples]) -> list[Layer]:
             own -= rate * (speed / (np.sqrt(square) + 1e-8) + WEIGHT_DECAY * own)
     parameters[0] = parameters[0] / deviation[:, None]
     parameters[1] = parameters[1] - mean @ parameters[0]
-    return [
-        (matrix.T, biases) for matrix, biases in zip(parameters[::2], parameters[1::2], strict=True)
-    ]
-
-
-def save(networks: dict[int, list[Layer]]) -> None:
-    numbers = {
-        f"{ndim}D": [[each.astype(float).round(4).tolist() for each in layer] for layer in layers]
-        for ndim, layers in networks.items()
-    }
-    WEIGHTS_FILE.write_text(json.dumps(numbers).replace("], ", "],\n") + "\n", encoding="utf-8")
+    pairs = zip(parameters[::2], parameters[1::2], strict=True)
+    return Network([np.c_[matrix.T, biases] for matrix, biases in pairs])
 
 
 if __name__ == "__main__":
-    samples = {ndim: [*generated_samples(ndim, range(n))] for ndim, n in SCENE_COUNTS.items()}
-    for kind, seeds in MORE_VOLUMES.items():
-        samples[3] += generated_samples(3, seeds, kind)
-    for name, crops in LABELLED_SETS.items():
-        images = [*images_in(Path(sys.argv[1]) / "vessels" / name)]
-        samples[2] += labelled_samples(images[::2], *crops)
-    save({ndim: fit(parts) for ndim, parts in samples.items()})
+    for ndim, path in WEIGHTS.items():
+        fit(all_samples(ndim, Path(sys.argv[1]))).save(path)

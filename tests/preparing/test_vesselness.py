@@ -1,17 +1,19 @@
 """The step that scores vessels: its parts against SciPy and NumPy, and its symmetries."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import ndimage as ndi
 
 import napari_maxtree as mt
 from benchmarks import fit_vessels, phantoms
-from benchmarks.vessel_scenes import scene
+from benchmarks.scores import dice
 from napari_maxtree._preparing.image_part import whole_box
 from napari_maxtree._preparing.step_definition import StepContext
-from napari_maxtree._preparing.vesselness import features, vesselness
+from napari_maxtree._preparing.vesselness import WEIGHTS, features, vesselness
 from napari_maxtree._preparing.vesselness.coarse_maps import CoarseMaps
-from napari_maxtree._preparing.vesselness.network import fitted_layers, log_odds
+from napari_maxtree._recipes.requirements import tree_size_for
 from napari_maxtree._runtime.job import ThreadedJob
 
 IMAGE = phantoms.vessels(21, (144, 144), blobs=3)[0]
@@ -22,17 +24,6 @@ def scored(image, width=10, spacing=None, direction=1, threads=1):
     spacing = spacing or (1.0,) * image.ndim
     context = StepContext(spacing, ThreadedJob(threads), image, direction=direction)
     return vesselness(image, context, width)
-
-
-@pytest.mark.parametrize("ndim", [2, 3])
-def test_the_network_is_a_chain_of_matrix_products(ndim):
-    layers = fitted_layers(ndim)
-    inputs = np.random.default_rng(0).normal(size=(layers[0][0].shape[1], 700)).astype("f4")
-    expected = inputs.astype(float)
-    for weights, biases in layers[:-1]:
-        expected = np.maximum(weights @ expected + biases[:, None], 0)
-    expected = layers[-1][0] @ expected + layers[-1][1]
-    close(log_odds(layers, inputs), expected[0], atol=1e-3)
 
 
 @pytest.mark.parametrize(("shape", "sides"), [((5, 7), (3, 2)), ((3, 1, 4), (2, 5, 3))])
@@ -89,13 +80,23 @@ def test_a_recipe_with_the_step_needs_format_3(tmp_path):
     assert mt.Recipe.load(tmp_path / "recipe.json") == recipe
 
 
+def test_the_memory_check_counts_what_the_step_needs_for_the_thinnest_vessels(monkeypatch):
+    monkeypatch.setattr("napari_maxtree._runtime.checks.available_cores", lambda: 1)
+    volume = np.random.default_rng(0).random((48, 96, 96), np.float32)
+    recipe = mt.Recipe.preset("vessels").replace(diameter=3)
+    recipe.apply(volume[:8, :16, :16])  # loads the kernels
+    tracemalloc.start()
+    try:
+        recipe.apply(volume)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak <= tree_size_for(recipe, volume.shape, volume.dtype).bytes < 1.3 * peak
+
+
 @pytest.mark.long
-def test_the_script_fits_a_network_that_the_step_can_use(monkeypatch):
-    monkeypatch.setattr(fit_vessels, "EPOCHS", 30)
-    layers = fit_vessels.fit(fit_vessels.generated_samples(2, range(40)))
-    layers = [(weights.astype("f4", order="C"), biases.astype("f4")) for weights, biases in layers]
+def test_the_script_fits_a_network_that_the_step_can_use(monkeypatch, tmp_path):
+    monkeypatch.setitem(WEIGHTS, 2, tmp_path / "weights.json")
+    fit_vessels.fit(fit_vessels.generated_samples(2, range(40))).save(WEIGHTS[2])
     image, truth = phantoms.vessels(21, (144, 144))
-    unseen = scene(0, 2)._replace(image=image, truth=truth, mask=None)
-    samples = fit_vessels.samples_of(unseen, np.random.default_rng(0), 2000)
-    found = log_odds(layers, samples.features.T.copy()) > 0
-    assert np.mean(found == samples.truth) > 0.75
+    assert dice(scored(image) > 0.5, truth) > 0.75

@@ -92,3 +92,44 @@ def test_an_image_without_ridges_has_only_a_guess_of_the_diameter(caplog):
         mt.find_vessels(np.full((40, 40), 7), spacing=2)
     assert "guess" in caplog.text.lower()
     assert " 10" in caplog.text
+
+
+@pytest.mark.parametrize("shape", [(160, 160), (32, 48, 48)], ids=["2D", "3D"])
+@pytest.mark.parametrize("dark", [False, True])
+def test_scattered_gaps_and_wild_pixels_change_little(shape, dark):
+    image = phantoms.vessels(21, shape, cover=0.05, width=5)[0] * (-1 if dark else 1)
+    image = (1000 * (image - image.min())).astype(np.uint32)
+    rng = np.random.default_rng(0)
+    with_gaps, wild = np.where(rng.random(shape) < 0.01, np.nan, image), image.copy()
+    wild.flat[rng.choice(wild.size, 5)] = 2**32 - 1
+    clean = mt.find_vessels(image, dark=dark)
+    assert dice(mt.find_vessels(with_gaps, dark=dark), clean) > 0.95
+    assert dice(mt.find_vessels(wild, dark=dark), clean) > 0.98
+
+
+@pytest.mark.parametrize(("output", "sign"), [("labels", 1), ("filtered", -1)])
+def test_the_preset_with_a_min_tree_mirrors_that_with_a_max_tree(output, sign):
+    image, truth = phantoms.vessels(21, (128, 128))
+    recipe = mt.Recipe.preset("vessels").replace(output=output)
+    bright = recipe.apply(image)
+    assert dice(bright, truth) > 0.85
+    np.testing.assert_allclose(sign * recipe.replace(kind="min").apply(-image), bright, atol=0.01)
+
+
+@pytest.mark.parametrize("shape", [(600, 600), (48, 80, 80)], ids=["2D", "3D"])
+def test_threads_do_not_change_the_vessels(shape, monkeypatch):
+    image = np.tile(phantoms.vessels(21, tuple(n // 2 for n in shape))[0], [2] * len(shape))
+    results = []
+    for cores in (1, 3):
+        monkeypatch.setattr("napari_maxtree._runtime.checks.available_cores", lambda n=cores: n)
+        results.append(mt.find_vessels(image))
+    assert results[0].any()
+    equal(*results)
+
+
+@pytest.mark.parametrize("value", [60, -60])
+def test_hot_pixels_do_not_hide_vessels(value):
+    image, _ = phantoms.vessels(21, (160, 160))
+    clean = mt.find_vessels(image, 8)
+    image[3, 3] = image[90, 70] = value
+    assert dice(mt.find_vessels(image, 8), clean) > 0.99

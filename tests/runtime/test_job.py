@@ -7,12 +7,12 @@ from napari_maxtree._runtime.job import ThreadedJob, stopped
 
 
 def test_cancelling_tells_a_running_kernel_to_stop():
-    message_posted = []
+    was_told = []
 
     def long_step(monitor):
         for _ in range(2000):
             if stopped(monitor):
-                return message_posted.append(True)
+                return was_told.append(True)
             time.sleep(0.005)
 
     def cancel(_):
@@ -20,7 +20,7 @@ def test_cancelling_tells_a_running_kernel_to_stop():
 
     with pytest.raises(KeyboardInterrupt):
         ThreadedJob(1, cancel).watch_one(long_step, 10**6)
-    assert message_posted
+    assert was_told
 
 
 def test_an_error_on_another_thread_reaches_the_caller():

@@ -105,6 +105,7 @@ class StepSpec(NamedTuple):
     reach: Callable[..., float | np.ndarray] | None = None
     passes: int = 0  # over all chunks, for the facts that it needs
     since_format: int = 2  # of the recipe files that can name it
+    working_bytes: int = 0  # a pixel, at its peak, if that may be more than the tree needs
 
     @property
     def parameters(self) -> dict[str, StepParameter]:

@@ -91,5 +91,6 @@ STEP_TABLE = {
         vesselness,
         one_sided=True,
         since_format=3,
+        working_bytes=130,  # for the thinnest vessels in 3D; from 6 pixels across, about half
     ),
 }

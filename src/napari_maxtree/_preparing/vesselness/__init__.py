@@ -3,24 +3,29 @@
 import itertools
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
 from ..._runtime.array_types import Box, Shape
+from ..._runtime.network import load_network
 from ..blocks import block_means, block_sides, interpolate_blocks
 from ..image_part import whole_box
+from ..noise import sample_of
 from ..step_definition import LengthParameter, StepContext
 from ..steps import background
 from .features import VesselFeatures
-from .network import fitted_layers, log_odds
 
+# For 2D and 3D, the networks from features to log odds. benchmarks/fit_vessels.py makes them.
+WEIGHTS = {ndim: Path(__file__).with_name(f"weights_{ndim}d.json") for ndim in (2, 3)}
 _BACKGROUND_DIAMETERS = 4
 _ENOUGH_PIXELS_ACROSS = 16  # a vessel twice as wide is scored on a coarse copy
 _LEAST_PIXELS_ACROSS = 3
 _PIXELS_PER_TILE = 1 << 14
 _PROGRESS_AFTER_BLURS = 0.4
 _LOG_ODDS_WITHOUT_DATA = -10
+_USUAL_PERCENTILES = (0.1, 99.9)
 _GRID = 2.0**-8
 
 
@@ -48,6 +53,22 @@ def features_of(
     return VesselFeatures(image.astype(np.float32), across / sides, valid, context.job), sides
 
 
+def _without_hot_pixels(image: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """They would set the scale of contrast. Unlike `despeckle`, this spares a diagonal line."""
+    from scipy import ndimage  # slow to import
+
+    low, high = np.percentile(sample_of(known, None)[0], _USUAL_PERCENTILES)
+    span = high - low
+    if not span or (known.min() >= low - span and known.max() <= high + span):
+        return image
+    around = np.ones((3,) * image.ndim, bool)
+    around[(1,) * image.ndim] = False
+    lowest = ndimage.minimum_filter(image, footprint=around, mode="mirror")
+    highest = ndimage.maximum_filter(image, footprint=around, mode="mirror")
+    is_hot = (image > highest + span) | (image < lowest - span)
+    return np.where(is_hot, image.clip(lowest, highest), image)
+
+
 def _probabilities(image: np.ndarray, context: StepContext, diameter: float) -> np.ndarray:
     from scipy import special  # slow to import
 
@@ -57,15 +78,16 @@ def _probabilities(image: np.ndarray, context: StepContext, diameter: float) -> 
     floor, top = (known.min(), known.max())[:: context.direction]
     if ((known == floor) | (known == top)).all():  # a mask leaves no doubt
         return image == top
+    image = _without_hot_pixels(image, known)
     del known
     job = context.job
     blurring = replace(context, job=job.part(0, _PROGRESS_AFTER_BLURS))
     features, sides = features_of(image, blurring, diameter)
-    layers = fitted_layers(image.ndim)
+    network = load_network(WEIGHTS[image.ndim])
     scores = np.full(image.shape // sides, _LOG_ODDS_WITHOUT_DATA, np.float32)
 
     def score(box: Box) -> None:
-        scores[box] = log_odds(layers, features.in_box(box)).reshape(scores[box].shape)
+        scores[box] = network.outputs(features.in_box(box)).reshape(scores[box].shape)
 
     tiles = [box for box in _tiles(scores.shape) if features.has_data(box)]
     job.part(_PROGRESS_AFTER_BLURS, 1).map(score, tiles)

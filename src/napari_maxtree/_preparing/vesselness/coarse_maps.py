@@ -39,8 +39,11 @@ class CoarseMaps(NamedTuple):
 
     @classmethod
     def of(cls, maps: list[np.ndarray], sides: np.ndarray) -> "CoarseMaps":
-        volumes = np.array(maps, np.float32).reshape(len(maps), -1, *maps[0].shape[-2:])
-        return cls(np.pad(volumes, [(0, 0), (0, 0), (0, 1), (0, 1)], "edge"), sides)
+        planes, rows, columns = (1, *maps[0].shape)[-3:]
+        values = np.empty((len(maps), planes, rows + 1, columns + 1), np.float32)
+        for padded, each in zip(values, maps, strict=True):  # one at a time, to save memory
+            padded[...] = np.pad(each.reshape(-1, rows, columns), [(0, 0), (0, 1), (0, 1)], "edge")
+        return cls(values, sides)
 
     def in_box(self, box: Box) -> np.ndarray:
         last_blocks = np.subtract(self.values.shape[1:], (1, 2, 2))[-len(box) :]

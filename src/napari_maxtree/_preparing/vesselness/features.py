@@ -160,8 +160,10 @@ class VesselFeatures:
         trace = _split_off_trace(tensor, len(sides))
         size, direction = _size_and_direction(tensor)
         coherence = size / (trace + _TINY)
+        del tensor, size
+        maps = CoarseMaps.of([np.sqrt(trace, out=trace), coherence, *direction.values()], sides)
+        del trace, direction
         (by_pixel,) = CoarseMaps.of([coherence], sides).in_box(self._whole)
-        maps = CoarseMaps.of([np.sqrt(trace), coherence, *direction.values()], sides)
         return maps, self._means_around(by_pixel, _FAR)
 
     def _band_statistics(self, levels: list[np.ndarray]) -> list[np.ndarray]:
