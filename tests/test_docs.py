@@ -213,4 +213,4 @@ def test_every_recipe_in_the_reference_loads(tmp_path):
     for _, text in blocks_of(page):
         (tmp_path / "recipe.json").write_text(text, encoding="utf-8")
         outputs.append(mt.Recipe.load(tmp_path / "recipe.json").output)
-    assert outputs == ["filtered", "labels"]
+    assert outputs == ["filtered", "labels", "labels"]

@@ -10,7 +10,7 @@ from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
 from napari_maxtree._outputs.refining import REFINE_TABLE
 from napari_maxtree._outputs.table import OUTPUT_TABLE
 from napari_maxtree._preparing.step_table import STEP_TABLE
-from napari_maxtree._recipes.criterion import Criterion, Threshold, references_for
+from napari_maxtree._recipes.criterion import Criterion, Threshold
 from napari_maxtree._recipes.format_number import NAMED_TABLES, field_format, values_by_path
 from napari_maxtree._recipes.guide import Guide
 from napari_maxtree._selecting.relative_bounds import REFERENCE_TABLE
@@ -111,8 +111,6 @@ def test_all_that_format_3_adds_is_in_a_file():
     new_fields = {path for path in fields if field_format(path) == 3}
     assert not new_fields - {path for path, _ in stored}
 
-    usable_references = {name for each in ATTRIBUTE_TABLE for name in references_for(each)}
+    named = [value for path, value in stored if path in NAMED_TABLES]
     for table in NAMED_TABLES.values():
-        names = usable_references if table is REFERENCE_TABLE else table
-        named = [value for path, value in stored if NAMED_TABLES.get(path) is table]
-        assert not [name for name in names if table[name].since_format == 3 and name not in named]
+        assert not [name for name in table if table[name].since_format == 3 and name not in named]

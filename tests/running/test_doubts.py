@@ -4,6 +4,7 @@ import logging
 import pickle
 import subprocess
 import sys
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -64,7 +65,9 @@ def warnings_of(caplog):
 
 @pytest.fixture
 def _no_estimate(monkeypatch):
-    blind = FINDER_TABLE["blobs"]._replace(diameter_from_image=lambda _: 0, usual_pixels=14)
+    blind = FINDER_TABLE["blobs"]._replace(
+        diameter_from_image=lambda _: 0, diameter_with_blob_score=None, usual_pixels=14
+    )
     monkeypatch.setitem(FINDER_TABLE, "blobs", blind)
 
 
@@ -261,3 +264,14 @@ def test_a_script_that_sets_up_no_logging_shows_the_warning():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stderr.strip() in [doubt.value for doubt in Doubt]
+
+
+def test_a_mask_that_hides_all_outlines_is_named(warnings_of):
+    image, truth = phantoms.nuclei(21, (128, 128), 16, cover=0.1)
+    mask = ndi.binary_erosion(truth > 0)
+    assert warnings_of(partial(mt.find_blobs, mask=mask), image, 40) == [Doubt.TIGHT_MASK.value]
+
+
+def test_bounds_on_probabilities_need_probabilities(warnings_of):
+    recipe = mt.Recipe.preset("vessels", 6).replace(prepare=[{"step": "gaussian"}])
+    assert warnings_of(recipe.apply, NUCLEI) == [Doubt.NO_PROBABILITIES.value]

@@ -200,11 +200,9 @@ def test_a_few_bright_objects_do_not_hide_the_others():
 )
 def test_padding_is_no_part_of_the_picture(pad):
     padded, truth = pad(IMAGE + 400, 1), pad(TRUTH, 0)
-    message_posted = mt.find_blobs(padded, mask=pad(np.ones_like(TRUTH), 0))
+    with_mask = mt.find_blobs(padded, mask=pad(np.ones_like(TRUTH), 0))
     assert (
-        object_f1([(mt.find_blobs(padded), truth)])
-        > object_f1([(message_posted, truth)]) - 0.03
-        > 0.8
+        object_f1([(mt.find_blobs(padded), truth)]) > object_f1([(with_mask, truth)]) - 0.03 > 0.8
     )
     image, centres = phantoms.spots(21, count=40)
     assert mt.find_spots(pad(image, 1)).max() == pytest.approx(len(centres), abs=3)

@@ -1,21 +1,20 @@
 """Bounds on a probability, whose odds the sensitivity moves."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import napari_maxtree as mt
-from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
 from napari_maxtree._recipes.criterion import Criterion
 from napari_maxtree._recipes.requirements import uses_sensitivity
 from napari_maxtree._selecting.relative_bounds import RelativeBounds
 
+NODES = SimpleNamespace(direction=1)
 
-@pytest.fixture
-def bounded(monkeypatch):
-    monkeypatch.setitem(
-        ATTRIBUTE_TABLE, "area", ATTRIBUTE_TABLE["area"]._replace(unit="probability")
-    )
-    return lambda **bounds: Criterion(attribute="area", relative_to="sensitivity", **bounds)
+
+def bounded(**bounds):
+    return Criterion(attribute="level", relative_to="sensitivity", **bounds)
 
 
 def odds(probability):
@@ -24,18 +23,18 @@ def odds(probability):
 
 @pytest.mark.parametrize(("sensitivity", "factor"), [(0, 30), (0.5, 1), (1, 1 / 30)])
 @pytest.mark.parametrize("bounds", [{"min": 0.2}, {"max": 0.9}, {"min": 0.3, "max": 0.6}])
-def test_sensitivity_multiplies_the_odds(bounded, bounds, sensitivity, factor):
-    absolute = RelativeBounds(None, None, None, sensitivity).absolute(0, bounded(**bounds))
+def test_sensitivity_multiplies_the_odds(bounds, sensitivity, factor):
+    absolute = RelativeBounds(NODES, None, None, sensitivity).absolute(0, bounded(**bounds))
     for name, bound in bounds.items():
         assert odds(getattr(absolute, name)) == pytest.approx(factor * odds(bound))
 
 
-def test_certainties_do_not_move(bounded):
-    absolute = RelativeBounds(None, None, None, 0).absolute(0, bounded(min=0, max=1))
+def test_certainties_do_not_move():
+    absolute = RelativeBounds(NODES, None, None, 0).absolute(0, bounded(min=0, max=1))
     assert (absolute.min, absolute.max) == (0, 1)
 
 
-def test_a_bound_on_a_probability_uses_the_sensitivity(bounded):
+def test_a_bound_on_a_probability_uses_the_sensitivity():
     assert uses_sensitivity(mt.Recipe(criteria=[bounded(min=0.5)]))
 
 

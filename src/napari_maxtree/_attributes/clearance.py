@@ -71,7 +71,9 @@ def _circle(context: StepContext, radius: float) -> np.ndarray:
     angles = np.arange(_DIRECTIONS if len(axes) > 1 else 1) * np.pi / _DIRECTIONS
     offsets = np.zeros((angles.size, context.original.ndim), int)
     for axis, reach in zip(axes, (np.cos(angles), np.sin(angles)), strict=False):
-        offsets[:, axis] = np.rint(reach * max(radius / context.spacing[axis], 1))
+        offsets[:, axis] = np.rint(
+            reach * np.clip(radius / context.spacing[axis], 1, 2 * max(context.shape))
+        )
     return offsets
 
 

@@ -53,6 +53,7 @@ _MOST_TAIL_RATIO = (
     2  # an image that varies more than this, for its background's tail, has structure
 )
 _LEAST_NOISE_SHARE = 0.25
+_MOMENT_PERCENTILES = (0.05, 99.95)
 _CLEAR_SIGMAS = 3  # above the background, a value is signal
 
 
@@ -64,6 +65,8 @@ class NoiseEstimate(NamedTuple):
     gradient: float  # that of the difference between neighbours, per unit length
     gradient_ratio: float  # the image's gradient over the noise's; high if objects crowd it
     signal: float  # the median level of what stands clear of the noise, from the root's
+    skewness: float = 0  # of all levels, in the tree's direction; noise alone has none
+    kurtosis: float = 3
 
 
 class PixelNoise(NamedTuple):
@@ -357,6 +360,19 @@ def _level_gradient_and_ratio(
     return level, gradient, busy_gradient / gradient if gradient else 1
 
 
+def _skewness_and_kurtosis(values: np.ndarray) -> tuple[float, float]:
+    """A few extreme values do not decide them."""
+    values = values.astype(float).clip(*np.percentile(values, _MOMENT_PERCENTILES))
+    if not (span := np.ptp(values)):
+        return 0, 3
+    deviations = (values - values.mean()) / span
+    squares = deviations * deviations
+    variance = squares.mean()
+    return float((squares * deviations).mean() / variance**1.5), float(
+        (squares * squares).mean() / variance**2
+    )
+
+
 def noise_of(
     image: np.ndarray, context: StepContext, prepare: _Preparation, diameter: float = 0
 ) -> NoiseEstimate:
@@ -370,4 +386,6 @@ def noise_of(
     heights = sign * values - (sign * values).min()
     clear = heights[sign * (values - background) > _CLEAR_SIGMAS * level]
     signal = float(np.median(clear) if clear.size else heights.max())
-    return NoiseEstimate(background, level, gradient, gradient_ratio, signal)
+    return NoiseEstimate(
+        background, level, gradient, gradient_ratio, signal, *_skewness_and_kurtosis(sign * values)
+    )

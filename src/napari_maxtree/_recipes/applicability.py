@@ -10,6 +10,7 @@ from .._building.kinds import KIND_TABLE, TreeOptions
 from .._outputs.table import OUTPUT_TABLE
 from .._preparing.colour import ALL_COLOURS
 from .._preparing.stains import STAIN_TABLE
+from .._selecting.blob_score import SCORE_TABLE
 from .._selecting.rules import RULE_TABLE
 from .criterion import Criterion
 
@@ -54,7 +55,12 @@ def _inapplicable_attributes(recipe: "Recipe", domain: TreeDomain) -> Iterator[I
             usable.append(criterion)
     if reasons:
         yield InapplicableField("criteria", usable, reasons[0])
-    if recipe.best and (reason := _attribute_refusal(recipe.best, domain)):
+    if recipe.best in SCORE_TABLE:
+        if domain.on_surface or not domain.has_levels:
+            yield InapplicableField(
+                "best", None, f"The {recipe.best} needs an image of one channel."
+            )
+    elif recipe.best and (reason := _attribute_refusal(recipe.best, domain)):
         yield InapplicableField("best", None, reason)
 
 

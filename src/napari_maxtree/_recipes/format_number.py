@@ -1,5 +1,6 @@
 """Which format of the recipe's file is the lowest that can say a recipe."""
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from .._outputs.table import OUTPUT_TABLE
 from .._preparing.colour import ALL_COLOURS
 from .._preparing.stains import STAIN_TABLE
 from .._preparing.step_table import STEP_TABLE
+from .._selecting.blob_score import SCORE_TABLE
 from .._selecting.relative_bounds import REFERENCE_TABLE
 
 NEWEST_FORMAT = 3  # each only adds to the one before, so one reader serves all
@@ -36,7 +38,7 @@ _STEP_LISTS = ("prepare", "refine")  # a step's parameters are as old as the ste
 NAMED_TABLES: dict[str, Mapping[str, Any]] = {
     "channel": STAIN_TABLE,
     "output": OUTPUT_TABLE,
-    "best": ATTRIBUTE_TABLE,
+    "best": ChainMap[str, Any](ATTRIBUTE_TABLE, SCORE_TABLE),
     "criteria.attribute": ATTRIBUTE_TABLE,
     "criteria.relative_to": REFERENCE_TABLE,
     "thresholds.relative_to": REFERENCE_TABLE,

@@ -1,6 +1,7 @@
 """A recipe names every choice on the way from an image to a result."""
 
 import os
+from collections import ChainMap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -26,6 +27,7 @@ from .._runtime.checks import (
     normalise_name,
 )
 from .._runtime.units import dimension_of, symbol_of
+from .._selecting.blob_score import SCORE_TABLE
 from .._selecting.forced import ForcedNodes
 from .._selecting.objects import WHICH_TABLE
 from .._selecting.rules import RULE_TABLE
@@ -98,6 +100,7 @@ class Recipe(RecipeModel):
         Each has a ``min``: how far a node must stand out in the filtered image, to stay kept.
     best : str, optional
         An attribute. Of the kept nodes, only those stay that `Tree.best` chooses by it.
+        Or ``"blob score"``, the fitted score by which `find_blobs` chooses.
     diameter : float, optional
         What sizes that are relative are multiples of. By default, it is estimated in each image.
     finds : {"blobs", "spots", "vessels"}, optional
@@ -148,7 +151,9 @@ class Recipe(RecipeModel):
     _check_output = choice_validator("output", OUTPUT_TABLE)
     _check_which = choice_validator("which", WHICH_TABLE)
     _check_units = choice_validator("units", ("pixel", "physical", "auto"))
-    _check_best = choice_validator("best", ATTRIBUTE_TABLE, optional=True)
+    _check_best = choice_validator(
+        "best", ChainMap[str, Any](ATTRIBUTE_TABLE, SCORE_TABLE), optional=True
+    )
     _check_finds = choice_validator("finds", FINDER_TABLE, optional=True)
 
     @field_validator("channel", mode="before")
@@ -381,4 +386,4 @@ class Recipe(RecipeModel):
 
 def attributes_in(recipe: Recipe) -> list[str]:
     names = [criterion.attribute for criterion in recipe.criteria]
-    return [*names, recipe.best] if recipe.best else names
+    return [*names, recipe.best] if recipe.best in ATTRIBUTE_TABLE else names

@@ -13,6 +13,7 @@ from .._outputs.table import OUTPUT_TABLE, OutputSpec
 from .._preparing.colour import ALL_COLOURS, grey_dtype
 from .._preparing.preparation import prepared_dtype
 from .._runtime.array_types import ReadableArray, Shape
+from .._selecting.blob_score import SCORE_TABLE
 from .._selecting.forced import ForcedNodes
 from .._selecting.objects import WHICH_TABLE
 from .._selecting.relative_bounds import REFERENCE_TABLE, BoundReferenceSpec
@@ -63,7 +64,9 @@ def tree_size_for(recipe: Recipe, shape: Shape, dtype: np.dtype) -> TreeSize:
     if recipe.guide:
         size = guided_tree_size(size)
     refining = math.prod(shape) * _REFINING_BYTES if recipe.refine else 0
-    return TreeSize(size.cells, size.bytes + refining)
+    # A step frees its arrays before the tree is built.
+    preparing = math.prod(shape) * max((s.spec.working_bytes for s in recipe.prepare), default=0)
+    return TreeSize(size.cells, max(size.bytes + refining, preparing))
 
 
 def prepares_by_diameter(recipe: Recipe) -> bool:
@@ -80,6 +83,8 @@ def tree_recipe(recipe: Recipe) -> Recipe:
     names = ["axes", "channel", "prepare", "mask_padding", "guide"]
     if prepares_by_diameter(recipe):
         names += ["finds", "diameter"]
+        if recipe.best in SCORE_TABLE:  # it changes the estimate of the diameter
+            names.append("best")
     fields = {name: getattr(recipe, name) for name in names}
     return Recipe(**fields, **tree_options_of(recipe)._asdict())
 
@@ -90,7 +95,8 @@ def _references_of(bounds: Iterable[Criterion | Threshold]) -> list[BoundReferen
 
 def uses_diameter(recipe: Recipe) -> bool:
     return (
-        any(step.relative_to for step in (*recipe.prepare, *recipe.refine))
+        recipe.best in SCORE_TABLE
+        or any(step.relative_to for step in (*recipe.prepare, *recipe.refine))
         or any(criterion.clumps_only for criterion in recipe.criteria)
         or any(reference.needs_diameter for reference in _references_of(recipe.criteria))
     )
@@ -98,7 +104,7 @@ def uses_diameter(recipe: Recipe) -> bool:
 
 def uses_sensitivity(recipe: Recipe) -> bool:
     references = _references_of(recipe.criteria) + _references_of(recipe.thresholds)
-    return any(reference.sensitive for reference in references)
+    return recipe.best in SCORE_TABLE or any(reference.sensitive for reference in references)
 
 
 def has_sizes(recipe: Recipe) -> bool:

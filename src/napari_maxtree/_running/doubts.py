@@ -38,6 +38,13 @@ class Doubt(enum.Enum):
     GUESSED_DIAMETER = (
         "The diameter is a guess, as the image gave no estimate: try giving the objects' width."
     )
+    NO_PROBABILITIES = (
+        "The bounds are on probabilities, but the levels are none: try the step vesselness."
+    )
+    TIGHT_MASK = (
+        "Nothing was found, and most of the image is masked: "
+        "try a mask that leaves room around the objects."
+    )
     NOTHING_FOUND = (
         "Nothing was found, but the image is not just noise: "
         "try a higher sensitivity, another diameter or another finder."
@@ -122,6 +129,11 @@ def _doubt_about_objects(
     return Doubt.POOR_FIT if fit < _POOR_FIT else None
 
 
+def _is_mostly_masked(outside: np.ndarray | None) -> bool:
+    """A mask's edge is no outline, so objects that a mask fits closely cannot be seen."""
+    return outside is not None and _LEAST_FULL_COVER < outside.mean() < 1
+
+
 def doubt_about_diameter(diameter: float | None) -> Doubt | None:
     """This is all that chunks can tell, as none of them sees the whole image."""
     return Doubt.GUESSED_DIAMETER if isinstance(diameter, GuessedDiameter) else None
@@ -134,6 +146,11 @@ def doubt_about(recipe: Recipe, result: TreeResult) -> Doubt | None:
     is_grey_image = tree.on_grid and tree.colours is None
     if not (diameter and recipe.finds and is_grey_image) or nodes is None:
         return guess
+    has_odds = any(each.relative_to == "sensitivity" for each in recipe.criteria)
+    if has_odds and np.abs(tree.level).max() > 1:
+        return Doubt.NO_PROBABILITIES
+    if not nodes.size and _is_mostly_masked(tree.excluded.outside):
+        return Doubt.TIGHT_MASK
     with np.errstate(all="ignore"):  # values that overflow give NaN, which raises no doubt
         detail = ImageDetail(result.components, diameter)
         if nodes.size:

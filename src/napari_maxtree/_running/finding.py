@@ -38,7 +38,8 @@ def find_blobs(
 ) -> Any:
     """Outline nuclei, cells or other roundish objects, and split those that touch.
 
-    This applies ``Recipe.preset("blobs")``.
+    This applies ``Recipe.preset("blobs")``. If the result may be wrong, or the diameter is a
+    guess, one warning goes to the logger ``napari_maxtree``. It says what to try.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ def find_spots(
 ) -> Any:
     """Find small peaks, such as molecules, foci or stars, that stand clear of the noise.
 
-    This applies ``Recipe.preset("spots")``.
+    This applies ``Recipe.preset("spots")``. It warns as `find_blobs` does.
 
     Parameters
     ----------
@@ -120,7 +121,7 @@ def find_vessels(
 ) -> Any:
     """Outline vessels, fibres or other long and thin structures.
 
-    This applies ``Recipe.preset("vessels")``.
+    This applies ``Recipe.preset("vessels")``. It warns as `find_blobs` does.
 
     Parameters
     ----------

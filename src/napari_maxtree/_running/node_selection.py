@@ -13,6 +13,7 @@ from .._preparing.step_definition import StepContext
 from .._recipes.recipe import Recipe
 from .._recipes.requirements import waits_for_others
 from .._selecting.best import best_nodes
+from .._selecting.blob_score import BLOB_SCORE, BlobScores
 from .._selecting.objects import objects_of
 from .._selecting.relative_bounds import RelativeBounds
 from .._selecting.rules import RULE_TABLE
@@ -31,8 +32,8 @@ def relative_bounds_of(recipe: Recipe, components: TreeComponents) -> RelativeBo
 
     def diameter() -> float:
         known = recipe.diameter or (origin and origin.diameter)
-        key = ("diameter", recipe.finds)
-        return known or memo.get(key, lambda: estimate_diameter(recipe.finds, context()))
+        key = ("diameter", recipe.finds, recipe.best == BLOB_SCORE)
+        return known or memo.get(key, lambda: estimate_diameter(recipe, context()))
 
     def noise() -> NoiseEstimate:
         if origin is not None:
@@ -54,7 +55,12 @@ def _kept_nodes(recipe: Recipe, relative_bounds: RelativeBounds, passed: np.ndar
             relative_bounds.absolute(-1, each.criterion).min or 0 for each in recipe.thresholds
         )
         kept &= level_distance(filtered, filtered[:1]) >= least
-    if recipe.best is not None:
+    if recipe.best == BLOB_SCORE:
+        scores = BlobScores(relative_bounds)
+        kept = scores.best(among=kept)
+        if relative_bounds.ruled_out is not None:
+            relative_bounds.overruled &= scores.passing()
+    elif recipe.best is not None:
         kept = best_nodes(tree.parent, attribute_values(components, recipe.best), kept, tree.roots)
     kept[: tree.roots] = True
     return kept

@@ -1,5 +1,7 @@
 """From a recipe's chosen nodes to its finished objects."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._attributes.components import TreeComponents
@@ -7,16 +9,21 @@ from .._attributes.grey import level_distance
 from .._building.hierarchy import Hierarchy
 from .._building.tree_propagation import look_up
 from .._outputs.objects import LabelledObjects
+from .._outputs.refining import drop_small
+from .._outputs.refining.splitting import split
 from .._preparing.blocks import nearest_valid
 from .._preparing.defects import small_gaps
 from .._preparing.noise import finest_axes
 from .._preparing.step_definition import StepContext, bind_step
 from .._recipes.recipe import Recipe
+from .._selecting.blob_score import BLOB_SCORE, BlobScores
 from .._selecting.forced import ForcedNodes
 from .._selecting.objects import node_labels
 from .._selecting.relative_bounds import RelativeBounds
 
 _MOST_BLACK_SHARE = 0.9  # of an object's pixels
+
+_LEAST_PIECE_SHARE = 0.15  # of a typical blob; a smaller piece of a clump is a bump on its outline
 
 
 def _with_added(labels: np.ndarray, nodes: np.ndarray, parts: np.ndarray) -> np.ndarray:
@@ -79,6 +86,25 @@ def _bridging_node_map(tree: Hierarchy, context: StepContext) -> np.ndarray:
     return node_map
 
 
+def _split_clumps(
+    run: Callable[[np.ndarray, StepContext], np.ndarray],
+    labels: np.ndarray,
+    of_nodes: np.ndarray,
+    is_single: np.ndarray,
+    diameter: float,
+    context: StepContext,
+) -> np.ndarray:
+    """Leave whole what came from a node that is one object. ``of_nodes`` are the first labels."""
+    stays_whole = np.zeros(labels.max() + 1, bool)
+    stays_whole[labels[np.r_[False, is_single][of_nodes]]] = True
+    stays_whole[0] = False
+    whole = labels * stays_whole[labels]
+    pieces = run(labels - whole, context)
+    ndim = sum(length > 1 for length in labels.shape) or 1
+    pieces = drop_small(pieces, context, diameter * _LEAST_PIECE_SHARE ** (1 / ndim))
+    return np.where(whole, whole + pieces.max(), pieces)
+
+
 def refine_objects(
     recipe: Recipe, relative_bounds: RelativeBounds, objects: np.ndarray, forced: ForcedNodes
 ) -> LabelledObjects:
@@ -92,7 +118,13 @@ def refine_objects(
         labels = before = look_up(node_map, node_labels(tree.parent, nodes), tree.job)
         for step in recipe.refine:
             run = bind_step(step.spec, step, relative_bounds.diameter, context.pixel)
-            labels = run(labels, context)
+            if step.spec.run is split and recipe.best == BLOB_SCORE:
+                is_single = BlobScores(relative_bounds).singles()[nodes]
+                labels = _split_clumps(
+                    run, labels, before, is_single, relative_bounds.diameter(), context
+                )
+            else:
+                labels = run(labels, context)
         return before, labels
 
     before, labels = before_and_after(objects)

@@ -14,6 +14,7 @@ from .._recipes.criterion import Criterion
 from .._recipes.recipe import Recipe
 from .._recipes.steps import RefineStep
 from .._runtime.array_types import Pixel
+from .._selecting.blob_score import BLOB_SCORE, BlobScores
 from .._selecting.criteria import criterion_values
 from .._selecting.forced import ForcedNodes, apply_forced
 from .._selecting.objects import objects_of
@@ -48,6 +49,25 @@ class NotTheBest(NamedTuple):
     rival_is_larger: bool = False
 
 
+class LowBlobScore(NamedTuple):
+    value: float
+    least: float
+
+
+class LessSharpThanTypical(NamedTuple):
+    """Both are multiples of the typical blob's sharpness. A low sensitivity asks for more."""
+
+    value: float
+    least: float
+
+
+class OtherOutlineChosen(NamedTuple):
+    """Its blob score would do, but outlines around it or inside it are worth more."""
+
+    value: float
+    rival_is_larger: bool
+
+
 class NotAnObject(NamedTuple):
     """It is kept, but structures inside it became the objects."""
 
@@ -65,6 +85,9 @@ RemovalReason = (
     | FailedThreshold
     | RemovedByRule
     | NotTheBest
+    | LowBlobScore
+    | LessSharpThanTypical
+    | OtherOutlineChosen
     | NotAnObject
     | RemovedByStep
     | ForcedOut
@@ -102,6 +125,18 @@ def _not_the_best(
     return NotTheBest(attribute, value, float(inside.sum(dtype=float)), inside.size)
 
 
+def _not_chosen_by_score(bounds: RelativeBounds, best: np.ndarray, node: int) -> RemovalReason:
+    tree, scores = bounds.components.tree, BlobScores(bounds)
+    branch = branch_of(tree.parent, node)
+    outline = scores.outlines_among(branch)[0]  # the node, or one that is nearly the same
+    value, sharpness = float(scores.score[outline]), float(scores.sharpness[outline])
+    if value <= scores.least_score:
+        return LowBlobScore(value, scores.least_score)
+    if sharpness < scores.least_sharpness:
+        return LessSharpThanTypical(sharpness, scores.least_sharpness)
+    return OtherOutlineChosen(value, bool(best[branch[branch >= tree.roots]].any()))
+
+
 def _why_not_kept(
     recipe: Recipe, result: TreeResult, node: int, check_cancelled: Callable[[], object]
 ) -> list[RemovalReason]:
@@ -129,6 +164,8 @@ def _why_not_kept(
     if recipe.thresholds and not kept_with(best=None)[node]:
         return [_failed_threshold(recipe, bounds, after_rule, node)]
     if recipe.best is not None and not (best := kept_with())[node]:
+        if recipe.best == BLOB_SCORE:
+            return [_not_chosen_by_score(bounds, best, node)]
         return [_not_the_best(recipe.best, bounds, best, node)]
     return []
 

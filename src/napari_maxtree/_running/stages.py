@@ -20,6 +20,7 @@ from .._building.pixels import ExcludedPixels, read_pixels
 from .._outputs.objects import LabelledObjects
 from .._outputs.result import TreeResult, result_of
 from .._outputs.table import OUTPUT_TABLE, NodeSelection
+from .._preparing.masks import is_mask
 from .._preparing.padding import Padding, padding_of
 from .._preparing.pictures import Sought
 from .._preparing.preparation import black_pixels, prepare, step_context_of
@@ -33,10 +34,12 @@ from .._recipes.requirements import (
     tree_options_of,
     tree_size_for,
 )
+from .._recipes.steps import PrepareStep
 from .._runtime.array_types import Spacing
 from .._runtime.checks import check_image
 from .._runtime.job import ThreadedJob
 from .._runtime.limits import check_room
+from .._selecting.blob_score import BLOB_SCORE
 from .._selecting.criteria import criterion_values
 from .._selecting.forced import ForcedNodes, apply_forced
 from .._selecting.objects import objects_of
@@ -91,8 +94,15 @@ def without_padding(
 
 def diameter_for_steps(recipe: Recipe, context: StepContext) -> float | None:
     if prepares_by_diameter(recipe):
-        return recipe.diameter or estimate_diameter(recipe.finds, context)
+        return recipe.diameter or estimate_diameter(recipe, context)
     return None
+
+
+def steps_for(recipe: Recipe, context: StepContext) -> tuple[PrepareStep, ...]:
+    """A mask has no noise or haze to take out, and the steps would only move its outlines."""
+    if recipe.best == BLOB_SCORE and is_mask(context):
+        return ()
+    return recipe.prepare
 
 
 def tree_of_prepared(
@@ -163,7 +173,7 @@ def _build_prepared(
     )
     diameter = diameter_for_steps(recipe, context)
     context.job = job.part(_PROGRESS_AFTER_DIAMETER, _PROGRESS_AFTER_STEPS)
-    prepared = prepare(context, recipe.prepare, diameter, values.dtype.kind != "f")
+    prepared = prepare(context, steps_for(recipe, context), diameter, values.dtype.kind != "f")
     image, grid, noise = prepared.image, prepared.grid, prepared.noise()
     del prepared  # it holds the image from before the last rounding
     tree_job = job.part(_PROGRESS_AFTER_STEPS, 1)

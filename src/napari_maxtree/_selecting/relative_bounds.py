@@ -189,8 +189,7 @@ def _odds_scale(relative_bounds: RelativeBounds, criterion: CriterionLike) -> Re
     first, last = (0, *bounds) if len(bounds) == 1 else sorted(bounds)
     unit = (moved(last) - moved(first)) / (last - first)
     # A min-tree's prepared probabilities hang down from 0.
-    is_level = ATTRIBUTE_TABLE[criterion.attribute].is_level
-    sign = -1 if is_level and relative_bounds.components.direction < 0 else 1
+    sign = relative_bounds.components.direction or 1
     return RelativeBoundScale(sign * unit, sign * (moved(first) - first * unit))
 
 
@@ -299,7 +298,7 @@ REFERENCE_TABLE = {
         "× sensitivity",
         "The probability itself at a sensitivity of 0.5. A higher sensitivity lowers it.",
         _odds_scale,
-        lambda spec: spec.unit == "probability" or (spec.is_level and not spec.of_intensity),
+        lambda spec: spec.is_level and not spec.of_intensity,
         applies_sensitivity=True,
         since_format=3,
     ),

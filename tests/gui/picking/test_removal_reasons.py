@@ -1,9 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 import napari_maxtree as mt
-from napari_maxtree._attributes.table import ATTRIBUTE_TABLE
 from napari_maxtree._gui.widgets.removal_text import RemovalWording
 from napari_maxtree._running.removal import why_removed
 from napari_maxtree._running.stages import InputArrays, build_components, select_and_output
@@ -105,13 +106,23 @@ def test_a_relative_level_counts_in_the_trees_direction():
     assert float(text.split()[2]) > 0
 
 
-def test_a_probability_is_compared_with_the_bound_that_the_sensitivity_gives(monkeypatch):
-    spec = ATTRIBUTE_TABLE["level"]._replace(unit="probability", label="Score")
-    monkeypatch.setitem(ATTRIBUTE_TABLE, "level", spec)
-    criteria = [{"attribute": "level", "min": 0.5, "relative_to": "sensitivity"}]
-    text = said(LOW, image=STEPS / 100, criteria=criteria, sensitivity=0.25)
-    assert text.startswith("Score is 0.2, below the minimum 0.8")
-    assert text.endswith("a higher Sensitivity.")
+@pytest.mark.parametrize(
+    ("pixel", "sensitivity", "text"),
+    [
+        ((75, 100), 0.5, r"Blob score is 0(\.\d+)?, below the minimum 0.4.\n.*higher Sensitivity."),
+        ((25, 105), 0.1, r"Sharpness is 0.[67]\d* × typical, below the minimum 0.8.\n.*"),
+        ((25, 25), 0.5, r"Blob score is .*, but a larger outline was better."),
+    ],
+    ids=["bar", "dim disc", "inner outline"],
+)
+def test_the_blob_score_is_given_with_its_bound(pixel, sensitivity, text):
+    y, x = np.indices((100, 200))
+    image = (np.hypot(y - 25, x % 40 - 20) < 9) * np.where(x // 40 == 2, 70.0, 100)
+    image[74:78, 10:190] = 100
+    image = ndimage.gaussian_filter(image, 1.5) + np.random.default_rng(0).normal(0, 1, y.shape)
+    pixel = {(25, 105): (25, 108), (25, 25): (25, 27), (75, 100): (78, 100)}[pixel]
+    fields = {"best": "blob score", "diameter": 18, "sensitivity": sensitivity, "output": "labels"}
+    assert re.fullmatch(text, said(pixel, image=image, **fields))
 
 
 def test_the_reason_follows_the_settings(user):

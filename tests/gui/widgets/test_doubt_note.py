@@ -34,7 +34,9 @@ def test_it_is_about_the_frame_in_view(user):
 
 
 def test_a_guessed_diameter_is_shown_as_one(user, monkeypatch):
-    blind = FINDER_TABLE["blobs"]._replace(diameter_from_image=lambda _: 0, usual_pixels=17)
+    blind = FINDER_TABLE["blobs"]._replace(
+        diameter_from_image=lambda _: 0, diameter_with_blob_score=None, usual_pixels=17
+    )
     monkeypatch.setitem(FINDER_TABLE, "blobs", blind)
     user.open(NUCLEI)
     user.find("blobs")

@@ -1,5 +1,7 @@
 """Spots by chunks are those in memory, and so are blobs whose clumps fit in the overlap."""
 
+from pathlib import Path
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -9,7 +11,9 @@ from skimage.metrics import contingency_table
 import napari_maxtree as mt
 from chunking import assert_same_bits, assert_same_objects, run
 from napari_maxtree._running import chunks
-from napari_maxtree._selecting import relative_bounds
+from napari_maxtree._selecting import blob_score, relative_bounds
+
+BY_EDGE_STRENGTH = mt.Recipe.load(Path(__file__).parents[2] / "recipes/data/blobs-3e9e370.json")
 
 
 def balls(shape, count, radius, spacing=1, seed=0):
@@ -72,19 +76,21 @@ def test_the_background_around_blazing_debris_is_no_object():
 def test_an_object_wider_than_the_overlap_stays_one_and_is_reported():
     image = balls((200, 500), 40, 5)
     image[96:105, 20:480] += 300
-    recipe = mt.Recipe.preset("blobs", 10).replace(refine=[])
+    recipe = BY_EDGE_STRENGTH.replace(diameter=10, refine=[])
     labels, facts = run(recipe, image, 100)
     assert np.unique(labels[98:103, 25:475]).tolist() == [labels[100, 250]] != [0]
     assert "wider than the overlap" in facts.remarks[0]
 
 
-def test_each_object_counts_once_for_the_typical_sharpness(monkeypatch):
-    median, seen = relative_bounds.weighted_median, []
-    monkeypatch.setattr(
-        relative_bounds, "weighted_median", lambda v, w: seen.append(v) or median(v, w)
-    )
+@pytest.mark.parametrize(
+    ("module", "recipe"),
+    [(relative_bounds, BY_EDGE_STRENGTH), (blob_score, mt.Recipe.preset("blobs"))],
+)
+def test_each_object_counts_once_for_what_is_typical(module, recipe, monkeypatch):
+    median, seen = module.weighted_median, []
+    monkeypatch.setattr(module, "weighted_median", lambda v, w: seen.append(w) or median(v, w))
     for sides in (None, 120):
-        run(mt.Recipe.preset("blobs", 12), balls((300, 300), 50, 6), sides)
+        run(recipe.replace(diameter=12), balls((300, 300), 50, 6), sides)
     np.testing.assert_array_equal(np.sort(seen[-1]), np.sort(seen[0]))
 
 
@@ -101,3 +107,11 @@ def test_saturated_cells_are_no_padding():
     image = (balls((400, 400), 70, 6) * 2).clip(0, 255).astype("u1")
     image[:4, :20] = 255
     assert len(assert_same_objects(mt.Recipe.preset("blobs", 12), image, 150).table) > 60
+
+
+def test_gaps_that_a_node_bridges_get_no_label():
+    image = balls((200, 200), 20, 6).astype(float)
+    image[np.random.default_rng(0).random(image.shape) < 0.02] = np.nan
+    labels, _ = run(mt.Recipe.preset("blobs", 12).replace(refine=[]), image, 100)
+    assert labels.max() > 10
+    assert not labels[np.isnan(image)].any()

@@ -5,10 +5,12 @@ import numpy as np
 from ..._attributes import attribute_values
 from ..._attributes.geometry import ball_size
 from ..._building.tree_propagation import with_ancestors
+from ..._selecting.blob_score import BLOB_SCORE, BlobScores
 from ..._selecting.objects import objects_of
 from ..work.pipeline import ComputedResult
 
 _SIZE_POWER = 0.25  # how much a size far from the diameter counts against an outline
+_LEAST_SCORE = 0.1  # added to blob scores, so that sharpness decides among those near 0
 
 
 def missed_step(branch: np.ndarray, outcome: ComputedResult) -> int:
@@ -25,6 +27,11 @@ def missed_step(branch: np.ndarray, outcome: ComputedResult) -> int:
     if not candidates.size:
         return 0
     scores = np.nan_to_num(attribute_values(components, "contour_gradient")[candidates])
+    if outcome.recipe.best == BLOB_SCORE and (bounds := outcome.result.relative_bounds):
+        fitted = BlobScores(bounds)
+        is_scored = np.isin(candidates, fitted.nodes)
+        scores[~is_scored] = 0
+        scores[is_scored] *= _LEAST_SCORE + fitted.score[fitted.outlines_among(candidates)]
     if outcome.diameter:
         typical = ball_size(outcome.diameter, tree.shape, components.spacing)
         ratios = attribute_values(components, "area")[candidates] / typical

@@ -16,6 +16,7 @@ from ..._recipes.presets import FilterPreset
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import has_sizes, output_of
 from ..._runtime.checks import MOST_AXES
+from ..._selecting.blob_score import SCORE_TABLE
 from .suggested_bounds import suggest_bounds
 
 FitBounds = Callable[[Recipe, TreeComponents], Recipe]
@@ -193,7 +194,7 @@ class RecipeState:
         old = self.recipe
         useful = [criterion for criterion in old.criteria if is_useful(criterion.attribute)]
         criteria = [Criterion(attribute="area")] if old.criteria and not useful else useful
-        best = old.best if is_useful(old.best) else None
+        best = old.best if old.best in SCORE_TABLE or is_useful(old.best) else None
         if KIND_TABLE[kind].direction:
             self.leave_colours()
         recipe = self.recipe.replace(kind=kind, criteria=criteria, best=best)

@@ -10,12 +10,16 @@ from ..._running.removal import (
     FailedCriterion,
     FailedThreshold,
     ForcedOut,
+    LessSharpThanTypical,
+    LowBlobScore,
     NotAnObject,
     NotTheBest,
+    OtherOutlineChosen,
     RemovalReason,
     RemovedByRule,
     RemovedByStep,
 )
+from ..._selecting.blob_score import BLOB_SCORE, SCORE_TABLE, ScoreSpec
 from ..._selecting.relative_bounds import REFERENCE_TABLE, BoundReferenceSpec
 from ..._selecting.rules import RULE_TABLE
 from .controls import format_number
@@ -66,7 +70,8 @@ def _failed_bounds(reasons: Sequence[RemovalReason]) -> list[FailedCriterion]:
 def terms_in(reasons: Sequence[RemovalReason]) -> str:
     """Explain the attributes and the references that the reasons name."""
     criteria = [failed.given for failed in _failed_bounds(reasons)]
-    terms: list[AttributeSpec | BoundReferenceSpec] = [
+    terms: list[AttributeSpec | BoundReferenceSpec | ScoreSpec] = [
+        *(SCORE_TABLE[BLOB_SCORE] for each in reasons if isinstance(each, LowBlobScore)),
         *(ATTRIBUTE_TABLE[each.attribute] for each in reasons if isinstance(each, NotTheBest)),
         *(ATTRIBUTE_TABLE[each.attribute] for each in criteria),
         *(REFERENCE_TABLE[each.relative_to] for each in criteria if each.relative_to),
@@ -92,6 +97,17 @@ def _advice(failures: Sequence[FailedCriterion]) -> str:
     return f"To keep it, try {' and '.join(controls)}." if controls else ""
 
 
+def _by_blob_score(reason: LowBlobScore | LessSharpThanTypical | OtherOutlineChosen) -> str:
+    name = SCORE_TABLE[BLOB_SCORE].label
+    if isinstance(reason, OtherOutlineChosen):
+        rival = "a larger outline was" if reason.rival_is_larger else "outlines inside it were"
+        return f"{name} is {reason.value:.2f}, which is enough, but {rival} better."
+    value, least = _told_apart(round(reason.value, _DIGITS), reason.least)
+    if isinstance(reason, LessSharpThanTypical):
+        name, value = "Sharpness", f"{value} × typical"
+    return f"{name} is {value}, below the minimum {least}.\nTo keep it, try a higher Sensitivity."
+
+
 class RemovalWording(NamedTuple):
     """Puts reasons into sentences, for a tree of so many axes and this unit of length."""
 
@@ -114,6 +130,8 @@ class RemovalWording(NamedTuple):
                 return f"It meets the criteria, but the Rule is {rule}. {RULE_TABLE[rule].help}"
             case NotTheBest():
                 return self._not_the_best(reason)
+            case LowBlobScore() | LessSharpThanTypical() | OtherOutlineChosen():
+                return _by_blob_score(reason)
             case NotAnObject():
                 return "It meets the criteria, but smaller structures inside it became the objects."
             case RemovedByStep():

@@ -2,8 +2,10 @@
 
 from qtpy.QtWidgets import QWidget
 
+from ..._attributes.table import ATTRIBUTE_TABLE
 from ..._recipes.recipe import Recipe
 from ..._recipes.requirements import output_of
+from ..._selecting.blob_score import SCORE_TABLE
 from ..model import ExplorerModel
 from .attribute_choice import AttributeComboBox, attribute_options
 from .controls import (
@@ -111,8 +113,12 @@ class StepsSection(QWidget):
         for part in (self.prepare, self._threshold_form):
             part.setVisible(domain.on_grid and domain.has_levels)
         self.refine.setVisible(has_objects and domain.on_grid and domain.has_levels)
-        in_use = [recipe.best] if recipe.best else []
-        self.best.offer([_KEEP_ALL, *attribute_options(settings, *in_use)])
+        in_use = [recipe.best] if recipe.best in ATTRIBUTE_TABLE else []
+        scores = [(name, spec.label, spec.help) for name, spec in SCORE_TABLE.items()]
+        has_grey_pixels = domain.on_grid and domain.has_levels
+        self.best.offer(
+            [_KEEP_ALL, *(scores if has_grey_pixels else ()), *attribute_options(settings, *in_use)]
+        )
         self.best.show_value(recipe.best)
         first = recipe.thresholds[0] if recipe.thresholds else None
         self.threshold.native.setVisible(first is not None)

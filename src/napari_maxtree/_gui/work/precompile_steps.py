@@ -16,7 +16,7 @@ from ..._building.branches import branch_of, leaf_of_branch, subtree_of
 from ..._building.encodings import NodeTree
 from ..._building.keys import unsigned_like, wide_key_dtype
 from ..._building.shapes.front import PropagationFront
-from ..._building.tree_propagation import look_up
+from ..._building.tree_propagation import look_up, with_ancestors
 from ..._outputs.refining import REFINE_TABLE
 from ..._outputs.table import OUTPUT_TABLE
 from ..._recipes.finders import FINDER_TABLE
@@ -62,6 +62,7 @@ def _pick_a_structure(tree: Tree) -> None:
     parent = tree._hierarchy.parent
     leaf = leaf_of_branch(main_children_by_area(tree._components), 0)
     look_up(tree._hierarchy.node_map, subtree_of(parent, branch_of(parent, leaf)[0]), ThreadedJob())
+    with_ancestors(parent, [leaf])
     apply_forced(tree._hierarchy, np.ones(parent.size, bool), {}, whole_objects=False)
 
 

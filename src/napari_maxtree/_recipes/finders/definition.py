@@ -36,3 +36,5 @@ class FinderSpec(NamedTuple):
     usual_pixels: float = 20  # the diameter in that case
     diameter_from_example: Callable[[np.ndarray, Spacing], float] = ball_width  # of one mask
     is_bounded: bool = True  # its objects are no more than a few diameters wide
+    # In place of `diameter_from_image`, which the recipes that were saved without that score keep.
+    diameter_with_blob_score: Callable[[StepContext], float] | None = None

@@ -16,6 +16,7 @@ from ..._preparing.image_part import Facts, grow_box, whole_box
 from ..._preparing.padding import EDGE_RUN
 from ..._recipes.requirements import criteria_after_others, needs_overlap, output_of
 from ..._runtime.array_types import Box, ReadableArray
+from ..._selecting.blob_score import SCORE_TABLE
 from ..._selecting.relative_bounds import typical_fact_key
 from ..frames import Frame
 from ..plan import RecipePlan
@@ -271,7 +272,7 @@ class FrameTaskBuilder:
     def _add_overlapping_labels(self, known: TaskRef) -> tuple[_ChunkTasks, list[TaskRef]]:
         """Return each chunk's labels, and for each cut the objects that are the same across it."""
         typical_facts = set(map(typical_fact_key, criteria_after_others(self._recipe)))
-        for _ in typical_facts:
+        for _ in range(len(typical_facts) + (self._recipe.best in SCORE_TABLE)):
             shares = self._add_survey_pass(overlapping.survey_chunks, known)
             known = self._add("typical", overlapping.combine_survey, known, shares)
         find, link = overlapping.find_in_chunk, overlapping.link_objects_across_cut

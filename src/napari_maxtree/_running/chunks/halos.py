@@ -17,7 +17,7 @@ from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import check_room
 from ..diameters import DIAMETER
 from ..plan import RecipePlan
-from ..stages import InputArrays, diameter_for_steps, without_padding
+from ..stages import InputArrays, diameter_for_steps, steps_for, without_padding
 from .padding import padding_in, padding_reach
 from .reading import ChunkSource
 
@@ -94,6 +94,9 @@ def prepared_around(
         mends_defects(recipe),
     )
     prepared = prepare(
-        context, recipe.prepare, diameter_for_steps(recipe, context), values.dtype.kind != "f"
+        context,
+        steps_for(recipe, context),
+        diameter_for_steps(recipe, context),
+        values.dtype.kind != "f",
     )
     return inputs.part(part.own), context, prepared

@@ -56,6 +56,8 @@ def find_in_chunk(source: ChunkSource, survey: ImageSurvey, core: Box) -> ChunkL
     relative_bounds.ruled_out = is_cut & is_low
     result = select_and_output(recipe, components, relative_bounds=relative_bounds)
     labels = result.paint()
+    if tree.excluded.outside is not None:  # a node may bridge gaps in the data
+        labels = labels * ~tree.excluded.outside
     names = first_pixels(part, labels, int(labels.max()) + 1) + 1
     names[0] = 0
     return ChunkLabels.of(part, labels, names, _is_overlap_too_narrow(recipe, part, is_cut, result))

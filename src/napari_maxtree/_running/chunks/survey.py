@@ -152,7 +152,7 @@ def _make_survey(source: ChunkSource, facts: Facts, core: Box) -> ImageSurvey:
     if _needs_step_context(recipe):
         _, context, prepared = prepared_around(source, facts, core)
         if uses_diameter(recipe):
-            diameter = recipe.diameter or estimate_diameter(recipe.finds, context)
+            diameter = recipe.diameter or estimate_diameter(recipe, context)
             if source.plan.doubt_log is not None:
                 source.plan.doubt_log.add(doubt_about_diameter(diameter), source.frame)
         noise = prepared.noise()
