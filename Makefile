@@ -48,7 +48,7 @@ wheel-check: system $(VENV)/.test
 
 bench: system $(VENV)/.bench
 	@sh scripts/system_packages.sh mricron-data
-	MAXTREE_NUCLEI="$(or $(NUCLEI),$(MAXTREE_NUCLEI))" \
+	MAXTREE_LABELLED="$(or $(LABELLED),$(MAXTREE_LABELLED))" \
 		sh scripts/with_display.sh $(BIN)/python -m benchmarks $(SUITES)
 
 screenshots: system $(VENV)/.test $(VENV)/.bench

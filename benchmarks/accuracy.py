@@ -1,27 +1,27 @@
 """The finders against the truth, beside what a user would write with scikit-image.
 
-MAXTREE_NUCLEI names a folder whose subfolders hold pairs of ``*_image.tif`` and ``*_truth.tif``.
-The constants were tuned on the pairs at even places in name order, and on seeds 0 and 2.
+MAXTREE_LABELLED names the folder of real images that labelled.py describes.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 from scipy import ndimage as ndi
-from skimage import data, transform
+from skimage import color
 
 import napari_maxtree as mt
 
 from . import images, phantoms, rivals
+from .labelled import LabelledImage, images_in, score_of
 from .measure import ms, seconds, table
-from .scores import dice, object_f1, spot_f1
+from .scores import dice, object_f1, pooled, spot_f1
 
 HELD_OUT_SEEDS = (11, 13, 15)
-Pair = tuple[np.ndarray, np.ndarray]
+PARTLY_FITTED_SETS = ("mixed", "stained", "retina", "dense")  # networks saw the even places
+SETS_OF_UNLIKE_IMAGES = ("marked",)
 
 VARIANTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "16 bits, with an offset": lambda image: mt.find_blobs(image.astype("u2") * 97 + 3000),
@@ -31,34 +31,46 @@ VARIANTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
-def pairs_in(folder: Path) -> list[Pair]:
-    paths = sorted(folder.glob("*_image.tif"))
-    truths = (path.with_name(path.name.replace("_image", "_truth")) for path in paths)
-    return [(tifffile.imread(a), tifffile.imread(b)) for a, b in zip(paths, truths, strict=True)]
-
-
-def true_diameter(truth: np.ndarray) -> float:
+def true_diameter(truth: np.ndarray, spacing: Sequence[float] | None = None) -> float:
     sizes = np.bincount(truth.ravel())[1:]
-    return 2 * np.sqrt(np.median(sizes[sizes > 0]) / np.pi)
+    size = np.median(sizes[sizes > 0]) * np.prod(spacing or 1)
+    return (size / {2: np.pi / 4, 3: np.pi / 6}[truth.ndim]) ** (1 / truth.ndim)
+
+
+def script_labels(each: LabelledImage) -> np.ndarray:
+    """What a scikit-image script finds, if it is told the true size."""
+    image = color.rgb2gray(each.image) if each.rgb else each.image.astype(float)
+    image = -image if each.dark else image
+    if each.finds == "blobs":
+        return rivals.watershed_script(image, true_diameter(each.truth, each.spacing), each.spacing)
+    if each.finds == "spots":
+        return rivals.laplacian_script(image)
+    width = 2 * ndi.distance_transform_edt(each.truth).max()
+    return rivals.sato_script(image, width, each.mask)
 
 
 def real_rows(folder: Path) -> Iterator[list[str]]:
-    def f1(find: Callable[[np.ndarray], np.ndarray], pairs: list[Pair]) -> str:
-        return f"{object_f1((find(image), truth) for image, truth in pairs):.3f}"
+    def row(name: str, images: list[LabelledImage]) -> list[str]:
+        ours = [each.agreement(each.found()) for each in images]
+        script = pooled(each.agreement(script_labels(each)) for each in images)
+        scores = pooled(ours), min(each.f1 for each in ours), script
+        return [name, str(len(images)), *(f"{score:.3f}" for score in scores)]
 
-    for each in sorted(folder.iterdir()):
-        if pairs := pairs_in(each):
-            held_out = pairs[1::2]
-            script = object_f1(
-                (rivals.watershed_script(i, true_diameter(t)), t) for i, t in held_out
-            )
-            yield [
-                each.name,
-                f1(mt.find_blobs, held_out),
-                f"{script:.3f}",
-                *(f1(find, held_out) for find in VARIANTS.values()),
-                f1(mt.find_blobs, pairs[::2]),
-            ]
+    for each in sorted(folder.glob("*/*/")):
+        name, images = f"{each.parent.name}/{each.name}", list(images_in(each))
+        yield row(name, images)
+        if each.name in PARTLY_FITTED_SETS:
+            yield row(f"{name}, not fitted to", images[1::2])
+        if each.name in SETS_OF_UNLIKE_IMAGES:
+            yield from (row(f"{name}, {image.name}", [image]) for image in images)
+
+
+def variant_rows(folder: Path) -> Iterator[list[str]]:
+    images = list(images_in(folder / "nuclei" / "mixed"))[1::2]
+    for name, find in VARIANTS.items():
+        yield [name, f"{object_f1((find(each.image), each.truth) for each in images):.3f}"]
+    stained = [each._replace(dark=False) for each in images_in(folder / "nuclei" / "stained")]
+    yield ["stained, by haematoxylin", f"{score_of(stained, channel='haematoxylin'):.3f}"]
 
 
 def nucleus_rows() -> Iterator[list[str]]:
@@ -120,6 +132,9 @@ def vessel_rows() -> Iterator[list[str]]:
             f"2D, {cover:.0%} vessels": {"cover": cover, "width": 8} for cover in (0.02, 0.12, 0.22)
         },
         "3D, 2% vessels": {"shape": (64, 96, 96), "cover": 0.02, "width": 6},
+        "3D, thin": {"shape": (48, 64, 64), "cover": 0.01, "width": 3},
+        "3D, thick": {"shape": (64, 80, 80), "cover": 0.06, "width": 14, "blobs": 4},
+        "3D, 20% vessels": {"shape": (48, 64, 64), "cover": 0.2, "width": 6},
     }
     for name, case in cases.items():
         scores = [
@@ -131,16 +146,9 @@ def vessel_rows() -> Iterator[list[str]]:
             for image, truth in (phantoms.vessels(seed, **case) for seed in HELD_OUT_SEEDS)
         ]
         yield [name, *(f"{score:.2f}" for score in np.mean(scores, axis=0))]
-
-
-def retina_agreement() -> float:
-    """The photograph has no truth, so this only says how near we stay to the top-hat method."""
-    retina = transform.resize(data.retina(), (570, 570), anti_aliasing=True, preserve_range=True)
-    green, mask = retina[..., 1].round(), ndi.binary_erosion(retina[..., 0] > 40, iterations=3)
-    filled = green[tuple(ndi.distance_transform_edt(~mask, None, False, True))]
-    return dice(
-        mt.find_vessels(green, dark=True, mask=mask), rivals.tophat_trial(-filled, 10) & mask
-    )
+    cracks = (phantoms.cracks(seed) for seed in HELD_OUT_SEEDS)
+    ours = [dice(mt.find_vessels(image, dark=True), truth) for image, truth in cracks]
+    yield ["cracks in gravel", f"{np.mean(ours):.2f}", "", ""]
 
 
 def time_rows(folder: str | None) -> Iterator[list[str]]:
@@ -149,8 +157,8 @@ def time_rows(folder: str | None) -> Iterator[list[str]]:
     deep = phantoms.nuclei(11, (32, 128, 128), 22, cover=0.25, spacing=(3, 1, 1))
     cases = [("generated, 2048×2048", flat, (2048, 2048), None)]
     cases += [("generated, 64×256×256", deep, (64, 256, 256), (3, 1, 1))]
-    if folder and (real := pairs_in(Path(folder) / "one")):
-        cases += [("real, 2048×2048", real[1], (2048, 2048), None)]
+    if folder and (real := list(images_in(Path(folder) / "nuclei" / "one"))):
+        cases += [("real, 2048×2048", (real[1].image, real[1].truth), (2048, 2048), None)]
     for name, (image, truth), shape, spacing in cases:
         diameter = 22 if spacing else true_diameter(truth)
         image = images.tiled(image, shape)
@@ -162,14 +170,14 @@ def time_rows(folder: str | None) -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    if folder := os.environ.get("MAXTREE_NUCLEI"):
-        header = ["set", "ours", "script", *VARIANTS, "ours, tuning half"]
-        table("Real nuclei, F1 on the held-out half", header, real_rows(Path(folder)))
+    if folder := os.environ.get("MAXTREE_LABELLED"):
+        header = ["set", "images", "ours", "our worst image", "script"]
+        table("Labelled images, F1 or Dice", header, real_rows(Path(folder)))
+        table("Real nuclei in other forms, F1", ["form", "ours"], variant_rows(Path(folder)))
     else:
-        print("MAXTREE_NUCLEI names no folder, so real nuclei are left out.")
+        print("MAXTREE_LABELLED names no folder, so real images are left out.")
     table("Generated nuclei, F1", ["field", "ours", "script"], nucleus_rows())
     table("Generated spots, F1", ["field", "ours"], spot_rows())
     table("False objects in a megapixel", ["noise", "spots", "blobs", "vessels"], empty_rows())
     table("Generated vessels, Dice", ["field", "ours", "top-hat method", "Frangi"], vessel_rows())
-    print(f"\nOn the retina, Dice against the top-hat method: {retina_agreement():.2f}")
     table("Time of find_blobs", ["image", "ours, ms", "script, ms", "share"], time_rows(folder))

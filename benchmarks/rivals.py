@@ -28,6 +28,22 @@ def watershed_script(
     return labels * (np.bincount(labels.ravel()) * steps.prod() >= ball / 4)[labels]
 
 
+def laplacian_script(image: np.ndarray) -> np.ndarray:
+    """`blob_log` at the usual sizes of spots, keeping those over a fifth of the strongest."""
+    spots = feature.blob_log(image, 1, 3, 5, threshold=None, threshold_rel=0.2)
+    labels = np.zeros(image.shape, int)
+    labels[*spots[:, :-1].astype(int).T] = np.arange(1, len(spots) + 1)
+    return labels
+
+
+def sato_script(image: np.ndarray, width: float, mask: np.ndarray | None) -> np.ndarray:
+    """Sato's filter, and Otsu's threshold within the mask."""
+    if mask is not None:
+        image = image[tuple(ndi.distance_transform_edt(~mask, None, False, True))]
+    ridges = filters.sato(image, np.linspace(1, width / 4, 4), black_ridges=False)
+    return ridges > filters.threshold_otsu(ridges if mask is None else ridges[mask])
+
+
 def tophat_trial(
     image: np.ndarray, width: float, spacing: Sequence[float] | None = None
 ) -> np.ndarray:
