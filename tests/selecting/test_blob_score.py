@@ -195,3 +195,10 @@ def test_axes_of_length_1_change_nothing():
 def test_objects_that_are_all_alike_outlast_the_lowest_sensitivity():
     truth = ellipsoids((120, 120), lattice(*[range(20, 120, 40)] * 2), 8)
     assert mt.find_blobs(photo(20 + 100 * (truth > 0), 1), sensitivity=0).max() >= 3
+
+
+def test_one_sharp_lump_of_noise_does_not_vouch_for_the_others():
+    image = mottle((400, 400), 2) + 3 * ndi.gaussian_filter(
+        1.0 * ellipsoids((400, 400), [(99, 99)], 4), 1
+    )
+    assert mt.find_blobs(image, 7).max() <= 2

@@ -242,7 +242,7 @@ ATTRIBUTE_TABLE = {
         of_original=True,
         in_tables=False,
         since_format=3,
-        group="Prominence",
+        group="Brightness",
     ),
     "peak_rank": AttributeSpec(
         "Peak rank",

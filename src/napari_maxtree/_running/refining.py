@@ -95,14 +95,17 @@ def _split_clumps(
     context: StepContext,
 ) -> np.ndarray:
     """Leave whole what came from a node that is one object. ``of_nodes`` are the first labels."""
-    stays_whole = np.zeros(labels.max() + 1, bool)
-    stays_whole[labels[np.r_[False, is_single][of_nodes]]] = True
-    stays_whole[0] = False
-    whole = labels * stays_whole[labels]
+    if labels.max() != of_nodes.max() or ((labels != of_nodes) & (of_nodes > 0)).any():
+        stays_whole = np.zeros(labels.max() + 1, bool)  # an earlier step has renumbered some
+        stays_whole[labels[np.r_[False, is_single][of_nodes]]] = True
+    else:
+        stays_whole = np.r_[False, is_single]
+    numbers = np.arange(stays_whole.size, dtype=np.int32) * stays_whole
+    whole = look_up(labels.view(np.uint32), numbers, context.job)
     pieces = run(labels - whole, context)
     ndim = sum(length > 1 for length in labels.shape) or 1
     pieces = drop_small(pieces, context, diameter * _LEAST_PIECE_SHARE ** (1 / ndim))
-    return np.where(whole, whole + pieces.max(), pieces)
+    return np.add(whole, pieces.max(), out=pieces, where=whole > 0)
 
 
 def refine_objects(

@@ -12,6 +12,7 @@ from .._attributes.components import TreeComponents
 from .._attributes.coordinates import FIRST_IN_IMAGE
 from .._preparing.image_part import ImagePart
 from .._preparing.noise import NoiseEstimate
+from .._runtime.job import ThreadedJob
 from .._runtime.network import load_network
 from .best import best_nodes
 from .outline_features import Outlines, TypicalBlob, features_of, outlines_of
@@ -32,10 +33,12 @@ _CHAIN_WIDTHS, _LEAST_CHAIN_LENGTH = (0.7, 1.6), 8  # diameters
 _CHAIN_SHARPNESS, _CHAIN_SCORE = 0.8, 0.55
 _MOST_SKEWNESS_OF_NOISE, _LEAST_KURTOSIS_OF_NOISE = 0.2, 2.6
 _GRADIENT_SLACK = 0.05
+_BEYOND_ANY_CHANCE = 1.3  # times the plain sharpness, which one lump in a megapixel may reach
 
 _SENSITIVITIES = (0, 0.5, 1)
 _LEAST_SCORES = (0.6, 0.4, 0.2)  # at each of those
 _LEAST_SHARPNESSES = (1, 0, 0)  # likewise, times the typical blob's
+_FAINT_SHARE = 0.2  # of the typical sharpness
 _GAIN_POWER = 1.5
 _SMALL_AND_LARGE_CLUMP = (2, 8)  # typical blobs
 _COUNTED_SHARPNESS = (0.05, 2)  # times the typical
@@ -104,8 +107,11 @@ def may_be_noise(outlines: Outlines, noise: NoiseEstimate, typical: TypicalBlob)
         noise.gradient_ratio > 1 + _GRADIENT_SLACK,
     )
     # An image is flatter than its noise if that is uneven, and uneven light skews the levels.
-    has_objects = bool(typical.sharpness) or steeper or not (is_gaussian or flatter)
-    return (outlines.sharpness <= _PLAIN_SHARPNESS * chance_gradient(noise)) & (not has_objects)
+    plain = _PLAIN_SHARPNESS * chance_gradient(noise)
+    has_objects = (
+        typical.sharpness > _BEYOND_ANY_CHANCE * plain or steeper or not (is_gaussian or flatter)
+    )
+    return (outlines.sharpness <= plain) & (not has_objects)
 
 
 def blob_outlines(bounds: RelativeBounds[TreeComponents]) -> tuple[Outlines, TypicalBlob]:
@@ -154,6 +160,10 @@ def _count_of_pieces(log_ratio: np.ndarray, usual: np.ndarray, sharpness: np.nda
     return np.maximum(usual * np.exp((1 - share) * log_ratio.clip(max=1)) * edge**share, 1)
 
 
+def _mean_outputs(features: np.ndarray, job: ThreadedJob) -> np.ndarray:
+    return np.mean(job.map(lambda path: load_network(path).outputs(features), SCORE_WEIGHTS), 0)
+
+
 def _judge(bounds: RelativeBounds[TreeComponents], is_lenient: bool) -> _Verdicts:
     """To be lenient, it is told of less noise, and that no outline is fainter than is typical."""
     outlines, typical = blob_outlines(bounds)
@@ -167,8 +177,15 @@ def _judge(bounds: RelativeBounds[TreeComponents], is_lenient: bool) -> _Verdict
     if is_lenient:
         typical = TypicalBlob(*(each * np.minimum(sharpness, 1) for each in typical))
     features = features_of(outlines, diameter, noise, typical)
-    networks = [load_network(path) for path in SCORE_WEIGHTS]
-    outputs = np.mean(bounds.components.job.map(lambda each: each.outputs(features), networks), 0)
+    # Most outlines are lumps of noise far below the typical blob, and not worth the networks' time.
+    is_faint = outlines.sharpness < np.minimum(
+        _FAINT_SHARE * typical.sharpness, _PLAIN_SHARPNESS * chance_gradient(noise)
+    )
+    is_scored = ~is_faint & (outlines.width >= LEAST_SCORED_WIDTH * diameter)
+    outputs = np.zeros((3, is_scored.size), np.float32)
+    outputs[:, is_scored] = _mean_outputs(
+        features.compress(is_scored, axis=1), bounds.components.job
+    )
     scores = outputs[:2].clip(0, 1)
     is_chain = _may_be_chain(outlines, diameter) & (sharpness >= _CHAIN_SHARPNESS)
     scores[1] = np.maximum(scores[1], _CHAIN_SCORE * is_chain)

@@ -15,6 +15,7 @@ from ..._recipes.requirements import mends_defects, needs_overlap
 from ..._runtime.array_types import Box, Shape
 from ..._runtime.job import ThreadedJob
 from ..._runtime.limits import check_room
+from ..._selecting.blob_score import BLOB_SCORE
 from ..diameters import DIAMETER
 from ..plan import RecipePlan
 from ..stages import InputArrays, diameter_for_steps, steps_for, without_padding
@@ -22,6 +23,7 @@ from .padding import padding_in, padding_reach
 from .reading import ChunkSource
 
 _OVERLAP_DIAMETERS = 3
+_SCORED_OVERLAP_DIAMETERS = 4  # a score looks at the outlines around an object too
 _LEAST_OVERLAP = 8  # pixels
 PREPARING_BYTES = 28  # a pixel
 _HALO_ADVICE = "That is for one chunk and its halo: take smaller chunks, steps or objects."
@@ -49,7 +51,8 @@ def overlap_of(plan: RecipePlan, shape: Shape, diameter: float | None) -> np.nda
     """Return how far a finder's tree reaches beyond its chunk."""
     if not needs_overlap(plan.recipe):
         return np.zeros(len(shape), int)
-    pixels = np.ceil(_OVERLAP_DIAMETERS * (diameter or 0) / _spacing(plan))
+    diameters = _SCORED_OVERLAP_DIAMETERS if plan.recipe.best == BLOB_SCORE else _OVERLAP_DIAMETERS
+    pixels = np.ceil(diameters * (diameter or 0) / _spacing(plan))
     return np.minimum(np.maximum(pixels, _LEAST_OVERLAP), shape).astype(int)
 
 
